@@ -1,40 +1,35 @@
 """The pulsegraph engine. The names listed here are its public interface; its modules are private."""
 
-from .errors import UserError
-from .events import EventSpec, Marker, merged, row_type
+from .context import Notice, RunContext
+from .document import YamlMap
+from .errors import UserError, fold, suggest
+from .events import EventReader, EventSpec, Marker, merged, row_type, unit_of
 from .folder import FolderBusy
 from .graph import Graph
+from .manifest import FORMAT_VERSION, hide_passwords, plain
 from .node import EventNode, JoinNode, Node, SignalNode
 from .ports import EventIn, EventOut, ManyIn, ManyOut, SignalIn, SignalOut
+from .registry import Plugin, registered
 from .result import Result, RunError
+from .runner import Runner, stop_on_signals
+from .schema import describe_type
 from .settings import SettingError, setting
-from .signals import Floats, SignalSpec
-from .tasks import AsyncNode, Source
+from .signals import Floats, Signal, SignalReader, SignalSpec
+from .tasks import AsyncNode, Sink, Source
+from .text import decode_text, text_codec
+from .wiring import match_channel
 
-__all__ = [
-    "AsyncNode",
-    "EventIn",
-    "EventNode",
-    "EventOut",
-    "EventSpec",
-    "Floats",
-    "FolderBusy",
-    "Graph",
-    "JoinNode",
-    "ManyIn",
-    "ManyOut",
-    "Marker",
-    "Node",
-    "Result",
-    "RunError",
-    "SettingError",
-    "SignalIn",
-    "SignalNode",
-    "SignalOut",
-    "SignalSpec",
-    "Source",
-    "UserError",
-    "merged",
-    "row_type",
-    "setting",
-]
+__all__ = [  # noqa: RUF022
+    # To run a graph.
+    "Graph", "Result", "RunError", "UserError", "FolderBusy",
+    # To write a node.
+    "Node", "SignalNode", "EventNode", "JoinNode", "AsyncNode", "Sink", "Source", "setting", "SettingError",
+    "SignalIn", "SignalOut", "SignalSpec", "Signal", "SignalReader", "Floats", "ManyIn", "ManyOut",
+    "EventIn", "EventOut", "EventSpec", "EventReader", "Marker", "merged", "row_type", "unit_of",
+    # To add to pulsegraph, and to find what was added.
+    "Plugin", "registered", "describe_type",
+    # To follow a run.
+    "Runner", "RunContext", "Notice", "stop_on_signals", "FORMAT_VERSION",
+    # To treat users' names and text as the engine does.
+    "fold", "match_channel", "suggest", "hide_passwords", "plain", "decode_text", "text_codec", "YamlMap",
+]  # fmt: skip

@@ -15,6 +15,7 @@ from .errors import UserError
 from .stream import Cursor, Stream
 
 if TYPE_CHECKING:
+    from .bookkeeping import About
     from .node import Node
 
 _MOST_NOTICES = 1000
@@ -76,7 +77,13 @@ class RunContext:
     """After an outage of a live or paced run: no sample of this part is earlier. Otherwise None."""
     interrupted_s: float | None = None
     """How far the run had come before that outage."""
+    neighbours: int = 0
+    """How many live runs share the machine with this one, as the beds of a ward do."""
+    on_mark: list[Callable[[str], bool]] = field(default_factory=list)
+    """Each is offered the operator's markers in turn, and returns whether it took one."""
+    _afterwards: list[tuple[Node, Callable[[], object]]] = field(default_factory=list)
     _kept: dict[str, Any] = field(default_factory=dict)
+    _hurried: bool = False
     _on_keep: Callable[[], object] | None = None
     _tables: dict[Stream, Callable[[], Iterator[Any]]] = field(default_factory=dict)
     _without_table: set[Stream] = field(default_factory=set)
@@ -91,8 +98,21 @@ class RunContext:
     @property
     def time_s(self) -> float:
         """How far the sources have come. Only in `finish` is this the same for every chunking."""
-        reached = max((node._reached_s for node in self.nodes), default=0.0)
-        return reached if math.isfinite(reached) else self.interrupted_s or 0.0
+        reached_s = self.reached_s
+        return reached_s if math.isfinite(reached_s) else self.interrupted_s or 0.0
+
+    @property
+    def reached_s(self) -> float:
+        """Like `time_s`, but minus infinity until a source has brought something."""
+        return max((node.__engine__.reached_s for node in self.nodes), default=-math.inf)
+
+    def about(self, node: Node) -> About:
+        """How a node stands: its state, settings, streams and losses."""
+        return node.__engine__.about()
+
+    def origin(self, reader: Cursor) -> Node:
+        """The node that writes what an input reads."""
+        return next(node for node in self.nodes if reader._stream in node.__engine__.streams)
 
     def claim(self, name: str) -> Path:
         """Reserve a name in the run's folder, in `setup`. The folder exists from `start` on."""
@@ -115,6 +135,15 @@ class RunContext:
             return iter(())
         return self._tables[stream]()
 
+    def offer_earlier(self, reader: Cursor, rows: Callable[[], Iterator[Any]], whole: bool) -> None:
+        """For a sink, in `setup`: be what `earlier` reads for an input's stream. `whole` rows are preferred."""
+        if whole or reader._stream not in self._tables:
+            self._tables[reader._stream] = rows
+
+    def afterwards(self, node: Node, work: Callable[[], object]) -> None:
+        """Do a node's `work` on the run's folder, once the tables, summary.json and run.json are whole."""
+        self._afterwards.append((node, work))
+
     def keep(self, name: str, data: Any) -> None:
         """Store a little JSON data under a node's name, for `kept` after an outage. Call it when the data changes."""
         self._kept[name] = deepcopy(data)
@@ -127,12 +156,16 @@ class RunContext:
 
     def mark(self, text: str) -> None:
         """Put the operator's marker on the timeline, at the present time. Call it on the event loop."""
-        for node in self.nodes:
-            if node._mark(text):
+        for take in self.on_mark:
+            if take(text):
                 return
 
-    def stop(self, reason: str) -> None:
-        """End the run cleanly: the sources stop, and everything already read reaches the sinks."""
+    def stop(self, reason: str, *, hurry: bool = False) -> None:
+        """End the run cleanly: the sources stop, and everything already read reaches the sinks.
+
+        With `hurry` the work `afterwards`, such as the report, is left out, so that the folder is free sooner.
+        """
+        self._hurried = self._hurried or hurry
         self.stop_reason = self.stop_reason or reason
         if self._on_stop:
             self._on_stop()

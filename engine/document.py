@@ -12,7 +12,7 @@ from ruamel.yaml.events import AliasEvent, CollectionEndEvent, CollectionStartEv
 from ruamel.yaml.nodes import MappingNode, SequenceNode
 
 from .errors import UserError
-from .text import decode
+from .text import decode_text
 
 MOST_BYTES = 250_000
 MOST_DEPTH = 32
@@ -22,8 +22,8 @@ MOST_VALUES = 100_000
 _TAG = "tag:yaml.org,2002:"
 
 
-class Section(dict[str, Any]):
-    """A mapping that knows where it and its keys were written."""
+class YamlMap(dict[str, Any]):
+    """A mapping from a YAML file, which knows where it and its keys were written."""
 
     def __init__(self, place: str = "") -> None:
         super().__init__()
@@ -34,20 +34,34 @@ class Section(dict[str, Any]):
         """`file:line` of a key, or else of the mapping."""
         return self.places.get(key, self.place)
 
-    def overlay(self, other: Section) -> Section:
+    def section(self, key: str) -> YamlMap:
+        """The mapping under a key. It is empty if the key is absent."""
+        value = YamlMap(self.where(key)) if self.get(key) is None else self[key]
+        if not isinstance(value, YamlMap):
+            raise UserError(f"{self.where(key)}: {key!r} must hold entries of the form `name: value`.")
+        return value
+
+    def overlay(self, other: YamlMap) -> YamlMap:
         """A copy, with the keys of `other` added or replacing."""
-        result = Section(other.place)
+        result = YamlMap(other.place)
         result.update(self | other)
         result.places = self.places | other.places
         return result
 
+    @staticmethod
+    def read(path: Path) -> YamlMap:
+        """A YAML file whose top is a mapping. It is data alone: tags are refused, and dates stay text."""
+        root = _compose(_read_text(path), path)
+        document = None if root is None else _Builder(path).build(root, 0)
+        if not isinstance(document, YamlMap):
+            raise UserError(f"{path}: expected lines of the form `name: value`.")
+        return document
 
-def read_document(path: Path) -> Section:
-    """A YAML file whose top is a mapping. It is data alone: tags are refused, and dates stay text."""
-    text = _read_text(path)
+
+def _compose(text: str, path: Path) -> Any:
     try:
         _check_size(text, path)
-        root = YAML(typ="safe", pure=True).compose(text)
+        return YAML(typ="safe", pure=True).compose(text)
     except MarkedYAMLError as error:
         mark = error.problem_mark
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
@@ -56,10 +70,6 @@ def read_document(path: Path) -> Section:
         raise UserError(f"{path}:{mark.line + 1}: this is not valid YAML: {error.problem}.{hint}") from None
     except (YAMLError, ValueError, OverflowError, AssertionError) as error:  # ruamel lets the last three through
         raise UserError(f"{path}: this is not valid YAML: {' '.join(str(error).split())}") from None
-    document = None if root is None else _Builder(path).build(root, 0)
-    if not isinstance(document, Section):
-        raise UserError(f"{path}: expected lines of the form `name: value`.")
-    return document
 
 
 def _read_text(path: Path) -> str:
@@ -70,7 +80,7 @@ def _read_text(path: Path) -> str:
         raise UserError(f"{path}: {error.strerror}.") from None
     if len(data) > MOST_BYTES:
         raise UserError(f"{path}: a YAML file may hold at most {MOST_BYTES:,} bytes.")
-    return _as_typed(decode(data))
+    return _as_typed(decode_text(data))
 
 
 def _as_typed(text: str) -> str:
@@ -86,8 +96,12 @@ def _as_typed(text: str) -> str:
 def _check_size(text: str, path: Path) -> None:
     depth = aliases = 0
     for event in YAML(typ="safe", pure=True).parse(text):
-        depth += isinstance(event, CollectionStartEvent) - isinstance(event, CollectionEndEvent)
-        aliases += isinstance(event, AliasEvent)
+        if isinstance(event, CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, CollectionEndEvent):
+            depth -= 1
+        elif isinstance(event, AliasEvent):
+            aliases += 1
         if depth > MOST_DEPTH or aliases > MOST_ALIASES:
             limit = f"nest at most {MOST_DEPTH} deep" if depth > MOST_DEPTH else f"use at most {MOST_ALIASES} aliases"
             raise UserError(f"{path}:{event.start_mark.line + 1}: a YAML file may {limit}.")
@@ -119,13 +133,13 @@ class _Builder:
                     raise UserError(f"{self._at(node)}: {node.value!r:.40} is not a valid {kind}.") from None
         raise UserError(f"{self._at(node)}: the tag {node.tag} is not allowed: this file is plain data.")
 
-    def _mapping(self, node: Any, depth: int) -> Section:
-        section, inherited = Section(self._at(node)), Section()
+    def _mapping(self, node: Any, depth: int) -> YamlMap:
+        section, inherited = YamlMap(self._at(node)), YamlMap()
         for key, value in node.value:
             built = self.build(value, depth + 1)
             if str(key.tag) == _TAG + "merge":
                 for base in built if isinstance(built, list) else [built]:
-                    if not isinstance(base, Section):
+                    if not isinstance(base, YamlMap):
                         raise UserError(f"{self._at(key)}: `<<` takes a mapping.")
                     inherited = base.overlay(inherited)
             elif not isinstance(key.value, str):

@@ -50,11 +50,13 @@ class EventSpec:
     signal: SignalSpec | None = None
     """The signal in which the events were found, if there is just one."""
     headline: tuple[str, ...] = ()
-    """The columns worth showing to an operator, the most important first."""
+    """The columns that the stream exists to measure, the most important first."""
     units: Mapping[str, str] = field(default_factory=dict)
     """Units of columns whose names do not end in one."""
     fresh_s: float = 5.0
     """For how long after its time a row may be shown as current."""
+    lasting: bool = field(default=False, kw_only=True)
+    """Whether old rows still matter, as an alarm does until it is cleared. A resumed run's window gets them back."""
 
     def __post_init__(self) -> None:
         if getattr(self.row, "_fields", ())[:1] != ("time_s",):
@@ -77,6 +79,8 @@ class Events(Stream, Generic[Row]):
         super().__init__()
         self.spec = spec
         self.latest: Row | None = None
+        self.shown = spec.headline
+        """The columns to put before the operator: the headline, or none if the graph says `summary: false`."""
         self._rows: list[Any] = []
 
     def emit(self, row: Row) -> None:
@@ -92,8 +96,8 @@ class Events(Stream, Generic[Row]):
         self.latest = row
         self.count += 1
         self.watermark = time_s
-        for node in self._listeners:
-            node._due = True
+        for listener in self._listeners:
+            listener.due = True
 
     def _time_at(self, slot: int) -> float:
         return float(self._rows[slot][0])
@@ -105,7 +109,7 @@ class EventReader(Cursor, Generic[Row]):
     def __init__(self, events: Events[Row]) -> None:
         super().__init__(events, _BACKLOG_ROWS)
         self._events = events
-        self.spec = events.spec
+        self.spec, self.shown = events.spec, events.shown
 
     def read(self, before_s: float = math.inf) -> list[Row]:
         """Take the new rows, or only those earlier than `before_s`."""

@@ -6,19 +6,46 @@ import asyncio
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from .context import RunContext
 from .errors import UserError
 from .loader import EVERYTHING, MAIN, Loader, NodeSpec, find_graph, read_inputs
 from .node import Node
-from .params import assign
+from .params import Param, assign
 from .plan import make_plan
 from .result import Collector, EventCollector, Result, RunError
 from .runner import Runner, stop_on_signals
+from .schema import graph_schema
 
 Value = TypeVar("Value")
+
+
+class Description(NamedTuple):
+    """A graph's file before its parameters have values."""
+
+    path: Path
+    text: str
+    params: dict[str, Param]
+    """Each has its `help` and `default`, and whether it is `required` or a `flag`."""
+
+    def check(self, values: Mapping[str, Any], how: str) -> None:
+        """Raise UserError unless these values will do. `how` shows the way to give one, with {} for its name."""
+        assign(self.params, values, how)
+
+
+class NodeEntry(NamedTuple):
+    """One node of a graph, with the parameters filled in."""
+
+    name: str
+    type: str | type[Node]
+    inputs: dict[str, list[str]]
+    settings: dict[str, Any]
+    enabled: bool
 
 
 class Graph:
@@ -27,6 +54,8 @@ class Graph:
     def __init__(self, name: str = "graph") -> None:
         self.name = name
         self.params: dict[str, Any] = {}
+        self.output: str | None = None
+        """The node that gives the graph's answer, if it names one."""
         self._specs: list[NodeSpec] = []
         self._aliases: dict[str, str] = {}
 
@@ -39,7 +68,37 @@ class Graph:
         loaded.params = assign(file.params, params, "--set {}=VALUE")
         loader.expand(file, loaded.params)
         loaded._specs, loaded._aliases = loader.nodes, loader.aliases
+        loaded.output = file.output
         return loaded
+
+    @staticmethod
+    def describe(graph: str | Path) -> Description:
+        """The description and the parameters of a YAML file or a bundled graph."""
+        path = find_graph(graph)
+        file = Loader().read(path)
+        return Description(path, file.description, file.params)
+
+    @staticmethod
+    def schema() -> dict[str, Any]:
+        """The JSON Schema of graph files, for every node type that is installed."""
+        return graph_schema()
+
+    def entries(self) -> list[NodeEntry]:
+        """The nodes, with the parts unfolded."""
+        return [NodeEntry(each.name, each.type, each.inputs, each.settings, each.enabled) for each in self._specs]
+
+    def with_class(self, name: str, kind: type[Node]) -> Self:
+        """A copy in which one node is of another class, and takes part whatever its `when` says."""
+        if all(spec.name != name for spec in self._specs):
+            raise UserError(f"there is no node {name!r}.")
+        other = copy(self)
+        other._specs = [replace(spec, type=kind, enabled=True) if spec.name == name else spec for spec in self._specs]
+        return other
+
+    def __copy__(self) -> Self:
+        other = type(self).__new__(type(self))
+        vars(other).update(vars(self), _specs=list(self._specs))
+        return other
 
     def add(
         self,
@@ -58,8 +117,8 @@ class Graph:
 
     def check(self) -> None:
         """Raise UserError with every mistake that can be found without opening a device."""
-        runner = Runner(make_plan(self._specs, self._aliases, True), self.params, RunContext(self.name))
-        _complete(runner.check(), lambda: None)
+        runner = Runner(partial(make_plan, self._specs, self._aliases, True), self.params, RunContext(self.name))
+        _complete(runner._check(), lambda: None)
 
     def run(
         self,
@@ -77,10 +136,12 @@ class Graph:
         With `resume`, a run that `out` already holds is taken up again; what is collected is then the new part.
         Raises UserError for a mistake found before the first sample, and RunError if a node fails later.
         """
-        runner = self._runner(out, collect, duration_s, realtime, chunk, resume)
+        runner = self.prepare(
+            out, collect=collect, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume
+        )
 
         async def execute() -> Result:
-            with stop_on_signals(runner.context):
+            with stop_on_signals(runner.context.stop):
                 return await runner.execute()
 
         return _succeeded(_complete(execute(), lambda: runner.context.stop("SIGINT")))
@@ -96,17 +157,23 @@ class Graph:
         resume: bool = False,
     ) -> Result:
         """`run`, on the caller's event loop. Cancelling it still flushes the sinks."""
-        return _succeeded(await self._runner(out, collect, duration_s, realtime, chunk, resume).execute())
+        return _succeeded(
+            await self.prepare(
+                out, collect=collect, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume
+            ).execute()
+        )
 
-    def _runner(
+    def prepare(
         self,
-        out: str | Path | None,
+        out: str | Path | None = None,
+        *,
         collect: Sequence[str] | None = (),
         duration_s: float | None = None,
         realtime: bool = False,
         chunk: int | None = None,
         resume: bool = False,
     ) -> Runner:
+        """A run that has not begun, for a program that wants to follow it. Nothing is opened yet."""
         if (duration_s is not None and not duration_s > 0) or (chunk is not None and chunk < 1):
             raise UserError("the duration and the chunk size must be above 0.")
         if resume and out is None:
@@ -117,8 +184,8 @@ class Graph:
         elif collect:
             specs.append(NodeSpec("(collect)", Collector, {}, read_inputs(collect)))
         folder = None if out is None else Path(out)
-        steps = make_plan(specs, self._aliases, folder is not None)
-        return Runner(steps, self.params, RunContext(self.name, folder, duration_s, realtime, chunk), resume)
+        plan = partial(make_plan, specs, self._aliases, folder is not None)
+        return Runner(plan, self.params, RunContext(self.name, folder, duration_s, realtime, chunk), resume)
 
 
 def _succeeded(result: Result) -> Result:

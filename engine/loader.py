@@ -6,14 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from .document import MOST_VALUES, Section, read_document
+from .document import MOST_VALUES, YamlMap
 from .errors import UserError, suggest
 from .node import Node
 from .params import LIVE, Param, assign, declare, substitute, used
+from .registry import registered
 
 VERSION = 1
 MOST_NODES = 2000
@@ -42,7 +42,7 @@ class NodeSpec:
     inputs: dict[str, list[str]]
     enabled: bool = True
     only_live: bool = False
-    entry: Section = field(default_factory=Section)
+    entry: YamlMap = field(default_factory=YamlMap)
     """The node as it was written, before parameters were filled in."""
 
     def mistake(self, key: str, message: str) -> str:
@@ -60,29 +60,17 @@ class GraphFile:
     params: dict[str, Param] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
     output: str | None = None
-    nodes: dict[str, tuple[Section, Path]] = field(default_factory=dict)
-
-
-def bundled_graphs() -> dict[str, Path]:
-    """The bundled graphs, by name."""
-    return {path.stem: path for path in sorted(_bundle().glob("*.yaml"))}
+    nodes: dict[str, tuple[YamlMap, Path]] = field(default_factory=dict)
 
 
 def find_graph(graph: str | Path, beside: Path = Path()) -> Path:
     """The file for a path, taken from the folder `beside`, or for a bundled name."""
-    bundled = {path.relative_to(_bundle()).with_suffix("").as_posix(): path for path in _bundle().rglob("*.yaml")}
-    path = beside / graph
+    bundled, path = registered("graphs"), beside / graph
     if isinstance(graph, str) and graph in bundled:
-        return bundled[graph]
+        return bundled.path(graph)
     if path.is_file():
         return path
-    raise UserError(f"{str(graph)!r} is neither a file nor a bundled graph. {suggest(str(graph), sorted(bundled))}")
-
-
-def _bundle() -> Path:
-    package = find_spec("pulsegraph.graphs")
-    assert package and package.origin
-    return Path(package.origin).parent
+    raise UserError(f"{str(graph)!r} is neither a file nor a bundled graph. {bundled.suggest(str(graph))}")
 
 
 def read_inputs(value: Any) -> dict[str, list[str]]:
@@ -106,7 +94,7 @@ class Loader:
         """The node that stands for each included part."""
         self._files = 0
         self._size = self._bytes = 0
-        self._documents: dict[Path, Section] = {}
+        self._documents: dict[Path, YamlMap] = {}
 
     def read(self, path: Path, within: tuple[Path, ...] = ()) -> GraphFile:
         """Read a file and those that it merges in."""
@@ -129,15 +117,16 @@ class Loader:
             base = self.read(_included(name, path, document), (*within, path.resolve()))
             graph.params |= base.params
             graph.nodes |= base.nodes
-        own = declare(_section(document, "params"))
+            graph.output = next(iter(output), base.output or graph.output)
+        own = declare(document.section("params"))
         graph.params = own | graph.params | own
-        nodes = _section(document, "nodes")
+        nodes = document.section("nodes")
         for name in nodes:
             if not _NAME.fullmatch(name) or name in graph.inputs:
                 raise UserError(f"{nodes.where(name)}: name the node {name!r} uniquely, with letters, digits, _ and -.")
-            entry = _section(nodes, name)
+            entry = nodes.section(name)
             entry.place = nodes.where(name)
-            inherited, home = graph.nodes.get(name, (Section(), path))
+            inherited, home = graph.nodes.get(name, (YamlMap(), path))
             fresh = "type" in entry or "include" in entry
             graph.nodes[name] = (entry, path) if fresh else (inherited.overlay(entry), home)
         return graph
@@ -164,15 +153,15 @@ class Loader:
             if len(self.nodes) > MOST_NODES:
                 raise UserError(f"{entry.place}: a graph may have at most {MOST_NODES} nodes.")
 
-    def _document(self, path: Path) -> Section:
+    def _document(self, path: Path) -> YamlMap:
         if path not in self._documents:
-            self._documents[path] = read_document(path)
+            self._documents[path] = YamlMap.read(path)
             self._bytes += path.stat().st_size
             if self._bytes > MOST_BYTES:
                 raise UserError(f"{path}: a graph's files may hold at most {MOST_BYTES:,} bytes in all.")
         return self._documents[path]
 
-    def _count(self, entry: Section, values: Mapping[str, Any]) -> None:
+    def _count(self, entry: YamlMap, values: Mapping[str, Any]) -> None:
         """Stop parameters that multiply from part to part, before they are filled in."""
         self._size += _size(entry)
         for name, uses in Counter(used(entry)).items():
@@ -222,21 +211,14 @@ class _Scope:
         return [reference if reference == EVERYTHING else self.prefix + reference]
 
 
-def _included(name: str, by: Path, section: Section) -> Path:
+def _included(name: str, by: Path, section: YamlMap) -> Path:
     try:
         return find_graph(name, by.parent)
     except UserError as error:
         raise UserError(f"{section.where('include')}: {error}") from None
 
 
-def _section(parent: Section, key: str) -> Section:
-    value = Section(parent.where(key)) if parent.get(key) is None else parent[key]
-    if not isinstance(value, Section):
-        raise UserError(f"{parent.where(key)}: {key!r} must hold entries of the form `name: value`.")
-    return value
-
-
-def _names(document: Section, key: str) -> list[str]:
+def _names(document: YamlMap, key: str) -> list[str]:
     names = _as_list(document.get(key) or [])
     if not all(isinstance(name, str) for name in names):
         raise UserError(f"{document.where(key)}: {key!r} takes a name or a list of names.")
@@ -246,7 +228,9 @@ def _names(document: Section, key: str) -> list[str]:
 def _size(value: Any) -> int:
     if isinstance(value, list) and len(value) <= MOST_VALUES:  # a longer one is a signal passed from Python
         return 1 + sum(map(_size, value))
-    return _size(list(value.values())) if isinstance(value, dict) else len(value) if isinstance(value, str) else 1
+    if isinstance(value, dict):
+        return _size(list(value.values()))
+    return len(value) if isinstance(value, str) else 1
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -73,16 +73,17 @@ def write_json(path: Path, data: Any) -> None:
 
 def counters(node: Node) -> dict[str, Any]:
     """A node's state and counters. `lag_s` is how far its outputs trail the sources."""
-    complete_s = min((stream.watermark for stream in node._streams), default=math.inf)
-    if not node._streams and any(cursor.unread for cursor in node._cursors):
-        complete_s = min(cursor._next_time_s() for cursor in node._cursors)
+    book = node.__engine__
+    complete_s = min((stream.watermark for stream in book.streams), default=math.inf)
+    if not book.streams and any(cursor.unread for cursor in book.cursors):
+        complete_s = min(cursor._next_time_s() for cursor in book.cursors)
     return {
-        "state": node._state,
-        "rows_in": sum(cursor._position - cursor.lost for cursor in node._cursors),
-        "rows_out": sum(stream.count for stream in node._streams),
-        "spent_s": round(node._spent_s, 6),
+        "state": book.state,
+        "rows_in": sum(cursor._position - cursor.lost for cursor in book.cursors),
+        "rows_out": sum(stream.count for stream in book.streams),
+        "spent_s": round(book.spent_s, 6),
         "lag_s": round(max(node.run.time_s - max(complete_s, 0.0), 0.0), 3),
-        "lost": node.lost + sum(cursor.lost for cursor in node._cursors),
+        "lost": book.lost,
     }
 
 
@@ -112,7 +113,7 @@ def describe_run(
             },
             "gaps": [{"source": name, **gap} for name, each in sources.items() for gap in each.pop("gaps", ())],
             "sources": sources,
-            "streams": {stream.name: _stream(stream) for node in run.nodes for stream in node._streams},
+            "streams": {stream.name: _stream(stream) for node in run.nodes for stream in node.__engine__.streams},
             "details": {name: each for name, each in details.items() if each},
             "counters": counted,
             "losses": {name: each["lost"] for name, each in counted.items() if each["lost"]},
@@ -134,7 +135,7 @@ def describe_node(step: Step) -> dict[str, Any]:
     """A node's type, inputs and settings."""
     inputs = {port: [".".join(filter(None, link)) for link in links] for port, links in step.links.items()}
     kind = step.spec.type if isinstance(step.spec.type, str) else step.node.type_name
-    settings = {name.rstrip("_"): value for name, value in step.node._settings.items()}
+    settings = {name.rstrip("_"): value for name, value in step.node.__engine__.settings.items()}
     return {"type": kind, **({"in": inputs} if inputs else {}), **_brief(settings)}
 
 
@@ -156,4 +157,4 @@ def _stream(stream: Stream) -> dict[str, Any]:
     units = {column: spec.unit(column) for column in spec.columns}
     types = {column: kind.__name__ for column, kind in spec.columns.items()}
     signal = spec.signal and asdict(spec.signal)
-    return {"kind": "events", "types": types, "units": units, "headline": spec.headline, "signal": signal}
+    return {"kind": "events", "types": types, "units": units, "headline": stream.shown, "signal": signal}

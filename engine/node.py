@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping
 from copy import deepcopy
-from pathlib import Path
 from typing import Any, ClassVar
 
+from .bookkeeping import Bookkeeping
 from .context import RunContext
 from .errors import UserError
-from .ports import EventIn, InPort, OutPort, Port, SignalIn
+from .ports import EventIn, InPort, OutPort, SignalIn
 from .settings import validate
-from .signals import Floats, Signal
-from .stream import Cursor, Stream
+from .signals import Floats
 
 
 class Node:
@@ -25,12 +24,9 @@ class Node:
     type_name: ClassVar[str] = ""
     needs_folder: ClassVar[bool] = False
     """Whether the node is left out of a run that has no folder."""
-    _ports: ClassVar[dict[str, Port]] = {}
 
     def __init_subclass__(cls, type: str | None = None) -> None:
         cls.type_name = type or cls.__name__
-        members = {name: value for owner in reversed(cls.__mro__) for name, value in vars(owner).items()}
-        cls._ports = {name: value for name, value in members.items() if isinstance(value, Port)}
 
     def __init__(self, **settings: Any) -> None:
         values, mistakes = validate(type(self), settings)
@@ -43,27 +39,11 @@ class Node:
         self.lost = 0
         """Samples or rows that the node itself had to drop. Those lost in its inputs' rings are counted for it."""
         self.alarms: dict[str, str] = {}
-        self._settings = values
-        self._inputs: dict[str, InPort] = {}
-        self._outputs: dict[str, OutPort] = {}
-        self._cursors: list[Cursor] = []
-        self._streams: list[Stream] = []
-        self._vital: list[Stream] = []
-        self._state = "new"
-        self._in_summary = True
-        self._due = False
-        self._spent_s = 0.0
-        self._reached_s = -math.inf
-        self._warned: set[str] = set()
-        for name, value in values.items():
+        self.__engine__ = Bookkeeping(self, values)
+        self.__engine__.inputs = {name: deepcopy(port) for name, port in input_ports(type(self)).items()}
+        self.__engine__.outputs = {name: deepcopy(port) for name, port in output_ports(type(self)).items()}
+        for name, value in (values | self.__engine__.inputs | self.__engine__.outputs).items():
             setattr(self, name, value)
-        for name, declared in self._ports.items():
-            port = deepcopy(declared)
-            setattr(self, name, port)
-            if isinstance(port, InPort):
-                self._inputs[name] = port
-            elif isinstance(port, OutPort):
-                self._outputs[name] = port
 
     def setup(self) -> None:
         """Check the settings against the inputs and declare the outputs. `check` runs this too: touch nothing."""
@@ -84,6 +64,11 @@ class Node:
         """This node's results, for summary.json under the node's name."""
         return {}
 
+    @staticmethod
+    def in_words(summary: Mapping[str, Any]) -> list[str]:
+        """The answer in this node's summary, in a line or a few for the terminal. None stands in it for NaN."""
+        return []
+
     def details(self) -> dict[str, Any]:
         """Facts about how this node ran, for run.json."""
         return {}
@@ -93,8 +78,8 @@ class Node:
 
     def warn(self, text: str) -> None:
         """Tell the user, once for each text."""
-        if text not in self._warned:
-            self._warned.add(text)
+        if text not in self.__engine__.warned:
+            self.__engine__.warned.add(text)
             self.run._notify(self.name, "warning", text)
 
     def alarm(self, kind: str, text: str | None) -> None:
@@ -107,20 +92,6 @@ class Node:
             self.alarms[kind] = text
             if new:
                 self.run._notify(self.name, "alarm", text)
-
-    def _step(self) -> None:
-        """Deal with whatever the inputs hold."""
-
-    def _look_back(self, folder: Path) -> float:
-        """In a reopened folder, before anything is opened: the latest time that this node has written there."""
-        return -math.inf
-
-    def _after_run(self) -> None:
-        """Work on the run's folder, once its tables, summary.json and run.json are whole."""
-
-    def _mark(self, text: str) -> bool:
-        """Take an operator's marker, if this node can."""
-        return False
 
 
 class SignalNode(Node):
@@ -138,34 +109,6 @@ class SignalNode(Node):
     def flush(self) -> None:
         """Emit what is held back, because the segment has ended."""
 
-    def _step(self) -> None:
-        reader = self.signal
-        signal = reader._signal
-        start = reader._position
-        if start >= signal._clean_from and reader._in_segment and not reader.lost:
-            # The usual case, with no gap and no call that can be spared.
-            reader._position = stop = signal.count
-            if start < stop:
-                base, columns = signal._base, reader._columns
-                rows = slice(start - base, stop - base)
-                self.process(
-                    signal._times_view[rows], signal._values_view[rows if columns is None else (rows, columns)]
-                )
-            return
-        for times, values, first, gap in reader.read():
-            if first:
-                self.restart(values[0])
-            if len(times):
-                self.process(times, values)
-            if gap is not None:
-                self.flush()
-                for stream in self._streams:
-                    if isinstance(stream, Signal):
-                        stream.gap(gap)
-        if not reader._in_segment and reader.watermark < math.inf:
-            for stream in self._streams:
-                stream.advance(reader.watermark)
-
 
 class EventNode(Node):
     """A node that answers each row of one event stream at once. Its outputs' watermarks follow the input's."""
@@ -176,13 +119,6 @@ class EventNode(Node):
         """Take the next row."""
         raise NotImplementedError
 
-    def _step(self) -> None:
-        for row in self.events.read():
-            self.process(row)
-        if self.events.watermark < math.inf:
-            for stream in self._streams:
-                stream.advance(self.events.watermark)
-
 
 class JoinNode(Node):
     """A node that reads its inputs itself, and advances its outputs' watermarks itself."""
@@ -191,5 +127,16 @@ class JoinNode(Node):
         """Take what the inputs' watermarks show to be complete. Never decide by what happens to have arrived."""
         raise NotImplementedError
 
-    def _step(self) -> None:
-        self.process()
+
+def input_ports(kind: type[Node]) -> dict[str, InPort]:
+    """The inputs that a class declares or inherits, in order."""
+    return {name: member for name, member in _members(kind).items() if isinstance(member, InPort)}
+
+
+def output_ports(kind: type[Node]) -> dict[str, OutPort]:
+    """The outputs that a class declares or inherits, in order."""
+    return {name: member for name, member in _members(kind).items() if isinstance(member, OutPort)}
+
+
+def _members(kind: type[Node]) -> dict[str, Any]:
+    return {name: member for owner in reversed(kind.__mro__) for name, member in vars(owner).items()}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Any, NamedTuple
 
-from .document import Section
+from .document import YamlMap
 from .errors import UserError, suggest
 
 LIVE = "live"
@@ -15,7 +15,7 @@ LIVE = "live"
 
 _USE = re.compile(r"\$\$\{|\$\{([^{}]*)\}")
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
-_KEYS = ("help", "default", "flag")
+_KEYS = ("help", "default", "flag", "needed_unless")
 
 
 class Param(NamedTuple):
@@ -26,20 +26,29 @@ class Param(NamedTuple):
     required: bool
     flag: bool
     place: str
+    needed_unless: str | None
+    """Another parameter that can stand in for this one. With neither, it is named along with any that are missing."""
 
 
-def declare(section: Section) -> dict[str, Param]:
+def declare(section: YamlMap) -> dict[str, Param]:
     """The parameters in a graph's `params`."""
     params = {}
     for name, entry in section.items():
         place = section.where(name)
-        entry = Section() if entry is None else entry
-        if not isinstance(entry, Section):
+        entry = YamlMap() if entry is None else entry
+        if not isinstance(entry, YamlMap):
             raise UserError(f"{place}: write the parameter as `{name}: {{help: ..., default: ...}}`.")
         for key in entry.keys() - _KEYS:
             raise UserError(f"{entry.where(key)}: unknown key {key!r} in a parameter. {suggest(key, _KEYS)}")
         flag = bool(entry.get("flag")) or isinstance(entry.get("default"), bool)
-        params[name] = Param(str(entry.get("help", "")), entry.get("default"), "default" not in entry, flag, place)
+        params[name] = Param(
+            help=str(entry.get("help", "")),
+            default=entry.get("default"),
+            required="default" not in entry,
+            flag=flag,
+            place=place,
+            needed_unless=entry.get("needed_unless") and str(entry["needed_unless"]),
+        )
     return params
 
 
@@ -52,16 +61,24 @@ def assign(params: Mapping[str, Param], given: Mapping[str, Any], how: str) -> d
         if isinstance(value, PathLike):
             value = fspath(value)
         if value is None and param.required:
-            purpose = f" ({param.help})" if param.help else ""
-            mistakes.append(f"the parameter {name!r}{purpose} has no value. Give it with {how.format(name)}.")
+            mistakes.append(_missing(name, param, how))
         elif param.flag and value is not None and value != LIVE:
             if str(value).lower() not in _FLAGS:
                 mistakes.append(f"the parameter {name!r} is {value!r}, but must be true or false.")
             value = _FLAGS.get(str(value).lower())
         values[name] = value
     if mistakes:
+        # These are no mistake by themselves: an including graph may have given the node its setting directly.
+        for name, param in params.items():
+            if param.needed_unless and values[name] is None and values.get(param.needed_unless) is None:
+                mistakes.append(_missing(name, param, how))
         raise UserError("\n".join(mistakes))
     return values
+
+
+def _missing(name: str, param: Param, how: str) -> str:
+    purpose = f" ({param.help})" if param.help else ""
+    return f"the parameter {name!r}{purpose} has no value. Give it with {how.format(name)}."
 
 
 def used(value: Any) -> list[str]:

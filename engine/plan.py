@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from .errors import UserError, suggest
 from .loader import EVERYTHING, MAIN, NodeSpec
-from .node import Node
-from .ports import InPort, OutPort
+from .node import Node, input_ports, output_ports
+from .ports import InPort
 from .registry import node_class
 from .settings import SettingError, validate
 from .tasks import Source
@@ -104,7 +104,7 @@ class _Planner:
         except SettingError as error:
             self._mistakes.append(spec.mistake(error.setting, str(error)))
             return None
-        node.name, node._in_summary = spec.name, bool(in_summary)
+        node.name, node.__engine__.in_summary = spec.name, bool(in_summary)
         return node
 
     def _links(self, spec: NodeSpec) -> dict[str, list[Link]]:
@@ -170,11 +170,3 @@ class _Planner:
             problem = f"it is part of a cycle ({' -> '.join(cycle)}). Data must flow one way."
             self._mistakes.append(self._specs[cycle[0]].mistake("in", problem))
             return list(links)
-
-
-def input_ports(kind: type[Node]) -> dict[str, InPort]:
-    return {name: port for name, port in kind._ports.items() if isinstance(port, InPort)}
-
-
-def output_ports(kind: type[Node]) -> dict[str, OutPort]:
-    return {name: port for name, port in kind._ports.items() if isinstance(port, OutPort)}

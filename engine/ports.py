@@ -53,15 +53,24 @@ class OutPort(Port):
 
 
 class SignalIn(InPort, SignalReader):
-    """One signal. `channels` demands an exact number of channels; `backlog_s` is how far the node may fall behind."""
+    """One signal. `channels` demands an exact number of channels; `backlog_s` is how far the node may fall behind.
+
+    With `raw`, NaN values stay in place and make no gap.
+    """
 
     kinds = ("signal",)
 
     def __init__(
-        self, help: str = "", *, channels: int | None = None, optional: bool = False, backlog_s: float = 120.0
+        self,
+        help: str = "",
+        *,
+        channels: int | None = None,
+        optional: bool = False,
+        backlog_s: float = 120.0,
+        raw: bool = False,
     ) -> None:
         self.help, self.optional = help, optional
-        self._channels, self._backlog_s = channels, backlog_s
+        self._channels, self._backlog_s, self._raw = channels, backlog_s, raw
 
     def _connect(self, taps: Sequence[Tap]) -> list[Cursor]:
         signals = [tap.stream for tap in taps if isinstance(tap.stream, Signal)]
@@ -74,7 +83,7 @@ class SignalIn(InPort, SignalReader):
             raise UserError(
                 f"takes {self._channels} channel, but gets {len(columns)} ({names}). Name one: NODE.CHANNEL."
             )
-        SignalReader.__init__(self, signals[0], columns, self._backlog_s)
+        SignalReader.__init__(self, signals[0], columns, self._backlog_s, self._raw)
         return [self]
 
 
@@ -85,13 +94,14 @@ class EventIn(InPort, EventReader[Row]):
 
     def __init__(self, row: type[Row] | None = None, help: str = "", *, optional: bool = False) -> None:
         self.help, self.optional = help, optional
-        self._needs: tuple[str, ...] = getattr(row, "_fields", ())
+        self._row = row
 
     def _connect(self, taps: Sequence[Tap]) -> list[Cursor]:
         events = taps[0].stream
         if len(taps) > 1 or not isinstance(events, Events):
             raise UserError(f"takes one event stream, but gets {len(taps)}.")
-        if absent := [name for name in self._needs if name not in events.spec.row._fields]:
+        needed = getattr(self._row, "_fields", ())
+        if absent := [name for name in needed if name not in events.spec.row._fields]:
             raise UserError(f"needs rows with {', '.join(absent[:4])}, which the rows of {events.name!r} lack.")
         EventReader.__init__(self, events)
         return [self]

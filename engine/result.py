@@ -65,7 +65,8 @@ class Collector(JoinNode):
             rows += events.read()
         for index, signal in enumerate(self.streams.signals):
             for times, values, first, _ in signal.read():
-                self._segments[index] += first
+                if first:
+                    self._segments[index] += 1
                 self._chunks[index].append(np.column_stack([times, np.full(len(times), self._segments[index]), values]))
 
     def tables(self) -> dict[str, Table]:

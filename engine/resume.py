@@ -21,7 +21,7 @@ from .node import Node
 from .plan import Step
 from .result import Result
 from .signals import Signal
-from .tasks import Source
+from .tasks import Sink, Source
 
 _RATE_TOLERANCE = 0.05  # a device's rate may be a measured one
 _STEP_S = 0.001
@@ -45,7 +45,7 @@ class Earlier:
             raise self._refusal(f"it ran the graph {info['graph']['name']!r}, not {run.graph!r}")
         before = info["graph"]["nodes"]
         now = {step.node.name: plain(describe_node(step)) for step in steps}
-        names = {step.node.name for step in steps if step.node._outputs}
+        names = {step.node.name for step in steps if step.node.__engine__.outputs}
         names |= {stream.partition(".")[0] for stream in info["streams"]} & before.keys()
         changes = [f"the node {name!r} is in only one of them" for name in sorted(names - (before.keys() & now))]
         for name in sorted(names & before.keys() & now.keys()):
@@ -74,7 +74,7 @@ class Earlier:
         run, info = self._run, self.info
         run.reopened = True
         try:
-            written_s = max(node._look_back(self._folder) for node in run.nodes)
+            written_s = max((n.look_back(self._folder) for n in run.nodes if isinstance(n, Sink)), default=-math.inf)
         except OSError as error:
             raise UserError(f"cannot resume: {error.filename} cannot be read: {error.strerror}.") from None
         reached_s = max(written_s, info.get("duration_s") or -math.inf)
@@ -96,7 +96,7 @@ class Earlier:
         """Once the graph is connected: refuse an input that is no longer what it was."""
         run = self._run
         for source in (node for node in run.nodes if isinstance(node, Source)):
-            for stream in source._streams:
+            for stream in source.__engine__.streams:
                 before = self.info.get("streams", {}).get(stream.name)
                 if before and isinstance(stream, Signal):
                     spec = stream.spec
@@ -113,7 +113,9 @@ class Earlier:
         missing = self._run._without_table
         missing.clear()
         node.resume()
-        if not isinstance(node, Source) and (type(node).resume is Node.resume or missing.intersection(node._streams)):
+        if not isinstance(node, Source) and (
+            type(node).resume is Node.resume or missing.intersection(node.__engine__.streams)
+        ):
             self.forgetful.append(node)
 
     def extend(self, info: dict[str, Any]) -> None:

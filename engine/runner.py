@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import signal
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 from typing import Any
@@ -16,6 +16,7 @@ from .folder import MANIFEST, STATE, SUMMARY, kept_current, kept_state, locked
 from .manifest import FORMAT_VERSION, describe_run, plain, write_json
 from .node import Node
 from .plan import Step
+from .rehearsal import rehearse
 from .result import Collector, Result
 from .resume import Earlier
 from .scheduler import Failure, Scheduler
@@ -24,27 +25,41 @@ from .wiring import blame, connect, join
 
 
 class Runner:
-    """One run of a planned graph."""
+    """One run of a graph, from `Graph.prepare`. Its `context` can be watched, marked and stopped while it executes."""
 
     def __init__(
-        self, steps: Sequence[Step], params: Mapping[str, Any], context: RunContext, resume: bool = False
+        self, plan: Callable[[], Sequence[Step]], params: Mapping[str, Any], context: RunContext, resume: bool = False
     ) -> None:
         self.context = context
-        self._steps, self._params = steps, params
+        self._plan, self._steps, self._params = plan, plan(), params
         self._opened: list[Node] = []
         self._resume = resume
         self._earlier: Earlier | None = None
-        join(steps, context)
+        join(self._steps, context)
         self._scheduler = Scheduler(context)
 
-    async def check(self) -> None:
+    async def _check(self) -> None:
         """Find every mistake that can be found without opening a device."""
         devices = [node for node in self.context.nodes if isinstance(node, Source) and node.live]
         try:
-            await self._open(devices)
-            connect(self._steps, devices)
+            with self._telling_all():
+                await self._open(devices)
+                connect(self._steps, devices)
         finally:
             await self._close()
+        if devices and (mistakes := rehearse(self._plan, self.context.graph)):
+            raise UserError("\n".join(mistakes))
+
+    @contextmanager
+    def _telling_all(self) -> Iterator[None]:
+        """Add to a mistake those of the nodes behind it, which would otherwise show only once it is mended."""
+        try:
+            yield
+        except UserError as error:
+            others = [each for each in rehearse(self._plan, self.context.graph) if each not in str(error)]
+            if not others:
+                raise
+            raise UserError("\n".join([str(error), *others])) from None
 
     async def execute(self) -> Result:
         """Run to the end. A mistake found before the first sample raises UserError; later failures do not raise."""
@@ -54,8 +69,9 @@ class Runner:
             for name in (MANIFEST, SUMMARY, STATE):
                 self.context.claim(name)
             try:
-                await self._open_unless_stopped()
-                connect(self._steps)
+                with self._telling_all():
+                    await self._open_unless_stopped()
+                    connect(self._steps)
                 self._start()
                 cancelled = await self._schedule()
             finally:
@@ -138,7 +154,7 @@ class Runner:
                 self._opened.append(step.node)
             with blame(step):
                 step.node.start()
-            step.node._state = "running"
+            step.node.__engine__.state = "running"
         if self._earlier and self.context.resumed_s is not None:
             for node in self.context.nodes:
                 with self._scheduler.guard(node):
@@ -149,8 +165,8 @@ class Runner:
             if isinstance(node, Source | AsyncNode):
                 with self._scheduler.guard(node):
                     await node.shutdown()
-                if node._thread:
-                    node._thread.shutdown(wait=False)
+                if node.__engine__.thread:
+                    node.__engine__.thread.shutdown(wait=False)
             with self._scheduler.guard(node):
                 node.close()
 
@@ -160,7 +176,7 @@ class Runner:
         for node in self.context.nodes:
             if isinstance(node, Collector):
                 tables.update(node.tables())
-            if node._state == "finished" and node._in_summary:
+            if node.__engine__.state == "finished" and node.__engine__.in_summary:
                 with self._scheduler.guard(node):
                     if found := node.summary():
                         summary[node.name] = plain(found)
@@ -171,9 +187,10 @@ class Runner:
         self._save(SUMMARY, summary)
         self._save(MANIFEST, self._describe())
         failed = len(self._scheduler.failures)
-        for node in self.context.nodes:
-            with self._scheduler.guard(node):
-                node._after_run()
+        if not self.context._hurried:
+            for node, work in self.context._afterwards:
+                with self._scheduler.guard(node):
+                    work()
         if len(self._scheduler.failures) > failed:
             self._save(MANIFEST, self._describe())
         info = self._describe()
@@ -198,18 +215,22 @@ class Runner:
 
 
 @contextmanager
-def stop_on_signals(context: RunContext) -> Iterator[None]:
-    """Make Ctrl-C, SIGTERM and a closed terminal stop the run cleanly. A third Ctrl-C gives up on that."""
+def stop_on_signals(stop: Callable[[str], object]) -> Iterator[None]:
+    """On the event loop: let Ctrl-C, SIGTERM and a closed terminal call `stop` with the signal's name.
+
+    A third Ctrl-C ends the process at once.
+    """
     loop = asyncio.get_running_loop()
     presses = 0
 
     def handle(number: int, _frame: FrameType | None) -> None:
         nonlocal presses
-        presses += number == signal.SIGINT
+        if number == signal.SIGINT:
+            presses += 1
         if presses >= 3:
             signal.signal(signal.SIGINT, signal.SIG_DFL)
             signal.raise_signal(signal.SIGINT)
-        loop.call_soon_threadsafe(context.stop, signal.Signals(number).name)
+        loop.call_soon_threadsafe(stop, signal.Signals(number).name)
 
     names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import asyncio
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from time import monotonic, perf_counter
 from typing import NamedTuple
 
+from .bookkeeping import Bookkeeping
+from .calls import step_of
 from .context import RunContext
 from .errors import UserError
 from .node import Node
-from .tasks import AsyncNode, Source
+from .tasks import AsyncNode, Sink, Source
 
 _TURN_S = 0.02  # how long a source may keep the event loop to itself
 _QUICK_S = 0.0005
@@ -35,12 +38,12 @@ class _Worker:
         self.node, self._scheduler = node, scheduler
         self._wake, self._hurry, self._idle = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._idle.set()
-        node._wake = self.wake
         self.task = asyncio.create_task(self._work())
 
     def wake(self) -> None:
-        self._idle.clear()
-        self._wake.set()
+        if not isinstance(self.node, Sink) or self.node.has_work():
+            self._idle.clear()
+            self._wake.set()
 
     async def catch_up(self) -> None:
         self._hurry.set()
@@ -56,7 +59,7 @@ class _Worker:
         self._hurry.clear()
 
     async def _work(self) -> None:
-        node, rested_at = self.node, 0.0
+        node, book, rested_at = self.node, self.node.__engine__, 0.0
         while True:
             await self._wake.wait()
             if (rest_s := rested_at - monotonic()) > 0:
@@ -64,11 +67,11 @@ class _Worker:
                     async with asyncio.timeout(rest_s):
                         await self._hurry.wait()
             self._wake.clear()
-            if node._state == "running" or (node._state == "isolated" and not node._streams):
+            if book.state == "running" or (book.state == "isolated" and not book.streams):
                 began = perf_counter()
                 with self._scheduler.guard(node):
                     await node.process()
-                node._spent_s += perf_counter() - began
+                book.spent_s += perf_counter() - began
                 self._scheduler.pump()
             if not self._wake.is_set():
                 self._idle.set()
@@ -81,20 +84,30 @@ class Scheduler:
     def __init__(self, run: RunContext) -> None:
         self.failures: list[Failure] = []
         self._run = run
-        self._active: Sequence[Node] = [node for node in run.nodes if not isinstance(node, Source)]
-        self._sources: dict[Source, asyncio.Task[None]] = {}
-        self._workers: dict[Node, _Worker] = {}
+        self._active = [node.__engine__ for node in run.nodes if not isinstance(node, Source)]
+        self._sources: dict[Bookkeeping, asyncio.Task[None]] = {}
+        self._workers: dict[Bookkeeping, _Worker] = {}
         self._turn_ends = 0.0
         self._quick, self._untimed, self._weight = 0, 0, 1
         self._paced_from: float | None = None
 
     async def run(self) -> None:
         """Run to the end, and let every node finish."""
-        self._workers = {node: _Worker(node, self) for node in self._run.nodes if isinstance(node, AsyncNode)}
+        for node in self._run.nodes:
+            if isinstance(node, AsyncNode):
+                self._workers[node.__engine__] = worker = _Worker(node, self)
+                node.__engine__.step = worker.wake
+            else:
+                node.__engine__.step = step_of(node)
         for node in self._run.nodes:
             if isinstance(node, Source):
-                node._pump, node._give_way, node._pace = self.pump, self._give_way, self._pace
-                self._sources[node] = asyncio.create_task(self._produce(node))
+                book = node.__engine__
+                book.pump, book.give_way, book.pace = (
+                    self.pump,
+                    partial(self._give_way, node),
+                    partial(self._pace, node),
+                )
+                self._sources[book] = asyncio.create_task(self._produce(node))
         self._run._on_stop = self._stop_sources
         if self._run.stop_reason:
             self._stop_sources()
@@ -103,7 +116,7 @@ class Scheduler:
         finally:
             self._run._on_stop = None
             for node in self._run.nodes:
-                await self._finish(node)
+                await self._finish(node.__engine__)
             for worker in self._workers.values():
                 worker.task.cancel()
             await asyncio.gather(*(worker.task for worker in self._workers.values()), return_exceptions=True)
@@ -113,25 +126,25 @@ class Scheduler:
         if not self._untimed:
             return self._timed_pump()
         self._untimed -= 1
-        for node in self._active:
-            if node._due:
-                node._due = False
+        for book in self._active:
+            if book.due:
+                book.due = False
                 try:
-                    node._step()
+                    book.step()
                 except Exception as error:
-                    self._fail(node, error)
+                    self._fail(book, error)
         return False
 
     def _timed_pump(self) -> bool:
         """Reading the clock can cost as much as a filter, so of many quick passes one is timed and stands for all."""
         began = before = perf_counter()
-        for node in self._active:
-            if node._due:
-                node._due = False
-                with self.guard(node):
-                    node._step()
+        for book in self._active:
+            if book.due:
+                book.due = False
+                with self.guard(book.node):
+                    book.step()
                 now = perf_counter()
-                node._spent_s += self._weight * (now - before)
+                book.spent_s += self._weight * (now - before)
                 before = now
         self._quick = self._quick + 1 if before - began < _QUICK_S else 0
         self._untimed = _TIME_EVERY - 1 if self._quick >= _TIME_EVERY else 0
@@ -144,12 +157,12 @@ class Scheduler:
         try:
             yield
         except Exception as error:
-            self._fail(node, error)
+            self._fail(node.__engine__, error)
 
     async def _produce(self, source: Source) -> None:
         with self.guard(source):
             await source.produce()
-        for stream in source._streams:
+        for stream in source.__engine__.streams:
             stream._close()
         self.pump()
 
@@ -168,61 +181,63 @@ class Scheduler:
     async def _give_way(self, source: Source) -> None:
         await asyncio.sleep(0)
         if not source.live:
-            for node, worker in self._workers.items():
-                if _crowded(node):
+            for book, worker in self._workers.items():
+                if _crowded(book):
                     await worker.catch_up()
             while any(
-                not task.done() and source._reached_s > max(other._reached_s, 0.0) + _LEAD_S
+                not task.done() and source.__engine__.reached_s > max(other.reached_s, 0.0) + _LEAD_S
                 for other, task in self._sources.items()
             ):
                 await asyncio.sleep(0.1 if self._run.live else 0.001)
         self._turn_ends = perf_counter() + _TURN_S
 
-    async def _finish(self, node: Node) -> None:
+    async def _finish(self, book: Bookkeeping) -> None:
         self.pump()
-        if node in self._workers:
-            await self._workers[node].catch_up()
-        if node._state == "running":
-            with self.guard(node):
-                node.finish()
-                node._state = "finished"
-        self._active = [each for each in self._active if each is not node]
-        for stream in node._streams:
+        if book in self._workers:
+            await self._workers[book].catch_up()
+        if book.state == "running":
+            with self.guard(book.node):
+                book.node.finish()
+                book.state = "finished"
+        self._active = [each for each in self._active if each is not book]
+        for stream in book.streams:
             stream._close()
 
-    def _fail(self, node: Node, error: Exception) -> None:
-        if node._state == "isolated" and node._streams:
+    def _fail(self, book: Bookkeeping, error: Exception) -> None:
+        if book.state == "isolated" and book.streams:
             return  # an analysis that was still at work when its streams were closed
-        mistake = isinstance(error, UserError)
-        message = str(error) if mistake else f"{type(error).__name__}: {error}"
-        self.failures.append(Failure(node.name, message, "" if mistake else "".join(traceback.format_exception(error))))
-        self._run._notify(node.name, "error", message)
-        node._state = "failed"
+        if isinstance(error, UserError):
+            message, trace = str(error), ""
+        else:
+            message, trace = f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error))
+        self.failures.append(Failure(book.node.name, message, trace))
+        self._run._notify(book.node.name, "error", message)
+        book.state = "failed"
         # What a source read before it failed is good, so the graph just sees its streams end.
-        if not isinstance(node, Source):
-            self._isolate(node)
+        if not isinstance(book.node, Source):
+            self._isolate(book)
 
-    def _isolate(self, failed: Node) -> None:
+    def _isolate(self, failed: Bookkeeping) -> None:
         self._detach(failed)
-        dead = set(failed._streams)
-        for node in self._active:
-            if node._state == "running" and not dead.isdisjoint(node._vital):
-                node._state = "isolated"
-                dead.update(node._streams)
+        dead = set(failed.streams)
+        for book in self._active:
+            if book.state == "running" and not dead.isdisjoint(book.vital):
+                book.state = "isolated"
+                dead.update(book.streams)
                 # A sink stays attached, to take what was written before the failure.
-                if node._streams or node not in self._workers:
-                    self._detach(node)
+                if book.streams or book not in self._workers:
+                    self._detach(book)
 
-    def _detach(self, node: Node) -> None:
-        self._active = [each for each in self._active if each is not node]
-        node._due = False
-        for cursor in node._cursors:
+    def _detach(self, book: Bookkeeping) -> None:
+        self._active = [each for each in self._active if each is not book]
+        book.due = False
+        for cursor in book.cursors:
             stream = cursor._stream
             stream._cursors = [each for each in stream._cursors if each is not cursor]
-            stream._listeners = [each for each in stream._listeners if each is not node]
-        for stream in node._streams:
+            stream._listeners = [each for each in stream._listeners if each is not book]
+        for stream in book.streams:
             stream._close()
 
 
-def _crowded(node: Node) -> bool:
-    return node._state == "running" and any(cursor.unread > cursor._backlog // 4 for cursor in node._cursors)
+def _crowded(book: Bookkeeping) -> bool:
+    return book.state == "running" and any(cursor.unread > cursor._backlog // 4 for cursor in book.cursors)

@@ -1,11 +1,12 @@
-"""A JSON Schema of graph files, made from the node classes, for editors."""
+"""What the node classes say of themselves: a description of each type, and a JSON Schema of graph files."""
 
 from inspect import getdoc
-from typing import Any
+from typing import Any, NamedTuple
 
 from .loader import VERSION
-from .plan import input_ports
-from .registry import node_class, node_types
+from .node import input_ports, output_ports
+from .ports import InPort, OutPort
+from .registry import node_class, registered
 from .settings import settings_model
 
 _PARAMETER = {"type": "string", "pattern": r"\$\{[^{}]+\}"}
@@ -17,20 +18,37 @@ _CONDITIONS = {
 }
 
 
+class NodeType(NamedTuple):
+    """A node type, as its class declares it."""
+
+    doc: str
+    settings: dict[str, Any]
+    """Their JSON Schema."""
+    inputs: dict[str, InPort]
+    outputs: dict[str, OutPort]
+
+
+def describe_type(name: str) -> NodeType:
+    """The docstring, settings and ports of a registered node type."""
+    kind = node_class(name)
+    return NodeType(getdoc(kind) or "", settings_model(kind).model_json_schema(), input_ports(kind), output_ports(kind))
+
+
 def graph_schema() -> dict[str, Any]:
     """The schema, for every node type that is installed."""
     definitions: dict[str, Any] = {}
     rules = [
         {"if": {"properties": {"type": {"const": name}}, "required": ["type"]}, "then": _node_schema(name, definitions)}
-        for name in node_types()
+        for name in sorted(registered("nodes"))
     ]
     part = _only({"include": {"type": "string"}, "in": {}, "set": {"type": "object"}, **_CONDITIONS})
     node = {
         "type": "object",
-        "properties": {"type": {"anyOf": [{"enum": list(node_types())}, _PARAMETER]}},
+        "properties": {"type": {"anyOf": [{"enum": sorted(registered("nodes"))}, _PARAMETER]}},
         "allOf": [*rules, {"if": {"required": ["include"]}, "then": part}],
     }
-    param = _only({"help": {"type": "string"}, "default": {}, "flag": {"type": "boolean"}})
+    text = {"type": "string"}
+    param = _only({"help": text, "default": {}, "flag": {"type": "boolean"}, "needed_unless": text})
     top = {
         "version": {"const": VERSION},
         "description": {"type": "string"},

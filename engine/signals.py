@@ -16,9 +16,7 @@ from .stream import Cursor, Stream
 
 Floats: TypeAlias = NDArray[np.float64]
 
-MISSING = "missing values"
-LOST = "reader too slow"
-ENDED = "end"
+_LOST = "reader too slow"
 _SMALL = 4096
 _FEW = 200
 
@@ -73,6 +71,11 @@ class Signal(Stream):
     contiguous view.
     """
 
+    MISSING = "missing values"
+    """The reason of a gap that NaN makes."""
+    ENDED = "end"
+    """The reason with which the last segment ends."""
+
     def __init__(self, spec: SignalSpec) -> None:
         super().__init__()
         self.spec = spec
@@ -82,14 +85,17 @@ class Signal(Stream):
         self._clean_from = 0
         self._allocate(_SMALL)
 
-    def write(self, times: Floats, values: Floats) -> None:
-        """Append samples (samples by channels) at their times. A value that is not finite is a gap in its channel."""
+    def write(self, times: Floats, values: Floats) -> bool:
+        """Append samples (samples by channels) at their times, and return whether all the values are finite.
+
+        One that is not is a gap in its channel.
+        """
         size = len(times)
         if not size:
-            return
+            return True
         if times.item(0) < self.watermark:
             raise self._too_early(times.item(0))
-        slot = self._append(times)
+        slot = self.reserve(times)
         try:
             slot[...] = values
         except (TypeError, ValueError):
@@ -97,8 +103,23 @@ class Signal(Stream):
             raise
         # On a few samples a dot product is much the quickest test for NaN.
         flat = slot.ravel()
-        if not (size < _FEW and math.isfinite(flat.dot(flat))) and not np.isfinite(flat).all():
-            self._clean_from = self.count
+        if (size < _FEW and math.isfinite(flat.dot(flat))) or np.isfinite(flat).all():
+            return True
+        self._clean_from = self.count
+        return False
+
+    def reserve(self, times: Floats) -> Floats:
+        """A quicker `write` that checks nothing: returns the room for the values, to fill at once with finite ones."""
+        count, size = self.count, len(times)
+        start = count - self._base
+        if start + size > self._capacity:
+            start = self._wrap(size)
+        rows = slice(start, start + size)
+        self._times[rows] = times
+        self.count, self.watermark = count + size, times.item(-1)
+        for listener in self._listeners:
+            listener.due = True
+        return self._values[rows]
 
     def gap(self, reason: str) -> None:
         """End the segment. The next sample starts a new one."""
@@ -107,28 +128,15 @@ class Signal(Stream):
             self._break_at.append(self.count)
             self._break_why.append(reason)
             self._clean_from = self.count + 1
-            for node in self._listeners:
-                node._due = True
+            for listener in self._listeners:
+                listener.due = True
 
     def _close(self) -> None:
-        self.gap(ENDED)
+        self.gap(self.ENDED)
         super()._close()
 
     def _time_at(self, slot: int) -> float:
         return float(self._times[slot])
-
-    def _append(self, times: Floats) -> Floats:
-        """Append samples at these times, and return the room for their values, which the caller must fill at once."""
-        count, size = self.count, len(times)
-        start = count - self._base
-        if start + size > self._capacity:
-            start = self._wrap(size)
-        rows = slice(start, start + size)
-        self._times[rows] = times
-        self.count, self.watermark = count + size, times.item(-1)
-        for node in self._listeners:
-            node._due = True
-        return self._values[rows]
 
     def _allocate(self, capacity: int) -> None:
         self._capacity = capacity
@@ -175,7 +183,7 @@ class SignalReader(Cursor):
         chunks: list[Chunk] = []
         if self.lost != self._lost_seen:
             self._lost_seen = self.lost
-            self._end_segment(chunks, LOST)
+            self._end_segment(chunks, _LOST)
         first_break = bisect_left(signal._break_at, self._position)
         for index, reason in zip(signal._break_at[first_break:], signal._break_why[first_break:], strict=True):
             self._take(chunks, index)
@@ -225,7 +233,7 @@ class SignalReader(Cursor):
             if finite[low]:
                 self._add(chunks, times[low:high], values[low:high])
             else:
-                self._end_segment(chunks, MISSING)
+                self._end_segment(chunks, Signal.MISSING)
 
     def _add(self, chunks: list[Chunk], times: Floats, values: Floats) -> None:
         chunks.append(Chunk(times, values, not self._in_segment, None))

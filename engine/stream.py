@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .node import Node
+    from .bookkeeping import Bookkeeping
 
 
 class Cursor:
@@ -35,6 +35,10 @@ class Cursor:
         """How many rows or samples are waiting."""
         return self._stream.count - self._position
 
+    def skip(self) -> None:
+        """Pass over all that is waiting."""
+        self._position = self._stream.count
+
     def _next_time_s(self) -> float:
         """The time of the oldest unread row or sample."""
         stream = self._stream
@@ -56,14 +60,14 @@ class Stream:
         self._base = 0
         self._lossy = False
         self._cursors: list[Cursor] = []
-        self._listeners: list[Node] = []
+        self._listeners: list[Bookkeeping] = []
 
     def advance(self, time_s: float) -> None:
         """Promise that nothing earlier than `time_s` will be written."""
         if time_s > self.watermark:
             self.watermark = time_s
-            for node in self._listeners:
-                node._due = True
+            for listener in self._listeners:
+                listener.due = True
 
     def _close(self) -> None:
         self.advance(math.inf)

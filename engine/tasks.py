@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+import math
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from .node import Node
@@ -13,13 +15,11 @@ Value = TypeVar("Value")
 
 
 class _TaskNode(Node):
-    _thread: ThreadPoolExecutor | None = None
-
     async def in_thread(self, work: Callable[..., Value], *arguments: Any) -> Value:
         """Run blocking work on this node's own thread, one call after another. It must not touch the ports."""
-        if self._thread is None:
-            self._thread = ThreadPoolExecutor(1, f"pulsegraph {self.name}")
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)
+        if self.__engine__.thread is None:
+            self.__engine__.thread = ThreadPoolExecutor(1, f"pulsegraph {self.name}")
+        return await asyncio.get_running_loop().run_in_executor(self.__engine__.thread, work, *arguments)
 
     async def shutdown(self) -> None:
         """Flush and disconnect, before `close`. Called whatever went wrong."""
@@ -38,10 +38,17 @@ class AsyncNode(_TaskNode):
         """Take what the inputs hold. The last call comes after they have ended."""
         raise NotImplementedError
 
-    def _step(self) -> None:
-        self._wake()
 
-    _wake: Callable[[], None]
+class Sink(AsyncNode):
+    """An async node that chooses when to be woken, and whose files can tell a resumed run how far it had come."""
+
+    def has_work(self) -> bool:
+        """Whether `process` is worth waking up for, now that an input or only its watermark has moved."""
+        return True
+
+    def look_back(self, folder: Path) -> float:
+        """The latest time that this node has written to a reopened folder. Called first of all, even before `setup`."""
+        return -math.inf
 
 
 class Source(_TaskNode):
@@ -73,15 +80,12 @@ class Source(_TaskNode):
 
     async def pace(self, time_s: float) -> None:
         """Before writing data that ends at `time_s`: wait for that time, in a run with `realtime`."""
-        await self._pace(self, time_s)
+        await self.__engine__.pace(time_s)
 
     async def deliver(self, time_s: float) -> None:
         """Run the graph on what was written, which reaches to `time_s`. Unless live, wait for slow readers."""
-        if time_s > self._reached_s:
-            self._reached_s = time_s
-        if self._pump():
-            await self._give_way(self)
-
-    _pace: Callable[[Source, float], Awaitable[None]]
-    _pump: Callable[[], bool]
-    _give_way: Callable[[Source], Awaitable[None]]
+        book = self.__engine__
+        if time_s > book.reached_s:
+            book.reached_s = time_s
+        if book.pump():
+            await book.give_way()

@@ -3,7 +3,7 @@
 import codecs
 import locale
 
-LEGACY = "pulsegraph-windows-1252"
+_LEGACY = "pulsegraph-windows-1252"
 """The `errors` of a decoder that reads whatever is not UTF-8 as the Western Windows code page."""
 
 _MARKS = {
@@ -14,7 +14,7 @@ _MARKS = {
 }
 
 
-def codec(head: bytes) -> tuple[str, str]:
+def text_codec(head: bytes) -> tuple[str, str]:
     """The `encoding` and `errors` for a file that starts with these bytes."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
@@ -29,12 +29,12 @@ def codec(head: bytes) -> tuple[str, str]:
             codecs.getincrementaldecoder("utf-8")().decode(head)
         except UnicodeDecodeError:
             return own, "replace"
-    return "utf-8-sig", LEGACY
+    return "utf-8-sig", _LEGACY
 
 
-def decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     """A whole file, or its start, as text."""
-    return data.decode(*codec(data)).rstrip("\x1a\0")
+    return data.decode(*text_codec(data)).rstrip("\x1a\0")
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -43,4 +43,4 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
     return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in data), error.end
 
 
-codecs.register_error(LEGACY, _as_windows)
+codecs.register_error(_LEGACY, _as_windows)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
 from .context import RunContext
 from .errors import UserError, fold, suggest
@@ -49,7 +48,7 @@ def join(steps: Sequence[Step], run: RunContext) -> None:
         step.node.run = run
         for links in step.links.values():
             for link in links:
-                nodes[link.node]._outputs[link.port].wanted = True
+                nodes[link.node].__engine__.outputs[link.port].wanted = True
 
 
 def connect(steps: Sequence[Step], unopened: Sequence[Node] = ()) -> None:
@@ -73,39 +72,51 @@ def connect(steps: Sequence[Step], unopened: Sequence[Node] = ()) -> None:
 
 
 def _connect(step: Step, nodes: Mapping[str, Node]) -> None:
-    node = step.node
     for name, links in step.links.items():
-        port = node._inputs[name]
         with blame(step, "in"):
-            taps = [tap for link in links for tap in _taps(link, nodes[link.node])]
-            if not taps and (port.optional or port.many):
-                continue
-            if not taps:
-                raise UserError(f"{links[0].node!r} declares nothing on its output {links[0].port!r}.")
-            try:
-                cursors = port._connect(taps)
-            except UserError as error:
-                raise UserError(f"its input {name!r} {error}") from None
-        port.connected = True
-        node._cursors += cursors
-        for cursor in cursors:
-            cursor._stream._listeners.append(node)
-            if not (port.many or port.optional):
-                node._vital.append(cursor._stream)
+            attach(step, name, [tap for link in links for tap in taps_of(link, nodes[link.node])])
     with blame(step):
-        node.setup()
-    for index, (name, output) in enumerate(node._outputs.items()):
+        step.node.setup()
+    adopt_outputs(step.node)
+
+
+def attach(step: Step, name: str, taps: Sequence[Tap]) -> None:
+    """Make one input of a node the reader of some streams."""
+    book = step.node.__engine__
+    port = book.inputs[name]
+    if not taps and (port.optional or port.many):
+        return
+    if not taps:
+        link = step.links[name][0]
+        raise UserError(f"{link.node!r} declares nothing on its output {link.port!r}.")
+    try:
+        cursors = port._connect(taps)
+    except UserError as error:
+        raise UserError(f"its input {name!r} {error}") from None
+    port.connected = True
+    book.cursors += cursors
+    for cursor in cursors:
+        cursor._stream._listeners.append(book)
+        if not (port.many or port.optional):
+            book.vital.append(cursor._stream)
+
+
+def adopt_outputs(node: Node) -> None:
+    """Name the streams that a node has declared, and make them part of its run."""
+    book = node.__engine__
+    for index, (name, output) in enumerate(book.outputs.items()):
         streams = output._streams()
         for number, stream in enumerate(streams, 1):
             stream.name = node.name + (f".{name}" if index else "") + (f".{number}" if len(streams) > 1 else "")
             stream._lossy = node.run.live
-            if not node._in_summary and isinstance(stream, Events):
-                stream.spec = replace(stream.spec, headline=())
-        node._streams += streams
+            if not book.in_summary and isinstance(stream, Events):
+                stream.shown = ()
+        book.streams += streams
 
 
-def _taps(link: Link, origin: Node) -> list[Tap]:
-    streams = origin._outputs[link.port]._streams()
+def taps_of(link: Link, origin: Node) -> list[Tap]:
+    """The streams, or the one channel, that a link refers to."""
+    streams = origin.__engine__.outputs[link.port]._streams()
     if link.channel is None:
         return [Tap(stream) for stream in streams]
     taps = [
@@ -119,11 +130,16 @@ def _taps(link: Link, origin: Node) -> list[Tap]:
 
 def _check_promises(links: Sequence[Link], nodes: Mapping[str, Node]) -> None:
     for link in links:
-        origin = nodes[link.node]
-        if link.channel and isinstance(origin, Source) and link.port == next(iter(origin._outputs)):
-            channels = origin.promised_channels()
-            if channels is not None:
-                _channel_index(link, channels)
+        channels = promised_channels(link, nodes[link.node])
+        if link.channel and channels is not None:
+            _channel_index(link, channels)
+
+
+def promised_channels(link: Link, origin: Node) -> Sequence[str] | None:
+    """The channels behind a link, if it leads to a source that knows them without being opened."""
+    if isinstance(origin, Source) and link.port == next(iter(origin.__engine__.outputs)):
+        return origin.promised_channels()
+    return None
 
 
 def _channel_index(link: Link, channels: Sequence[str]) -> int:

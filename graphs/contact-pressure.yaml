@@ -9,6 +9,7 @@ params:
   invert: {help: "Turn the pulse signal over first", default: false}
   reference: {help: "The folder of an earlier run of this graph: watch for drift from its optimum, in place of a sweep", default: null}
   report: {help: "Write report.html when the run ends", default: true}
+output: contact_pressure
 nodes:
   source:
     channels: {ppg: "${ppg}"}

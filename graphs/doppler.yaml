@@ -12,6 +12,7 @@ params:
   velocity_unit: {help: "m/s, cm/s or mm/s; by default the channel's own unit, or else m/s", default: null}
   invert: {help: "Turn the velocities over, where forward flow reads negative", default: false}
   report: {help: "Write report.html when the run ends", default: true}
+output: doppler
 nodes:
   source:
     channels: {velocity: "${velocity}"}

@@ -14,6 +14,7 @@ params:
   alarms: {help: "A YAML file of alarms, in place of the two examples", default: null}
   beats: {help: "Also write every beat, which takes about 25 MB a day for each pulse channel", default: false}
   report: {help: "Write report.html when the run ends", default: true}
+output: trend
 nodes:
   source:
     channels: {ppg: "${ppg}"}

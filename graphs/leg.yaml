@@ -13,6 +13,7 @@ params:
   earlier: {help: "Folders of earlier runs, parted by ;, whose attempts count too", default: null}
   invert: {help: "Turn the pulse signals over first", default: false}
   report: {help: "Write report.html when the run ends", default: true}
+output: leg
 nodes:
   source:
     channels: {femoral: "${femoral}", popliteal: "${popliteal}", tibial: "${tibial}"}

@@ -12,6 +12,7 @@ params:
   diameter_mm: {help: "A fixed diameter for flow and shear, in place of a channel", default: null}
   velocity_unit: {help: "m/s, cm/s or mm/s; by default the channel's own unit, or else m/s", default: null}
   report: {help: "Write report.html when the run ends", default: true}
+output: occlusion
 nodes:
   source:
     channels: {ppg: "${ppg}"}

@@ -4,6 +4,7 @@ include: parts/common
 params:
   ppg: {help: "The pulse channel", default: null}
   invert: {help: "Turn the signal over first, for a sensor whose reading falls in systole", default: false}
+output: beats
 nodes:
   source: {channels: {ppg: "${ppg}"}}
   beats: {type: pulse_beats, in: source.ppg, invert: "${invert}"}

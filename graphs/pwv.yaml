@@ -9,6 +9,7 @@ params:
   max_m_s: {help: "A faster wave is flagged as implausible", default: 15}
   ecg: {help: "An ECG channel, to pair by and for arrival times", default: null}
   invert: {help: "Turn both pulse signals over first", default: false}
+output: pwv
 nodes:
   source:
     channels: {proximal: "${proximal}", distal: "${distal}"}

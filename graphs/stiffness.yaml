@@ -5,6 +5,7 @@ params:
   diameter: {help: "The diameter channel", default: null}
   ecg: {help: "An ECG channel to take the beats from; by default they are found in the diameter", default: null}
   report: {help: "Write report.html when the run ends", default: true}
+output: stiffness
 nodes:
   source:
     channels: {diameter: "${diameter}"}

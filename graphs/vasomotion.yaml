@@ -14,6 +14,7 @@ params:
   window_s: {help: "Length of the sliding window", default: 900}
   update_s: {help: "Time between updates", default: 10}
   report: {help: "Write report.html when the run ends", default: true}
+output: vasomotion
 nodes:
   source:
     channels: {ppg: "${ppg}"}

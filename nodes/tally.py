@@ -8,10 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import Floats
+from pulsegraph.engine import EventSpec, Floats
 
 _BATCH = 256
 _MOST_KEPT = 16_384
+
+
+def measures_of(row: Any) -> list[str]:
+    """The columns of a row class that hold its numbers: all but the time."""
+    return [name for name, kind in EventSpec(row).columns.items() if kind is float and name != "time_s"]
+
+
+def without(row: Any, *fields: str) -> dict[str, Any]:
+    """A row as an entry of a summary, less some of its fields."""
+    return {name: value for name, value in row._asdict().items() if name not in fields}
 
 
 class Tally:

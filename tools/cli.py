@@ -5,6 +5,7 @@ import gc
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import Annotated
 
 import typer
 
@@ -21,7 +22,19 @@ def build(only: str | None = None) -> typer.Typer:
     return app
 
 
-def _overview() -> None:
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"pulsegraph {version('pulsegraph')}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Real-time dataflow for arterial pulse signals. Start with `pulsegraph demo`.
 
     Exit status: 0 done, 1 a failure during the run, 2 a mistake in the graph, the options or the input.
@@ -37,8 +50,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         build(arguments[0] if arguments else None)(arguments, prog_name="pulsegraph")
     except Exception as error:
-        from pulsegraph.engine import UserError
-        from pulsegraph.engine.manifest import hide_passwords
+        from pulsegraph.engine import UserError, hide_passwords
 
         if not isinstance(error, UserError):
             raise

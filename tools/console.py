@@ -5,13 +5,10 @@ import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from pulsegraph.engine import Source
-from pulsegraph.engine.context import Notice, RunContext
-from pulsegraph.engine.events import Events
-from pulsegraph.engine.manifest import counters
+from pulsegraph.engine import Notice, RunContext, Source
 
 from .typed_markers import TypedMarkers
-from .words import clock, number, printable
+from .words import clock, notice_line, number, printable
 
 _LOG_EVERY_S = 60.0
 
@@ -22,12 +19,12 @@ def status_line(run: RunContext) -> str:
     parts = [clock(now_s)]
     for node in run.nodes:
         parts += filter(None, [node.status, *node.alarms.values()])
-        for stream in node._streams:
-            if isinstance(stream, Events) and stream.spec.headline:
-                row, column = stream.latest, stream.spec.headline[0]
+        for stream in run.about(node).events:
+            if stream.shown:
+                row, column = stream.latest, stream.shown[0]
                 current = row is not None and getattr(row, "ok", True) and now_s - row.time_s < stream.spec.fresh_s
                 parts.append(f"{stream.name} {column} {number(getattr(row, column) if current else None)}")
-    if lost := sum(counters(node)["lost"] for node in run.nodes):
+    if lost := sum(run.about(node).lost for node in run.nodes):
         parts.append(f"{lost} lost")
     return printable(" | ".join(parts))
 
@@ -51,9 +48,8 @@ async def show_progress(run: RunContext) -> AsyncIterator[None]:
 
 
 def _print_notice(notice: Notice) -> None:
-    level = notice.level.upper() if notice.level == "alarm" else notice.level
     with suppress(OSError):
-        print(printable(f"{level}: [{clock(notice.time_s)}] {notice.node}: {notice.text}"), file=sys.stderr, flush=True)
+        print(printable(notice_line(notice)), file=sys.stderr, flush=True)
 
 
 async def _log(run: RunContext) -> None:

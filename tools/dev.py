@@ -20,6 +20,7 @@ ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 FOLDERS = ("engine", "nodes", "graphs", "tools")
+"""They install as `pulsegraph.NAME`, and the folder `package` as `pulsegraph` itself."""
 # What the tests drive: a broker, a network namespace, Qt's libraries and a font, and a spreadsheet program.
 DEBIAN_PACKAGES = (
     "git", "util-linux", "mosquitto", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6", "libxkbcommon0",
@@ -74,10 +75,13 @@ def lint() -> None:
     python("ruff", "format", "--check", ".")
     package = ROOT / "build" / "mypy" / "pulsegraph"
     package.mkdir(parents=True, exist_ok=True)
-    for name in FOLDERS:
-        if not (package / name).exists():
-            (package / name).symlink_to(Path("..", "..", "..", name), target_is_directory=True)
-    python("mypy", "--package", "pulsegraph", MYPYPATH=str(package.parent))
+    for place in (*FOLDERS, "package/__init__.py"):
+        link = package / Path(place).name
+        if not link.exists():
+            link.symlink_to(Path("..", "..", "..", place), target_is_directory=place in FOLDERS)
+    # The benchmarks borrow the tests' rigs.
+    places = os.pathsep.join([str(package.parent), "tests", "examples/pleth_variation"])
+    python("mypy", "--package", "pulsegraph", "--package", "pleth_variation", MYPYPATH=places)
 
 
 def lock() -> None:
@@ -106,7 +110,9 @@ def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("pulsegraph needs Python 3.11 or later.")
     prepare()
-    python("compileall", "-qq", *FOLDERS)  # as an install from a wheel does; every process then starts sooner
+    python(
+        "compileall", "-qq", "package", *FOLDERS
+    )  # as an install from a wheel does; every process then starts sooner
     if task == "demo":
         python("pulsegraph.tools", "demo", *rest, folder=None)
     elif task == "test":

@@ -9,8 +9,8 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker, UserError
 from pulsegraph.nodes.formats.batch import Gap, Item, Samples
-from pulsegraph.nodes.formats.edf_writer import Annotation, EdfChannel, EdfWriter
-from pulsegraph.nodes.formats.replay import Replay
+from pulsegraph.nodes.formats.edf.writer import Annotation, EdfChannel, EdfWriter
+from pulsegraph.nodes.formats.recording.replay import Replay
 from pulsegraph.nodes.sources.gap_log import GapLog
 
 _RECORD_LENGTHS_S = (1, 2, 4, 5, 10)
@@ -53,7 +53,11 @@ class EdfExport:
         ]
         notes = [note._replace(onset_s=note.onset_s - self.from_s) for note in self._annotations()]
         start = replay.start_utc and replay.start_utc + timedelta(seconds=self.from_s)
-        remarks = f"timeline_from_{self.from_s}_s" + " UTC" * bool(start) + " simulated" * replay.simulated
+        remarks = f"timeline_from_{self.from_s}_s"
+        if start:
+            remarks += " UTC"
+        if replay.simulated:
+            remarks += " simulated"
         writer = EdfWriter(channels, self._count, self._record_s, notes, start, remarks)
         records = map(np.concatenate, zip(*map(self._records, range(len(replay.streams))), strict=True))
         partial = path.with_name(f".{path.name}.partial")

@@ -5,8 +5,7 @@ from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from pulsegraph.engine import Graph, Result
-from pulsegraph.engine.runner import Runner, stop_on_signals
+from pulsegraph.engine import Graph, Result, Runner, stop_on_signals
 
 from .console import show_progress
 from .outcome import print_result
@@ -28,14 +27,18 @@ def launch(
     resume: bool = False,
 ) -> int:
     """Run a graph with progress and a result in the terminal. Returns the exit status."""
-    runner = graph._runner(out if out or resume else new_folder(graph.name), (), duration_s, realtime, chunk, resume)
+    folder = out if out or resume else new_folder(graph.name)
+    runner = graph.prepare(folder, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume)
     result = asyncio.run(_execute(runner))
-    print_result(result)
+    print_result(result, runner.context.nodes, graph.output)
     errors = result.info["errors"]
-    return 0 if not errors else 1 if runner.context.live or any(error["trace"] for error in errors) else 2
+    if not errors:
+        return 0
+    # An error without a trace is a mistake in a file that showed only while it was read.
+    return 1 if runner.context.live or any(error["trace"] for error in errors) else 2
 
 
 async def _execute(runner: Runner) -> Result:
-    with stop_on_signals(runner.context):
+    with stop_on_signals(runner.context.stop):
         async with show_progress(runner.context):
             return await runner.execute()

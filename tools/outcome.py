@@ -1,43 +1,59 @@
 """The short result at the end of a run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from pulsegraph.engine import Result
+from pulsegraph.engine import Node, Result
+from pulsegraph.nodes.display.labels import clock
 
-from .words import clock, number, printable
+from .words import number, printable
+
+_MOST_LINES = 6
+_MOST_VALUES = 4
+_PLAIN_SIGNS = str.maketrans("−–", "--")  # a Windows console may have neither
 
 
-def print_result(result: Result) -> None:
-    """A few lines on what the run found, and where it is."""
+def print_result(result: Result, nodes: Sequence[Node], output: str | None) -> None:
+    """A few lines: the graph's answer, how the run ended, and where the rest is."""
     info = result.info
     ending = {"done": "Done", "stopped": f"Stopped ({info['stop_reason']})", "failed": "FAILED"}[result.status]
-    lines = [f"{ending}: {info['graph']['name']}, {clock(info['duration_s'])} of signal, {len(info['gaps'])} gaps."]
-    for name, found in result.summary.items():
-        if isinstance(found, Mapping):
-            lines += [f"  {name}", *(f"    {line}" for line in _describe(found))]
+    signal = "SIMULATED signal" if any(each.get("simulated") for each in info["sources"].values()) else "signal"
+    gaps = "1 gap" if len(info["gaps"]) == 1 else f"{len(info['gaps'])} gaps"
+    lines = [f"{ending}: {info['graph']['name']}, {clock(info['duration_s'])} of {signal}, {gaps}."]
+    lines += [f"  {line}".translate(_PLAIN_SIGNS) for line in _answers(result.summary, nodes, output)]
     lines += [f"  {name} lost {count} samples or rows" for name, count in info["losses"].items()]
     lines += [f"  {error['node']} failed: {error['message']}" for error in info["errors"]]
     if result.folder:
-        lines.append(
-            f"Results are in {result.folder}: {', '.join(sorted(p.name for p in result.folder.glob('[!.]*')))}"
-        )
+        files = sorted(path.name for path in result.folder.glob("[!.]*"))
+        lines.append(f"Results are in {result.folder}: {', '.join(files)}")
     with suppress(OSError):  # the terminal may be gone, and the results are safe
         print(printable("\n".join(lines)), flush=True)
 
 
-def _describe(found: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in found.items():
-        if isinstance(value, Mapping) and "median" in value:
-            if value["median"] is not None:
-                yield f"{key}: median {number(value['median'])}, SD {number(value.get('sd'))}"
-        elif isinstance(value, Mapping):
-            flat = [f"{name} {number(item)}" for name, item in value.items() if not isinstance(item, list | Mapping)]
-            if 0 < len(flat) <= 8:
-                yield f"{key}: {', '.join(flat)}"
-        elif isinstance(value, list):
-            if value and len(value) <= 3 and all(isinstance(item, str) for item in value):
-                yield f"{key}: {'; '.join(value)}"
-        elif value not in (None, ""):
-            yield f"{key}: {number(value)}"
+def _answers(summary: Mapping[str, Any], nodes: Sequence[Node], output: str | None) -> list[str]:
+    """The words of the graph's `output`, then as far as there is room those of the nodes nearest the graph's end."""
+    lines: list[str] = []
+    leading = [node for node in nodes if node.name == output]
+    for node in [*leading, *(node for node in reversed(nodes) if node.name != output)]:
+        if node.name not in summary or len(lines) >= _MOST_LINES:
+            continue
+        found = summary[node.name]
+        own = _words(node, found)
+        if own and found.get("covers_from_s") is not None:
+            own[-1] += f" (since the outage, from {clock(found['covers_from_s'])})"
+        lines += own if node.name == output else [f"{node.name}: {line}" for line in own]
+    return lines[: 2 * _MOST_LINES]
+
+
+def _words(node: Node, found: Mapping[str, Any]) -> list[str]:
+    """What a node says of its summary. For one that says nothing, the first few values in it."""
+    if type(node).in_words is not Node.in_words:
+        return list(type(node).in_words(found))
+    values = {key: value.get("median") if isinstance(value, Mapping) else value for key, value in found.items()}
+    told = [
+        f"{key} {number(value)}"
+        for key, value in values.items()
+        if isinstance(value, int | float | str) and value != ""
+    ]
+    return [", ".join(told[:_MOST_VALUES])] if told else []

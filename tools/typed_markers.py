@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from pulsegraph.engine.context import RunContext
+from pulsegraph.engine import RunContext
 
 from .words import clock
 

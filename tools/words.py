@@ -3,13 +3,19 @@
 import math
 from typing import Any
 
-from pulsegraph.engine.manifest import hide_passwords
-from pulsegraph.nodes.formats.labels import clock as clock
+from pulsegraph.engine import Notice, hide_passwords
+from pulsegraph.nodes.display.labels import clock as clock
 
 
 def printable(text: str) -> str:
     """Text without passwords, and without the control characters that a terminal would act on."""
     return "".join(sign if sign.isprintable() or sign == "\n" else " " for sign in hide_passwords(text))
+
+
+def notice_line(notice: Notice) -> str:
+    """A notice with its kind, time and node."""
+    level = notice.level.upper() if notice.level == "alarm" else notice.level
+    return f"{level}: [{clock(notice.time_s)}] {notice.node}: {notice.text}"
 
 
 def number(value: Any) -> str:

@@ -8,6 +8,7 @@ params:
   lag_ms: {help: "How much later the velocity channel runs than the diameter channel", default: 0}
   invert: {help: "Turn the velocity over, where forward flow reads negative", default: false}
   report: {help: "Write report.html when the run ends", default: true}
+output: wave_speed
 nodes:
   stiffness: {in: {diameter: diameter, pressure: pressure, pwv: wave_speed}}
   table: {type: csv, in: wave_speed, file: wave_speed.csv}

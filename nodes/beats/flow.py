@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -9,15 +10,20 @@ import numpy as np
 
 from pulsegraph.engine import EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
+from ..display.answers import medians
 from ..kernels.contour import each_ms, noise, onset, smooth
+from ..reasons import Reason
 from ..tally import Tally
 from .likeness import Likeness
 
 # In ms: the signal is searched a step at a time, in view of what lies behind and ahead.
 _STEP, _BEHIND, _AHEAD, _OVERLAP = 500, 2000, 500, 100
 _APART, _RISE, _LONGEST = 250, 300, 3000
-_LEAST_SHARE = 0.45
-_PREMATURE = 0.78
+_SMOOTHING, _SHAPE = 20, 400  # half the smoother, and how much of a beat is compared with the others
+_LEAST_SHARE = 0.45  # of the highest peak nearby, which the rebound from reverse flow does not reach
+_ABOVE_NOISE = 1.5  # SDs of the unsmoothed noise
+_PREMATURE = 0.78  # of the usual interval; breathing shortens none this much
+_AT_START, _RISEN = 30, 0.2  # a foot within these ms of the start, and this far up its peak, is not the true one
 
 
 class FlowBeat(NamedTuple):
@@ -74,6 +80,10 @@ class FlowBeats(SignalNode, type="flow_beats"):
     def summary(self) -> dict[str, Any]:
         return self._tally.summary()
 
+    @staticmethod
+    def in_words(summary: Mapping[str, Any]) -> list[str]:
+        return medians(summary, "rate_bpm")
+
     def _time(self, ms: float) -> float:
         return self._start_s + ms / 1000
 
@@ -86,14 +96,14 @@ class FlowBeats(SignalNode, type="flow_beats"):
         self._pieces = [held[:, low:]]
         times, values = held[:, low : high + 1]
         raw = each_ms(times, values, self._time(first), stop - first, self.signal.spec.rate_hz)
-        wave = smooth(raw, 20)
+        wave = smooth(raw, _SMOOTHING)
         level = float(np.median(wave))
-        least = max(_LEAST_SHARE * (wave.max() - level), 1.5 * noise(raw), 1e-9 * abs(level))
+        least = max(_LEAST_SHARE * (wave.max() - level), _ABOVE_NOISE * noise(raw), 1e-9 * abs(level))
         peaks = 1 + np.flatnonzero((wave[1:-1] > np.maximum(wave[:-2], level + least)) & (wave[1:-1] >= wave[2:]))
         for top in peaks[(peaks + first >= self._done - _OVERLAP) & (peaks + first < self._done + _STEP)].tolist():
             highest = wave[top] >= wave[max(top - _APART, 0) : top + _APART].max()
             risen = wave[top] - wave[max(top - _RISE, 0) : top].min() > least
-            if highest and risen and top + first > self._last_peak + _APART and top < len(wave) - 20:
+            if highest and risen and top + first > self._last_peak + _APART and top < len(wave) - _SMOOTHING:
                 self._last_peak = top + first
                 self._add(wave, first, top, level)
         self._done += _STEP
@@ -110,14 +120,16 @@ class FlowBeats(SignalNode, type="flow_beats"):
             return
         interval_s, self._last_s = time_s - self._last_s, time_s
         reason = ""
-        if first + foot < 30 and not base - level < 0.2 * (wave[top] - level):
+        if first + foot < _AT_START and not base - level < _RISEN * (wave[top] - level):
             reason = "cut off"  # the signal begins in mid-upstroke
         elif len(self._intervals) > 1 and interval_s < _PREMATURE * median(self._intervals):
-            reason = "ectopic"
+            reason = Reason.ECTOPIC
         if interval_s < _LONGEST / 1000:
             self._intervals.append(interval_s)
-        row = FlowBeat(time_s, self._time(first + top), 60 / interval_s, not reason, reason)
-        self._emit(self._likeness.add(row, wave[int(foot) : int(foot) + 400]))
+        row = FlowBeat(
+            time_s=time_s, peak_s=self._time(first + top), rate_bpm=60 / interval_s, ok=not reason, reason=reason
+        )
+        self._emit(self._likeness.add(row, wave[int(foot) : int(foot) + _SHAPE]))
 
     def _emit(self, rows: list[FlowBeat]) -> None:
         for row in rows:

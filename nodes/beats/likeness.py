@@ -8,6 +8,7 @@ import numpy as np
 from pulsegraph.engine import Floats
 
 from ..kernels.contour import block_means
+from ..reasons import Reason
 
 _CORRELATION, _SIZE_RATIO = 0.9, 1.6
 _LEAST_BLOCKS = 8
@@ -49,4 +50,6 @@ class Likeness:
 
     def _let_go(self, good: bool) -> list[Any]:
         row, self.held = self.held, None
-        return [] if row is None else [row if good else row._replace(ok=False, reason="motion")]
+        if row is None:
+            return []
+        return [row if good else row._replace(ok=False, reason=Reason.MOTION)]

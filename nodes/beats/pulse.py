@@ -1,12 +1,14 @@
 """The pulse detector."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 
 from pulsegraph.engine import EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
+from ..display.answers import medians
 from ..filters.limits import below_nyquist
 from ..kernels import pulse_points as points
 from ..kernels import pulse_quality as quality
@@ -14,10 +16,20 @@ from ..kernels import pulse_search as search
 from ..kernels.fir import SMOOTHING_HZ, SMOOTHING_S
 from ..kernels.jit import prepare
 from ..kernels.polyphase import filter_at
+from ..reasons import Reason
 from ..tally import Tally
 from .pulse_trace import MOST_SAMPLES, PulseTrace
 from .rows import Pulse, Upstroke
 
+_REASONS = {
+    quality.OK: "",
+    quality.FLAT: Reason.FLAT,
+    quality.CLIPPED: Reason.CLIPPED,
+    quality.MOTION: Reason.MOTION,
+    quality.ECTOPIC: Reason.ECTOPIC,
+    quality.GAP: Reason.GAP,
+    quality.INVERTED: Reason.INVERTED,
+}
 _WAIT_S = 0.85  # how long a pulse waits for the next one to end it
 _ADVANCE_S = 0.2  # watermarks move in steps, so that readers are not called for every chunk
 
@@ -95,6 +107,10 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         facts = {"smoothing": self._smoothing} | ({"looks_upside_down": True} if self._upside_down else {})
         return self._tally.summary() | facts
 
+    @staticmethod
+    def in_words(summary: Mapping[str, Any]) -> list[str]:
+        return medians(summary, "rate_bpm", "b_a")
+
     def _search(self, stop: int, end: float) -> None:
         trace = self._trace
         if stop <= self._searched:
@@ -105,7 +121,8 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         if count:
             self._open_pulses(self._found[:count], end)
         if self._open_rows:
-            self._close_pulses(len(self._open) - (self._last_at + self._wait >= stop), end)
+            last_waits = self._last_at + self._wait >= stop
+            self._close_pulses(len(self._open) - 1 if last_waits else len(self._open), end)
 
     def _open_pulses(self, positions: Floats, end: float) -> None:
         """Time and judge new upstrokes."""
@@ -122,12 +139,24 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             self.warn(f"the signal looks upside down: it falls faster than it rises. Try invert={change}.")
         pulses[positions > end - SMOOTHING_S * trace.rate_hz, points.REASON] = quality.GAP
         times = self._times(pulses, points.A)
-        whole = times[:, 0] > self._first_s
-        facts = pulses[whole][:, [points.AT, points.QUALITY, points.REASON]].tolist()
-        for (foot_s, *others), (at, likeness, code) in zip(times[whole].tolist(), facts, strict=True):
+        whole = times[:, points.FOOT] > self._first_s
+        for pulse, time_of in zip(pulses[whole].tolist(), times[whole].tolist(), strict=True):
+            foot_s, reason = time_of[points.FOOT], _REASONS[int(pulse[points.REASON])]
             interval_s, self._last_foot_s = foot_s - self._last_foot_s, foot_s
-            rhythm = 1000 * interval_s, 60 / interval_s
-            row = Upstroke(foot_s, *others, *rhythm, likeness, not code, quality.REASONS[int(code)], *self._wave(at))  # type: ignore[call-arg]
+            wave, wave_span = self._wave(pulse[points.AT])
+            row = Upstroke(
+                time_s=foot_s,
+                minimum_s=time_of[points.MINIMUM],
+                max_slope_s=time_of[points.STEEPEST],
+                a_s=time_of[points.A],
+                interval_ms=1000 * interval_s,
+                rate_bpm=60 / interval_s,
+                quality=pulse[points.QUALITY],
+                ok=not reason,
+                reason=reason,
+                wave=wave,
+                wave_span=wave_span,
+            )
             self._open_rows.append(row)
             self.upstrokes.emit(row)
         self._open = np.concatenate([self._open, pulses[whole]])
@@ -143,20 +172,16 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         pulses, self._open = self._open[:count], self._open[count:]
         points.describe_pulses(trace.smooth, trace.base, trace.rate_hz, pulses)
         pulses[:, points.BASELINE] += trace.offset
-        times = self._times(pulses, points.E)[:, points.PEAK - points.FOOT :].tolist()
-        sizes = pulses[:, points.B_A : points.AMPLITUDE + 1].tolist()
-        for early, (peak_s, notch_s, diastolic_s, *bends), (b_a, *rest) in zip(
-            self._open_rows, times, sizes, strict=False
-        ):
-            row = Pulse._make(
-                (*early[:3], peak_s, notch_s, diastolic_s, early.a_s, *bends, b_a, abs(b_a), *rest, *early[4:])
-            )
+        times = self._times(pulses, points.E).tolist()
+        for upstroke, pulse, time_of in zip(self._open_rows, pulses.tolist(), times, strict=False):
+            row = _described(upstroke, pulse, time_of)
             self._tally.add(row)
             self.out.emit(row)
         del self._open_rows[:count]
 
     def _times(self, pulses: Floats, last: int) -> Floats:
-        trace, times = self._trace, np.empty((len(pulses), last - points.FOOT + 1))
+        """The times of the pulses' points up to the column `last`, each in its own column."""
+        trace, times = self._trace, np.zeros((len(pulses), last + 1))
         points.point_times(trace.times, trace.base, trace.up, trace.down, pulses, last, times)
         return times
 
@@ -170,3 +195,35 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         on_input = self.timing == "input"
         wave = trace.raw[first : last + 1] if on_input else trace.smooth[start - trace.base : stop - trace.base + 1]
         return wave.copy(), (trace.times.item(first), trace.times.item(last))
+
+
+def _described(upstroke: Upstroke, pulse: list[float], time_of: list[float]) -> Pulse:
+    """A whole pulse, from its upstroke and from the kernels' columns with their times."""
+    return Pulse(
+        time_s=upstroke.time_s,
+        minimum_s=upstroke.minimum_s,
+        max_slope_s=upstroke.max_slope_s,
+        peak_s=time_of[points.PEAK],
+        notch_s=time_of[points.NOTCH],
+        diastolic_s=time_of[points.DIASTOLIC],
+        a_s=upstroke.a_s,
+        b_s=time_of[points.B],
+        c_s=time_of[points.C],
+        d_s=time_of[points.D],
+        e_s=time_of[points.E],
+        b_a=pulse[points.B_A],
+        b_a_abs=abs(pulse[points.B_A]),
+        c_a=pulse[points.C_A],
+        d_a=pulse[points.D_A],
+        e_a=pulse[points.E_A],
+        d_s_ratio=pulse[points.D_S],
+        baseline=pulse[points.BASELINE],
+        amplitude=pulse[points.AMPLITUDE],
+        interval_ms=upstroke.interval_ms,
+        rate_bpm=upstroke.rate_bpm,
+        quality=upstroke.quality,
+        ok=upstroke.ok,
+        reason=upstroke.reason,
+        wave=upstroke.wave,
+        wave_span=upstroke.wave_span,
+    )

@@ -1,12 +1,14 @@
 """The QRS detector."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pulsegraph.engine import EventOut, EventSpec, Floats, SettingError, SignalIn, SignalNode
 
+from ..display.answers import medians
 from ..kernels import qrs
 from ..kernels.jit import prepare
 from ..tally import Tally
@@ -69,6 +71,10 @@ class QrsBeats(SignalNode, type="qrs_beats"):
 
     def summary(self) -> dict[str, Any]:
         return self._tally.summary()
+
+    @staticmethod
+    def in_words(summary: Mapping[str, Any]) -> list[str]:
+        return medians(summary, "rate_bpm", "rr_ms")
 
     def _scan(self, times: Floats, values: Floats) -> None:
         scanner, picker, start = self._scanner, self._picker, 0

@@ -2,14 +2,11 @@
 
 from dataclasses import replace
 
-from pulsegraph.engine import Floats, SettingError, SignalNode, SignalOut, setting
-from pulsegraph.engine.errors import suggest
-from pulsegraph.engine.wiring import match_channel
+from pulsegraph.engine import Floats, SettingError, SignalIn, SignalNode, SignalOut, match_channel, setting, suggest
 
 
 class _Pointwise(SignalNode):
-    def start(self) -> None:
-        self.signal._raw = True  # with no memory to spoil, a missing value can stay in its own channel
+    signal = SignalIn(raw=True)  # with no memory to spoil, a missing value can stay in its own channel
 
 
 class Select(_Pointwise, type="select"):

@@ -23,7 +23,7 @@ class _Recursive(SignalNode):
         self._memory = settled_state(self._sections, first)
 
     def process(self, times: Floats, values: Floats) -> None:
-        self._filter(self._sections, self._memory, values, self.out._append(times))
+        self._filter(self._sections, self._memory, values, self.out.reserve(times))
 
 
 class _Butterworth(_Recursive):

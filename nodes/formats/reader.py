@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from enum import IntEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from unicodedata import normalize
 
 from pulsegraph.engine import SettingError, SignalSpec, UserError
@@ -21,6 +22,9 @@ MOST_ARRAY_BYTES = 4 << 30
 LEAST_RATE_HZ, MOST_RATE_HZ = 1e-6, 1e7
 MOST_LENGTH_S = 10 * 366 * 86400.0
 _MOST_NOTES = 50
+_MOST_NUMBER = 1e300
+
+Number = TypeVar("Number", int, float)
 
 
 class Hints(NamedTuple):
@@ -32,6 +36,66 @@ class Hints(NamedTuple):
     block: int | None = None
     start_s: float | None = None
     """A reader may leave out what lies before it."""
+
+
+class Head(NamedTuple):
+    """The start of a file, by which its format is told."""
+
+    path: Path
+    data: bytes
+    """Its first 64 KiB."""
+    text: str | None
+    """The same decoded, or None if it is no text."""
+
+
+class Claim(IntEnum):
+    """What a format recognises. Those with the narrower claim are asked first."""
+
+    OWN = 0
+    """The files of one system."""
+    CONTAINER = 1
+    """Files in which many systems keep their data, such as MATLAB's."""
+    ANY_TEXT = 2
+
+
+class Format(NamedTuple):
+    """One kind of file, for a `Plugin` to register."""
+
+    title: str
+    """What it is called in the list of the files that can be read."""
+    recognises: Callable[[Head], bool]
+    open: Callable[[Path, Hints], Reader]
+    """As a rule, a subclass of `Reader`."""
+    claim: Claim = Claim.OWN
+    main_file: Callable[[Path], Path | None] | None = None
+    """For a record of several files: the one to open in place of the path that was given, or None."""
+
+
+class Damaged(Exception):
+    """A file's content cannot be what its format says. Within `Reader.parsing` it becomes the user's message."""
+
+
+@contextmanager
+def library_call() -> Iterator[None]:
+    """Take what another library's parser raises for damage: they raise errors of every kind. Keep own code outside."""
+    try:
+        yield
+    except (UserError, ImportError, MemoryError):
+        raise
+    except Exception as error:
+        raise Damaged(str(error) or type(error).__name__) from error
+
+
+def number_in(field: str | bytes, kind: Callable[[str], Number]) -> Number:
+    """A field of a header as an `int` or a finite `float`, or else `Damaged`."""
+    text = field.decode("latin-1") if isinstance(field, bytes) else field
+    try:
+        number = kind(text)
+    except ValueError:
+        raise Damaged(f"{text.strip()!r:.40} stands where a number should") from None
+    if not abs(number) < _MOST_NUMBER:
+        raise Damaged(f"the number {text.strip():.40} is out of range")
+    return number
 
 
 class Extent(NamedTuple):
@@ -96,13 +160,11 @@ class Reader:
 
     @contextmanager
     def parsing(self) -> Iterator[None]:
-        """Tell a failure to decode as damage. Libraries raise errors of every kind on a damaged file."""
+        """Turn `Damaged` into a message that names the file. Any other error is a bug, and keeps its traceback."""
         try:
             yield
-        except (UserError, ImportError):
-            raise
-        except Exception as error:
-            cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        except Damaged as error:
+            cause = " ".join(str(error).split())[:200].rstrip(".")
             raise self.mistake(f"this {self.format} file is damaged or cut short: {cause}.") from None
 
 

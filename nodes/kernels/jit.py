@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 from numba import njit, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime.nrt import rtsys
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +43,8 @@ def kernel(*argument_types: Any) -> Callable[[Function], Function]:
 def prepare(*kernels: Any) -> None:
     """Compile kernels, or load them from the cache, so that no call has to do so while samples arrive."""
     for each in kernels:
-        if each._can_compile:
+        # NUMBA_DISABLE_JIT=1 leaves the kernels as plain Python, for a debugger.
+        if is_jitted(each) and each._can_compile:  # noqa: SLF001
             if not _load(each):
                 each.compile(each.argument_types)
             each.disable_compile()
@@ -55,7 +57,7 @@ def _load(each: Any) -> bool:
     try:
         with global_compiler_lock:
             rtsys.initialize(each.targetctx)
-            found = each._cache._load_overload(each.argument_types, each.targetctx)
+            found = each._cache._load_overload(each.argument_types, each.targetctx)  # noqa: SLF001
             if found is not None:
                 each.add_overload(found)
             return found is not None
@@ -65,6 +67,8 @@ def _load(each: Any) -> bool:
 
 def direct(function: Function) -> Function:
     """Prepare a kernel, and return a way into it that skips numba's check of the argument types, at 0.3 µs a call."""
+    if not is_jitted(function):
+        return function
     compiled: Any = function
     prepare(compiled)
     return cast(Function, compiled.get_overload(compiled.argument_types))

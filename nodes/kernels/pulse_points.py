@@ -19,6 +19,21 @@ EARLY_S = 0.06
 LATE_S = 0.7
 """How much `describe_pulses` needs, unless the next pulse comes sooner."""
 
+# The upstroke.
+_MINIMUM_REACH, _MINIMUM_SHARE = 0.7, 0.6  # of RISE_S and of the interval: further back lies the last dicrotic notch
+_SMOOTHING_SHIFT_S = 0.04  # how far smoothing can move a point of it
+_HALF_WIDTHS = 3  # this far before its steepest point, a bell-shaped upstroke has not begun
+# Ejection shortens as the heart speeds up: Weissler's 413 ms, less 1.7 ms for each bpm.
+_EJECTION_S, _EJECTION_S_PER_BPM, _SHORTEST_EJECTION_S = 0.413, 0.0017, 0.17
+_USUAL_BPM, _SLOWEST_BPM = 70.0, 50.0  # where the rate is unknown; a longer interval is a pause and lengthens nothing
+# Where the later points lie, in ejection times after the foot. The periphery delays and blurs them.
+_PEAK_UNTIL, _NOTCH_FROM, _NOTCH_UNTIL = 1.2, 0.72, 1.55
+_NOTCH_DELAY_S = 0.03
+_DICROTIC_RISE_S, _DICROTIC_BEND_S = 0.05, 0.14  # its steepest rise comes up to this late, and this long after e
+_NOTCH_BEFORE_E_S, _C_BEFORE_E_S = 0.08, 0.04  # at the most, and at the least
+_NEXT_FOOT_S = 0.05  # the next pulse's a wave begins this long before its minimum
+_PATCH_POINTS, _PATCH_REACH_MS = 41, 40
+
 # The columns of a pulse. Points are in samples of the smoothed wave, counted from AT.
 AT, FOOT, MINIMUM, STEEPEST, A, PEAK, NOTCH, DIASTOLIC, B, C, D, E = range(12)
 B_A, C_A, D_A, E_A, D_S, BASELINE, AMPLITUDE, A_HEIGHT, INTERVAL, END, QUALITY, REASON, COLUMNS = range(12, 25)
@@ -100,15 +115,15 @@ def _tangent(wave: Floats, slope: Floats, minimum: float, steepest: float) -> fl
         k -= 1
     start = minimum
     if slope[k] <= gain / 2 < slope[k + 1]:
-        # Three half-widths before its steepest point, a bell-shaped upstroke has not begun.
-        start = max(minimum, steepest - 3 * (steepest - k - (gain / 2 - slope[k]) / (slope[k + 1] - slope[k])))
+        half_width = steepest - k - (gain / 2 - slope[k]) / (slope[k + 1] - slope[k])
+        start = max(minimum, steepest - _HALF_WIDTHS * half_width)
     return min(max(steepest - (_value(wave, steepest) - _value(wave, start)) / gain, minimum), steepest)
 
 
 @inner
 def _retime(raw: Floats, centre: float, step: float, rate_hz: float, pulse: Floats) -> None:
     """Find the upstroke's points again on the raw samples. AT lies at `centre`, and `step` is the rates' ratio."""
-    slope, reach = _derivative(raw, 1), 0.04 * rate_hz * step
+    slope, reach = _derivative(raw, 1), _SMOOTHING_SHIFT_S * rate_hz * step
     near, low = centre + pulse[STEEPEST] * step, max(centre + pulse[MINIMUM] * step - reach, 1.0)
     steepest = _steepest(slope, int(max(near - reach, low + 1)), int(near + reach) + 1)
     lowest = int(low)
@@ -130,9 +145,11 @@ def time_upstrokes(
         wave = smooth[at - before : at + after + 1]
         slope, bend = _derivative(wave, 1), _derivative(wave, 2)
         steepest = _steepest(slope, before - after, before + after - 2)
-        reach = 0.7 * before if math.isnan(pulse[INTERVAL]) else min(0.7 * before, 0.6 * pulse[INTERVAL])
+        reach = _MINIMUM_REACH * before
+        if not math.isnan(pulse[INTERVAL]):
+            reach = min(reach, _MINIMUM_SHARE * pulse[INTERVAL])
         minimum = _minimum(slope, steepest, steepest - reach)
-        a = _turn(bend, minimum - 0.04 * rate_hz, steepest, 1.0, False)
+        a = _turn(bend, minimum - _SMOOTHING_SHIFT_S * rate_hz, steepest, 1.0, False)
         pulse[FOOT] = _tangent(wave, slope, minimum, steepest) - before
         pulse[MINIMUM], pulse[STEEPEST], pulse[A] = minimum - before, steepest - before, a - before
         pulse[BASELINE], pulse[A_HEIGHT] = _value(wave, minimum), _value(bend, a)
@@ -147,10 +164,13 @@ def _closure(slope: Floats, bend: Floats, foot: float, peak: float, end: float, 
     """The e wave: the bend into a dicrotic wave if there is one, or else the sharpest near the end of ejection."""
     if not peak < end:
         return math.nan
-    first, last = max(foot + 0.72 * ejection + 0.03 * hz, peak), min(foot + 1.55 * ejection, end)
-    rise = _turn(slope, first, min(last + 0.05 * hz, end), 1.0, False)
+    first, last = (
+        max(foot + _NOTCH_FROM * ejection + _NOTCH_DELAY_S * hz, peak),
+        min(foot + _NOTCH_UNTIL * ejection, end),
+    )
+    rise = _turn(slope, first, min(last + _DICROTIC_RISE_S * hz, end), 1.0, False)
     if _value(slope, rise) > 0:
-        return _turn(bend, max(peak, rise - 0.14 * hz), rise, 1.0, False)
+        return _turn(bend, max(peak, rise - _DICROTIC_BEND_S * hz), rise, 1.0, False)
     e = _turn(bend, first, last, 1.0, False)
     return _turn(bend, peak, last, 1.0, False) if math.isnan(e) else e
 
@@ -165,20 +185,19 @@ def describe_pulses(smooth: Floats, base: int, rate_hz: float, pulses: Floats) -
         wave = smooth[at - lead : at + max(int(pulse[END]), 0) + 5]
         slope, bend = _derivative(wave, 1), _derivative(wave, 2)
         foot, steepest = lead + pulse[FOOT], lead + pulse[STEEPEST]
-        # The notch ends ejection, which shortens as the heart speeds up (Weissler's 413 ms less 1.7 ms a bpm).
-        bpm = 70.0 if math.isnan(pulse[INTERVAL]) else max(60 * rate_hz / pulse[INTERVAL], 50.0)
-        ejection = max(0.413 - 0.0017 * bpm, 0.17) * rate_hz
-        peak = _turn(wave, steepest, min(foot + 1.2 * ejection, end), 1.0, False)
+        bpm = _USUAL_BPM if math.isnan(pulse[INTERVAL]) else max(60 * rate_hz / pulse[INTERVAL], _SLOWEST_BPM)
+        ejection = max(_EJECTION_S - _EJECTION_S_PER_BPM * bpm, _SHORTEST_EJECTION_S) * rate_hz
+        peak = _turn(wave, steepest, min(foot + _PEAK_UNTIL * ejection, end), 1.0, False)
         if math.isnan(peak):
             peak = _turn(wave, steepest, end, 1.0, True)
         b = _turn(bend, steepest, end, -1.0, True)
-        e = _closure(slope, bend, foot, peak, end - 0.05 * rate_hz, ejection, rate_hz)
-        c = _turn(bend, b, e - 0.04 * rate_hz, 1.0, True)
+        e = _closure(slope, bend, foot, peak, end - _NEXT_FOOT_S * rate_hz, ejection, rate_hz)
+        c = _turn(bend, b, e - _C_BEFORE_E_S * rate_hz, 1.0, True)
         d = _turn(bend, c, e, -1.0, False)
         notch, diastolic = e, _turn(slope, e, end, 1.0, True)
         if _value(slope, diastolic) > 0:
             crest = _turn(wave, diastolic - 1, end, 1.0, True)
-            dip = _turn(wave, max(peak, e - 0.08 * rate_hz), diastolic + 1, -1.0, False)
+            dip = _turn(wave, max(peak, e - _NOTCH_BEFORE_E_S * rate_hz), diastolic + 1, -1.0, False)
             if dip < crest:
                 notch, diastolic = dip, crest
         for column, point in ((PEAK, peak), (NOTCH, notch), (DIASTOLIC, diastolic), (B, b), (C, c), (D, d), (E, e)):
@@ -198,11 +217,11 @@ def point_times(times: Floats, base: int, up: int, down: int, pulses: Floats, la
         for column in range(FOOT, last + 1):
             offset = (rest + pulses[row, column] * down) / up
             if math.isnan(offset):
-                out[row, column - FOOT] = math.nan
+                out[row, column] = math.nan
             else:
                 step = math.floor(offset)
                 low, high = times[whole + step], times[whole + step + 1]
-                out[row, column - FOOT] = low + (offset - step) * (high - low)
+                out[row, column] = low + (offset - step) * (high - low)
 
 
 @kernel(OUT_1D, FLOAT, FLOAT, FLOAT, OUT_1D, FLOAT, FLOAT, FLOAT, FLOAT)
@@ -218,13 +237,13 @@ def slide_patch(
     far_gain = _value(_derivative(far, 1), far_steepest) / far_step_s
     near_level, far_level = _value(near, near_minimum), _value(far, far_minimum)
     reach_s = min(near_steepest - near_minimum, near_minimum) * near_step_s
-    lags_s = np.linspace(-reach_s, reach_s, 41)
+    lags_s = np.linspace(-reach_s, reach_s, _PATCH_POINTS)
     patch = np.array([(_value(near, near_minimum + lag_s / near_step_s) - near_level) / near_gain for lag_s in lags_s])
-    misfit, stride = np.full(81, np.nan), 0.001 / far_step_s
+    misfit, stride = np.full(2 * _PATCH_REACH_MS + 1, np.nan), 0.001 / far_step_s
     for k in range(len(misfit)):
-        centre = guess + (k - 40) * stride
+        centre = guess + (k - _PATCH_REACH_MS) * stride
         if reach_s <= centre * far_step_s <= (len(far) - 1) * far_step_s - reach_s:
             misfit[k] = 0.0
             for i in range(len(patch)):
                 misfit[k] += ((_value(far, centre + lags_s[i] / far_step_s) - far_level) / far_gain - patch[i]) ** 2
-    return guess + (_turn(misfit, 0.0, len(misfit), -1.0, False) - 40) * stride
+    return guess + (_turn(misfit, 0.0, len(misfit), -1.0, False) - _PATCH_REACH_MS) * stride

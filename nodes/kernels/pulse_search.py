@@ -12,9 +12,26 @@ AHEAD_S = 0.45
 BEHIND_S = 2.2
 """How much before it: a little more than the longest beat."""
 
-_REFRACTORY_S = 0.2
-_DICROTIC_S = 0.52
-_PAUSE_S = 8.0
+_REFRACTORY_S = 0.2  # 300 bpm
+_PAUSE_S = 8.0  # for this long, a wave far below the usual ones is noise in a pause and no new, smaller pulse
+
+# How steep an upstroke must be, as a share of the recent ones. The later it comes, the less it takes.
+_IN_PAUSE, _LEAST = 0.04, 0.2
+_FIRST, _SECOND = 0.6, 0.4  # while there is no rhythm yet
+_VERY_EARLY, _EARLY = 0.5, 0.3  # a premature beat fills less, and so rises more slowly
+_HALF_DUE, _DUE = 0.55, 0.75  # of the usual interval
+_PRELUDE, _PRELUDE_S = 0.5, 0.3  # a rise this much weaker than one this soon after it only leads up to that
+
+# The dicrotic wave.
+_DICROTIC_FROM_S, _DICROTIC_S = 0.28, 0.52  # it rises within this time after the upstroke, once ejection has ended
+_DICROTIC_SLOPE, _WEAK_SLOPE = 0.8, 0.65  # of its upstroke's: the most that it reaches, and what it usually stays under
+_ECHO_S = 0.06  # how closely it keeps its place from beat to beat
+_NOVEL, _FAMILIAR, _FAMILIAR_DUE = 0.3, 0.2, 0.6  # the novelty of a beat; that of a dicrotic wave, which also is early
+_FOOT_S, _FALLEN = (
+    0.15,
+    0.3,
+)  # a foot lies this close before its upstroke, and within this share of the last one's level
+
 _KEPT = 5
 _COUNT, _LAST, _LAST_SLOPE = range(3)
 _SLOPES, _INTERVALS = 3, 3 + _KEPT
@@ -27,8 +44,10 @@ def _middle(values: Floats) -> float:
     for value in values:
         below = equal = 0
         for other in values:
-            below += other < value
-            equal += other == value
+            if other < value:
+                below += 1
+            elif other == value:
+                equal += 1
         if below <= len(values) // 2 < below + equal:
             return float(value)
     return 0.0
@@ -45,10 +64,10 @@ def _highest(values: Floats, start: int, stop: int) -> float:
 @inner
 def _from_baseline(smooth: Floats, last: int, at: int, rate_hz: float) -> bool:
     """Whether the wave fell most of the way back between two upstrokes, as it does not before a dicrotic wave."""
-    reach = int(0.15 * rate_hz)
+    reach = int(_FOOT_S * rate_hz)
     foot, trough = min(smooth[last - reach : last]), min(smooth[at - reach : at])
     top = _highest(smooth, last, at)
-    return bool(trough - foot < 0.3 * (top - foot))
+    return bool(trough - foot < _FALLEN * (top - foot))
 
 
 @inner
@@ -57,8 +76,8 @@ def _novelty(slope: Floats, at: int, since: int, interval: int, rate_hz: float) 
 
     Each is taken as a share of its own beat's slope. NaN where there is nothing to compare with.
     """
-    near, before = int(0.06 * rate_hz), at - since - interval
-    if not (0.28 * rate_hz < since < interval - 2 * near and interval < BEHIND_S * rate_hz):
+    near, before = int(_ECHO_S * rate_hz), at - since - interval
+    if not (_DICROTIC_FROM_S * rate_hz < since < interval - 2 * near and interval < BEHIND_S * rate_hz):
         return np.nan
     echo = _highest(slope, before + since - near, before + since + near) / slope[before]
     return float(slope[at] / slope[at - since] - max(echo, 0.0))
@@ -72,23 +91,27 @@ def _is_beat(slope: Floats, smooth: Floats, at: int, since: int, start: int, rat
     level = _highest(slope, at - behind, max(at, start + behind) + ahead)
     if count:
         usual = _middle(state[_SLOPES : _SLOPES + min(count, _KEPT)])
-        if since_s < _PAUSE_S and strength < 0.04 * usual:
+        if since_s < _PAUSE_S and strength < _IN_PAUSE * usual:
             return False
         level = min(level, usual)
-    if strength < 0.2 * level:
+    if strength < _LEAST * level:
         return False
-    if strength < 0.5 * level and strength < 0.5 * _highest(slope, at, at + int(0.3 * rate_hz)):
+    if strength < _PRELUDE * level and strength < _PRELUDE * _highest(slope, at, at + int(_PRELUDE_S * rate_hz)):
         return False
     if count < 2:
-        return bool(strength > (0.6 if count == 0 or since_s < _DICROTIC_S else 0.4) * level)
+        return bool(strength > (_FIRST if count == 0 or since_s < _DICROTIC_S else _SECOND) * level)
     due = since / _middle(state[_INTERVALS : _INTERVALS + min(count - 1, _KEPT)])
-    if since_s < _DICROTIC_S and strength < 0.8 * state[_LAST_SLOPE]:
+    if since_s < _DICROTIC_S and strength < _DICROTIC_SLOPE * state[_LAST_SLOPE]:
         novelty = _novelty(slope, at, since, int(state[_INTERVALS + (count - 2) % _KEPT]), rate_hz)
-        if novelty > 0.3 or (novelty < 0.2 and due < 0.6):
-            return novelty > 0.3
-        if strength < 0.65 * state[_LAST_SLOPE]:
-            return bool(due > 0.75 and (strength > 0.65 * level or _from_baseline(smooth, at - since, at, rate_hz)))
-    return bool(due > 0.75 or strength > (0.3 if due > 0.55 else 0.5) * level)
+        if novelty > _NOVEL:
+            return True
+        if novelty < _FAMILIAR and due < _FAMILIAR_DUE:
+            return False
+        if strength < _WEAK_SLOPE * state[_LAST_SLOPE]:
+            return bool(
+                due > _DUE and (strength > _WEAK_SLOPE * level or _from_baseline(smooth, at - since, at, rate_hz))
+            )
+    return bool(due > _DUE or strength > (_EARLY if due > _HALF_DUE else _VERY_EARLY) * level)
 
 
 @kernel(OUT_1D, OUT_1D, INT, INT, INT, INT, FLOAT, OUT_1D, OUT_1D)

@@ -23,8 +23,15 @@ LEAD_IN_S = 0.2
 """A segment is fed its first value for this long before it starts."""
 LEAD_S = 0.15
 """No R peak is earlier than the envelope's peak by more than this, however uneven the samples' times are."""
-_SEARCH_S = 0.09
-_SPIKE_S = 0.006
+_SEARCH_S = 0.09  # half of a wide QRS complex
+_SPIKE_S, _SPIKE_HEIGHT = 0.006, 4  # a pacing spike is narrower than this, and this many times the spread around it
+_STILL_S = 0.5  # no live ECG holds one value for this long
+_RAIL_S = 0.008  # a round peak is level for less than this
+_LEAST_STEPS = 3  # of the converter, in a wave that is more than its rounding
+_LEAST_OF_SWING, _LEAST_OF_RAW = 0.015, 1e-3  # less than this in the QRS band is what a slow wave or hum leaves there
+_COMPLEX_POINTS = 22  # of a shape, to each side: the 90 ms of half a wide complex
+_RAIL_STEPS = 12  # of the converter: a round peak does not fall this far from a level top
+_NOISE_AHEAD = 0.3  # of the lowest level after a peak, which counts as its floor where all before was silent
 _ENVELOPE_S = 0.05  # half the envelope's window
 _BAND_DELAY_S = 0.015
 _SHAPE_POINTS, _SHAPE_SHIFT, _SHAPE_STEP_S = 61, 16, 0.004
@@ -38,7 +45,7 @@ def _despiked(raw: Floats, at: int, reach: int) -> float:
     a, b = raw[(at - reach) & mask], raw[(at + reach) & mask]
     c, d = raw[(at - 2 * reach) & mask], raw[(at + 2 * reach) & mask]
     value, middle = raw[at & mask], (a + b) / 2
-    return float(middle if abs(value - middle) > 4 * (max(a, b, c, d) - min(a, b, c, d)) else value)
+    return float(middle if abs(value - middle) > _SPIKE_HEIGHT * (max(a, b, c, d) - min(a, b, c, d)) else value)
 
 
 @kernel(IN_1D, IN_2D, INT, FLOAT, FLOAT, INT, OUT_1D, OUT_2D, OUT_1D, OUT_2D, OUT_2D)
@@ -73,7 +80,7 @@ def scan(
         state[LOWEST], state[HIGHEST] = min(state[LOWEST], value), max(state[HIGHEST], value)
         if value != raw[(count - 1) & fast_mask]:
             state[STILL_SINCE_S] = times[row]
-        elif times[row] - state[STILL_SINCE_S] > 0.5:
+        elif times[row] - state[STILL_SINCE_S] > _STILL_S:
             state[FLAT_S], state[FLAT_END_S] = times[row] - state[STILL_SINCE_S], times[row]
         newest = count - 2 * spike
         fast[DESPIKED, newest & fast_mask] = _despiked(raw, newest, spike)
@@ -168,7 +175,7 @@ def _railed(raw: Floats, rail: float, least: int, resolution: float) -> bool:
             continue
         if run >= least:
             drop = max(abs(raw[max(k - 2 * run, 0)] - rail), abs(raw[min(k + run - 1, len(raw) - 1)] - rail))
-            if drop > 12 * resolution:
+            if drop > _RAIL_STEPS * resolution:
                 return True
         run = 0
     return False
@@ -184,12 +191,12 @@ def describe(
     envelope = _window(slow[ENVELOPE], max(at - round(slow_hz), min(round(LEAD_IN_S * slow_hz), at)), at + ahead + 1)
     height, third = envelope[-ahead - 1], len(envelope) // 6
     # The last term catches noise that sets in after a silence.
-    floor = max(np.partition(envelope[::2], third)[third], 1e-6 * height, 0.3 * envelope[-ahead:].min())
+    floor = max(np.partition(envelope[::2], third)[third], 1e-6 * height, _NOISE_AHEAD * envelope[-ahead:].min())
 
     for k in range(len(shape)):
         place = at + (k - len(shape) // 2) * _SHAPE_STEP_S * slow_hz
         shape[k] = _between(slow[SMOOTH], place + 0.5) - _between(slow[SMOOTH], place - 0.5)
-    middle = shape[len(shape) // 2 - 22 : len(shape) // 2 + 23]
+    middle = shape[len(shape) // 2 - _COMPLEX_POINTS : len(shape) // 2 + _COMPLEX_POINTS + 1]
     bend = np.sum((middle[2:] - middle[:-2]) ** 2) / max(np.sum((middle - middle.mean()) ** 2), 1e-300)
     sharpness = math.sqrt(bend) / (4 * math.pi * _SHAPE_STEP_S)
 
@@ -201,14 +208,16 @@ def describe(
 
     raw = _window(fast[RAW], (at - ahead) * step, (at + ahead) * step)
     core = raw[(ahead - reach) * step : (ahead + reach) * step]
-    resolution, least = _resolution(raw), max(round(0.008 * rate_hz), 3)
+    resolution, least = _resolution(raw), max(round(_RAIL_S * rate_hz), 3)
     top, bottom = core.max(), core.min()
     rail = top if top - baseline > baseline - bottom else bottom
     clipped = not state[LOWEST] < rail < state[HIGHEST] and _railed(raw, rail, least, resolution)
     time_s = slow[TIME, at & (slow.shape[1] - 1)]
     up_s, down_s = max(up_s, time_s - LEAD_S), max(down_s, time_s - LEAD_S)
     amplitude = np.ptp(_window(fast[DESPIKED], (at - reach) * step, (at + reach) * step))
-    resolved = bool(swing > 3 * resolution and height > max(0.015 * swing, 1e-3 * amplitude))
+    resolved = bool(
+        swing > _LEAST_STEPS * resolution and height > max(_LEAST_OF_SWING * swing, _LEAST_OF_RAW * amplitude)
+    )
     return time_s, height, height / floor, sharpness, swing, amplitude, up_s, up, down_s, down, clipped, resolved
 
 

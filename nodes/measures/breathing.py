@@ -54,7 +54,7 @@ class BreathingRate(SignalNode, type="breathing_rate"):
         self._pieces = []
         if times[-1] - times[0] >= _LEAST_S:
             rate_per_min, reason = _rate(times, values)
-            self.out.emit(Breathing(times.item(0), rate_per_min, not reason, reason))
+            self.out.emit(Breathing(times.item(0), breathing_per_min=rate_per_min, ok=not reason, reason=reason))
 
 
 def _rate(times: Floats, values: Floats) -> tuple[float, str]:
@@ -66,7 +66,7 @@ def _rate(times: Floats, values: Floats) -> tuple[float, str]:
     steps = np.arange(len(means))
     means -= np.polyval(np.polyfit(steps, means, 1), steps)
     power = np.abs(np.fft.rfft(means * np.hanning(len(means)), 4096)) ** 2
-    peak_hz = float(_FREQUENCIES_HZ[np.argmax(power * _SEARCHED)])
+    peak_hz = float(_FREQUENCIES_HZ[np.argmax(np.where(_SEARCHED, power, 0.0))])
     near = _COUNTED & (np.abs(_FREQUENCIES_HZ - peak_hz) <= _PEAK_WIDTH_HZ)
     if not 5 <= 60 * peak_hz <= 60 or power[near].sum() <= _LEAST_SHARE * power[_COUNTED].sum():
         return math.nan, "irregular"

@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pulsegraph.engine.events import EventReader
-from pulsegraph.engine.signals import SignalReader
+from pulsegraph.engine import EventReader, SignalReader
+
+from ..reasons import Reason
 
 LONGEST_S = 3.0
 """A beat that no other follows within this time has no cycle."""
@@ -24,8 +25,8 @@ class Cycle(NamedTuple):
         if not self.beat.ok:
             return str(self.beat.reason)
         if self.following is None:
-            return "no next beat"
-        return "" if self.following.reason == "ectopic" else str(self.following.reason)
+            return Reason.NO_NEXT_BEAT
+        return "" if self.following.reason == Reason.ECTOPIC else str(self.following.reason)
 
 
 class Cycles:

@@ -8,6 +8,7 @@ import numpy as np
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, JoinNode, SignalIn
 
 from ..beats.rows import Beat
+from ..reasons import Reason
 from .cycles import Cycle, Cycles
 
 
@@ -15,12 +16,12 @@ class Levels(NamedTuple):
     """One cardiac cycle of a signal, in the signal's unit. `time_s` is the beat that opens it."""
 
     time_s: float
-    mean: float
-    systolic: float
-    diastolic: float
-    duration_ms: float
-    ok: bool
-    reason: str
+    mean: float = math.nan
+    systolic: float = math.nan
+    diastolic: float = math.nan
+    duration_ms: float = math.nan
+    ok: bool = False
+    reason: str = ""
 
 
 def time_average(times: Floats, values: Floats, start_s: float, end_s: float) -> float:
@@ -55,11 +56,19 @@ class BeatLevels(JoinNode, type="beat_levels"):
         end_s = cycle.following.time_s if cycle.following else start_s
         span = self.signal.span(start_s, end_s) if end_s > start_s else None
         if span is None:
-            return Levels(start_s, math.nan, math.nan, math.nan, math.nan, False, cycle.reason or "gap")
+            return Levels(start_s, reason=cycle.reason or Reason.GAP)
         times, values = span[0], span[1][:, 0]
         top, duration_s = int(values.argmax()), end_s - start_s
         upstroke = self.signal.span(times[top] - duration_s / 2, times[top])
         diastolic = math.nan if upstroke is None else float(upstroke[1].min())
-        reason = cycle.reason or ("gap" if upstroke is None else "")
+        reason = cycle.reason or (Reason.GAP if upstroke is None else "")
         mean = time_average(times, values, start_s, end_s)
-        return Levels(start_s, mean, float(values[top]), diastolic, 1000 * duration_s, not reason, reason)
+        return Levels(
+            time_s=start_s,
+            mean=mean,
+            systolic=float(values[top]),
+            diastolic=diastolic,
+            duration_ms=1000 * duration_s,
+            ok=not reason,
+            reason=reason,
+        )

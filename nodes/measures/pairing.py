@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from statistics import median
 from typing import NamedTuple
 
-from pulsegraph.engine.events import EventReader
+from pulsegraph.engine import EventReader
 
 from ..beats.rows import Beat, Upstroke
 

@@ -1,17 +1,20 @@
 """Pulse transit time and pulse wave velocity."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
-from pulsegraph.engine import EventIn, EventOut, EventSpec, JoinNode, SettingError, setting
+from pulsegraph.engine import EventIn, EventOut, JoinNode, SettingError, setting
 
 from ..beats.rows import Beat, Upstroke
+from ..display.answers import medians
 from ..kernels.jit import prepare
 from ..kernels.pulse_points import slide_patch
+from ..reasons import Reason, at
 from ..tally import Tally
 from .pairing import Pair, Pairing
 from .rows import Transit
-from .timing import POINTS, Method, patched_s
+from .timing import POINTS, Method, TimedSpec, patched_s
 
 _LOWEST_RATE_HZ = 120.0  # Spronck et al. 2024
 _LONGEST_PATH_M = 3.0
@@ -52,8 +55,8 @@ class Pwv(JoinNode, type="pwv"):
         self._pairing = Pairing(self.proximal, self.distal, self.ecg if self.ecg.connected else None)
         self._tally = Tally("pwv_m_s", "ptt_ms")
         self._in_a_row = "", 0
-        if self.distance_m is None:
-            self.out.declare(EventSpec(Transit, headline=("ptt_ms",)))
+        headline = ("pwv_m_s", "ptt_ms") if self.distance_m else ("ptt_ms",)
+        self.out.declare(TimedSpec(Transit, headline=headline, method=self.method))
 
     def start(self) -> None:
         if self.method == "patching":
@@ -75,6 +78,10 @@ class Pwv(JoinNode, type="pwv"):
     def summary(self) -> dict[str, Any]:
         return self._tally.summary() | {"method": self.method, "distance_m": self.distance_m}
 
+    @staticmethod
+    def in_words(summary: Mapping[str, Any]) -> list[str]:
+        return medians(summary, "pwv_m_s", "ptt_ms")
+
     @property
     def _too_coarse(self) -> bool:
         return round(self._rate_hz) < _LOWEST_RATE_HZ
@@ -87,8 +94,18 @@ class Pwv(JoinNode, type="pwv"):
         ptt_ms = 1000 * (far_s - near_s)
         pwv_m_s = 1000 * self.distance_m / ptt_ms if self.distance_m and ptt_ms else math.nan
         reason = _fault(pair) or self._doubt(ptt_ms, pwv_m_s)
-        rate_bpm = near.rate_bpm if near else far.rate_bpm if far else math.nan
-        return Transit(pair.time_s, ptt_ms, pwv_m_s, near_s, far_s, self._clock_error_ms, rate_bpm, not reason, reason)
+        either = near or far
+        return Transit(
+            time_s=pair.time_s,
+            ptt_ms=ptt_ms,
+            pwv_m_s=pwv_m_s,
+            proximal_s=near_s,
+            distal_s=far_s,
+            clock_error_ms=self._clock_error_ms,
+            rate_bpm=either.rate_bpm if either else math.nan,
+            ok=not reason,
+            reason=reason,
+        )
 
     def _doubt(self, ptt_ms: float, pwv_m_s: float) -> str:
         """Why the transit time of two good pulses cannot be trusted, if it cannot."""
@@ -96,7 +113,7 @@ class Pwv(JoinNode, type="pwv"):
             return "no timing point"
         reason = ""
         if ptt_ms < 0:
-            reason = "negative PTT: channels swapped or proximal probe loose"
+            reason = Reason.BACKWARDS
         elif ptt_ms == 0:
             reason = "zero PTT: the same channel twice"
         elif pwv_m_s > self.max_m_s:
@@ -117,8 +134,8 @@ def _fault(pair: Pair) -> str:
     """What is wrong with a heartbeat's pulses, if anything."""
     if pair.near is None or pair.far is None:
         return f"no {'distal' if pair.near else 'proximal'} pulse"
-    if "ectopic" in (pair.near.reason, pair.r_peak and pair.r_peak.reason):
-        return "ectopic"
+    if Reason.ECTOPIC in (pair.near.reason, pair.r_peak and pair.r_peak.reason):
+        return Reason.ECTOPIC
     if pair.near.reason == pair.far.reason:
         return pair.near.reason
-    return f"proximal {pair.near.reason}" if pair.near.reason else f"distal {pair.far.reason}"
+    return at("proximal", pair.near.reason) or at("distal", pair.far.reason)

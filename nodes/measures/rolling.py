@@ -5,8 +5,7 @@ from collections import deque
 from statistics import fmean, median
 from typing import Any
 
-from pulsegraph.engine import EventNode, EventOut, EventSpec, SettingError, row_type, setting
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import EventNode, EventOut, EventSpec, SettingError, row_type, setting, suggest
 
 _STATISTICS = ("median", "mean", "sd", "min", "max")
 
@@ -39,10 +38,12 @@ class Rolling(EventNode, type="rolling"):
             self._window.popleft()
         values = [value for _, value in self._window]
         if len(values) < self.min_count:
-            self.out.emit(self._row(row.time_s, *[math.nan] * 5, len(values), False, "too few good beats"))
+            found, reason = dict.fromkeys(_STATISTICS, math.nan), "too few good beats"
         else:
             mean = fmean(values)
             sd = math.sqrt(sum((value - mean) ** 2 for value in values) / (len(values) - 1))
-            self.out.emit(
-                self._row(row.time_s, median(values), mean, sd, min(values), max(values), len(values), True, "")
+            found, reason = (
+                {"median": median(values), "mean": mean, "sd": sd, "min": min(values), "max": max(values)},
+                "",
             )
+        self.out.emit(self._row(time_s=row.time_s, **found, count=len(values), ok=not reason, reason=reason))

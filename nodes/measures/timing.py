@@ -1,7 +1,10 @@
 """The ways to time a pulse, and a pair of pulses."""
 
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import Literal, TypeAlias
+
+from pulsegraph.engine import EventSpec
 
 from ..beats.rows import Upstroke
 from ..kernels.pulse_points import slide_patch
@@ -16,6 +19,18 @@ POINTS = {
     "max_slope": attrgetter("max_slope_s"),
     "second_derivative": attrgetter("a_s"),
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimedSpec(EventSpec):
+    """A stream of transit or arrival times, which says how they were taken."""
+
+    method: Method
+
+
+def method_of(spec: EventSpec, otherwise: Method) -> Method:
+    """How a stream's pulses were timed, if it says so."""
+    return spec.method if isinstance(spec, TimedSpec) else otherwise
 
 
 def patched_s(near: Upstroke, far: Upstroke) -> float:

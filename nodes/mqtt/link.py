@@ -117,7 +117,7 @@ class Link:
                 self._tell(self._node.alarm, BROKER_AWAY, self._explain(errors.exceptions[0]))
             finally:
                 self.connected = False
-                client._client._sock_close()  # aiomqtt leaves the socket open when the broker does not answer
+                drop_socket(client)  # aiomqtt leaves the socket open when the broker does not answer
             await asyncio.sleep(pause_s)
             pause_s = min(2 * pause_s, _RETRY_S[1])
 
@@ -128,6 +128,11 @@ class Link:
         if isinstance(error, aiomqtt.MqttCodeError):
             return f"{text} The login is taken from {USERNAME} and {PASSWORD}."
         return f"{text} Name its authority with ?ca_file=PATH." if "CERTIFICATE_VERIFY_FAILED" in text else text
+
+
+def drop_socket(client: aiomqtt.Client) -> None:
+    """Close a client's socket without a goodbye. Neither aiomqtt nor paho has a public way."""
+    client._client._sock_close()  # noqa: SLF001
 
 
 def _ignore_dead_sockets(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

@@ -11,8 +11,7 @@ from urllib.parse import quote
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, FiniteFloat
 
-from pulsegraph.engine import EventSpec, Floats, SignalSpec
-from pulsegraph.engine.signals import Chunk
+from pulsegraph.engine import EventReader, Floats, SignalSpec
 
 FORMAT_VERSION = 1
 ENVELOPE = ("seq", "utc", "units")
@@ -79,7 +78,8 @@ class Wave(Stamp):
 class RowWriter:
     """Makes the payloads of one event stream."""
 
-    def __init__(self, topic: str, spec: EventSpec) -> None:
+    def __init__(self, topic: str, events: EventReader[Any]) -> None:
+        spec = events.spec
         self._places = [(name, spec.row._fields.index(name), kind) for name, kind in spec.columns.items()]
         self.topic, self._units = topic, {name: spec.unit(name) for name in spec.columns if spec.unit(name)}
         self.description = {
@@ -87,7 +87,7 @@ class RowWriter:
             "kind": "events",
             "columns": {name: kind.__name__ for name, kind in spec.columns.items()},
             "units": self._units,
-            "headline": spec.headline,
+            "headline": events.shown,
             "fresh_s": _number(spec.fresh_s),
             "signal": spec.signal and asdict(spec.signal),
         }
@@ -108,15 +108,15 @@ class WaveWriter:
         self._held = np.empty((0, 1 + len(spec.channels)))
         self._first, self._reached_s = True, 0.0
 
-    def payloads(self, chunk: Chunk, start_utc: datetime | None) -> Iterator[bytes]:
-        """The batches that this chunk completes. A segment ends with a short one, which may be empty."""
-        held = np.concatenate([self._held, np.column_stack([chunk.times, chunk.values])])
+    def payloads(self, samples: Floats, gap: str | None, start_utc: datetime | None) -> Iterator[bytes]:
+        """The batches that these samples, each a time and its values, complete. A gap adds a short or empty one."""
+        held = np.concatenate([self._held, samples])
         whole = len(held) - len(held) % self._size
         for start in range(0, whole, self._size):
             yield self._payload(held[start : start + self._size], None, start_utc)
         self._held = held[whole:]
-        if chunk.gap is not None:
-            yield self._payload(self._held, chunk.gap, start_utc)
+        if gap is not None:
+            yield self._payload(self._held, gap, start_utc)
             self._held, self._first = held[:0], True
 
     def _payload(self, batch: Floats, gap: str | None, start_utc: datetime | None) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 
 import aiomqtt
 
-from .link import IN_FLIGHT, Link
+from .link import IN_FLIGHT, Link, drop_socket
 from .messages import FORMAT_VERSION, encode
 from .spool import Spool
 
@@ -57,7 +57,7 @@ class Publisher(Link):
         self._ending = reason
         self._wake.set()
         waiting, since_s = len(self.spool), monotonic()
-        while not self._task.done() and monotonic() < since_s + wait_s + _GRACE_S * self.connected:
+        while not self._task.done() and monotonic() < since_s + (wait_s + _GRACE_S if self.connected else wait_s):
             await asyncio.wait([self._task], timeout=5 * _LOOK_S)
             if len(self.spool) < waiting:
                 waiting, since_s = len(self.spool), monotonic()
@@ -73,7 +73,7 @@ class Publisher(Link):
             try:
                 await self._send(client)
             except BaseException:
-                client._client._sock_close()  # a polite goodbye would keep the broker from sending the will
+                drop_socket(client)  # a polite goodbye would keep the broker from sending the will
                 raise
             watch.cancel()
 

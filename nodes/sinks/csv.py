@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import ManyIn, SettingError, UserError, setting
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import ManyIn, SettingError, UserError, setting, suggest
 
 from ..formats.growing_file import GrowingFile
-from ..formats.table_text import cells_of, header_line, line_writer, row_reader, whole_lines
+from ..formats.tables.rows import cells_of, header_line, line_writer, row_reader, whole_lines
 from .disk import DiskSink, Piece
 
 _ROUNDING_S = 5e-7
@@ -60,11 +59,8 @@ class Csv(DiskSink, type="csv"):
             self._held_bytes, self._held_s = 0, -math.inf
         elif self._held_bytes and self._held_header != self._header:
             raise SettingError("columns", f"cannot resume: {self._path} has other columns than this run writes.")
-        elif self.stream.events:
-            # Of two tables of one stream, the wider tells more.
-            stream, others = self.stream.events[0]._stream, self.run._tables
-            if "time_s" in self._columns and (stream not in others or not self.columns):
-                others[stream] = self._held
+        elif self.stream.events and "time_s" in self._columns:
+            self.run.offer_earlier(self.stream.events[0], self._held, whole=not self.columns)
 
     def start(self) -> None:
         try:
@@ -85,11 +81,13 @@ class Csv(DiskSink, type="csv"):
     def _file_name(self) -> str:
         return self.file or self.name.replace("/", "-") + ".csv"
 
-    def _look_back(self, folder: Path) -> float:
+    def look_back(self, folder: Path) -> float:
         path, line = folder / self._file_name, b""
         for line in whole_lines(path) if path.is_file() else ():
-            self._held_rows += bool(self._held_header)
-            self._held_header = self._held_header or line
+            if self._held_header:
+                self._held_rows += 1
+            else:
+                self._held_header = line
             self._held_bytes += len(line)
         if self._held_rows and "time_s" in (names := cells_of(self._held_header)):
             try:
@@ -103,9 +101,9 @@ class Csv(DiskSink, type="csv"):
             row = row_reader(self.stream.events[0].spec, list(self._columns))
             yield from map(row, islice(whole_lines(self._path), 1, 1 + self._held_rows))
 
-    def _step(self) -> None:
-        if self._waiting or self._cursors[0].unread:  # a watermark that moves alone is not worth waking up for
-            self._wake()
+    def has_work(self) -> bool:
+        """A watermark that moves alone is not worth waking up for."""
+        return bool(self._waiting or (self.stream.events or self.stream.signals)[0].unread)
 
     def _take(self, room: bool) -> None:
         rows: list[Any] = [row for events in self.stream.events for row in events.read()]

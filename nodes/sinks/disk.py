@@ -4,7 +4,7 @@ import errno
 from collections import deque
 from typing import ClassVar, NamedTuple
 
-from pulsegraph.engine import AsyncNode
+from pulsegraph.engine import Sink
 
 DISK_FULL = "disk full"
 CANNOT_WRITE = "cannot write"
@@ -20,7 +20,7 @@ class Piece(NamedTuple):
     """How far the timeline had come with them."""
 
 
-class DiskSink(AsyncNode):
+class DiskSink(Sink):
     """Writes pieces in order, off the event loop. While that fails an alarm stands, and they wait in memory."""
 
     needs_folder = True

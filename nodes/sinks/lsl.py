@@ -8,9 +8,7 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from pulsegraph.engine import AsyncNode, ManyIn, SettingError, UserError, setting
-from pulsegraph.engine.events import EventReader
-from pulsegraph.engine.signals import SignalReader
+from pulsegraph.engine import AsyncNode, EventReader, ManyIn, SettingError, SignalReader, UserError, setting
 
 from ..sources.live.host_clock import now
 from ..sources.live.lsl_library import Query, library, lsl_lead_s

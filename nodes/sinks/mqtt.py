@@ -6,7 +6,9 @@ from datetime import UTC, datetime, timedelta
 from itertools import islice
 from typing import Any
 
-from pulsegraph.engine import AsyncNode, ManyIn, SettingError, Source, setting
+import numpy as np
+
+from pulsegraph.engine import ManyIn, SettingError, Sink, Source, setting
 
 from ..mqtt.address import Address
 from ..mqtt.messages import ENVELOPE, RowWriter, WaveWriter, topic_of
@@ -18,7 +20,7 @@ _AT_ONCE = 500
 _LONGEST_TOPIC_BYTES = 65_535
 
 
-class Mqtt(AsyncNode, type="mqtt"):
+class Mqtt(Sink, type="mqtt"):
     """Publishes each event stream under `pulsegraph/RUN/`, as JSON rows with QoS 1, and signals if asked to.
 
     While the broker is away the run goes on, and messages wait on disk.
@@ -38,7 +40,7 @@ class Mqtt(AsyncNode, type="mqtt"):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        # Checked here and not in `setup`, so that `check` finds a mistake without opening a device.
+        # Checked here and not in `setup`, so that a run tells of a mistake before it waits for a device.
         self._address = address = Address(self.broker, "broker", ("waveforms", "spool_mb", "wait_s"))
         if address.stream:
             raise address.mistake("after the host comes one name at most: that of the run. Write a / in it as %2F.")
@@ -48,7 +50,7 @@ class Mqtt(AsyncNode, type="mqtt"):
     def setup(self) -> None:
         self._name = name = self._address.run or self.run.name
         signals = self.streams.signals if self._waveforms else ()
-        self._rows = {each: RowWriter(topic_of(name, each.name), each.spec) for each in self.streams.events}
+        self._rows = {each: RowWriter(topic_of(name, each.name), each) for each in self.streams.events}
         self._waves = {each: WaveWriter(topic_of(name, each.name), each.spec) for each in signals}
         topics = [writer.topic for writers in (self._rows, self._waves) for writer in writers.values()]
         if not topics:
@@ -87,7 +89,12 @@ class Mqtt(AsyncNode, type="mqtt"):
         if not (publisher := self._publisher):
             return
         stopped = bool(self.run.stop_reason)
-        reason = "stopped" if stopped else "finished" if self._state == "finished" else "failed"
+        if stopped:
+            reason = "stopped"
+        elif self.run.about(self).state == "finished":
+            reason = "finished"
+        else:
+            reason = "failed"
         try:
             await publisher.call(publisher.end(reason, min(self._wait_s, _WAIT_AFTER_STOP_S if stopped else math.inf)))
         finally:
@@ -102,19 +109,19 @@ class Mqtt(AsyncNode, type="mqtt"):
             return {}
         return {"last_seq": dict(spool.seqs), "unsent": len(spool), "dropped": spool.dropped}
 
-    def _step(self) -> None:
+    def has_work(self) -> bool:
         """Waking up is most of the cost, so do it only when there is something to publish."""
-        if not self._waveforms:
-            for signal in self.streams.signals:
-                signal._position += signal.unread
-        if any(cursor.unread for cursor in self._cursors) or self._waveforms:
-            super()._step()
+        if self._waveforms:
+            return True
+        for signal in self.streams.signals:
+            signal.skip()
+        return any(events.unread for events in self.streams.events)
 
     def _messages(self) -> Iterator[tuple[str, bytes]]:
         """Everything is taken from the rings at once, as they move on while this node waits. It is encoded later."""
         rows = [(writer, events.read()) for events, writer in self._rows.items()]
         chunks = [
-            (waves, chunk._replace(times=chunk.times.copy(), values=chunk.values.copy()))
+            (waves, np.column_stack([chunk.times, chunk.values]), chunk.gap)
             for signal, waves in self._waves.items()
             for chunk in signal.read()
         ]
@@ -123,8 +130,8 @@ class Mqtt(AsyncNode, type="mqtt"):
         start_utc = self.run.timeline.start_utc or self._paced_utc
         for writer, new in rows:
             yield from ((writer.topic, writer.payload(row, start_utc)) for row in new)
-        for waves, chunk in chunks:
-            yield from ((waves.topic, payload) for payload in waves.payloads(chunk, start_utc))
+        for waves, samples, gap in chunks:
+            yield from ((waves.topic, payload) for payload in waves.payloads(samples, gap, start_utc))
 
     def _take_stock(self) -> None:
         if not self._publisher or (spool := self._publisher.spool) is None:

@@ -6,13 +6,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.engine import ManyIn, Marker, SettingError, Source, UserError, setting
-from pulsegraph.engine.signals import ENDED, SignalReader
+from pulsegraph.engine import ManyIn, Marker, SettingError, Signal, SignalReader, Source, UserError, setting
 
-from ..formats.recording_layout import FOLDER, Layout, numbered_files
-from ..formats.recording_writer import RecordingWriter
-from ..formats.replay import Replay, Tail
-from ..formats.xdf_chunks import encode_numbers, encode_texts
+from ..formats.recording.layout import FOLDER, Layout, numbered_files
+from ..formats.recording.replay import Replay, Tail
+from ..formats.recording.writer import RecordingWriter
+from ..formats.xdf.chunks import encode_numbers, encode_texts
 from .disk import DISK_FULL, DiskSink, Piece
 
 _PROGRESS_EVERY_S = 5.0
@@ -77,7 +76,7 @@ class Recorder(DiskSink, type="recorder"):
         writer = self._writer
         return {"files": writer.number, "files_removed": writer.removed} if writer else {}
 
-    def _look_back(self, folder: Path) -> float:
+    def look_back(self, folder: Path) -> float:
         if numbered_files(folder):
             try:
                 earlier = Replay(folder)
@@ -114,7 +113,7 @@ class Recorder(DiskSink, type="recorder"):
                 self.lost += len(times)
                 gap = DISK_FULL
                 self.warn("there is no more room in memory either: the recording has a gap until the disk has room.")
-            if gap not in (None, ENDED) and index not in self._dropping:
+            if gap not in (None, Signal.ENDED) and index not in self._dropping:
                 chunks.append(self._gap(index, str(gap)))
                 if not room:
                     self._dropping.add(index)

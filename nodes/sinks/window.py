@@ -28,7 +28,7 @@ class Window(AsyncNode, type="window"):
 
     streams = ManyIn("The streams to show; usually `*`.", raw=True)
 
-    _link: Link | None = None
+    link: Link | None = None
     _heart: asyncio.Task[None] | None = None
 
     def setup(self) -> None:
@@ -45,7 +45,7 @@ class Window(AsyncNode, type="window"):
         for reader in self.streams.events:
             spec = reader.spec
             whole = len(spec.columns) == len(spec.row._fields)  # a table holds no arrays
-            if whole and (spec.fresh_s >= SLOW_S or spec.row.__name__ == "Alarm"):
+            if whole and (spec.fresh_s >= SLOW_S or spec.lasting):
                 self._outbox.recall(reader.name, list(self.run.earlier(reader)))
 
     async def process(self) -> None:
@@ -54,18 +54,18 @@ class Window(AsyncNode, type="window"):
     async def shutdown(self) -> None:
         if self._heart:
             self._heart.cancel()
-        if self._link:
-            await self.in_thread(self._link.close)
+        if self.link:
+            await self.in_thread(self.link.close)
 
     def details(self) -> dict[str, Any]:
-        return {"frames": self._link.frames, "rows_not_shown": self._outbox.skipped} if self._link else {}
+        return {"frames": self.link.frames, "rows_not_shown": self._outbox.skipped} if self.link else {}
 
     def _open(self) -> None:
         problem = why_no_window()
         if not problem:
             loop = asyncio.get_running_loop()
             try:
-                self._link = Link(self._layout, self._outbox, lambda said: loop.call_soon_threadsafe(self._obey, said))
+                self.link = Link(self._layout, self._outbox, lambda said: loop.call_soon_threadsafe(self._obey, said))
             except OSError as error:
                 problem = f"The window's process did not start: {error.strerror}."
         if problem:

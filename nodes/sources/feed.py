@@ -4,26 +4,14 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import AsyncGenerator, Iterator
-from pathlib import Path
-from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pulsegraph.engine import SettingError, SignalSpec
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import SettingError, SignalSpec, registered
 
 from ..formats.batch import Batch, Wanted
 
 if TYPE_CHECKING:
     from .input import Input
-
-_SCHEMES = {
-    "sim": "sim_feed:SimFeed",
-    "lsl": "lsl_feed:LslFeed",
-    "labchart": "labchart_feed:LabChartFeed",
-    "serial": "serial_feed:SerialFeed",
-    "mqtt": "mqtt_feed:MqttFeed",
-    "mqtts": "mqtt_feed:MqttFeed",
-}
 
 
 class Feed:
@@ -72,18 +60,10 @@ class BlockingFeed(Feed):
             getattr(source, "close", lambda: None)()
 
 
-def feed_class(address: Any) -> type[Feed]:
-    """The feed for the value of `from`."""
-    if not isinstance(address, str):
-        name = "array_feed:ArrayFeed"
-    elif "://" in address:
-        scheme = address.partition("://")[0].lower()
-        if scheme not in _SCHEMES:
-            raise SettingError("from", f"unknown kind of input {scheme + '://'!r}. {suggest(scheme, _SCHEMES)}")
-        name = _SCHEMES[scheme]
-    elif (Path(address) / "run.json").is_file():
-        name = "replay_feed:ReplayFeed"
-    else:
-        name = "file_feed:FileFeed"
-    found: type[Feed] = resolve_name(f"{__package__}.{name}")
+def scheme_feed(address: str) -> type[Feed]:
+    """The feed for an address of the form `SCHEME://...`."""
+    scheme, schemes = address.partition("://")[0].lower(), registered("schemes")
+    if scheme not in schemes:
+        raise SettingError("from", f"unknown kind of input {scheme + '://'!r}. {schemes.suggest(scheme)}")
+    found: type[Feed] = schemes.load(scheme)
     return found

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import Floats, SignalSpec
-from pulsegraph.engine.signals import MISSING
+from pulsegraph.engine import Floats, Signal, SignalSpec
 
 MOST_GAPS = 10_000
 
@@ -33,7 +32,7 @@ class GapLog:
                         self._open.pop(index)["end_s"] = float(times[row])
                     else:
                         before_s = times[row - 1] if row else times[0] if self._last_s is None else self._last_s
-                        self._begin(index, float(before_s), MISSING)
+                        self._begin(index, float(before_s), Signal.MISSING)
         self._last_s = times.item(-1)
 
     def interrupt(self, reason: str) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import insort
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import aclosing
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -12,13 +12,22 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from pulsegraph.engine import EventOut, Floats, ManyOut, Marker, SettingError, Source, setting
-from pulsegraph.engine.errors import suggest
-from pulsegraph.engine.signals import Signal
-from pulsegraph.engine.wiring import match_channel
+from pulsegraph.engine import (
+    EventOut,
+    Floats,
+    ManyOut,
+    Marker,
+    SettingError,
+    Signal,
+    Source,
+    match_channel,
+    setting,
+    suggest,
+)
 
 from ..formats.batch import Batch, Gap, Idle, Samples
-from .feed import Feed, feed_class
+from .array_feed import ArrayFeed
+from .feed import Feed, scheme_feed
 from .gap_log import GapLog
 
 _REALTIME_CHUNK_S = 0.04  # as often as a device is asked
@@ -51,9 +60,25 @@ class Input(Source, type="input"):
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
     markers = EventOut(Marker, "Markers from the input and from the operator.")
 
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        if self.start_s and self.end_s and self.start_s >= self.end_s:
+            raise SettingError("end_s", "end_s must be later than start_s.")
+
     @cached_property
     def feed(self) -> Feed:
-        return feed_class(self.from_)(self)
+        """What reads this kind of input. Only the one in use is imported, which keeps the start short."""
+        if not isinstance(self.from_, str):
+            return ArrayFeed(self)
+        if "://" in self.from_:
+            return scheme_feed(self.from_)(self)
+        if (Path(self.from_) / "run.json").is_file():
+            from .replay_feed import ReplayFeed
+
+            return ReplayFeed(self)
+        from .file_feed import FileFeed
+
+        return FileFeed(self)
 
     @property
     def live(self) -> bool:
@@ -77,8 +102,6 @@ class Input(Source, type="input"):
         return list(self._chosen()) or None
 
     async def open(self) -> None:
-        if self.start_s and self.end_s and self.start_s >= self.end_s:
-            raise SettingError("end_s", "end_s must be later than start_s.")
         await self.feed.open()
         if self.start_s and self.feed.length_s is not None and self.start_s >= self.feed.length_s:
             raise SettingError("start_s", f"start_s is past the end of the input, at {self.feed.length_s:.1f} s.")
@@ -90,6 +113,7 @@ class Input(Source, type="input"):
         self._waiting: list[Marker] = []
         self._markers_due_s = -math.inf
         self._marked: list[Marker] = []
+        self.run.on_mark.append(self._mark)
         picked = self._pick()
         for index, spec in enumerate(self.feed.streams):
             spec = replace(spec, clock=spec.clock or self.name)
@@ -124,13 +148,18 @@ class Input(Source, type="input"):
                         break
         finally:
             # A stop in the middle of a file leaves that file's later markers out.
-            self._release_markers(self._reached_s if self.run.stop_reason and not self.live else math.inf)
+            cut_short = self.run.stop_reason and not self.live
+            self._release_markers(self.run.about(self).reached_s if cut_short else math.inf)
 
     async def shutdown(self) -> None:
         await self.feed.close()
 
     def summary(self) -> dict[str, Any]:
         return {"simulated": True} if self.feed.details().get("simulated") else {}
+
+    @staticmethod
+    def in_words(summary: Mapping[str, Any]) -> list[str]:
+        return []
 
     def details(self) -> dict[str, Any]:
         on_disk = isinstance(self.from_, str) and "://" not in self.from_
@@ -154,18 +183,18 @@ class Input(Source, type="input"):
         places = [(i, column) for i, spec in enumerate(self.feed.streams) for column in range(len(spec.channels))]
         names = [self.feed.streams[index].channels[column] for index, column in places]
         picked: dict[int, dict[str, int]] = {}
+        mistakes = []
         for new_name, channel in self._chosen().items():
             found = match_channel(channel or new_name, names)
             if found is None and channel:
-                raise SettingError(
-                    "channels", f"{new_name}: there is no channel {channel!r}. {suggest(channel, names)}"
-                )
-            if found is None and (len(names) != 1 or len(self.channels) > 1):
-                raise SettingError(
-                    "channels", f"say which channel is {new_name!r}: --set {new_name}=NAME. {suggest(new_name, names)}"
-                )
-            index, column = places[found or 0]
-            picked.setdefault(index, {})[new_name] = column
+                mistakes.append(f"{new_name}: there is no channel {channel!r}. {suggest(channel, names)}")
+            elif found is None and (len(names) != 1 or len(self.channels) > 1):
+                mistakes.append(f"say which channel is {new_name!r}: --set {new_name}=NAME. {suggest(new_name, names)}")
+            else:
+                index, column = places[found or 0]
+                picked.setdefault(index, {})[new_name] = column
+        if mistakes:
+            raise SettingError("channels", "\n".join(mistakes))
         if not self._chosen():
             for (index, column), name in zip(places, names, strict=True):
                 own = picked.setdefault(index, {})
@@ -211,12 +240,11 @@ class Input(Source, type="input"):
         ]
 
     def _write(self, stream: int, times: Floats, values: Floats) -> None:
-        routes = self._routes[stream]
-        for signal, columns in routes:
-            signal.write(times, values if columns is None else values[:, columns])
+        all_finite = True
+        for signal, columns in self._routes[stream]:
+            all_finite &= signal.write(times, values if columns is None else values[:, columns])
         if log := self._logs.get(stream):
-            chosen = routes[0][0]
-            log.add(times, values, chosen._clean_from <= chosen.count - len(times))
+            log.add(times, values, all_finite)
 
     def _interrupt(self, item: Gap | Idle) -> None:
         for signal, _ in self._routes[item.stream]:

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pulsegraph.engine import Marker, SignalSpec, Source
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import Marker, SignalSpec, Source, suggest
 
 from ..formats.batch import Batch, Gap, Item, Samples, Wanted
 from ..mqtt.address import Address

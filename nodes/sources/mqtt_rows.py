@@ -4,8 +4,7 @@ import math
 from contextlib import aclosing
 from typing import Any
 
-from pulsegraph.engine import EventOut, EventSpec, Source, row_type, setting
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import EventOut, EventSpec, Source, row_type, setting, suggest
 
 from ..mqtt.address import Address
 from ..mqtt.messages import COLUMN_TYPES, Stamp

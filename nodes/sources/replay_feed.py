@@ -8,7 +8,7 @@ from typing import Any
 from pulsegraph.engine import SettingError, UserError
 
 from ..formats.batch import Batch, Wanted
-from ..formats.replay import Replay
+from ..formats.recording.replay import Replay
 from .feed import BlockingFeed
 
 

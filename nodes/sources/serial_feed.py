@@ -7,8 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from pulsegraph.engine import SettingError
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import SettingError, suggest
 
 from .live.device import Device, read_options
 from .live.feed import LiveFeed

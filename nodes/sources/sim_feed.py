@@ -1,19 +1,15 @@
 """`sim://NAME?option=value&...` as an input."""
 
 from collections.abc import Iterator
-from importlib import import_module
-from pkgutil import iter_modules
 from typing import Any
 from urllib.parse import parse_qsl
 
 from pydantic import ValidationError
 
-from pulsegraph.engine import SettingError
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import SettingError, registered, suggest
 
 from ..formats.batch import Batch, Wanted
 from .feed import BlockingFeed
-from .simulator import scenarios
 from .simulator.simulation import Simulation
 
 
@@ -21,10 +17,10 @@ def simulation(address: str, **fallbacks: float | None) -> Simulation:
     """The simulation at an address. `fallbacks` are options that hold unless the address names them."""
     name, _, query = address.partition("://")[2].partition("?")
     name = name.strip("/") or "rest"
-    modules = {each.name.replace("_", "-"): each.name for each in iter_modules(scenarios.__path__)}
-    if name not in modules:
-        raise SettingError("from", f"there is no simulation {name!r}. {suggest(name, modules)}")
-    scenario: type[Simulation] = import_module(f"{scenarios.__name__}.{modules[name]}").Scenario
+    subjects = registered("simulations")
+    if name not in subjects:
+        raise SettingError("from", f"there is no simulation {name!r}. {subjects.suggest(name)}")
+    scenario: type[Simulation] = subjects.load(name)
     given = {key: value for key, value in fallbacks.items() if value} | dict(parse_qsl(query, keep_blank_values=True))
     known = scenario.options_class.model_fields
     for key in given.keys() - known:

@@ -2,9 +2,7 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
-from pulsegraph.engine import Graph, UserError
-from pulsegraph.engine.loader import bundled_graphs
-from pulsegraph.engine.schema import graph_schema
+from pulsegraph.engine import Graph, UserError, registered
 
 HEAD = 'version: 1\nnodes:\n  source: {type: input, from: "sim://rest?rate_hz=100&duration_s=5"}\n'
 
@@ -78,7 +76,7 @@ def test_a_part_can_be_included_twice(tmp_path):
 
 
 def test_the_schema_takes_the_bundled_graphs_and_refuses_a_typo():
-    validator, yaml = jsonschema.Draft202012Validator(graph_schema()), YAML(typ="safe")
-    for path in bundled_graphs().values():
-        validator.validate(yaml.load(path))
+    validator, yaml = jsonschema.Draft202012Validator(Graph.schema()), YAML(typ="safe")
+    for name in registered("graphs"):
+        validator.validate(yaml.load(Graph.describe(name).path))
     assert not validator.is_valid(yaml.load(f"{HEAD}  a: {{type: lowpass, in: source, cutof_hz: 8}}"))

@@ -1,10 +1,10 @@
 """YAML files in any encoding, and the limits on a graph."""
 
 import pytest
-from file_support import saved
 
 from pulsegraph.engine import Graph, UserError
-from pulsegraph.engine.document import read_document
+from pulsegraph.engine.document import YamlMap
+from support.files import saved
 
 TEXT = "description: Größe – µ\nnodes:\n  source: {type: input, from: sim://rest}\n"
 
@@ -13,7 +13,7 @@ TEXT = "description: Größe – µ\nnodes:\n  source: {type: input, from: sim:/
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(tmp_path, encoding, end):
     path = saved(tmp_path, TEXT.replace("\n", end).encode(encoding))
-    document = read_document(path)
+    document = YamlMap.read(path)
     assert document == {"description": "Größe – µ", "nodes": {"source": {"type": "input", "from": "sim://rest"}}}
     assert document["nodes"].where("source") == f"{path}:3"
 
@@ -22,7 +22,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, end):
     "text", [TEXT.replace("  ", "\t"), TEXT.replace(" s", "\xa0s", 1).replace("n: ", "n:\xa0"), f"```yaml\n{TEXT}```\n"]
 )
 def test_yaml_pasted_from_elsewhere(tmp_path, text):
-    assert read_document(saved(tmp_path, text)) == read_document(saved(tmp_path, TEXT))
+    assert YamlMap.read(saved(tmp_path, text)) == YamlMap.read(saved(tmp_path, TEXT))
 
 
 def doubling(levels):

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from lsl_support import lsl_network
-from recording_support import joined, only, replayed
 
 from pulsegraph.engine import AsyncNode, EventOut, Graph, ManyIn, Marker, SignalNode, UserError, setting
 from pulsegraph.engine.folder import FolderBusy, locked
 from pulsegraph.nodes.formats.batch import Gap
 from support import PULSEGRAPH, read_table, sets
+from support.lsl import lsl_network
+from support.recording import joined, only, replayed
 
 SIM = "sim://rest?rate_hz=100&duration_s=3000&sites=ppg:0.7"
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.tools.report import write_report
+from pulsegraph.nodes.sinks.report import write_report
 from support import read_table
 
 STORED = Path(__file__).parent / "stored"

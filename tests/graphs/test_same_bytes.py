@@ -12,8 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pulsegraph.engine import Graph
-from pulsegraph.engine.loader import bundled_graphs
+from pulsegraph.engine import Graph, registered
 
 CASES = Path(__file__).parent / "cases"
 
@@ -26,11 +25,11 @@ def written(graph, chunk):
         }
 
 
-@pytest.mark.parametrize("name", bundled_graphs())
+@pytest.mark.parametrize("name", [name for name in registered("graphs") if "/" not in name])
 def test_chunk_size_changes_nothing(name):
     case = json.loads((CASES / f"{name}.json").read_text())
     if "no_tables" in case:
-        nodes = Graph.load(name, **case["params"])._specs
+        nodes = Graph.load(name, **case["params"]).entries()
         assert not [node.name for node in nodes if node.type == "csv" and node.enabled], case["no_tables"]
         return
 

@@ -4,12 +4,12 @@ from datetime import UTC, datetime
 import edfio
 import numpy as np
 import pytest
-from recording_support import SPEC, flushed, joined, samples, scripted
 
 from pulsegraph.engine import Graph, Marker, SignalSpec, UserError
 from pulsegraph.nodes.formats.batch import Gap, Samples
 from pulsegraph.tools.commands.export import command
 from support import cli
+from support.recording import SPEC, flushed, joined, samples, scripted
 
 
 def exported(tmp_path, items, specs=(SPEC,), **options):

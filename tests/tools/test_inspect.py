@@ -5,12 +5,12 @@ import shlex
 
 import numpy as np
 import pytest
-from file_support import labchart_block, saved, wave
 from numpy.testing import assert_array_equal
 
 from pulsegraph.engine import Graph, UserError
 from pulsegraph.tools.cli import main
 from pulsegraph.tools.inspection import advice
+from support.files import labchart_block, saved, wave
 
 PULSE = wave(2000)
 EXPORT = labchart_block([PULSE, PULSE], comments={100: "#* \x1b[2Jcuff"})

@@ -89,7 +89,8 @@ def _balance(among: str, people: Sequence[Participant], labels: Sequence[str]) -
     if counts[""] == len(people):
         return Check(requirement, "not given", None)
     found = [f"{100 * counts[label] / len(people):.1f}% {label}" for label in labels]
-    found += [f"not given for {counts['']}"] * bool(counts[""])
+    if counts[""]:
+        found.append(f"not given for {counts['']}")
     return Check(requirement, ", ".join(found), all(100 * counts[label] >= 40 * len(people) for label in labels))
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulsegraph.engine import UserError
-from pulsegraph.nodes.formats.cells import is_missing, number
-from pulsegraph.nodes.formats.small_table import Row, SmallTable, read_small_table
+from pulsegraph.nodes.formats.tables.cells import is_missing, number
+from pulsegraph.nodes.formats.tables.small_table import Row, SmallTable, read_small_table
 
 from .cohort import EXCLUDING_BMI, LEAST_AGE, Participant
 
@@ -38,9 +38,8 @@ class LeftOut(NamedTuple):
     detail: str = ""
 
     def __str__(self) -> str:
-        return f"line {self.line}, {self.participant or 'no name'}: {self.reason}" + f" ({self.detail})" * bool(
-            self.detail
-        )
+        text = f"line {self.line}, {self.participant or 'no name'}: {self.reason}"
+        return f"{text} ({self.detail})" if self.detail else text
 
 
 class Study(NamedTuple):
@@ -64,7 +63,7 @@ def read_study(path: Path) -> Study:
     if len(labels := sorted({each.sex for each in people} - {""})) > _MOST_SEXES:
         raise UserError(f"{path}: the column sex has {len(labels)} different entries: {', '.join(labels):.200}.")
     unused = ", ".join(repr(cell) for cell in table.header.cells if cell and not _column(cell))
-    return Study(people, left_out, reader.alternating, [f"These columns are not used: {unused}."] * bool(unused))
+    return Study(people, left_out, reader.alternating, [f"These columns are not used: {unused}."] if unused else [])
 
 
 def _column(title: str) -> str:
@@ -108,7 +107,7 @@ class _Reader:
             return LeftOut(row.line, name, f"younger than {LEAST_AGE}", f"age {age:g}")
         if bmi is not None and bmi >= EXCLUDING_BMI:
             return LeftOut(row.line, name, f"BMI of {EXCLUDING_BMI} or more", f"BMI {bmi:g}")
-        columns = (*_REFERENCE, *["r4"] * self.alternating, *_TEST)
+        columns = (*_REFERENCE, "r4", *_TEST) if self.alternating else (*_REFERENCE, *_TEST)
         readings = [self._reading(row, column) for column in columns]
         if absent := [column for column, value in zip(columns, readings, strict=True) if not value > 0]:
             cells = [(column, self._text(row, column)) for column in absent]

@@ -22,7 +22,13 @@ def rate(mean_m_s: float, sd_m_s: float) -> Rating:
     """Rate a device by the mean and the SD of its differences from the reference."""
     mean, sd = _round_up(abs(mean_m_s), 20), _round_up(sd_m_s, 20)
     error = _round_up(_bound(mean, sd), 100)
-    return Rating(mean, sd, error, "good" if error <= GOOD_M_S else "acceptable" if error <= ACCEPTABLE_M_S else "fail")
+    return Rating(rounded_mean_m_s=mean, rounded_sd_m_s=sd, error_m_s=error, verdict=_verdict(error))
+
+
+def _verdict(error_m_s: float) -> str:
+    if error_m_s <= GOOD_M_S:
+        return "good"
+    return "acceptable" if error_m_s <= ACCEPTABLE_M_S else "fail"
 
 
 def _round_up(value: float, steps: int) -> float:

@@ -8,8 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..report import COLOURS, INK, MUTED, Block, Facts, Heading, KeyFigure, KeyFigures, Plot, Table, Text, subplots
-from ..report.blocks import Tone
+from pulsegraph.nodes.sinks.report import (
+    COLOURS,
+    INK,
+    MUTED,
+    Block,
+    Facts,
+    Heading,
+    KeyFigure,
+    KeyFigures,
+    Plot,
+    Table,
+    Text,
+    subplots,
+)
+from pulsegraph.nodes.sinks.report.blocks import Tone
+
 from .analysis import Pairs, against_reference, bland_altman, repeats, strata
 from .pairs import Study
 
@@ -132,4 +146,6 @@ def _draw(axes: Axes, name: str, pairs: Pairs, difference: str) -> None:
 
 
 def _p_value(p: float) -> str | None:
-    return None if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+    if math.isnan(p):
+        return None
+    return "<0.001" if p < 0.001 else f"{p:.3f}"

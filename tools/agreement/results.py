@@ -1,15 +1,15 @@
 """From a pairs file to a folder of results."""
 
+import json
 from collections import Counter
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.engine import UserError
-from pulsegraph.engine.manifest import FORMAT_VERSION, write_json
+from pulsegraph.engine import FORMAT_VERSION, UserError, plain
+from pulsegraph.nodes.sinks.report import write_page
 
-from ..report import write_page
 from .analysis import analyse
 from .pairs import read_study
 from .report import blocks
@@ -30,7 +30,8 @@ def validate(pairs: Path, out: Path) -> dict[str, Any]:
         found["notes"].insert(0, f"This is no complete validation. Requirements on the cohort: {told}.")
     try:
         out.mkdir(parents=True, exist_ok=True)
-        write_json(summary, {"format_version": FORMAT_VERSION, "agreement": found})
+        text = json.dumps(plain({"format_version": FORMAT_VERSION, "agreement": found}), indent=2, ensure_ascii=False)
+        summary.write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")
     except OSError as error:
         raise UserError(f"cannot write results to {out}: {error.strerror}.") from None
     write_page(report, "Validation of a PWV device", blocks(study, found), f"{pairs.name}, {found['design']} design")

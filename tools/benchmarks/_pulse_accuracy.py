@@ -1,70 +1,12 @@
 """How well pulses are found and timed in public recordings."""
 
-import csv
-from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
 
-from pulsegraph.engine import Floats, Graph
-from pulsegraph.engine.result import Table
 from pulsegraph.nodes.measures.timing import Method
-
-from ._data import require
-from ._scoring import Case, Score, capnobase, outside, pooled, score
-
-_DELAY_S = 0.0634567
-_NOISE_DB = 30.0
-
-
-def pulses(values: Floats, rate_hz: float) -> Table:
-    """The rows of the graph `pulse`."""
-    return Graph.load("pulse", input={"ppg": values}, rate_hz=rate_hz).run()["beats"]
-
-
-def detection(case: Case) -> tuple[Score, int]:
-    """Every row against the labelled peaks, and how many rows outside the artefacts are ok."""
-    rows = pulses(case.values, case.rate_hz)
-    peaks_s = np.where(np.isnan(rows["peak_s"]), rows["max_slope_s"], rows["peak_s"])
-    return score(case.beats_s, peaks_s, case.artefacts_s), int(rows["ok"][outside(peaks_s, case.artefacts_s)].sum())
-
-
-class Timing(NamedTuple):
-    """The errors of the ok transit times, and the number of rows."""
-
-    errors_ms: Floats
-    rows: int
-
-
-def self_paired(case: Case, rate_hz: float, method: str = "tangent") -> Timing:
-    """A PPG against itself: delayed by a fraction of a sample, rescaled, and each copy with noise of its own."""
-    from scipy.interpolate import CubicSpline
-
-    wave = CubicSpline(np.arange(len(case.values)) / case.rate_hz, case.values)
-    times, random = np.arange(1, len(case.values) / case.rate_hz - 1, 1 / rate_hz), np.random.default_rng(0)
-    pair = {"proximal": wave(times), "distal": 0.37 * wave(times - _DELAY_S) + 12}
-    noisy = {site: x + random.normal(0, x.std() * 10 ** (-_NOISE_DB / 20), len(x)) for site, x in pair.items()}
-    rows = Graph.load("pwv", input=noisy, rate_hz=rate_hz, distance_m=0.5, method=method).run()["pwv"]
-    return Timing(rows["ptt_ms"][rows["ok"]] - 1000 * _DELAY_S, len(rows["ok"]))
-
-
-def fiducial_errors_ms(every: int = 1) -> Iterator[dict[str, float]]:
-    """For each labelled beat of PPG-BP, repeated to make a stream, each point less the mean of the two labels."""
-    labels: dict[str, list[dict[str, str]]] = defaultdict(list)
-    with require("ppg-bp/fiducials.csv").open(newline="") as file:
-        for row in csv.DictReader(file):
-            labels[row["segment"]].append(row)
-    for name, raters in list(labels.items())[::every]:
-        start, stop = int(raters[0]["on"]), int(raters[0]["off"])
-        beat = np.loadtxt(require(f"ppg-bp/segments/{name}"))[start:stop]
-        beat -= np.linspace(0, beat[-10:].mean() - beat[:10].mean(), len(beat))
-        rows = pulses(np.tile(beat, 12), 1000)
-        middle = int(np.argmin(abs(rows["time_s"] - 6 * len(beat) / 1000)))
-        yield {
-            point: 1000 * rows[f"{point}_s"][middle] - 6 * len(beat) + start - np.mean([int(r[point]) for r in raters])
-            for point in "abe"
-        }
+from support.pulse_accuracy import detection, fiducial_errors_ms, self_paired
+from support.scoring import capnobase, pooled
 
 
 def main() -> None:

@@ -5,8 +5,7 @@ import argparse
 import numpy as np
 
 from pulsegraph.engine import Graph
-
-from ._bed import CHANNELS, STEADY, address
+from support.bed import CHANNELS, STEADY, address
 
 
 def main() -> None:

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import psutil
 
 from pulsegraph.engine import EventNode, Graph, setting
-
-from ._bed import CHANNELS, STEADY, address
+from support.bed import CHANNELS, STEADY, address
 
 _PWV_M_S = 7.8
 _GB_AN_HOUR = 0.16

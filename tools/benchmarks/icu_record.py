@@ -8,8 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pulsegraph.engine import Floats, Graph
-
-from ._data import require
+from support.data import require
 
 _BREATHS = ("reference/rr/co2/x", "reference/rr/co2/y")
 

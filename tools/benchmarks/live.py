@@ -9,13 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsegraph.engine import Graph, Result, SignalNode
-from pulsegraph.engine.signals import Floats
-
-from ._live import compare, minute_errors_ms, pulse_graph, send_two_devices, simulated
-from ._lsl import LslNetwork
-from ._scoring import capnobase
-from ._serial import MODELS, Pty
+from pulsegraph.engine import Floats, Graph, Result, SignalNode
+from support.live import compare, minute_errors_ms, pulse_graph, send_two_devices, simulated
+from support.lsl_network import LslNetwork
+from support.scoring import capnobase
+from support.serial import MODELS, Pty
 
 _INSIDE = "inside"
 _CHANNELS = ["proximal", "distal", "ecg", "pressure", "resp"]

@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from ._broker import MOSQUITTO, Broker, Listener, wait_until
+from support.broker import MOSQUITTO, Broker, Listener, wait_until
 
 
 def main() -> None:

@@ -18,9 +18,9 @@ import psutil
 
 from pulsegraph.engine import EventIn, Graph, JoinNode
 from pulsegraph.nodes.measures.rows import Transit
+from support.data import require
+from support.lsl_network import LslNetwork
 
-from ._data import require
-from ._lsl import LslNetwork
 from ._peers.environments import interpreter
 
 _PULSEGRAPH = [sys.executable, "-m", "pulsegraph.tools"]

@@ -11,8 +11,8 @@ import numpy as np
 
 from pulsegraph.engine import EventIn, Graph, JoinNode
 from pulsegraph.nodes.beats.rows import Beat
-from pulsegraph.nodes.measures.spectra import Spectra
 from pulsegraph.nodes.sources.input import Input
+from pulsegraph.nodes.studies.vasomotion.spectra import Spectra
 
 _FILLED_S, _SETTLED_S = 900.0, 910.0
 _CHANNELS = {name: name for name in ("distal", "ecg", "pressure", "resp")}
@@ -57,7 +57,7 @@ def measure(update_s: int, length_s: float) -> str:
         report=False,
         **_CHANNELS,
     )
-    next(spec for spec in graph._specs if spec.name == "source").type = Paced
+    graph = graph.with_class("source", Paced)
     with TemporaryDirectory() as folder:
         graph.add("clock", Clock, "beats").run(folder, collect=(), duration_s=_SETTLED_S + length_s, realtime=True)
     delays = [*np.percentile(beats_ms, (50, 100)), *np.percentile(chunks_ms, (50, 99, 100))]

@@ -15,13 +15,13 @@ import psutil
 from numpy.typing import NDArray
 
 from pulsegraph.nodes.formats.batch import Samples
-from pulsegraph.nodes.formats.replay import Replay
+from pulsegraph.nodes.formats.recording.replay import Replay
 from pulsegraph.nodes.sources.sim_feed import simulation
+from support.bed import CHANNELS, STEADY, address
+from support.broker import MOSQUITTO
+from support.lsl_network import LslNetwork
 
 from ..fleet.job import stored
-from ._bed import CHANNELS, STEADY, address
-from ._broker import MOSQUITTO
-from ._lsl import LslNetwork
 
 _RATE_HZ = 1000
 _CHUNK_S = 0.1

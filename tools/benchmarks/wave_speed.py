@@ -1,56 +1,11 @@
 """The accuracy of the `wave-speed` graph: on waves of known speed, and on published flow simulations."""
 
 import itertools
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from pulsegraph.engine import Floats, Graph
-from pulsegraph.nodes.measures.artery.units import BLOOD_KG_M3
-
-from ._data import require
-
-SHAPES: dict[str, Callable[[Floats], Floats]] = {
-    "half sine": lambda t: np.sin(np.pi * np.clip(t / 0.3, 0, 1)),
-    "squared sine": lambda t: np.sin(np.pi * np.clip(t / 0.3, 0, 1)) ** 2,
-    "gamma": lambda t: np.maximum(t / 0.1, 0) ** 3 * np.exp(3 - 3 * np.maximum(t / 0.1, 0)),
-    "Gaussian": lambda t: np.exp(-0.5 * ((t - 0.12) / 0.04) ** 2),
-}
-ARTERIES = {"B3D_commoncarotid.txt": 3.0, "FV_carotid.dat": 3.0, "B3D_aortic.txt": 12.0}
-"""The files of Boileau et al. (2015), with each artery's diastolic radius in mm."""
-
-
-def known_waves(
-    shape: str,
-    c_m_s: float,
-    delay_s: float,
-    beats: int,
-    rate_hz: float,
-    noise: float,
-    seed: int = 0,
-    echo: float = 0.35,
-) -> dict[str, Floats]:
-    """A forward wave 0.6 m/s high and its reflection, in a 7 mm artery. `noise` is a share of each channel's range."""
-    times, random = np.arange(int(beats * 0.9 * rate_hz)) / rate_hz, np.random.default_rng(seed)
-    since = times[:, None] - 0.1 - 0.9003 * np.arange(-1, beats)
-    forward, backward = (0.6 * SHAPES[shape](since - delay).sum(axis=1) for delay in (0, delay_s))
-    waves = {
-        "diameter": 7 * np.exp((forward + echo * backward) / (2 * c_m_s)),
-        "velocity": 0.1 + forward - echo * backward,
-    }
-    return {name: wave + noise * np.ptp(wave) * random.standard_normal(len(wave)) for name, wave in waves.items()}
-
-
-def published(path: Path, repeats: int) -> tuple[dict[str, Floats], float]:
-    """A published simulation's diameter and velocity at 1 kHz, and the wave speed of its pressure-area slope."""
-    table = np.loadtxt(path)
-    _, kpa, ml_s, change_mm, _ = (table[1100:] if len(table) > 2000 else np.tile(table, (repeats, 1))).T
-    radius_mm = ARTERIES[path.name] + change_mm
-    area = np.pi * radius_mm**2
-    c_m_s = np.sqrt(area.mean() * np.polyfit(area, 1000 * kpa, 1)[0] / BLOOD_KG_M3)
-    return {"diameter": 2 * radius_mm, "velocity": ml_s / area}, float(c_m_s)
+from pulsegraph.engine import Graph
+from support.data import require
+from support.wave_speed import ARTERIES, SHAPES, known_waves, published
 
 
 def _found(source: Any, **params: Any) -> dict[str, Any]:

@@ -50,7 +50,7 @@ class Device(Source):
         self.out.declare(self.spec)
 
     async def produce(self) -> None:
-        link = next(node._link for node in self.run.nodes if isinstance(node, Window))
+        link = next(node.link for node in self.run.nodes if isinstance(node, Window))
         assert link is not None
         window, run = psutil.Process(link.process.pid), psutil.Process()
         times, values = self.samples[:, 0], self.samples[:, 1:]

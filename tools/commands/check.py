@@ -1,14 +1,13 @@
 """`pulsegraph check`."""
 
-from ..options import GraphName, Sets, parse_sets
+from ..options import GraphName, Sets, Words, load_graph
 
 
-def command(graph: GraphName, sets: Sets = None) -> None:
+def command(graph: GraphName, words: Words = None, sets: Sets = None) -> None:
     """Find a graph's mistakes without running it.
 
-    It reads the start of a file, but opens no device: a device's channels and rate are checked when a run starts.
+    It reads the start of a file, but opens no device. What depends on a device's channels or rate is checked when a
+    run starts.
     """
-    from pulsegraph.engine import Graph
-
-    Graph.load(graph, **parse_sets(sets)).check()
+    load_graph(graph, words, sets).check()
     print(f"{graph}: no mistakes found.")

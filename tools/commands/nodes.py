@@ -11,8 +11,11 @@ def command(
     schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema of graphs, for editors.")] = False,
 ) -> None:
     """List the node types, or describe one: its settings, ports and columns."""
-    from pulsegraph.engine.schema import graph_schema
+    from pulsegraph.engine import Graph
 
     from ..reference import node_list, node_page
 
-    print(json.dumps(graph_schema(), indent=2) if schema else node_page(name) if name else node_list())
+    if schema:
+        print(json.dumps(Graph.schema(), indent=2))
+    else:
+        print(node_page(name) if name else node_list())

@@ -12,8 +12,7 @@ def command(
 ) -> None:
     """Write a run's report: one printable HTML page that needs no other file."""
     from pulsegraph.engine import UserError
-
-    from ..report import write_report
+    from pulsegraph.nodes.sinks.report import write_report
 
     if to and to.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"--to must name an .html file, not {to}.")

@@ -4,11 +4,12 @@ from typing import Annotated
 
 import typer
 
-from ..options import GraphName, Out, Sets, parse_sets
+from ..options import GraphName, Out, Sets, Words, load_graph
 
 
 def command(
     graph: GraphName,
+    words: Words = None,
     sets: Sets = None,
     out: Out = None,
     duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after this much signal.")] = None,
@@ -17,8 +18,7 @@ def command(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out, if there is one.")] = False,
 ) -> None:
     """Run a graph. Ctrl-C stops it cleanly."""
-    from pulsegraph.engine import Graph
 
     from ..launch import launch
 
-    raise typer.Exit(launch(Graph.load(graph, **parse_sets(sets)), out, duration, realtime, chunk, resume))
+    raise typer.Exit(launch(load_graph(graph, words, sets), out, duration, realtime, chunk, resume))

@@ -77,7 +77,7 @@ def _graphs(graph: str, files: Sequence[str], params: Mapping[str, Any]) -> dict
 def _folder(name: str, graph: Graph) -> str:
     """The file's name, and a digest of all that its results rest on. A finished folder is thus never out of date."""
     source = name if "://" in name else os.path.realpath(name)
-    settings = [(spec.name, spec.type, spec.inputs, spec.settings) for spec in graph._specs if spec.enabled]
+    settings = [(each.name, each.type, each.inputs, each.settings) for each in graph.entries() if each.enabled]
     # The same file may be named from another folder next time.
     text = json.dumps(settings, default=str).replace(json.dumps(name), "null")
     files = [_stamps(value) for value in graph.params.values() if isinstance(value, str) and value]

@@ -12,11 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from pulsegraph.engine import UserError
-from pulsegraph.engine.context import Notice
-from pulsegraph.engine.folder import FolderBusy
-from pulsegraph.engine.runner import Runner, stop_on_signals
-from pulsegraph.nodes.sources.live.feed import LiveFeed
+from pulsegraph.engine import FolderBusy, Notice, Runner, UserError, stop_on_signals
 
 from .job import BY_SUPERVISOR, Job, Outcome, finished
 from .status import Gauge
@@ -31,8 +27,8 @@ def main(job: Job, pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor hears Ctrl-C too
     try:
         os.chdir(job.home)
-        LiveFeed.neighbours = job.neighbours
-        runner = job.graph._runner(job.folder, (), job.duration_s, job.realtime, None, True)
+        runner = job.graph.prepare(job.folder, duration_s=job.duration_s, realtime=job.realtime, resume=True)
+        runner.context.neighbours = job.neighbours
         outcome = asyncio.run(_execute(job, runner, pipe))
     except FolderBusy as error:
         outcome = Outcome("busy", str(error))
@@ -49,9 +45,7 @@ async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
 
     def leave(reason: str) -> None:
         # No report: the successor loses signal for as long as this process holds the folder.
-        for node in run.nodes:
-            node._after_run = lambda: None  # type: ignore[method-assign]
-        run.stop(reason)
+        run.stop(reason, hurry=True)
 
     def obey(order: str) -> None:
         if order == STOP:
@@ -69,7 +63,7 @@ async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
     run.on_notice.append(hear)
     threading.Thread(target=_listen, args=(pipe, loop, obey), daemon=True).start()
     try:
-        with stop_on_signals(run):
+        with stop_on_signals(run.stop):
             info = (await runner.execute()).info
     except UserError:
         if run.stop_reason:

@@ -7,8 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from pulsegraph.engine import Graph
-from pulsegraph.engine.context import RunContext
+from pulsegraph.engine import Graph, RunContext
 
 BY_SUPERVISOR = "stopped by its supervisor"
 _MOST_NAME_BYTES = 100
@@ -88,4 +87,4 @@ def folder_name(text: str) -> str:
 
 def planned(graph: Graph) -> RunContext:
     """A run of the graph that is never started. Making it finds the mistakes that show without opening an input."""
-    return graph._runner(Path()).context
+    return graph.prepare(Path()).context

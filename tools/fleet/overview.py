@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from pulsegraph.nodes.measures.trends.columns import MEASURES, RESEARCH_ONLY
+from pulsegraph.nodes.display.labels import RESEARCH_ONLY, quantity
 
 from ..words import clock, number, printable
 from .supervisor import Supervisor, Watched
@@ -106,7 +106,7 @@ def _trouble(bed: Watched) -> str:
 
 def _title(column: str) -> str:
     short = {"systolic_mmhg": "Sys", "heart_rate_bpm": "HR"}
-    return short.get(column) or (MEASURES[column].title if column in MEASURES else column)
+    return short.get(column) or quantity(column)
 
 
 def _one_line(text: str) -> str:

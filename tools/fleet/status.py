@@ -6,13 +6,10 @@ import socket
 from collections import deque
 from typing import Any
 
-from pulsegraph.engine import Source
-from pulsegraph.engine.context import Notice, RunContext
-from pulsegraph.engine.events import Events
-from pulsegraph.engine.manifest import counters
-from pulsegraph.nodes.measures.trends.lag import Lag
+from pulsegraph.engine import EventSpec, Notice, RunContext, Source
+from pulsegraph.nodes.lag import Lag
 
-from ..words import clock
+from ..words import notice_line
 from .job import Status
 
 _MOST_VALUES = 4
@@ -30,26 +27,27 @@ class Gauge:
     def read(self) -> Status:
         run = self._run
         sources = [node for node in run.nodes if isinstance(node, Source)]
-        begun = any(node._reached_s > -math.inf for node in sources)
-        streams = [stream for node in run.nodes for stream in node._streams if isinstance(stream, Events)]
+        begun = run.reached_s > -math.inf
+        about = {node.name: run.about(node) for node in run.nodes}
+        streams = [stream for each in about.values() for stream in each.events]
         beats = next((stream for stream in streams if "ok" in stream.spec.columns), None)
         if beats and begun:
-            self._good.append(self._current(beats) is not None)
+            self._good.append(self._current(beats.latest, beats.spec) is not None)
         values = {}
-        if shown := next((stream for stream in reversed(streams) if stream.spec.headline), None):
-            row = self._current(shown)
-            numbers = [name for name in shown.spec.headline if shown.spec.columns.get(name) in (float, int)]
+        if last := next((stream for stream in reversed(streams) if stream.shown), None):
+            row = self._current(last.latest, last.spec)
+            numbers = [name for name in last.shown if last.spec.columns.get(name) in (float, int)]
             values = {name: float(getattr(row, name, math.nan)) for name in numbers[:_MOST_VALUES]}
         notices = list(self._notices)
         self._notices.clear()
-        failures = [f"{node.name} failed" for node in run.nodes if node._state == "failed"]
+        failures = [f"{name} failed" for name, each in about.items() if each.state == "failed"]
         return Status(
             host=socket.gethostname(),
             pid=os.getpid(),
             time_s=float(run.time_s) if begun else None,
             length_s=max(float(node.length_s or 0.0) for node in sources) or None,
             lag_s=self._lag.seconds(),
-            lost=sum(int(counters(node)["lost"]) for node in run.nodes),
+            lost=sum(int(each.lost) for each in about.values()),
             usable_share=sum(self._good) / len(self._good) if self._good else None,
             values={name: value if math.isfinite(value) else None for name, value in values.items()},
             alarms=[*failures, *(text for node in run.nodes for text in node.alarms.values())],
@@ -57,11 +55,10 @@ class Gauge:
             notices=notices,
         )
 
-    def _current(self, stream: Events[Any]) -> Any:
-        row, now_s = stream.latest, self._run.timeline.now() if self._run.live else None
-        fresh = row is not None and (now_s or self._run.time_s) - row.time_s < stream.spec.fresh_s
+    def _current(self, row: Any, spec: EventSpec) -> Any:
+        now_s = self._run.timeline.now() if self._run.live else None
+        fresh = row is not None and (now_s or self._run.time_s) - row.time_s < spec.fresh_s
         return row if fresh and getattr(row, "ok", True) else None
 
     def _hear(self, notice: Notice) -> None:
-        level = notice.level.upper() if notice.level == "alarm" else notice.level
-        self._notices.append(f"{level}: [{clock(notice.time_s)}] {notice.node}: {notice.text}")
+        self._notices.append(notice_line(notice))

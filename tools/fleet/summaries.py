@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from pulsegraph.engine import UserError
-from pulsegraph.engine.manifest import hide_passwords
-from pulsegraph.nodes.formats.table_text import header_line, text_cell
+from pulsegraph.engine import UserError, hide_passwords
+from pulsegraph.nodes.formats.tables.rows import header_line, text_cell
 
 from .job import stored
 from .supervisor import Watched

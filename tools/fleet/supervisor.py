@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from time import monotonic
 
-from pulsegraph.engine.context import RunContext
-from pulsegraph.engine.runner import stop_on_signals
+from pulsegraph.engine import stop_on_signals
 
 from .job import Job, Outcome, Status
 from .places import Place
@@ -90,16 +89,12 @@ class Supervisor:
         """What concerns all the jobs."""
         self._has_workers = True
         self._place, self._restart = place, restart
-        self._signals = RunContext()
+        self.stopping = False
         self._began = monotonic()
-
-    @property
-    def stopping(self) -> bool:
-        return self._signals.stop_reason is not None
 
     def stop(self, reason: str) -> None:
         """Stop every job cleanly."""
-        self._signals.stop(reason)
+        self.stopping = True
 
     def run(self, show: Callable[[], None]) -> None:
         """Return when every job has ended. `show` is called several times a second, and Ctrl-C stops the jobs."""
@@ -112,7 +107,7 @@ class Supervisor:
 
     async def _run(self, show: Callable[[], None]) -> None:
         told, next_look = False, 0.0
-        with stop_on_signals(self._signals):
+        with stop_on_signals(self.stop):
             while going := [each for each in self.watched if not each.ended]:
                 if monotonic() > next_look:
                     had, self._has_workers, next_look = self._has_workers, self._place.has_workers(), monotonic() + 2

@@ -6,11 +6,7 @@ from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.engine import Graph, UserError
-from pulsegraph.engine.document import Section, read_document
-from pulsegraph.engine.errors import suggest
-from pulsegraph.engine.loader import Loader, _section, find_graph
-from pulsegraph.engine.params import assign
+from pulsegraph.engine import Graph, UserError, YamlMap, suggest
 
 from .job import Job, folder_name, planned
 
@@ -23,11 +19,11 @@ _BED_KEYS = ("graph", "set")
 
 def read_ward(path: Path, out: Path, realtime: bool = False, duration_s: float | None = None) -> list[Job]:
     """A job for each bed. Raises with the mistakes of all the beds. Paths in the file count from its folder."""
-    ward = read_document(path)
+    ward = YamlMap.read(path)
     _check_keys(ward, _TOP_KEYS)
     if str(ward.get("version", VERSION)) != str(VERSION):
         raise UserError(f"{ward.where('version')}: this pulsegraph reads wards of version {VERSION}.")
-    beds, shared = _section(ward, "beds"), _section(ward, "set")
+    beds, shared = ward.section("beds"), ward.section("set")
     if not 0 < len(beds) <= MOST_BEDS:
         raise UserError(f"{ward.where('beds')}: list 1 to {MOST_BEDS} beds under `beds:`, as `NAME: {{set: {{...}}}}`.")
     home, out = path.resolve().parent, out.resolve()
@@ -50,18 +46,18 @@ def read_ward(path: Path, out: Path, realtime: bool = False, duration_s: float |
     return [job._replace(neighbours=neighbours) for job in jobs.values()]
 
 
-def _bed(name: str, beds: Section, ward: Section, shared: Section) -> tuple[Graph, bool]:
-    bed = _section(beds, name)
+def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap) -> tuple[Graph, bool]:
+    bed = beds.section(name)
     _check_keys(bed, _BED_KEYS)
-    owner, params = bed if bed.get("graph") else ward, shared.overlay(_section(bed, "set"))
+    owner, params = bed if bed.get("graph") else ward, shared.overlay(bed.section("set"))
     place = owner.places.get("graph", beds.where(name))
     try:
-        declared = Loader().read(find_graph(graph_name := str(owner.get("graph") or "icu"))).params
-        for key in params.keys() - declared:
+        described = Graph.describe(graph_name := str(owner.get("graph") or "icu"))
+        for key in params.keys() - described.params:
             place = params.where(key)
-            raise UserError(f"unknown parameter {key!r}. {suggest(key, declared)}")
+            raise UserError(f"unknown parameter {key!r}. {suggest(key, described.params)}")
         place = beds.where(name)
-        assign(declared, params, "`set: {{{}: ...}}`")
+        described.check(params, "`set: {{{}: ...}}`")
         graph = Graph.load(graph_name, **params)
         live = planned(graph).live
         if not _absent(params.get("input")):
@@ -77,7 +73,7 @@ def _absent(address: Any) -> bool:
     return isinstance(address, str) and "://" not in address and not os.path.lexists(address)
 
 
-def _check_keys(section: Section, known: Sequence[str]) -> None:
+def _check_keys(section: YamlMap, known: Sequence[str]) -> None:
     for key in (key for key in section if key not in known):
         hint = " A graph's parameters go under `set:`."
         raise UserError(f"{section.where(key)}: unknown key {key!r}. {suggest(key, known)}{hint}")

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import Marker, SettingError, UserError
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import Marker, SettingError, UserError, suggest
 from pulsegraph.nodes.formats.batch import Gap, Samples
 from pulsegraph.nodes.formats.stamped import WENT_BACK
 from pulsegraph.nodes.sources.file_feed import FileFeed
@@ -109,7 +108,8 @@ class _Tally:
             self.logs[item.stream].interrupt(item.reason)
         elif isinstance(item, Marker):
             self.marker_count += 1
-            self.markers += [item] * (self.marker_count <= MOST_MARKERS)
+            if self.marker_count <= MOST_MARKERS:
+                self.markers.append(item)
 
     def channels(self) -> list[dict[str, Any]]:
         return [

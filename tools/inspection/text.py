@@ -14,7 +14,7 @@ def as_text(facts: Mapping[str, Any]) -> str:
     duration_s = facts["duration_s"]
     about = {
         "file": facts["file"],
-        "format": facts["format"] + " (a simulation)" * facts["simulated"],
+        "format": f"{facts['format']} (a simulation)" if facts["simulated"] else facts["format"],
         **{name.replace("_", " "): text[:200] for name, text in facts["details"].items()},
         "started": facts["started"],
         "duration": "unknown" if duration_s is None else f"{clock(duration_s)} ({duration_s:.3f} s)",
@@ -30,7 +30,7 @@ def as_text(facts: Mapping[str, Any]) -> str:
     lines += _section("markers", markers, facts["markers_not_listed"])
     notes = [f"warning: {text}" for text in facts["warnings"]] + [f"needed: {text}" for text in facts["needs"].values()]
     lines += ["", *notes] if notes else []
-    lines += ["", "To run it" + ", fill in the capitals" * bool(facts["needs"]) + ":", f"  {facts['command']}"]
+    lines += ["", "To run it, fill in the capitals:" if facts["needs"] else "To run it:", f"  {facts['command']}"]
     return "\n".join(printable(line.replace("\n", " ")) for line in lines)
 
 

@@ -17,6 +17,8 @@ _WORKING_HZ = 240.0  # faster input is thinned to between this rate and twice it
 _SMOOTHING_S = 0.04
 _HIGH_PASS_HZ = 7.0
 _HISTORY_S = 1.5
+_MATCH = 0.9  # the likeness of two beats of one origin, through ordinary noise
+_SMALLER, _LARGER = 0.55, 1.8  # how far breathing changes the size of such beats
 
 
 class Candidate(NamedTuple):
@@ -49,9 +51,9 @@ class Candidate(NamedTuple):
         """How alike the two shapes are, from 0 to 1."""
         return qrs.likeness(self.shape, other.shape)
 
-    def matches(self, other: Candidate, least: float = 0.9) -> bool:
+    def matches(self, other: Candidate, least: float = _MATCH) -> bool:
         """Whether the two are alike in both size and shape."""
-        return 0.55 < self.height / other.height < 1.8 and self.likeness(other) > least
+        return _SMALLER < self.height / other.height < _LARGER and self.likeness(other) > least
 
 
 class Scanner:

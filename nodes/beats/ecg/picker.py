@@ -1,4 +1,7 @@
-"""Decides which candidates are heartbeats."""
+"""Decides which candidates are heartbeats.
+
+A size is a candidate's height over that of the normal beats. Likeness and merit run from 0 to 1.
+"""
 
 import math
 from collections import deque
@@ -7,12 +10,56 @@ from collections.abc import Iterator
 from ..rows import RPeak
 from .candidates import Candidate
 from .rhythm import Rhythm
+from .waves import P_WAVE_DWARFED, P_WAVE_S, belongs_to, is_t_wave, likeliest_normal
 
 _LEARNING_S = 2.3  # holds two beats at 30 bpm
-_LOST_S = 2.5
-_STANDSTILL_S = 20.0
-_EDGE_S = 0.05
-_P_WAVE_S = 0.32
+_LOST_S = 2.5  # after this long without a beat, the lead itself may have changed
+_STANDSTILL_S = 20.0  # for this long, slow waves without QRS complexes are taken for P waves
+_EDGE_S = 0.05  # a complex this near a segment's end is cut
+
+# At first sight.
+_NEGLIGIBLE_SIZE = 0.04
+_NORMAL_LIKENESS, _NORMAL_SIZES = 0.9, (0.5, 2)  # breathing and posture leave a conducted beat within these
+_NOT_EARLY = 0.8  # of the usual interval: sinus arrhythmia shortens none more
+_CUT_LIKENESS = 0.7  # what is less like a beat, at a segment's edge, is the edge itself
+_BEAT_SIZE = 0.33  # P and T waves seldom reach this in the QRS band
+# A ventricular beat has little energy in the band, but a full swing. It comes after the T wave's peak.
+_WIDE_SIZE, _WIDE_SWING, _WIDE_AFTER_S, _WIDE_CONTRAST = 0.2, 0.7, 0.4, 3
+# A conducted beat among wide ones is small, and much sharper than they are.
+_NARROW_SIZE, _NARROW_SHARPNESS, _NARROW_CONTRAST = 0.15, 1.3, 6
+
+# Against a later rival.
+_SIZE_WEIGHT = 0.3  # in merit, size counts for less than shape
+_SURE_MERIT, _DOUBTFUL_MERIT = 0.9, 0.8
+_RUN_LIKENESS, _RUN_SHARPNESS = 0.95, 0.85  # the beats of a ventricular run are alike, and wide
+_NOISY_CONTRAST = 6
+_ON_TIME, _OVERDUE = 0.75, 1.25  # of the usual interval
+_RIVAL_SIZE = 0.4
+_RIVAL_LEAD, _RIVAL_MERIT = 0.1, 0.6  # a rival must be this much better, and this good
+_RIVAL_LAG_IN_NOISE, _RIVAL_MERIT_IN_NOISE = (
+    0.15,
+    0.3,
+)  # in noise it may be this much worse, as the rhythm counts for more
+
+# An interpolated beat, which does not disturb the rhythm.
+_REFRACTORY_S = 0.3  # the ventricles cannot beat twice within this
+_SAME_COUPLING_S, _SAME_FOCUS, _RECURRING_CONTRAST = 0.08, 0.93, 4  # one focus keeps its coupling and its shape
+_AFTER_T_WAVE_S = 0.38  # what recurs sooner than this is the T wave
+_LONE_SIZE, _LONE_CONTRAST = 0.5, 8
+
+# A small beat where one is missing.
+_SHRUNK_LIKENESS, _SHRUNK_SHARPNESS, _SHRUNK_CONTRAST = 0.85, 0.8, 2.5  # a normal beat in a lead that has faded
+_FULL_SWING, _SWINGING_SIZE, _DISTINCT_SIZE, _DISTINCT_CONTRAST = 0.5, 0.12, 0.2, 3.5
+_PAUSE_FROM, _PAUSE_FROM_S = 0.45, 0.45  # of the usual interval, or in s: past the T wave
+_PAUSE_UNTIL, _PAUSE_AFTER = 1.4, 0.5  # of the usual interval, after the last beat and after the candidate
+_BETTER_FILLER = 1.3  # times its height
+
+# Learning the normal beat.
+_LEAST_CONTRAST, _ODD_CONTRAST = 1.2, 4  # to be looked at, and to be a beat although unlike the model
+_MODEL_LIKENESS = 0.8
+_LEFTOVER_SHARPNESS, _LEFTOVER_S = 0.7, 0.45  # the T wave of a beat that came just before the segment
+_P_WAVE_SHARPNESS = 0.75  # of the normal beat's
+_FIRST_SUPPORT = 3
 
 
 class _Undecided(Exception):
@@ -64,19 +111,17 @@ class Picker:
         if last is None:
             return self._learn(candidate)
         since_s, size = candidate.time_s - last.time_s, candidate.height / rhythm.level
-        if size < 0.04 and since_s < _LOST_S:
+        if size < _NEGLIGIBLE_SIZE and since_s < _LOST_S:
             return False
         like = rhythm.normal.likeness(candidate)
-        normal = like > 0.9 and 0.5 < size < 2
-        if normal and since_s > 0.8 * rhythm.interval_s:
+        normal = like > _NORMAL_LIKENESS and _NORMAL_SIZES[0] < size < _NORMAL_SIZES[1]
+        if normal and since_s > _NOT_EARLY * rhythm.interval_s:
             return True
-        if not normal and _is_t_wave(candidate, last, rhythm.interval_s):
+        if not normal and is_t_wave(candidate, last, rhythm.interval_s):
             return False
-        if like < 0.7 and self._at_edge(candidate, _EDGE_S):
+        if like < _CUT_LIKENESS and self._at_edge(candidate, _EDGE_S):
             return False
-        wide = size > 0.2 and candidate.swing > 0.7 * rhythm.swing and since_s > 0.4 and candidate.contrast > 3
-        narrow = size > 0.15 and candidate.sharpness_hz > 1.3 * rhythm.normal.sharpness_hz and candidate.contrast > 6
-        if size > 0.33 or wide or narrow or any(candidate.matches(each) for each in rhythm.recent):
+        if self._could_be_beat(candidate, size, since_s):
             taken = not self._outdone(candidate, last)
             self._unsure |= not taken
             return taken
@@ -84,110 +129,105 @@ class Picker:
             return True
         return self._fills_pause(candidate, last, like)
 
+    def _could_be_beat(self, candidate: Candidate, size: float, since_s: float) -> bool:
+        """Whether it is tall, or wide with a full swing, or very sharp, or like one of the recent beats."""
+        rhythm = self._rhythm
+        wide = (
+            size > _WIDE_SIZE
+            and candidate.swing > _WIDE_SWING * rhythm.swing
+            and since_s > _WIDE_AFTER_S
+            and candidate.contrast > _WIDE_CONTRAST
+        )
+        narrow = (
+            size > _NARROW_SIZE
+            and candidate.sharpness_hz > _NARROW_SHARPNESS * rhythm.normal.sharpness_hz
+            and candidate.contrast > _NARROW_CONTRAST
+        )
+        return size > _BEAT_SIZE or wide or narrow or any(candidate.matches(each) for each in rhythm.recent)
+
     def _merit(self, candidate: Candidate) -> float:
         """From 0 to 1: how like the normal beat a candidate is, in shape and size."""
         size = candidate.height / self._rhythm.level
-        return float(self._rhythm.normal.likeness(candidate) * min(size, 1 / size) ** 0.3)
+        return float(self._rhythm.normal.likeness(candidate) * min(size, 1 / size) ** _SIZE_WEIGHT)
 
     def _outdone(self, candidate: Candidate, last: Candidate) -> bool:
         """Whether a later candidate shows this one to be a P wave, or noise between two beats."""
         merit, usual_s = self._merit(candidate), self._rhythm.interval_s
-        if merit > 0.9:
+        if merit > _SURE_MERIT:
             return False
-        if merit < 0.8 and not candidate.matches(last):
-            rivals = self._later(candidate.time_s + _P_WAVE_S)
-            if any(rival.height > 2 * candidate.height and self._merit(rival) > merit for rival in rivals):
+        if merit < _DOUBTFUL_MERIT and not candidate.matches(last):
+            rivals = self._later(candidate.time_s + P_WAVE_S)
+            if any(each.height > P_WAVE_DWARFED * candidate.height and self._merit(each) > merit for each in rivals):
                 return True
-        if candidate.matches(last, 0.95) and candidate.sharpness_hz < 0.85 * self._rhythm.normal.sharpness_hz:
+        wide = candidate.sharpness_hz < _RUN_SHARPNESS * self._rhythm.normal.sharpness_hz
+        if wide and candidate.matches(last, _RUN_LIKENESS):
             return False  # a ventricular run
-        # In noise the true beats are bent out of shape too, so the rhythm counts for more.
-        stray = (
-            candidate.contrast < 6 and candidate.time_s - last.time_s < 0.75 * usual_s and not candidate.matches(last)
-        )
-        needed = max(merit - 0.15, 0.3) if stray else max(merit + 0.1, 0.6)
-        for rival in self._later(last.time_s + 1.25 * usual_s):
-            on_time = rival.time_s - last.time_s > 0.75 * usual_s
-            if on_time and rival.height > 0.4 * self._rhythm.level and self._merit(rival) > needed:
+        early = candidate.time_s - last.time_s < _ON_TIME * usual_s
+        if candidate.contrast < _NOISY_CONTRAST and early and not candidate.matches(last):
+            needed = max(merit - _RIVAL_LAG_IN_NOISE, _RIVAL_MERIT_IN_NOISE)
+        else:
+            needed = max(merit + _RIVAL_LEAD, _RIVAL_MERIT)
+        for rival in self._later(last.time_s + _OVERDUE * usual_s):
+            on_time = rival.time_s - last.time_s > _ON_TIME * usual_s
+            if on_time and rival.height > _RIVAL_SIZE * self._rhythm.level and self._merit(rival) > needed:
                 return not self._interpolated(candidate, last, rival)
         return False
 
     def _interpolated(self, candidate: Candidate, before: Candidate, after: Candidate) -> bool:
         """Whether a wave between two beats, which are the usual time apart, is a beat as well."""
         coupling_s = candidate.time_s - before.time_s
-        if min(coupling_s, after.time_s - candidate.time_s) < 0.3:
+        if min(coupling_s, after.time_s - candidate.time_s) < _REFRACTORY_S:
             return False
-        recurs = candidate.contrast > 4 and any(
-            abs(coupling_s - earlier_s) < 0.08 and candidate.matches(earlier, 0.93)
+        recurs = candidate.contrast > _RECURRING_CONTRAST and any(
+            abs(coupling_s - earlier_s) < _SAME_COUPLING_S and candidate.matches(earlier, _SAME_FOCUS)
             for earlier_s, earlier in self._between
         )
         self._between.append((coupling_s, candidate))
         size = candidate.height / min(before.height, after.height)
-        return (recurs and coupling_s > 0.38) or (size > 0.5 and candidate.contrast > 8 * max(size, 1) ** 0.5)
+        stands_alone = size > _LONE_SIZE and candidate.contrast > _LONE_CONTRAST * max(size, 1) ** 0.5
+        return (recurs and coupling_s > _AFTER_T_WAVE_S) or stands_alone
 
     def _fills_pause(self, candidate: Candidate, last: Candidate, like: float) -> bool:
         """Whether a small candidate is the beat that would otherwise be missing."""
         rhythm = self._rhythm
         size, usual_s = candidate.height / rhythm.level, rhythm.interval_s
-        shrunk = like > 0.85 and candidate.sharpness_hz > 0.8 * rhythm.normal.sharpness_hz and candidate.contrast > 2.5
-        distinct = size > (0.12 if candidate.swing > 0.5 * rhythm.swing else 0.2) and candidate.contrast > 3.5
-        if not (shrunk or distinct) or candidate.time_s - last.time_s < min(0.45 * usual_s, 0.45):
+        shrunk = (
+            like > _SHRUNK_LIKENESS
+            and candidate.sharpness_hz > _SHRUNK_SHARPNESS * rhythm.normal.sharpness_hz
+            and candidate.contrast > _SHRUNK_CONTRAST
+        )
+        least_size = _SWINGING_SIZE if candidate.swing > _FULL_SWING * rhythm.swing else _DISTINCT_SIZE
+        distinct = size > least_size and candidate.contrast > _DISTINCT_CONTRAST
+        if not (shrunk or distinct) or candidate.time_s - last.time_s < min(_PAUSE_FROM * usual_s, _PAUSE_FROM_S):
             return False
-        until_s = max(last.time_s + 1.4 * usual_s, candidate.time_s + max(0.5 * usual_s, _P_WAVE_S))
-        return not any(rival.height > 1.3 * candidate.height for rival in self._later(until_s))
+        until_s = max(last.time_s + _PAUSE_UNTIL * usual_s, candidate.time_s + max(_PAUSE_AFTER * usual_s, P_WAVE_S))
+        return not any(rival.height > _BETTER_FILLER * candidate.height for rival in self._later(until_s))
 
     def _learn(self, first: Candidate) -> bool:
         """Look for a normal beat among the next candidates. If `first` is a beat too, start from there."""
-        if first.contrast < 1.2:
+        if first.contrast < _LEAST_CONTRAST:
             return False
         window = [first, *self._later(first.time_s + _LEARNING_S)]
-        waves = [each for each in window if not any(_belongs_to(each, other) for other in window)]
-        found = _model(waves) if waves and waves[0] is first else None
+        waves = [each for each in window if not any(belongs_to(each, other) for other in window)]
+        found = likeliest_normal(waves) if waves and waves[0] is first else None
         if found is None:
             return False
         model, twins = found
-        last, alike = self._rhythm.last, first.matches(model, 0.8)
-        if not alike and (first.height < 0.33 * model.height or first.contrast < 4):
+        last, alike = self._rhythm.last, first.matches(model, _MODEL_LIKENESS)
+        if not alike and (first.height < _BEAT_SIZE * model.height or first.contrast < _ODD_CONTRAST):
             return False
         if last is None:
-            after_lost_beat = first.sharpness_hz < 0.7 * model.sharpness_hz and first.time_s < self._start_s + 0.45
+            after_lost_beat = (
+                first.sharpness_hz < _LEFTOVER_SHARPNESS * model.sharpness_hz
+                and first.time_s < self._start_s + _LEFTOVER_S
+            )
             if after_lost_beat or (not alike and self._at_edge(first, 2 * _EDGE_S)):
                 return False
         elif (
-            model.sharpness_hz < 0.75 * self._rhythm.normal.sharpness_hz and first.time_s < last.time_s + _STANDSTILL_S
+            model.sharpness_hz < _P_WAVE_SHARPNESS * self._rhythm.normal.sharpness_hz
+            and first.time_s < last.time_s + _STANDSTILL_S
         ):
             return False  # P waves that go on without their QRS complexes
         spacing_s = min((abs(twin.time_s - model.time_s) for twin in twins), default=1.0)
-        self._rhythm.adopt(model, min(1 + len(twins), 3), spacing_s)
+        self._rhythm.adopt(model, min(1 + len(twins), _FIRST_SUPPORT), spacing_s)
         return True
-
-
-def _model(waves: list[Candidate]) -> tuple[Candidate, list[Candidate]] | None:
-    """The wave most likely to be a normal beat, and those like it. It must recur or else stand far above the noise."""
-    tallest = max(each.height for each in waves)
-    models = []
-    for wave in waves:
-        # The less a wave stands out, the closer the likeness must be to be no accident.
-        least = 0.88 if wave.contrast > 5 else 0.94 if wave.contrast > 3 else 0.98
-        twins = [each for each in waves if each is not wave and wave.matches(each, least)]
-        if twins and wave.height > 0.1 * tallest:
-            models.append((wave, twins))
-    models = models or [(wave, []) for wave in waves if wave.contrast > 8]
-    tallest = max((wave.height for wave, _ in models), default=0.0)
-    models = [(wave, twins) for wave, twins in models if wave.height > (0.15 if wave.contrast > 5 else 0.4) * tallest]
-    return max(models, key=lambda model: model[0].sharpness_hz * model[0].height ** 0.2, default=None)
-
-
-def _is_t_wave(wave: Candidate, beat: Candidate, interval_s: float) -> bool:
-    reach_s = min(max(0.42 * math.sqrt(interval_s), 0.26), 0.55)  # Bazett's rule
-    since_s, size = wave.time_s - beat.time_s, wave.height / beat.height
-    blunt = wave.sharpness_hz < min(0.7 * beat.sharpness_hz, 9)
-    if since_s < min(reach_s, 0.45):
-        return size < (0.45 if not blunt else 1.6 if since_s < 0.8 * reach_s else 0.9)
-    return since_s < 1.2 * reach_s and size < 0.45 and (wave.swing < 0.6 * beat.swing or (blunt and size < 0.3))
-
-
-def _belongs_to(wave: Candidate, beat: Candidate) -> bool:
-    """Whether `wave` could be the P or T wave of `beat`, with nothing known of the rhythm."""
-    if wave.time_s > beat.time_s:
-        return _is_t_wave(wave, beat, 1.0)
-    return beat.time_s - wave.time_s < _P_WAVE_S and beat.height > 2 * wave.height

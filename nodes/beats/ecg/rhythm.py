@@ -4,12 +4,37 @@ import math
 from collections import deque
 from statistics import median
 
+from ...reasons import Reason
 from ..rows import RPeak
 from .candidates import Candidate
 
-_UNLIKE, _ALIKE, _SAME = 0.75, 0.85, 0.93  # grades of likeness to the normal beat
-_CLOSEST_S = 0.15
-_FULL_SUPPORT = 8
+_UNLIKE, _ALIKE, _SUPPORTING, _SAME, _IDENTICAL = 0.75, 0.85, 0.9, 0.93, 0.97  # grades of likeness to the normal beat
+_REPEAT = 0.95  # the likeness of two beats in a row from one ectopic focus, which noise does not reach
+
+# Intervals.
+_CLOSEST_S = 0.15  # two R peaks this close are one
+_EARLY = 0.82  # of the usual interval; sinus arrhythmia shortens none more
+_PAUSE = 1.5  # usual intervals, which may hide a beat
+_SLOWEST_S, _SLOW_S, _LONGEST_S = 2.1, 2.2, 2.5  # at 30 bpm, with more and more allowance; a longer one is a pause
+_STEADY = 0.06  # the usual change of the intervals in sinus rhythm; in fibrillation it is larger
+
+# Shapes.
+_SLUGGISH_SHARE, _SLUGGISH_HZ = 0.14, 5.5  # less of its swing in the QRS band, or slower, is no conducted beat
+_NARROW_HZ = 10
+_WIDE = 0.85  # of the normal beat's sharpness
+_TACHYCARDIA_S, _FASTER = 0.6, 0.85  # a ventricular run is over 100 bpm, and faster than the normal beats were
+
+# Noise. A size is a beat's height over the normal one, and contrast its height over its surroundings.
+_HUGE, _USUAL_SIZES = 5, (0.3, 3)
+_LONE_CONTRAST, _ECTOPIC_CONTRAST = 8, 5  # for a beat that nothing vouches for, and for one of another shape
+_IDENTICAL_CONTRAST, _SAME_CONTRAST, _ALIKE_CONTRAST = 1.2, 2.0, 3.0
+_CLEAN_ENOUGH = 0.7  # of the normal beat's contrast, for a beat to take its place
+
+# Support is the number of beats that speak for the normal one.
+_LEAST_SUPPORT, _TRUSTED, _TRUSTED_AFTER_MOTION, _FULL_SUPPORT = 2, 3, 5, 8
+
+# Which peak is R. It changes slowly and only on clear evidence, or the intervals would jump.
+_BALANCE_WEIGHT, _CLEAR_BALANCE = 0.1, 0.15
 _LONGEST_RUN = 200  # wide, fast beats count as ventricular for this long before they may become the normal ones
 
 
@@ -49,70 +74,88 @@ class Rhythm:
         if r_s < self._r_s + _CLOSEST_S:
             r_s = beat.time_s
         rr_s = r_s - self._r_s
-        early = rr_s < 0.82 * self.interval_s
-        after_flat = beat.flat_end_s > self._r_s and beat.flat_s > (self.interval_s if self._intervals_s else 2.1)
-        reason = (
-            "gap" if cut else "clipped" if beat.clipped else "flat" if after_flat else self._fault(beat, like, early)
+        early = rr_s < _EARLY * self.interval_s
+        after_flat = beat.flat_end_s > self._r_s and beat.flat_s > (
+            self.interval_s if self._intervals_s else _SLOWEST_S
         )
-        doubtful = self._reason in ("motion", "gap") or (unsure and rr_s > 1.5 * self.interval_s)
+        if cut:
+            reason: str = Reason.GAP
+        elif beat.clipped:
+            reason = Reason.CLIPPED
+        elif after_flat:
+            reason = Reason.FLAT
+        else:
+            reason = self._fault(beat, like, early)
+        doubtful = self._reason in (Reason.MOTION, Reason.GAP) or (unsure and rr_s > _PAUSE * self.interval_s)
         if after_flat or (doubtful and not reason):
             rr_s = math.nan
-        if rr_s < 2.5 and not (doubtful or reason == "motion"):
+        if rr_s < _LONGEST_S and not (doubtful or reason == Reason.MOTION):
             self._intervals_s.append(rr_s)
             self.interval_s = median(self._intervals_s)
-        self._agreed.append(like > 0.97 and rr_s < 2.2 and beat is not self.normal)
+        self._agreed.append(like > _IDENTICAL and rr_s < _SLOW_S and beat is not self.normal)
         if like > _ALIKE:
             self._confirm(beat, like, early)
         else:
             self._dispute(beat, early, rr_s)
         self.last, self._r_s, self._reason = beat, r_s, reason
         self.recent.append(beat)
-        return RPeak(r_s, 1000 * rr_s, 60 / rr_s, beat.amplitude, not reason, reason)
+        return RPeak(
+            time_s=r_s, rr_ms=1000 * rr_s, rate_bpm=60 / rr_s, amplitude=beat.amplitude, ok=not reason, reason=reason
+        )
 
     def _fault(self, beat: Candidate, like: float, early: bool) -> str:
         """`motion`, `ectopic` or nothing."""
-        sluggish = beat.height < 0.14 * beat.swing or beat.sharpness_hz < 5.5  # too slow for a conducted beat
-        if (sluggish or like < _UNLIKE) and self.last and beat.matches(self.last, 0.95):
-            return "ectopic"
+        sluggish = beat.height < _SLUGGISH_SHARE * beat.swing or beat.sharpness_hz < _SLUGGISH_HZ
+        if (sluggish or like < _UNLIKE) and self.last and beat.matches(self.last, _REPEAT):
+            return Reason.ECTOPIC
         if self._noisy(beat, like) or (sluggish and like >= _UNLIKE):
-            return "motion"
-        return "ectopic" if like < _UNLIKE or (early and (like <= _ALIKE or self._steady())) else ""
+            return Reason.MOTION
+        return Reason.ECTOPIC if like < _UNLIKE or (early and (like <= _ALIKE or self._steady())) else ""
 
     def _noisy(self, beat: Candidate, like: float) -> bool:
         """The less there is to vouch for a beat, the further it must stand above its surroundings."""
         size = beat.height / self.level
-        if self._support < 2 or size > 5 or (like >= _UNLIKE and not 0.3 < size < 3):
-            return self.last is None or not beat.matches(self.last) or beat.contrast < 8
+        odd_size = like >= _UNLIKE and not _USUAL_SIZES[0] < size < _USUAL_SIZES[1]
+        if self._support < _LEAST_SUPPORT or size > _HUGE or odd_size:
+            return self.last is None or not beat.matches(self.last) or beat.contrast < _LONE_CONTRAST
         # Slow noise often looks like a wide complex, so a wide one has to recur for longer.
-        narrow = self.normal.sharpness_hz > 10 and self._support >= (5 if self._reason == "motion" else 3)
-        if not narrow and sum(self._agreed) < 3:
-            return beat.contrast < 8
+        needed = _TRUSTED_AFTER_MOTION if self._reason == Reason.MOTION else _TRUSTED
+        narrow = self.normal.sharpness_hz > _NARROW_HZ and self._support >= needed
+        if not narrow and sum(self._agreed) < _TRUSTED:
+            return beat.contrast < _LONE_CONTRAST
+        if like > _IDENTICAL:
+            return beat.contrast < _IDENTICAL_CONTRAST
+        if like > _SAME:
+            return beat.contrast < _SAME_CONTRAST
         if like > _ALIKE:
-            return beat.contrast < (1.2 if like > 0.97 else 2.0 if like > _SAME else 3.0)
-        return beat.contrast * max(1 / size, 1) < 5
+            return beat.contrast < _ALIKE_CONTRAST
+        return beat.contrast * max(1 / size, 1) < _ECTOPIC_CONTRAST
 
     def _steady(self) -> bool:
         """Whether a beat can be called early, as it cannot in atrial fibrillation."""
         changes = [abs(interval_s / self.interval_s - 1) for interval_s in self._intervals_s]
-        return len(changes) >= 3 and median(changes) < 0.06
+        return len(changes) >= 3 and median(changes) < _STEADY
 
     def _confirm(self, beat: Candidate, like: float, early: bool) -> None:
         self._heights.append(beat.height)
         self.level = median(self._heights)
         self._run = 0
         if not early:
-            self._support = min(self._support + (like > 0.9), _FULL_SUPPORT)
+            if like > _SUPPORTING:
+                self._support = min(self._support + 1, _FULL_SUPPORT)
             self._normal_interval_s = self.interval_s
-        self._balance += 0.1 * (_balance(beat) - self._balance)
-        if abs(self._balance) > 0.15:
+        self._balance += _BALANCE_WEIGHT * (_balance(beat) - self._balance)
+        if abs(self._balance) > _CLEAR_BALANCE:
             self._upright = self._balance > 0
-        if like > _SAME and beat.contrast > 0.7 * self.normal.contrast:
+        if like > _SAME and beat.contrast > _CLEAN_ENOUGH * self.normal.contrast:
             self.normal = beat
 
     def _dispute(self, beat: Candidate, early: bool, rr_s: float) -> None:
         self._run += 1
-        wide = beat.sharpness_hz < 0.85 * self.normal.sharpness_hz
-        ventricular = wide and rr_s < min(0.6, 0.85 * self._normal_interval_s) and self._run < _LONGEST_RUN
+        wide = beat.sharpness_hz < _WIDE * self.normal.sharpness_hz
+        ventricular = (
+            wide and rr_s < min(_TACHYCARDIA_S, _FASTER * self._normal_interval_s) and self._run < _LONGEST_RUN
+        )
         if not early and not ventricular:
             self._support -= 1
             if self._support <= 0:

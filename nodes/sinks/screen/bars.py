@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QLineEdit, QPushButton, QVBoxLayout, QWidget
 
-from ...formats.labels import clock
+from ...display.labels import clock
 from . import theme
 from .layout import Layout
 from .outbox import State
@@ -61,12 +61,13 @@ class Header(QWidget):
         if state.recording and not troubles:
             theme.paint(self._recording, theme.ALARM, "● Recording")
         else:
-            theme.paint(
-                self._recording, theme.WARNING, "Not recording" * (self._layout.origin == "live" and not troubles)
-            )
+            unrecorded = self._layout.origin == "live" and not troubles
+            theme.paint(self._recording, theme.WARNING, "Not recording" if unrecorded else "")
         alarms = [" ".join(text.split()) for text in (*troubles, *state.alarms)]
-        more = len(alarms) - _MOST_ALARMS
-        _say(self._alarms, "\n".join(alarms[:_MOST_ALARMS]) + f"   (and {more} more)" * (more > 0))
+        banner = "\n".join(alarms[:_MOST_ALARMS])
+        if len(alarms) > _MOST_ALARMS:
+            banner += f"   (and {len(alarms) - _MOST_ALARMS} more)"
+        _say(self._alarms, banner)
         if state.warning and now_s - state.warning[0] < _WARNING_SHOWN_S:
             remarks = [f"{clock(state.warning[0])}  {' '.join(state.warning[1].split())}", *remarks]
         _say(self._warning, "\n".join(remarks))

@@ -7,8 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from pulsegraph.engine import Floats
-from pulsegraph.engine.signals import ENDED
+from pulsegraph.engine import Floats, Signal
 
 from .layout import HISTORY_S
 
@@ -37,7 +36,7 @@ class Samples:
             finite = np.isfinite(values)
             self._note_gaps(times, finite)
             self._append(times, np.where(finite, values, np.nan))
-        if gap and gap != ENDED and self._size:
+        if gap and gap != Signal.ENDED and self._size:
             self._append(self._data[0, self._size - 1 : self._size].copy(), np.array([np.nan]))
             self.missing = True
 

@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QVBoxLayout
 
 from pulsegraph.engine import Marker
 
-from ...formats.labels import clock
+from ...display.labels import clock
 from . import theme
 from .layers import Backdrop, Marks
 
@@ -27,7 +27,9 @@ def time_ticks(start_s: float, end_s: float, pixels: float) -> list[tuple[float,
     least_s = (end_s - start_s) * 70 / max(pixels, 70)
     step = next((step for step in _TIME_STEPS_S if step >= least_s), math.ceil(least_s / 86400) * 86400)
     times = [round(index * step, 2) for index in range(max(math.ceil(start_s / step), 0), math.floor(end_s / step) + 1)]
-    return [(time_s, clock(math.floor(time_s)) + f"{time_s % 1:.2f}"[1:] * (step < 1)) for time_s in times]
+    if step < 1:
+        return [(time_s, clock(math.floor(time_s)) + f"{time_s % 1:.2f}"[1:]) for time_s in times]
+    return [(time_s, clock(math.floor(time_s))) for time_s in times]
 
 
 def value_ticks(low: float, high: float, pixels: float) -> list[tuple[float, str]]:

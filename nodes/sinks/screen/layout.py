@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pulsegraph.engine import ManyIn, Node, SignalSpec, Source
-from pulsegraph.engine.context import RunContext
-from pulsegraph.engine.manifest import plain
-from pulsegraph.engine.signals import SignalReader
+from pulsegraph.engine import EventReader, ManyIn, RunContext, SignalReader, SignalSpec, Source, plain
+
+from ...beats.rows import Pulse, RPeak
 
 HISTORY_S = 120.0
 MOST_TRACES = 16
@@ -28,13 +27,19 @@ class StreamInfo:
     node_type: str
     settings: Mapping[str, Any]
     row: str
-    """The name of the rows' class."""
+    """The name of the rows' class. To test for a class, use `holds`."""
     fields: tuple[str, ...]
     columns: Mapping[str, type]
     headline: tuple[str, ...]
     fresh_s: float
     units: Mapping[str, str]
     signal: SignalSpec | None
+    row_classes: tuple[str, ...] = ()
+    """The rows' class and its bases in full. A class itself may exist in the run's process alone."""
+
+    def holds(self, row: type) -> bool:
+        """Whether the rows are of this class."""
+        return _full_name(row) in self.row_classes
 
     def unit(self, column: str) -> str:
         """A field's unit, or an empty string."""
@@ -75,20 +80,9 @@ class Layout:
 
 def describe(run: RunContext, inputs: ManyIn, span_s: float, note: str) -> Layout:
     """The layout of a window with these inputs."""
-    owners = {stream.name: node for node in run.nodes for stream in node._streams}
     sources = [node for node in run.nodes if isinstance(node, Source)]
-    streams = []
-    for reader in inputs.events:
-        node, spec = owners[reader.name], reader.spec
-        settings = {} if isinstance(node, Source) else plain(node._settings)
-        units = {name: spec.unit(name) for name in spec.row._fields}
-        row = (spec.row.__name__, spec.row._fields, spec.columns)
-        streams.append(
-            StreamInfo(
-                reader.name, node.name, node.type_name, settings, *row, spec.headline, spec.fresh_s, units, spec.signal
-            )
-        )
-    traces = _traces(inputs.signals, owners, streams)
+    streams = [_stream_info(run, reader) for reader in inputs.events]
+    traces = _traces(run, inputs.signals, streams)
     simulated = any(source.details().get("simulated") for source in sources)
     return Layout(
         graph=run.graph,
@@ -105,17 +99,38 @@ def describe(run: RunContext, inputs: ManyIn, span_s: float, note: str) -> Layou
     )
 
 
-def _traces(
-    signals: Sequence[SignalReader], owners: Mapping[str, Node], streams: Sequence[StreamInfo]
-) -> list[TraceInfo]:
+def _full_name(kind: type) -> str:
+    return f"{kind.__module__}.{kind.__qualname__}"
+
+
+def _stream_info(run: RunContext, reader: EventReader[Any]) -> StreamInfo:
+    node, spec = run.origin(reader), reader.spec
+    return StreamInfo(
+        name=reader.name,
+        node=node.name,
+        node_type=node.type_name,
+        settings={} if isinstance(node, Source) else plain(run.about(node).settings),
+        row=spec.row.__name__,
+        fields=spec.row._fields,
+        columns=spec.columns,
+        headline=reader.shown,
+        fresh_s=spec.fresh_s,
+        units={name: spec.unit(name) for name in spec.row._fields},
+        signal=spec.signal,
+        row_classes=tuple(map(_full_name, spec.row.__mro__)),
+    )
+
+
+def _traces(run: RunContext, signals: Sequence[SignalReader], streams: Sequence[StreamInfo]) -> list[TraceInfo]:
     """The sources' channels, each replaced by the filtered one that its beats come from, and the end products."""
     found = []
     for index, reader in enumerate(signals):
-        note = "" if isinstance(owners[reader.name], Source) else owners[reader.name].name
+        origin = run.origin(reader)
+        note = "" if isinstance(origin, Source) else origin.name
         for column, (name, unit) in enumerate(zip(reader.spec.channels, reader.spec.units, strict=True)):
             found.append(TraceInfo(index, column, name, unit, reader.spec.rate_hz, note, ""))
     for stream in streams:
-        if stream.signal and len(stream.signal.channels) == 1 and stream.row in ("Pulse", "RPeak"):
+        if stream.signal and len(stream.signal.channels) == 1 and (stream.holds(Pulse) or stream.holds(RPeak)):
             steps = stream.signal.filters
             fitting = [
                 (len(filters), -place)
@@ -130,9 +145,10 @@ def _traces(
         return found
     with_beats = {trace.name: trace for trace in found if trace.beats}
     shown = [trace if trace.beats else with_beats.get(trace.name, trace) for trace in found if not trace.note]
+    makers = [about for about in map(run.about, run.nodes) if about.signals or about.events]
+    worked_on = {reader.name for about in makers for reader in about.inputs}
     for trace in found:
-        readers = signals[trace.signal]._stream._listeners
-        final = not any(node._streams for node in readers) and trace.rate_hz >= _SLOWEST_WAVE_HZ
+        final = signals[trace.signal].name not in worked_on and trace.rate_hz >= _SLOWEST_WAVE_HZ
         if trace not in shown and trace.note and (trace.beats or final):
             shown.append(trace)
     return shown

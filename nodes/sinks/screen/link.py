@@ -81,7 +81,8 @@ class Link:
         with pipe:
             for raw in pipe:
                 noise, _, own = raw.decode(errors="replace").strip().partition(PREFIX + "{")
-                printed += [noise] * bool(noise)
+                if noise:
+                    printed.append(noise)
                 with suppress(ValueError):
                     said = json.loads("{" + own)
                     self.frames = said.get("frames", self.frames)
@@ -91,7 +92,9 @@ class Link:
         # Qt names a missing library first and gives general advice after it, while Python ends on the cause.
         cause = next((line for line in printed if line.startswith("qt.qpa")), printed[-1] if printed else "")
         cause = _NO_X11 if "xcb" in cause and "display" not in cause else cause
-        ending = f"ended with status {status}{f' ({cause[:300]})' * bool(cause)}" if status else "was closed"
+        ending = f"ended with status {status}" if status else "was closed"
+        if status and cause:
+            ending += f" ({cause[:300]})"
         self._tell({"warn": f"the window {ending}. The run goes on; Ctrl-C stops it."})
 
     def _tell(self, said: dict[str, Any]) -> None:

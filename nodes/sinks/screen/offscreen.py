@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import replace
 
 from pulsegraph.engine import Graph
 
+from ...reasons import Reason
 from ..window import Window
 from . import theme
 from .layout import Layout
@@ -14,7 +14,7 @@ from .outbox import Packet
 from .view import View
 
 _LAST_BEAT_S = 2.0
-_CUT = ("gap", "no next beat")
+_CUT = (Reason.GAP, Reason.NO_NEXT_BEAT)
 
 
 def run_offscreen(graph: Graph, duration_s: float | None, size: tuple[int, int]) -> View:
@@ -31,10 +31,11 @@ def run_offscreen(graph: Graph, duration_s: float | None, size: tuple[int, int])
             if packet := self._outbox.take(wait=False):
                 views[0].take(_without_cut_beats(packet, self._layout))
 
-    graph = copy(graph)
-    graph._specs = [replace(s, type=Offscreen, enabled=True) if s.type == "window" else s for s in graph._specs]
-    if not any(spec.type is Offscreen for spec in graph._specs):
-        graph.add("window", Offscreen, "*")
+    windows = [entry.name for entry in graph.entries() if entry.type == Window.type_name]
+    for name in windows:
+        graph = graph.with_class(name, Offscreen)
+    if not windows:
+        graph = copy(graph).add("window", Offscreen, "*")
     graph.run(collect=(), duration_s=duration_s)
     view = views[0]
     view.resize(*size)
@@ -53,6 +54,10 @@ def _without_cut_beats(packet: Packet, layout: Layout) -> Packet:
     for stream in layout.streams:
         if "reason" in stream.fields and layout.length_s:
             rows, reason = packet.rows.get(stream.name, []), stream.fields.index("reason")
-            while rows and rows[-1][0] > layout.length_s - _LAST_BEAT_S and rows[-1][reason].endswith(_CUT):
+            while rows and rows[-1][0] > layout.length_s - _LAST_BEAT_S and _is_cut(rows[-1][reason]):
                 rows.pop()
     return packet
+
+
+def _is_cut(reason: str) -> bool:
+    return any(cause.lies_behind(reason) for cause in _CUT)

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pulsegraph.engine import Floats, ManyIn
-from pulsegraph.engine.context import RunContext
-from pulsegraph.engine.manifest import hide_passwords
+from pulsegraph.engine import Floats, ManyIn, RunContext, hide_passwords
 
+from ..recorder import Recorder
 from .layout import HISTORY_S, Layout
 
 _MOST_ROWS = 20_000
@@ -56,11 +55,11 @@ def state_of(run: RunContext) -> State:
     """The time, and what the nodes have to say."""
     now_s = run.timeline.now()
     alarms = [text for node in run.nodes for text in node.alarms.values()]
-    alarms += [
-        f"{node.name} has failed; what depends on it has stopped." for node in run.nodes if node._state == "failed"
-    ]
+    states = {node: run.about(node).state for node in run.nodes}
+    failed = [node for node in run.nodes if states[node] == "failed"]
+    alarms += [f"{node.name} has failed; what depends on it has stopped." for node in failed]
     warning = next((each for each in reversed(run.notices[-20:]) if each.level in ("warning", "error")), None)
-    recorders = [node for node in run.nodes if node.type_name == "recorder"]
+    recorders = [node for node in run.nodes if isinstance(node, Recorder)]
     return State(
         now_s=run.time_s if now_s is None else now_s,
         at=time.monotonic(),
@@ -68,7 +67,7 @@ def state_of(run: RunContext) -> State:
         statuses=[hide_passwords(node.status) for node in run.nodes if node.status],
         alarms=[hide_passwords(text) for text in alarms],
         warning=warning and (warning.time_s, hide_passwords(f"{warning.node}: {warning.text}")),
-        recording=any(node._state == "running" and not node.alarms for node in recorders),
+        recording=any(states[node] == "running" and not node.alarms for node in recorders),
     )
 
 
@@ -141,7 +140,8 @@ class Outbox:
         waiting += rows
         while len(waiting) > most:
             waiting.popleft()
-            self.skipped += name in self._trended or not arrays
+            if name in self._trended or not arrays:
+                self.skipped += 1
 
 
 def shown_columns(layout: Layout) -> dict[int, list[int]]:

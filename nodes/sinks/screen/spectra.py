@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QSizePolicy
 
 from pulsegraph.engine import Floats
 
-from ...formats.labels import clock, quantity
+from ...display.labels import clock, quantity
 from . import theme
 from .lanes import value_ticks
 from .layout import StreamInfo
@@ -130,22 +130,26 @@ class Spectra(_Stack):
         self._drawn = drawn
         for index, ((stream, series), row) in enumerate(self._rows.items()):
             plot = self._plot((stream, series), "", theme.COLOURS[index % len(theme.COLOURS)])
-            why = (
-                "stale"
-                if not fresh[index]
-                else ""
-                if getattr(row, "ok", True)
-                else getattr(row, "reason", "") or "not ok"
-            )
+            why = _objection(row) if fresh[index] else "stale"
             plot.draw(np.asarray(row.frequency_hz, float), np.asarray(row.power, float), 0.0, not why, row)
-            theme.paint(plot.name, theme.MUTED if why else plot.colour, quantity(series) + f": {why}" * bool(why))
+            theme.paint(
+                plot.name,
+                theme.MUTED if why else plot.colour,
+                f"{quantity(series)}: {why}" if why else quantity(series),
+            )
             plot.name.adjustSize()
         self._reach(max((row.frequency_hz[-1] for row in self._rows.values() if len(row.frequency_hz)), default=0.0))
         (stream, _), newest = max(self._rows.items(), key=lambda item: item[1].time_s)
         unit = stream.unit("power")
-        parts = [f"Power in {unit}" * bool(unit), f"at {clock(newest.time_s)}", getattr(newest, "note", "")]
-        key = "○ peak  ● significant" * ("significant_hz" in stream.fields)
-        self.note.setText(" · ".join(filter(None, [*parts, key])))
+        parts = [f"Power in {unit}" if unit else "", f"at {clock(newest.time_s)}", getattr(newest, "note", "")]
+        if "significant_hz" in stream.fields:
+            parts.append("○ peak  ● significant")
+        self.note.setText(" · ".join(filter(None, parts)))
+
+
+def _objection(row: Any) -> str:
+    """Why a row is not ok, or an empty string."""
+    return "" if getattr(row, "ok", True) else getattr(row, "reason", "") or "not ok"
 
 
 class SignalSpectra(_Stack):

@@ -14,8 +14,8 @@ from PySide6.QtWidgets import QGridLayout
 
 from pulsegraph.engine import Marker
 
-from ...formats.headlines import LEAST_RANGE
-from ...formats.labels import DASH, clock, decimals_for, quantity, shown
+from ...display.headlines import LEAST_RANGE
+from ...display.labels import DASH, clock, decimals_for, quantity, shown
 from . import theme
 from .history import Trend
 from .lanes import Lane, Lanes
@@ -31,7 +31,8 @@ class Number:
         self.stream, self.column, self.colour = stream, column, colour
         self._row: Any = None
         self.widget = theme.card()
-        self.value = theme.label(DASH, 17 if stream.columns[column] is str else 44 if large else 30, bold=True)
+        number_size = 44 if large else 30
+        self.value = theme.label(DASH, 17 if stream.columns[column] is str else number_size, bold=True)
         self.value.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.value.setMinimumHeight(30)
         self.note = theme.label(size=9)

@@ -13,15 +13,15 @@ from typing import Any, TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QMessageBox, QSplitter, QVBoxLayout, QWidget
 
-from pulsegraph.engine import Marker
+from pulsegraph.engine import Marker, registered
 
-from ...formats.headlines import leading
-from ...formats.labels import clock
+from ...display.headlines import leading
+from ...display.labels import clock
 from . import theme
 from .bars import Controls, Header
 from .layout import SLOW_S, Layout
 from .outbox import Packet, State
-from .panel import Panel, panel_modules, panels_in
+from .panel import Panel
 from .spectra import SignalSpectra, Spectra
 from .values import Number, TrendLane, Trends
 from .waves import Waves
@@ -88,7 +88,7 @@ class View(QWidget):
             self.waves.add_samples(signal, pieces)
         for stream in self.plan.streams:
             if rows := [self._rows[stream.name](*row) for row in packet.rows.get(stream.name, ())]:
-                if stream.row == Marker.__name__:
+                if stream.holds(Marker):
                     self.markers += (Marker(*row) for row in rows)
                 self.waves.add_rows(stream.name, rows)
                 parts: list[Number | TrendLane] = [*self.numbers, *self.trends.trends]
@@ -97,8 +97,7 @@ class View(QWidget):
                         part.add(rows)
                 for panel in [panel for panel in self.panels if stream in panel.streams]:
                     with self._guard(type(panel).__name__, panel):
-                        panel._latest[stream.name] = rows[-1]
-                        panel.add(stream, rows)
+                        panel.receive(stream, rows)
 
     def draw(self, at: float, everything: bool = False) -> None:
         """Draw the frame for a monotonic time: the waveforms, and by turns one of the slower parts."""
@@ -106,10 +105,11 @@ class View(QWidget):
         if self.state.running:
             self.now_s = at + self._offset_s if self.plan.paced or self._silent else self.state.now_s
         self.waves.draw(self.now_s)
-        for _ in range(len(self._chores) if everything else at - self._chores[0][0] >= _REFRESH_S):
-            chore = self._chores.popleft()[1]
-            self._chores.append((at, chore))
-            chore()
+        if everything:
+            for _ in range(len(self._chores)):
+                self._do_chore(at)
+        elif at - self._chores[0][0] >= _REFRESH_S:
+            self._do_chore(at)
 
     def text(self) -> str:
         """The text of every label in view."""
@@ -119,11 +119,17 @@ class View(QWidget):
         """The panel of a class."""
         return next(panel for panel in self.panels if isinstance(panel, kind))
 
+    def _do_chore(self, at: float) -> None:
+        """Draw the slower part that has waited longest."""
+        _, chore = self._chores.popleft()
+        self._chores.append((at, chore))
+        chore()
+
     def _find_panels(self) -> None:
-        for module in panel_modules():
-            with self._guard(module.rpartition(".")[2]):
-                for kind in panels_in(module):
-                    self._add_panel(kind, self.plan.streams)
+        panels = registered("panels")
+        for name in panels:
+            with self._guard(name):
+                self._add_panel(panels.load(name), self.plan.streams)
 
     def _add_panel(self, kind: type[Panel], streams: Any) -> None:
         if wanted := [stream for stream in streams if kind.wants(stream)]:
@@ -154,7 +160,8 @@ class View(QWidget):
         spectra = self.signal_spectra
         controls.button("Spectra", ["F"], lambda: spectra.setVisible(spectra.isHidden()), True)
         controls.button("Save picture", ["S"], self._save)
-        controls.answer.setText(_KEY * any(trace.beats for trace in self.plan.traces))
+        if any(trace.beats for trace in self.plan.traces):
+            controls.answer.setText(_KEY)
         controls.line.addSpacing(8)
         controls.line.addWidget(controls.answer, 1)
         controls.button("End run…", [], self._ask_to_stop)
@@ -164,13 +171,15 @@ class View(QWidget):
         places = ("top", "side", "bottom", "trends")
         placed = {place: [each for each in self.panels if each.place == place] for place in places}
         across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
-        trends: list[QWidget] = [*placed["trends"]] or [self.trends.widget] * bool(self.trends.trends)
+        trends: list[QWidget] = [*placed["trends"]]
+        if not trends and self.trends.trends:
+            trends.append(self.trends.widget)
         lower = _split(across, [*((each, 3) for each in trends), *((panel, 2) for panel in placed["bottom"])])
-        upper = _split(across, [(self.waves.widget, 2), (self.signal_spectra, 1)] * bool(self.waves.traces))
+        upper = _split(across, [(self.waves.widget, 2), (self.signal_spectra, 1)] if self.waves.traces else [])
         self.signal_spectra.hide()
         # Where values come by the minute, their trends matter as much as the waveforms.
         trend_height = sum(1.5 if lane.stream.fresh_s >= SLOW_S else 0.8 for lane in self.trends.trends)
-        lower_height = 5 if placed["trends"] else max(trend_height, 3 * bool(placed["bottom"]))
+        lower_height = 5 if placed["trends"] else max(trend_height, 3 if placed["bottom"] else 0)
         plots = _split(down, [(upper, min(len(self.waves.traces), 6) + 1.5), (lower, lower_height)])
         side = _split(down, [(panel, 3 if isinstance(panel, Spectra) else 2) for panel in placed["side"]])
         middle = QHBoxLayout()
@@ -190,9 +199,10 @@ class View(QWidget):
         box.addWidget(controls)
 
     def _refresh_words(self) -> None:
-        troubles = ["The run does not answer. Nothing in this window is current."] * self._silent
-        remarks = [f"The window fell behind and left out {self._skipped} rows. The run's tables have them."]
-        remarks = remarks * bool(self._skipped) + self._remarks
+        troubles = ["The run does not answer. Nothing in this window is current."] if self._silent else []
+        remarks = list(self._remarks)
+        if self._skipped:
+            remarks.insert(0, f"The window fell behind and left out {self._skipped} rows. The run's tables have them.")
         self.header.refresh(self.state, self.now_s, troubles, remarks, self._pause.isChecked())
         self.waves.refresh(self.now_s)
         for number in self.numbers:

@@ -12,6 +12,7 @@ import pyqtgraph as pg
 
 from pulsegraph.engine import Marker
 
+from ...beats.rows import Pulse
 from . import theme
 from .history import Samples, thin
 from .lanes import Lane, Lanes
@@ -45,7 +46,7 @@ class Trace(Lane):
         self.held: tuple[Samples, deque[_Beat]] | None = None
         """A copy of both, while the picture is paused."""
         self.curve = pg.PlotCurveItem(pen=theme.pen(colour), connect="finite")
-        self._pulse = pulse
+        self._sign: Sign = "below" if pulse else "above"
         self.view.addItem(self.curve, ignoreBounds=True)
 
     def draw(self) -> None:
@@ -57,13 +58,15 @@ class Trace(Lane):
         self.curve.setData(self.place(x), y, connect="finite")
         if len(y):
             self.fit(float(np.fmin.reduce(y)), float(np.fmax.reduce(y)))
-        gaps = [*samples.gaps, *[(max(samples.last_s, start_s), end_s)] * samples.missing]
+        gaps = list(samples.gaps)
+        if samples.missing:
+            gaps.append((max(samples.last_s, start_s), end_s))
         self.backdrop.gaps = [(self.place(a), self.place(b)) for a, b in gaps if b > start_s and a < end_s]
         first_s, last_s = (times.item(0), times.item(-1)) if len(times) else (math.inf, -math.inf)
         marks: list[tuple[float, Sign]] = []
         for beat in beats:
             if first_s <= beat.time_s <= last_s:
-                marks.append((beat.time_s, "cross" if not beat.ok else "below" if self._pulse else "above"))
+                marks.append((beat.time_s, self._sign if beat.ok else "cross"))
             if beat.ok and first_s <= beat.peak_s <= last_s:
                 marks.append((beat.peak_s, "above"))
         levels = np.interp([time_s for time_s, _ in marks], times, values).tolist() if marks else []
@@ -89,7 +92,7 @@ class Waves(Lanes):
     """All the traces. They follow the present; while paused they stand, and can be dragged through their history."""
 
     def __init__(self, layout: Layout, markers: deque[Marker]) -> None:
-        pulses = {stream.name for stream in layout.streams if stream.row == "Pulse"}
+        pulses = {stream.name for stream in layout.streams if stream.holds(Pulse)}
         self.traces = [
             Trace(info, info.beats in pulses, theme.COLOURS[index % len(theme.COLOURS)], not index)
             for index, info in enumerate(layout.traces)

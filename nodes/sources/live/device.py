@@ -8,8 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from urllib.parse import unquote
 
-from pulsegraph.engine import Marker, SettingError
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import Marker, SettingError, suggest
 
 from .track import Track
 

@@ -9,12 +9,11 @@ from collections.abc import AsyncGenerator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pulsegraph.engine import SettingError, SignalSpec
-from pulsegraph.engine.errors import fold
+from pulsegraph.engine import SettingError, SignalSpec, fold
 
 from ...formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ...formats.reader import unique
-from ..feed import Feed, feed_class
+from ..feed import Feed, scheme_feed
 from .device import Device
 from .host_clock import now
 from .track import Track
@@ -37,15 +36,13 @@ class LiveFeed(Feed):
 
     live = True
     device: ClassVar[type[Device]]
-    neighbours: ClassVar[int] = 0
-    """How many live feeds run in other processes of this machine, as the beds of a ward do."""
     _running: ClassVar[set[LiveFeed]] = set()
 
     def __init__(self, node: Input) -> None:
         super().__init__(node)
         self._devices = [self._device(address) for address in _AND.split(str(node.from_).strip())]
         self._tracks: list[Track] = []
-        self._ready_s = 0.0
+        self.ready_s = 0.0
 
     async def open(self) -> None:
         for device in self._devices:
@@ -56,8 +53,8 @@ class LiveFeed(Feed):
                 "from",
                 f"{self.node.from_} holds markers and no signal. If it is a signal that states no rate, give rate_hz.",
             )
-        self.node.status, self._ready_s = "", now()
-        while now() < self._ready_s + _WARM_UP_S and not all(track.clock.running for track in self._tracks):
+        self.node.status, self.ready_s = "", now()
+        while now() < self.ready_s + _WARM_UP_S and not all(track.clock.running for track in self._tracks):
             await asyncio.sleep(_PAUSE_S[0])
             for device in self._devices:
                 device.poll()
@@ -78,7 +75,8 @@ class LiveFeed(Feed):
                 before_s = now_s
                 self.node.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
                 yield self._gather(since_s)
-                pause_s = min(max(_PAUSE_EACH_S * (len(self._running) + self.neighbours), _PAUSE_S[0]), _PAUSE_S[1])
+                feeds = len(self._running) + self.node.run.neighbours
+                pause_s = min(max(_PAUSE_EACH_S * feeds, _PAUSE_S[0]), _PAUSE_S[1])
                 await asyncio.sleep(pause_s - now() % pause_s)
         finally:
             self._running.discard(self)
@@ -94,7 +92,7 @@ class LiveFeed(Feed):
         }
 
     def _device(self, address: str) -> Device:
-        kind = feed_class(address)
+        kind = scheme_feed(address)
         if not issubclass(kind, LiveFeed):
             raise SettingError("from", f"{address} cannot be joined with +: only lsl, labchart and serial inputs can.")
         return kind.device(self.node, address)
@@ -102,8 +100,8 @@ class LiveFeed(Feed):
     def _since_s(self) -> float | None:
         """When the run begins, if a device had to wait long for another: what it sent until then is left out."""
         feeds = [getattr(node, "feed", None) for node in self.node.run.nodes]
-        ready_s = max((feed._ready_s for feed in feeds if isinstance(feed, LiveFeed)), default=self._ready_s)
-        return ready_s - _HEAD_START_S if len(self._devices) > 1 or ready_s > self._ready_s else None
+        ready_s = max((feed.ready_s for feed in feeds if isinstance(feed, LiveFeed)), default=self.ready_s)
+        return ready_s - _HEAD_START_S if len(self._devices) > 1 or ready_s > self.ready_s else None
 
     def _gather(self, since_s: float | None) -> Batch:
         items: list[Samples | Gap | Idle] = []

@@ -10,8 +10,8 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, SignalSpec
 
-from ...formats.oximeter_frames import FAULTS, FINGER_OUT, Decoder, State
-from ...formats.serial_text import Layout, find_layout, read_rows, split_lines
+from ...formats.serial.oximeter_frames import FAULTS, FINGER_OUT, Decoder, State
+from ...formats.serial.text import Layout, find_layout, read_rows, split_lines
 from .clock import Stamps
 from .serial_port import PROTOCOLS, Read
 from .serial_timing import ByArrival, choose_timing, fault_code

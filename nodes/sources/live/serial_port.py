@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import errno
 import math
+import sys
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 from pulsegraph.engine import SettingError
 
-from ...formats import oximeter_frames as frames
+from ...formats.serial import oximeter_frames as frames
 from .device import Reader
 from .host_clock import now
 
@@ -54,6 +55,17 @@ class Read(NamedTuple):
     data: bytes | None
 
 
+def _port_errors() -> tuple[type[Exception], ...]:
+    """What a port raises when it is absent or has gone. The systems' own errors are no OSError."""
+    import serialx
+
+    if sys.platform == "win32":
+        from pywintypes import error
+    else:
+        from termios import error
+    return OSError, serialx.SerialException, error
+
+
 class Port(Reader[Read]):
     """Reads a port, sends what its protocol needs, and opens it again whenever it is lost."""
 
@@ -69,19 +81,21 @@ class Port(Reader[Read]):
         import serialx
 
         kind: Any = serialx.Serial  # this platform's class, though it is typed as their abstract base
-        first = True
+        first, port_errors = True, _port_errors()
+        refusals = (*port_errors, ValueError, OverflowError)  # the last two for a name or a rate that it cannot take
         while first or not self.stopping.wait(_REOPEN_S):
             # Software flow control stays off: it would swallow the values 0x11 and 0x13.
             port = kind(self.path, self._baud, parity=self._protocol.parity, read_timeout=_READ_S, write_timeout=1.0)
             try:
                 port.open()
-            except Exception as error:  # drivers raise termios.error and pywintypes.error, which are no OSError
+            except refusals as error:
                 if first:
                     raise SettingError("from", self._explain(error)) from None
                 continue
-            self.reopened += not first
+            if not first:
+                self.reopened += 1
             first = False
-            with suppress(Exception), closing(port):
+            with suppress(*port_errors), closing(port):
                 self._listen(port)
             self.queue.append(Read(now(), None))
 

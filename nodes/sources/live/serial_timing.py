@@ -8,11 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pulsegraph.engine import Floats, SettingError
-from pulsegraph.engine.errors import suggest
-from pulsegraph.engine.wiring import match_channel
+from pulsegraph.engine import Floats, SettingError, match_channel, suggest
 
-from ...formats.oximeter_frames import FAULTS, FRAMES_LOST
+from ...formats.serial.oximeter_frames import FAULTS, FRAMES_LOST
 from .clock import Stamps
 from .track import Track
 from .trend import Offset, median

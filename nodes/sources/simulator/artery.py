@@ -7,7 +7,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from ...measures.artery.units import BLOOD_KG_M3, KPA_PER_MMHG
+from ...measures.constants import BLOOD_KG_M3, KPA_PER_MMHG
 from .simulation import Channel, Heartbeat, Simulation
 
 _RISE_S, _FALL_S, _REBOUND_S, _REBOUND = 0.1, 0.18, 0.36, 0.2

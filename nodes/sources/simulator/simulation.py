@@ -12,8 +12,7 @@ from zlib import crc32
 
 import numpy as np
 
-from pulsegraph.engine import Floats, Marker, SignalSpec, UserError
-from pulsegraph.engine.errors import suggest
+from pulsegraph.engine import Floats, Marker, SignalSpec, UserError, suggest
 
 from ...formats.batch import Batch, Gap, Idle, Item, Samples
 from ...kernels.fir import smoothing_taps
@@ -105,12 +104,13 @@ class Simulation:
             interval_s = max(mean_s * math.exp(scatter[options.rhythm]), 0.22)
             sinus_s += interval_s
             ectopic = random.random() < options.ectopic_share and not ectopic
-            r_s = sinus_s - 0.35 * interval_s * ectopic
+            r_s = sinus_s - 0.35 * interval_s if ectopic else sinus_s
             filling = min((r_s - last_s) / mean_s, 1.15) if ectopic or options.rhythm == "fibrillation" else 1.0
             pwv_m_s = options.pwv_m_s + float(self.wave("pwv", r_s)) + options.pwv_sd * pwv_noise
             b_a = options.b_a + float(self.wave("b_a", r_s)) + options.b_a_sd * b_a_noise
             height = filling * (1 + 0.04 * breath)
-            yield self.vary(Heartbeat(r_s, r_s + options.arrival_ms / 1000, max(pwv_m_s, 0.5), b_a, height, ectopic))
+            foot_s, pwv_m_s = r_s + options.arrival_ms / 1000, max(pwv_m_s, 0.5)
+            yield self.vary(Heartbeat(r_s=r_s, foot_s=foot_s, pwv_m_s=pwv_m_s, b_a=b_a, height=height, ectopic=ectopic))
             last_s = r_s
 
     def wave(self, of: str, times: Floats | float) -> Floats | float:

@@ -5,9 +5,9 @@ from scipy import signal
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.kernels.fir import smoothing_taps
 from pulsegraph.nodes.sources.sim_feed import simulation
-from pulsegraph.tools.benchmarks._pulse_accuracy import detection, fiducial_errors_ms
-from pulsegraph.tools.benchmarks._scoring import capnobase_case, match, pooled
 from support import recording, run_node
+from support.pulse_accuracy import detection, fiducial_errors_ms
+from support.scoring import capnobase_case, match, pooled
 
 
 def simulated(options="", rate_hz=250, duration_s=60):

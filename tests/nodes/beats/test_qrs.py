@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
-from ecg_support import RHYTHMS, ecg, steady
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
 from pulsegraph.engine import EventIn, Graph, JoinNode, SignalIn, UserError
-from pulsegraph.tools.benchmarks._qrs_accuracy import mitdb_case, r_peaks
-from pulsegraph.tools.benchmarks._scoring import capnobase_case, match, pooled, score
 from support import read_table, recording, run_node
+from support.ecg import RHYTHMS, ecg, steady
+from support.qrs_accuracy import mitdb_case, r_peaks
+from support.scoring import capnobase_case, match, pooled, score
 
 RATE = 360.0
 CLEAN, BEATS_S = ecg(steady(70, count=40))

@@ -7,16 +7,15 @@ from contextlib import suppress
 import edfio
 import numpy as np
 import pytest
-from file_support import cfwb, labchart_block, read, saved, wave, xdf, xdf_header, xdf_offset
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 from scipy.io import savemat
 
-from pulsegraph.engine import UserError
-from pulsegraph.engine.document import read_document
-from pulsegraph.nodes.formats.small_table import read_small_table
-from pulsegraph.nodes.formats.xdf_chunks import encode_boundary, encode_numbers, encode_texts
+from pulsegraph.engine import UserError, YamlMap
+from pulsegraph.nodes.formats.tables.small_table import read_small_table
+from pulsegraph.nodes.formats.xdf.chunks import encode_boundary, encode_numbers, encode_texts
+from support.files import cfwb, labchart_block, read, saved, wave, xdf, xdf_header, xdf_offset
 
 PPG, TIMES = wave(40), np.arange(40) / 100
 ROWS = list(zip(TIMES, PPG, strict=True))
@@ -117,4 +116,4 @@ def test_a_damaged_recording(folder, kind, edits, kept):
 def test_a_damaged_yaml_file(folder, edits, kept):
     text = b"version: 1\nbase: &a {x: 1.5e3, y: [a, 'b']}\nnodes:\n  n: {<<: *a, z: \"${p}\"}\n  t: |\n    text\n"
     with suppress(UserError):
-        assert isinstance(read_document(saved(folder, damaged(text, edits, kept))), dict)
+        assert isinstance(YamlMap.read(saved(folder, damaged(text, edits, kept))), dict)

@@ -6,13 +6,13 @@ import edfio
 import h5py
 import numpy as np
 import pytest
-from file_support import read, saved, wave
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat, savemat
 
 from pulsegraph.engine import SettingError
 from pulsegraph.nodes.formats import blocks
 from support import recording
+from support.files import read, saved, wave
 
 PPG, ECG = wave(400), wave(400, phase=1.0)
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from pulsegraph.engine import Graph, SignalSpec, UserError
 from pulsegraph.nodes.beats.rows import RPeak, Upstroke
-from pulsegraph.tools.benchmarks._pulse_accuracy import self_paired
-from pulsegraph.tools.benchmarks._scoring import capnobase_case
 from support import Rows, recording
+from support.pulse_accuracy import self_paired
+from support.scoring import capnobase_case
 
 SPEC = SignalSpec(("ppg",), 1000.0)
 FEET = np.arange(1, 30, 0.8)

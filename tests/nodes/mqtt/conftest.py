@@ -1,8 +1,8 @@
 import pytest
 
 from pulsegraph.nodes.mqtt.address import PASSWORD, USERNAME
-from pulsegraph.tools.benchmarks._broker import MOSQUITTO, Broker, Listener
 from support import need
+from support.broker import MOSQUITTO, Broker, Listener
 
 
 @pytest.fixture(autouse=True)

@@ -6,8 +6,8 @@ import pytest
 
 from pulsegraph.engine import Graph, Marker, RunError, UserError
 from pulsegraph.nodes.mqtt import subscription
-from pulsegraph.tools.benchmarks._broker import HOST, wait_until
 from support import Rows
+from support.broker import HOST, wait_until
 
 SIM = "sim://rest?rate_hz=250&duration_s=30&dropouts=10:12,20:21:ecg&ectopic_share=0.1"
 

@@ -12,8 +12,8 @@ import pytest
 
 from pulsegraph.engine import Graph, Marker, UserError
 from pulsegraph.nodes.mqtt.address import PASSWORD, USERNAME
-from pulsegraph.tools.benchmarks._broker import HOST, MOSQUITTO, Broker, Listener, wait_until
 from support import PULSEGRAPH, Rows, need, read_table, sets
+from support.broker import HOST, MOSQUITTO, Broker, Listener, wait_until
 
 SIM = "sim://rest?rate_hz=250"
 BEATS, STATUS = "pulsegraph/run/beats", "pulsegraph/run/status"
@@ -35,7 +35,7 @@ async def until(condition):
 @asynccontextmanager
 async def paced(url, out):
     """The sink of a run that goes on until the block ends."""
-    runner = Graph.load("ecg", input=f"{SIM}&heart_rate_bpm=180", mqtt=url)._runner(out, realtime=True)
+    runner = Graph.load("ecg", input=f"{SIM}&heart_rate_bpm=180", mqtt=url).prepare(out, realtime=True)
     task = asyncio.create_task(runner.execute())
     try:
         yield next(node for node in runner.context.nodes if node.name == "publish")
@@ -143,7 +143,7 @@ def test_a_killed_run_leaves_its_will_and_resumes_its_seq(broker, listener, tmp_
     before = len(listener.seqs(BEATS))
 
     async def go_on():
-        runner = Graph.load("ecg", **params)._runner(tmp_path / "run", realtime=True, resume=True)
+        runner = Graph.load("ecg", **params).prepare(tmp_path / "run", realtime=True, resume=True)
         task = asyncio.create_task(runner.execute())
         await until(lambda: len(listener.seqs(BEATS)) > before + 3 or task.done())
         runner.context.stop("test")

@@ -1,8 +1,7 @@
-from recording_support import Script, flushed, samples, small_disk
-
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.sinks.csv import Csv
 from support import read_table
+from support.recording import Script, flushed, samples, small_disk
 
 
 def table_of(items, folder):

@@ -5,10 +5,10 @@ import threading
 
 import numpy as np
 import pytest
-from lsl_support import lsl_network
 
 from pulsegraph.engine import Graph
-from pulsegraph.tools.benchmarks._live import simulated
+from support.live import simulated
+from support.lsl import lsl_network
 
 SIMULATION = "sim://rest?duration_s=9&rate_hz=250"
 

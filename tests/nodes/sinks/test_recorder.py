@@ -4,14 +4,14 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 import pyxdf
-from recording_support import SPEC, flushed, joined, only, replayed, samples, scripted, small_disk
 
 from pulsegraph.engine import Graph, Marker, RunError, SignalSpec, UserError
 from pulsegraph.nodes.formats import growing_file
 from pulsegraph.nodes.formats.batch import Gap, Idle, Samples
-from pulsegraph.nodes.formats.replay import Replay
+from pulsegraph.nodes.formats.recording.replay import Replay
 from pulsegraph.nodes.sinks.recorder import Recorder
-from pulsegraph.tools.benchmarks.recording import kill_once
+from support.kills import kill_once
+from support.recording import SPEC, flushed, joined, only, replayed, samples, scripted, small_disk
 
 
 def test_pyxdf_opens_it_as_it_is_with_the_gap(tmp_path, caplog):

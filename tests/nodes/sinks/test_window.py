@@ -7,8 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from pulsegraph.engine import EventOut, Graph, SignalOut, SignalSpec, Source, UserError, setting
-from pulsegraph.engine.events import Marker
+from pulsegraph.engine import EventOut, Graph, Marker, SignalOut, SignalSpec, Source, UserError, setting
 from pulsegraph.nodes.sinks.screen import outbox, why_no_window
 from support import need
 
@@ -31,10 +30,10 @@ class Device(Source):
 
     async def produce(self):
         window = next(node for node in self.run.nodes if node.type_name == "window")
-        while not window._link.frames:
+        while not window.link.frames:
             assert not self.run.notices
             await asyncio.sleep(0.05)
-        self.process = psutil.Process(window._link.process.pid)
+        self.process = psutil.Process(window.link.process.pid)
         getattr(self.process, self.harm)()
         while self.harm == "kill" and not self.run.notices:
             await asyncio.sleep(0.05)

@@ -2,11 +2,11 @@ import sys
 
 import numpy as np
 import pytest
-from labchart_support import NOTHING, Block, LabChart
 
 from pulsegraph.engine import Graph, UserError
 from pulsegraph.nodes.sources.live import feed, labchart_com
 from pulsegraph.nodes.sources.live.labchart_com import describe_labchart
+from support.labchart import NOTHING, Block, LabChart
 
 
 @pytest.fixture

@@ -8,19 +8,12 @@ import time
 
 import numpy as np
 import pytest
-from lsl_support import lsl_network
 
 from pulsegraph.engine import Graph, UserError
-from pulsegraph.tools.benchmarks._live import (
-    compare,
-    minute_errors_ms,
-    pulse_graph,
-    recovery_s,
-    send_two_devices,
-    simulated,
-)
-from pulsegraph.tools.benchmarks._scoring import capnobase_case
 from support import PULSEGRAPH, read_table, recording, sets
+from support.live import compare, minute_errors_ms, pulse_graph, recovery_s, send_two_devices, simulated
+from support.lsl import lsl_network
+from support.scoring import capnobase_case
 
 
 def receive_pulses(address, duration_s):

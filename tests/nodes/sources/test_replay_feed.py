@@ -3,14 +3,14 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from lsl_support import lsl_network
-from recording_support import flushed, joined, only, replayed, samples, scripted
 
 from pulsegraph.engine import Graph, Marker, UserError
 from pulsegraph.nodes.formats.batch import Gap
-from pulsegraph.nodes.formats.xdf_chunks import Tag, read_chunks
+from pulsegraph.nodes.formats.xdf.chunks import Tag, read_chunks
 from pulsegraph.nodes.sources.sim_feed import simulation
 from support import sets
+from support.lsl import lsl_network
+from support.recording import flushed, joined, only, replayed, samples, scripted
 
 
 def results(folder):

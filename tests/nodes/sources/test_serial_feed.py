@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph, UserError
-from pulsegraph.tools.benchmarks._live import compare, pulse_graph, recovery_s, simulated
-from pulsegraph.tools.benchmarks._scoring import capnobase_case
-from pulsegraph.tools.benchmarks._serial import MODELS, Pty
 from support import recording
+from support.live import compare, pulse_graph, recovery_s, simulated
+from support.scoring import capnobase_case
+from support.serial import MODELS, Pty
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's pseudo-terminals")
 

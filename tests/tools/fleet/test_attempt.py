@@ -1,10 +1,10 @@
 import psutil
-from trend_support import Breaks
 
 from pulsegraph.engine import Graph
 from pulsegraph.tools.fleet import attempt as module
 from pulsegraph.tools.fleet.attempt import attempt
 from pulsegraph.tools.fleet.job import Job, stored
+from support.trend import Breaks
 
 
 def job(tmp_path, graph=None, **options):

@@ -7,15 +7,15 @@ import sys
 import psutil
 import pytest
 
-from pulsegraph.engine import UserError
-from pulsegraph.engine.folder import FolderBusy, locked
-from pulsegraph.tools.benchmarks._broker import wait_until
-from pulsegraph.tools.benchmarks._cluster import PATIENCE_S, LoopbackCluster, kill_tree
-from pulsegraph.tools.benchmarks.ward_cluster import kill_a_worker
+from pulsegraph.engine import FolderBusy, UserError
+from pulsegraph.engine.folder import locked  # noqa: TID251
 from pulsegraph.tools.fleet.batch import run_batch
 from pulsegraph.tools.fleet.job import stored
 from pulsegraph.tools.fleet.ward import run_ward
 from support import PULSEGRAPH, read_table
+from support.broker import wait_until
+from support.cluster import PATIENCE_S, LoopbackCluster, kill_tree
+from support.ward_cluster import kill_a_worker
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these send POSIX signals")
 

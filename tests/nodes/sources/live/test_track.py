@@ -3,7 +3,7 @@ import pytest
 
 from pulsegraph.engine import Node, SettingError, SignalSpec
 from pulsegraph.nodes.formats.batch import Gap, Idle, Samples
-from pulsegraph.nodes.formats.oximeter_frames import FAULTS
+from pulsegraph.nodes.formats.serial.oximeter_frames import FAULTS
 from pulsegraph.nodes.sources.live.clock import Stamps
 from pulsegraph.nodes.sources.live.serial_timing import ByArrival, ByCounter, ByDeviceTime, choose_timing
 from pulsegraph.nodes.sources.live.track import Track

@@ -1,0 +1,66 @@
+"""How each kind of synchronous node is called when its inputs have moved."""
+
+import math
+from collections.abc import Callable
+
+from .node import EventNode, JoinNode, Node, SignalNode
+from .signals import Signal
+
+
+def step_of(node: Node) -> Callable[[], None]:
+    """The function that hands a connected node whatever its inputs hold."""
+    if isinstance(node, SignalNode):
+        return _signal_step(node)
+    if isinstance(node, EventNode):
+        return _event_step(node)
+    if isinstance(node, JoinNode):
+        return lambda: node.process()
+    return lambda: None
+
+
+def _signal_step(node: SignalNode) -> Callable[[], None]:
+    reader = node.signal
+
+    def step() -> None:
+        signal, start = reader._signal, reader._position
+        if start < signal._clean_from or not reader._in_segment or reader.lost:
+            _through_gaps(node)
+            return
+        # The usual case. It repeats what the reader's `read` does, as that would cost as much as a filter.
+        reader._position = stop = signal.count
+        if start < stop:
+            base, columns = signal._base, reader._columns
+            rows = slice(start - base, stop - base)
+            node.process(signal._times_view[rows], signal._values_view[rows if columns is None else (rows, columns)])
+
+    return step
+
+
+def _through_gaps(node: SignalNode) -> None:
+    reader, streams = node.signal, node.__engine__.streams
+    for times, values, first, gap in reader.read():
+        if first:
+            node.restart(values[0])
+        if len(times):
+            node.process(times, values)
+        if gap is not None:
+            node.flush()
+            for stream in streams:
+                if isinstance(stream, Signal):
+                    stream.gap(gap)
+    if not reader._in_segment and reader.watermark < math.inf:
+        for stream in streams:
+            stream.advance(reader.watermark)
+
+
+def _event_step(node: EventNode) -> Callable[[], None]:
+    reader, streams = node.events, node.__engine__.streams
+
+    def step() -> None:
+        for row in reader.read():
+            node.process(row)
+        if reader.watermark < math.inf:
+            for stream in streams:
+                stream.advance(reader.watermark)
+
+    return step

@@ -1,0 +1,99 @@
+"""Finds the mistakes in settings that lie behind an input which is not open, such as a device.
+
+The nodes are set up on stand-ins, which differ in all that only the input could tell: rate, unit and names. A mistake
+that is told in the same words whatever the stand-in does not depend on the input, and so is real.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from .context import RunContext
+from .errors import UserError
+from .events import Events, EventSpec, row_type
+from .node import Node
+from .plan import Link, Step
+from .ports import EventIn, InPort, Tap
+from .settings import SettingError
+from .signals import Signal, SignalSpec
+from .tasks import Source
+from .wiring import adopt_outputs, attach, join, promised_channels, taps_of
+
+
+class _Guess(NamedTuple):
+    name: str
+    rate_hz: float
+    unit: str
+
+
+_GUESSES = (_Guess("slow", 100.0, "V"), _Guess("usual", 1000.0, ""), _Guess("fast", 50_000.0, ""))
+
+
+def rehearse(plan: Callable[[], Sequence[Step]], graph: str) -> list[str]:
+    """The mistakes that show without any input. `plan` makes the graph's nodes anew. Nothing is opened."""
+    verdicts: dict[str, list[str]] = {}
+    for guess in _GUESSES:
+        for name, verdict in _Rehearsal(plan(), graph, guess).verdicts().items():
+            verdicts.setdefault(name, []).append(verdict)
+    return [first for first, *others in verdicts.values() if first and set(others) == {first}]
+
+
+class _Rehearsal:
+    def __init__(self, steps: Sequence[Step], graph: str, guess: _Guess) -> None:
+        join(steps, RunContext(graph))
+        self._steps, self._guess = steps, guess
+        self._nodes: Mapping[str, Node] = {step.node.name: step.node for step in steps}
+        self._ready: set[str] = set()
+
+    def verdicts(self) -> dict[str, str]:
+        """For each node that could be tried, its mistake or an empty string."""
+        verdicts = {}
+        for step in self._steps:
+            verdict = "" if isinstance(step.node, Source) else self._try(step)
+            if verdict is not None:
+                verdicts[step.node.name] = verdict
+            if verdict == "":
+                adopt_outputs(step.node)
+                self._ready.add(step.node.name)
+        return verdicts
+
+    def _try(self, step: Step) -> str | None:
+        """Set a node up. Returns its mistake, an empty string for none, or None where the stand-ins cannot tell."""
+        book, key, certain = step.node.__engine__, "in", True
+        try:
+            for name, links in step.links.items():
+                taps: list[Tap] = []
+                for link in links:
+                    real = self._real_taps(link)
+                    certain = certain and bool(real) and isinstance(real[0].stream, Events)
+                    if not (found := real or self._stand_in(link, book.inputs[name])):
+                        return None
+                    taps += found
+                attach(step, name, taps)
+            key = ""
+            step.node.setup()
+        except UserError as error:
+            key = error.setting if isinstance(error, SettingError) else key
+            # What a node says against its inputs counts only if none of them is a guess.
+            return step.spec.mistake(key, str(error)) if certain or key in book.settings else None
+        except Exception:  # a node need not cope with a stand-in. With its real input, the run will tell
+            return None
+        return ""
+
+    def _real_taps(self, link: Link) -> list[Tap]:
+        try:
+            return taps_of(link, self._nodes[link.node]) if link.node in self._ready else []
+        except UserError:  # a channel that only the real input has
+            return []
+
+    def _stand_in(self, link: Link, port: InPort) -> list[Tap]:
+        origin, guess = self._nodes[link.node], self._guess
+        if origin.__engine__.outputs[link.port].kinds == ("signal",):
+            channels = (link.channel,) if link.channel else tuple(promised_channels(link, origin) or [guess.name])
+            return [Tap(Signal(SignalSpec(channels, guess.rate_hz, (guess.unit,) * len(channels))))]
+        if isinstance(port, EventIn) and port._row is not None:
+            declared = EventSpec(port._row)
+            fields = {name: declared.columns.get(name, object) for name in declared.row._fields}
+            return [Tap(Events(EventSpec(row_type("StandIn", fields | {guess.name: float}))))]
+        return []

@@ -1,0 +1,106 @@
+"""The named arrays in a MATLAB or a NumPy file. Nothing in a file is ever run or unpickled."""
+
+from __future__ import annotations
+
+import math
+import warnings
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+
+from ..reader import Reader, bytes_at, library_call
+from .matlab import Found, is_level4, level4, level5, strings
+
+Variables: TypeAlias = dict[str, Any]
+"""Arrays of numbers, and lists of strings. The fields of a structure are named `structure.field`."""
+
+HDF5, NPY = b"\x89HDF\r\n\x1a\n", b"\x93NUMPY"
+MOST_VARIABLES = 20_000
+
+
+def is_npz(path: Path) -> bool:
+    """Whether a file is a zip archive with arrays in it."""
+    if bytes_at(path, 0, 2) != b"PK":
+        return False
+    with suppress(zipfile.BadZipFile, ValueError, NotImplementedError), zipfile.ZipFile(path) as archive:
+        return any(name.endswith(".npy") for name in archive.namelist())
+    return False
+
+
+def load_variables(reader: Reader) -> Variables:
+    """Everything in the reader's file. Large arrays stay on disk where the format allows."""
+    head = bytes_at(reader.path, 0, 520)
+    if head.startswith(NPY):
+        with library_call():
+            array = np.load(reader.path, "r", allow_pickle=False)
+        found = _flatten("", array)
+    elif head.startswith(b"PK"):
+        found = _npz(reader)
+    elif HDF5 in (head[:8], head[512:]):
+        found = _hdf5(reader)
+    else:
+        found = (level4 if is_level4(head) else level5)(np.memmap(reader.path, np.uint8, "r").data)
+    variables: Variables = {}
+    with warnings.catch_warnings(action="ignore"):
+        for name, value in found:
+            variables[name] = value
+            if len(variables) > MOST_VARIABLES:
+                raise reader.mistake(f"it has more than {MOST_VARIABLES:,} variables, which is the limit.")
+    return variables
+
+
+def _npz(reader: Reader) -> Found:
+    with zipfile.ZipFile(reader.path) as archive:
+        reader.check_size(sum(each.file_size for each in archive.infolist()), "it")
+        for name in archive.namelist():
+            if not name.endswith(".npy"):
+                continue
+            with library_call(), archive.open(name) as file:
+                shape, kind = _npy_header(file)
+            reader.check_size(math.prod(shape) * kind.itemsize, "an array in it")
+            if not kind.hasobject:
+                with library_call(), archive.open(name) as file:
+                    array = np.lib.format.read_array(file, allow_pickle=False)
+                yield from _flatten(name.removesuffix(".npy"), array)
+
+
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    layout = np.lib.format
+    header = layout.read_array_header_1_0 if layout.read_magic(file) == (1, 0) else layout.read_array_header_2_0
+    shape, _, kind = header(file)
+    return shape, kind
+
+
+def _hdf5(reader: Reader) -> Found:
+    import h5py
+
+    # h5py reads the file at every look at an item, so all of that is its call.
+    with library_call(), h5py.File(reader.path, "r") as file:
+        names: list[str] = []
+        file.visit(names.append)  # it follows no link out of the file
+        items = [(name, file[name]) for name in names[: 2 * MOST_VARIABLES] if not name.startswith("#")]
+        arrays = [(name, item) for name, item in items if isinstance(item, h5py.Dataset) and item.dtype.kind in "iuf"]
+        arrays = [(name, item) for name, item in arrays if item.size and not (item.external or item.is_virtual)]
+        reader.check_size(sum(item.nbytes for _, item in arrays), "it")
+        loaded = [
+            (name, np.asarray(item[()]).T, bool(item.attrs.get("MATLAB_class") == b"char"))
+            for name, item in arrays
+            if "MATLAB_empty" not in item.attrs
+        ]
+    for name, array, is_text in loaded:
+        yield name.replace("/", "."), strings(array) if is_text else array
+
+
+def _flatten(name: str, value: np.ndarray) -> Found:
+    if value.dtype.names:
+        for field in value.dtype.names:
+            yield from _flatten(f"{name}.{field}".lstrip("."), value[field])
+    elif value.dtype.kind in "US" and value.size <= MOST_VARIABLES:
+        with library_call():
+            texts = value.astype(str).ravel().tolist()
+        yield name, [each.strip() for each in texts]
+    elif value.dtype.kind in "iufb":
+        yield name, value

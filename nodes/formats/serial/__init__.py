@@ -1,0 +1,1 @@
+"""What serial devices send: lines of text, and the frames of pulse oximeters."""

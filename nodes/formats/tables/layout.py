@@ -1,0 +1,225 @@
+"""Works out, from the first lines of a signal table, where its data starts and what each column holds."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from ..reader import Reader
+from .cells import SPACES, column_decimal, decimal_sign, is_missing, is_value, number, split
+from .clock_text import is_clock, is_date
+
+_SAMPLE_CELLS = 20_000
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[munµμk]?(s|secs?|v|volts?|g|a|pa|hz|n|m|l|ohms?)(/\w+)?|(milli|micro)?(seconds?|volts?)|min(utes)?"
+    r"|mm ?hg|cm ?h2o|cm(/s)?|a\.? ?u\.?|nu|adu|adc|lsb|counts?|raw|bits?|bpm|%|°c|deg ?c|ω|arb\.?|units?|-|h+:mm\S*",
+    re.IGNORECASE,
+)
+_UNIT_IN_NAME = re.compile(r".*\S\s*[(\[]\s*([^()\[\]]{1,20}?)\s*[)\]]")
+_AFFIXED = re.compile(r"([^\W\d][\w ]{0,30}[=:\[] ?)?([-+]?[\d.,]{1,30}(?:[eE][-+]?\d+)?)(\]| ?[^\W\d_]{1,6}|%)?")
+_MARKER_NAME = re.compile(r"event|mark|comment|note|label|annot|remark|trigger", re.IGNORECASE)
+
+
+class Kind(Enum):
+    """What a column holds."""
+
+    NUMBER = auto()
+    CLOCK = auto()
+    DATE = auto()
+    MARKER = auto()
+    OTHER = auto()
+
+
+@dataclass
+class Column:
+    """One column of a table. `name` is empty if it has no title."""
+
+    name: str = ""
+    unit: str = ""
+    kind: Kind = Kind.NUMBER
+    decimal: str = "."
+    affix: tuple[str, str] = ("", "")
+    """The text around every number, as in `red=512` or `0.01 s`."""
+
+
+@dataclass
+class Layout:
+    """The shape of a table."""
+
+    separator: str
+    columns: list[Column]
+    first_line: int = 1
+    filled: int = 1
+    """How many cells a whole row has at least."""
+    titles: Sequence[str] = ()
+    """The lines above the data."""
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """The cells of a line. The Arduino monitor's arrow after its time stamp counts as a separator."""
+    if " -> " in line:
+        line = line.replace(" -> ", separator or " ", 1)
+    return split(line, separator)
+
+
+def leaves_out_cells(cells: Sequence[str], neighbour: Sequence[str], layout: Layout) -> bool:
+    """Whether a short row only lacks empty cells at its end. One that differs from its neighbour is torn."""
+    return len(cells) > 1 and (
+        layout.separator == "\t" or (layout.separator != SPACES and len(cells) == len(neighbour))
+    )
+
+
+def find_layout(lines: Sequence[str], separator: str, reader: Reader) -> Layout:
+    """The layout of a table that starts with these lines."""
+    if not (used := [index for index, line in enumerate(lines) if line.strip(' \t,;|"')]):
+        raise reader.mistake("the file is empty.")
+    numeric = [index for index in used if re.search(r"\d", lines[index]) and not lines[index].startswith("#")] or used
+    later = numeric[len(numeric) // 2 :]
+    width = Counter(len(cells_of(lines[index], separator)) for index in later[:50]).most_common(1)[0][0]
+    reader.check_channels(max(width - 2, 1))
+    count = max(min(_SAMPLE_CELLS // width, 400), 8)
+    body = [cells_of(lines[index], separator) for index in later[:: len(later) // count + 1 | 1]]
+    body = [row for row in body if len(row) >= width] or [cells_of(lines[later[0]], separator) + [""] * width]
+    samples = [[row[index].strip() for row in body if not is_missing(row[index])] for index in range(width)]
+    columns = [_column(cells) for cells in samples]
+    _set_decimals(columns, samples, separator, reader)
+    dense = [i for i, cells in enumerate(samples) if len(cells) > 0.9 * len(body) and columns[i].kind != Kind.OTHER]
+    layout = Layout(separator, columns, filled=max(dense, default=0) + 1)
+    first = _first_row(lines, used, layout)
+    if first is None:
+        raise reader.mistake(f"found no rows of numbers. Line {later[0] + 1} reads {lines[later[0]]!r:.80}.")
+    layout.first_line, layout.titles = used[first] + 1, [lines[index] for index in used[:first]]
+    _name(layout, reader)
+    for index, column in enumerate(columns):
+        cells = samples[index] if index < width else []
+        sparse = len(cells) < len(body) / 2
+        if column.kind == Kind.OTHER:
+            column.kind = Kind.MARKER if sparse or len(set(cells)) <= len(body) / 4 else Kind.OTHER
+            if not sparse and len(set(cells)) == 1 and not _MARKER_NAME.search(column.name):
+                column.kind = Kind.OTHER
+        elif sparse and (_MARKER_NAME.search(column.name) or not (cells or column.name or _gappy(body, index))):
+            column.kind = Kind.MARKER
+    return layout
+
+
+def _gappy(body: Sequence[Sequence[str]], index: int) -> bool:
+    """Whether a column without values is a channel all the same."""
+    return any("".join(row[index:]).strip() for row in body) and index > 0
+
+
+def _column(cells: Sequence[str]) -> Column:
+    most = len(cells) / 2
+    if sum(number(cell) is not None for cell in cells) >= most:
+        return Column()
+    if sum(map(is_clock, cells)) > most:
+        return Column(kind=Kind.CLOCK)
+    if sum(map(is_date, cells)) > most:
+        return Column(kind=Kind.DATE)
+    affixes = Counter((found[1] or "", found[3] or "") for cell in cells if (found := _AFFIXED.fullmatch(cell)))
+    for (before, after), count in affixes.most_common(1):
+        if count > 0.9 * len(cells):
+            return Column(before.strip("=:[ "), after.strip("] "), affix=(before, after))
+    return Column(kind=Kind.OTHER)
+
+
+def _set_decimals(columns: Sequence[Column], samples: Sequence[Sequence[str]], separator: str, reader: Reader) -> None:
+    numeric = [(column, cells) for column, cells in zip(columns, samples, strict=True) if column.kind == Kind.NUMBER]
+    in_file = decimal_sign(cell for _, cells in numeric for cell in cells)
+    for column, cells in numeric:
+        # A program that writes 1.234 in every row means a fraction, whatever the other columns do.
+        always = len(cells) > 20 and all("." in cell for cell in cells) and in_file == "," and separator == ","
+        column.decimal = "." if always else column_decimal(cells, in_file)
+        if in_file is None and column.decimal == "," and any("," in cell for cell in cells):
+            example = next(cell for cell in cells if "," in cell)
+            reader.note(f"numbers such as {example} are read as having a decimal comma.", "decimal")
+
+
+def bare(cell: str, column: Column) -> str:
+    """A cell without the text that its column has around every number."""
+    return cell.strip().removeprefix(column.affix[0]).removesuffix(column.affix[1])
+
+
+def _first_row(lines: Sequence[str], used: Sequence[int], layout: Layout) -> int | None:
+    """Where, among the used lines, the data starts: with three clean rows, or the flawed ones just above them."""
+
+    def flaws(position: int) -> list[str] | None:
+        cells = cells_of(lines[used[position]], layout.separator)
+        wide = sum(number(cell) is not None and bool(cell.strip()) for cell in cells[len(layout.columns) :])
+        following = cells_of(lines[used[min(position + 1, len(used) - 1)]], layout.separator)
+        if wide or (len(cells) < layout.filled and not leaves_out_cells(cells, following, layout)):
+            return None
+        own = [bare(c, k) for c, k in zip(cells, layout.columns, strict=False) if k.kind != Kind.OTHER]
+        bad = [cell for cell in own if not is_missing(cell) and not is_value(cell)]
+        return bad if len(bad) < len([cell for cell in own if cell]) and set(own) - {"", "-"} else None
+
+    run = 0
+    for position in range(len(used)):
+        run = run + 1 if flaws(position) == [] else 0
+        if run == 3 or (run and position >= len(used) - 2):
+            first = position - run + 1
+            break
+    else:
+        return None
+    for position in range(first - 1, -1, -1):
+        bad = flaws(position)
+        if bad is None and position and flaws(position - 1) == [] and len(layout.columns) > 1:
+            if not any(map(is_value, cells_of(lines[used[position]], layout.separator))):
+                break
+            continue  # a torn row among whole ones
+        if bad is None or not all(re.search(r"(?<![\w(])\d", cell) for cell in bad) or (bad and not position):
+            break
+        first = position
+    cells = [cell.strip() for cell in cells_of(lines[used[first]], layout.separator)]
+    counted = cells[not cells[0] :] == [str(each) for each in range(len(cells) - (not cells[0]))]
+    return first + (first == 0 and counted and len(cells) + (not cells[0]) > 2)  # as pandas titles bare columns
+
+
+def _name(layout: Layout, reader: Reader) -> None:
+    """Take names and units from the rows above the data."""
+    columns, names, units = layout.columns, None, None
+    for line in reversed(layout.titles):
+        cells = _title_cells(line, layout)
+        given = [cell for cell in cells if cell]
+        if not given or re.fullmatch(r"[-=_+|\s,;]{3,}|```.*|sep=.*", line) or given[0].endswith((":", "=")):
+            continue
+        like_units = sum(bool(_UNIT.fullmatch(cell)) for cell in given)
+        timed = bool(re.fullmatch(r"[(\[]?([muµμ]?s|sec|seconds)[)\]]?", cells[0]))
+        if units is None and len(given) <= len(columns) and (like_units > len(given) / 2 or timed):
+            units = cells
+        elif len(cells) >= layout.filled and (len(given) > 1 or layout.filled == 1 or not cells[0]):
+            if not any(map(is_value, given)) or len(given) > 2 or len(layout.titles) == 1 or not is_value(given[-1]):
+                names = cells
+                break
+        elif len(given) > 1 and layout.separator == "," and len(layout.titles) == 1 and not is_value(given[0]):
+            raise reader.mistake(
+                f"the header has {len(cells)} cells, but the rows have {layout.filled}. If commas both separate the "
+                "columns and mark decimals, save the file with semicolons or tabs."
+            )
+    if names is None:
+        names, units = units, None
+    if names and layout.separator == SPACES and len(names) != len(columns):
+        if len(columns) > 1:
+            reader.note("the words of the header do not match the columns, so these are numbered instead.")
+        names = None
+    names, units = names or [], units or []
+    columns += [Column() for _ in range(len(columns), max((i + 1 for i, n in enumerate(names) if n), default=0))]
+    for column, name, unit in zip(columns, names + [""] * len(columns), units + [""] * len(columns), strict=False):
+        column.name = name or column.name
+        named = _UNIT_IN_NAME.fullmatch(name[:200])
+        column.unit = unit.strip("()[] ").removeprefix("-") or (named[1] if named else column.unit)
+
+
+def _title_cells(line: str, layout: Layout) -> list[str]:
+    line, width = re.sub(r"^\s*(#+|%|//)\s*", "", line), len(layout.columns)
+    cells = cells_of(line, layout.separator)
+    if " -> " in line:
+        return ["", *map(str.strip, cells[1:])]
+    if layout.separator == SPACES and len(cells) != width:
+        choices = (re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip()), line.split(","))
+        cells = next((choice for choice in choices if len(choice) == width), cells)
+    if len(cells) == width - 1 and layout.separator == SPACES and layout.columns[0].kind == Kind.DATE:
+        cells = ["", *cells]
+    return [" ".join(cell.strip().strip("'").split()) for cell in cells]

@@ -1,0 +1,137 @@
+"""The lines of a text file and the rows of a workbook, a piece at a time."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import warnings
+import zipfile
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
+from datetime import date, datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from pulsegraph.engine import SettingError, text_codec
+
+from ..reader import MOST_ARRAY_BYTES, MOST_CHANNELS, MOST_LINE, Damaged, bytes_at, library_call
+
+GZIP, ZIP, OLE = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PIECE_SIGNS = 1 << 18
+_PIECE_ROWS = 2048
+_MOST_SHEET_ROWS = 1 << 20
+
+
+class Piece(NamedTuple):
+    """Consecutive lines of a file."""
+
+    number: int
+    """That of the first line, counting from 1."""
+    lines: list[str]
+    progress: float
+    """The share of the file that has been read."""
+    unended: bool = False
+    """Whether the last line is the file's last, and has no line end."""
+
+
+def text_pieces(path: Path) -> Generator[Piece]:
+    """The lines of a text file, which may be gzipped, in any encoding and with any line ends."""
+    with ExitStack() as stack:
+        raw = stack.enter_context(path.open("rb"))
+        size = max(path.stat().st_size, 1)
+        try:
+            file: Any = stack.enter_context(gzip.open(raw)) if raw.peek(2).startswith(GZIP) else raw
+            encoding, errors = text_codec(file.read(4096))
+            file.seek(0)
+            text = stack.enter_context(io.TextIOWrapper(file, encoding, errors, newline=""))
+            number, rest, ahead = 1, "", text.read(_PIECE_SIGNS)
+            while ahead:
+                progress = raw.tell() / size
+                block, ahead = rest + ahead.replace("\0", ""), text.read(_PIECE_SIGNS)
+                held = block[len(block.rstrip("\r")) :][-2:] if ahead else ""  # the start of a line end
+                block = block[: len(block) - len(held)].replace("\r\r\n", "\n").replace("\r\n", "\n")
+                *lines, rest = block.replace("\r", "\n").split("\n")
+                if len(lines[0] if lines else rest) > MOST_LINE:
+                    raise SettingError("from", f"{path}:{number}: a line may hold at most {MOST_LINE:,} characters.")
+                rest += held
+                unended = not ahead and bool(rest.strip("\x1a"))
+                yield Piece(number, [*lines, rest.rstrip("\x1a")] if unended else lines, progress, unended)
+                number += len(lines)
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise SettingError("from", f"{path}: this gzip file is damaged or cut short: {error}.") from None
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether a file is a zip archive, as an .xlsx is. The older .xls is refused."""
+    head = bytes_at(path, 0, 4)
+    if head == OLE:
+        raise SettingError("from", f"{path}: this is an .xls or a locked workbook. Save it as plain .xlsx or as CSV.")
+    return head == ZIP
+
+
+def workbook_pieces(path: Path, sheet: int | None = None, facts: dict[str, str] | None = None) -> Generator[Piece]:
+    """The rows of a sheet as tab-separated lines. Sheets count from 1; by default it is the first that has numbers."""
+    with path.open("rb") as file:
+        try:
+            yield from _sheet_pieces(path, file, sheet, {} if facts is None else facts)
+        except Damaged as error:
+            raise SettingError("from", f"{path}: this is no readable .xlsx workbook: {error!s:.200}.") from None
+
+
+def _sheet_pieces(path: Path, file: IO[bytes], sheet: int | None, facts: dict[str, str]) -> Iterator[Piece]:
+    from openpyxl import load_workbook
+
+    with library_call():
+        archive = zipfile.ZipFile(file)
+    with archive:
+        if sum(each.file_size for each in archive.infolist()) > MOST_ARRAY_BYTES:
+            raise SettingError("from", f"{path}: a workbook may unpack to at most {MOST_ARRAY_BYTES >> 30} GiB.")
+        if "[Content_Types].xml" not in archive.namelist():
+            raise SettingError("from", f"{path}: this is a zip archive or an .ods. Unpack it, or save it as .xlsx.")
+    with library_call(), warnings.catch_warnings(action="ignore"):  # they are about styles and extensions
+        pages = load_workbook(file, read_only=True, data_only=True).worksheets
+    if not pages:
+        raise Damaged("it has no sheet")
+    if sheet and sheet > len(pages):
+        raise SettingError("block", f"{path}: there is no sheet {sheet}: the workbook has {len(pages)}.")
+    heights = [page.max_row or 0 for page in pages]
+    for page in pages:
+        page.reset_dimensions()  # some programs declare them wrongly
+    index = sheet - 1 if sheet else max(range(len(pages)), key=lambda each: _numeric_rows(pages[each]))
+    if len(pages) > 1:
+        facts["sheet"] = f"{pages[index].title} ({index + 1} of {len(pages)})"
+    rows, number = pages[index].iter_rows(values_only=True), 1
+    while lines := [_line(row) for row in _take(rows, _PIECE_ROWS)]:
+        if number > _MOST_SHEET_ROWS:
+            raise SettingError("from", f"{path}: a sheet may have at most {_MOST_SHEET_ROWS:,} rows.")
+        yield Piece(number, lines, min((number + len(lines)) / max(heights[index], 1), 1.0))
+        number += len(lines)
+
+
+def _take(rows: Iterator[Any], count: int) -> list[Any]:
+    with library_call(), warnings.catch_warnings(action="ignore"):
+        return list(islice(rows, count))
+
+
+def _numeric_rows(page: Any) -> int:
+    rows = _take(page.iter_rows(values_only=True), 60)
+    return min(sum(any(str(cell).lstrip("-")[:1].isdigit() for cell in row) for row in rows), 20)
+
+
+def _line(row: tuple[Any, ...]) -> str:
+    return "\t".join(map(_cell, row[: 2 * MOST_CHANNELS]))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        text = repr(value)
+        return f"{text}0" if text[-4:-3] == "." else text  # so that 1.234 can never be taken for a thousand
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(value, datetime | date | time):
+        return value.isoformat()
+    text = "" if value is None else " ".join(str(value).split())
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text

@@ -1,1 +1,0 @@
-"""What the measures of diameter, velocity and pressure at one site share."""

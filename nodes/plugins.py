@@ -1,0 +1,71 @@
+"""Registers what every study shares, and gathers what each study and each family of formats registers itself."""
+
+from importlib import import_module
+from pkgutil import iter_modules
+
+from pulsegraph.engine import Plugin
+
+_SHARED = Plugin(
+    "pulsegraph.nodes",
+    nodes={
+        "band_minimum": ".beats.band_minimum:BandMinimum",
+        "flow_beats": ".beats.flow:FlowBeats",
+        "pulse_beats": ".beats.pulse:PulseBeats",
+        "qrs_beats": ".beats.qrs:QrsBeats",
+        "select": ".filters.channels:Select",
+        "scale": ".filters.channels:Scale",
+        "invert": ".filters.channels:Invert",
+        "fir": ".filters.fir:Fir",
+        "derivative": ".filters.fir:Derivative",
+        "lowpass": ".filters.iir:Lowpass",
+        "highpass": ".filters.iir:Highpass",
+        "bandpass": ".filters.iir:Bandpass",
+        "notch": ".filters.iir:Notch",
+        "resample": ".filters.resample:Resample",
+        "arrival": ".measures.arrival:ArrivalTime",
+        "breathing_rate": ".measures.breathing:BreathingRate",
+        "beat_levels": ".measures.levels:BeatLevels",
+        "pwv": ".measures.pwv:Pwv",
+        "rolling": ".measures.rolling:Rolling",
+        "csv": ".sinks.csv:Csv",
+        "lsl": ".sinks.lsl:Lsl",
+        "mqtt": ".sinks.mqtt:Mqtt",
+        "recorder": ".sinks.recorder:Recorder",
+        "report": ".sinks.report.node:Report",
+        "window": ".sinks.window:Window",
+        "input": ".sources.input:Input",
+        "mqtt_rows": ".sources.mqtt_rows:MqttRows",
+    },
+    schemes={
+        "sim": ".sources.sim_feed:SimFeed",
+        "lsl": ".sources.lsl_feed:LslFeed",
+        "labchart": ".sources.labchart_feed:LabChartFeed",
+        "serial": ".sources.serial_feed:SerialFeed",
+        "mqtt": ".sources.mqtt_feed:MqttFeed",
+        "mqtts": ".sources.mqtt_feed:MqttFeed",
+    },
+    simulations={"rest": ".sources.simulator:Simulation"},
+    sections={
+        name: f".sinks.report.sections.{name}" for name in ("overview", "results", "excerpt", "quality", "methods")
+    },
+    titles={
+        "b_a": "b/a",
+        "b_a_abs": "|b/a|",
+        "c_a": "c/a",
+        "d_a": "d/a",
+        "e_a": "e/a",
+        "d_s_ratio": "d/s",
+        "rate_bpm": "Heart rate",
+        "arrival_ms": "Arrival time",
+    },
+)
+
+
+def _gather(parent: str) -> list[Plugin]:
+    """The `PLUGIN` of each folder in a package, where it has one."""
+    folders = [each.name for each in iter_modules(import_module(parent).__path__) if each.ispkg]
+    packages = [import_module(f"{parent}.{name}") for name in folders]
+    return [package.PLUGIN for package in packages if hasattr(package, "PLUGIN")]
+
+
+PLUGINS = [_SHARED, *_gather("pulsegraph.nodes.formats"), *_gather("pulsegraph.nodes.studies")]

@@ -1,0 +1,28 @@
+"""The reasons that one node gives and another acts on. Rows carry them as text, so they survive a table or MQTT."""
+
+from enum import StrEnum
+
+
+class Reason(StrEnum):
+    """Why a row is not `ok`. The words are part of the tables, and so never change."""
+
+    GAP = "gap"
+    FLAT = "flat"
+    CLIPPED = "clipped"
+    MOTION = "motion"
+    ECTOPIC = "ectopic"
+    INVERTED = "inverted"
+    NO_PULSE = "no pulse"
+    NO_NEXT_BEAT = "no next beat"
+    UNIT_IMPLAUSIBLE = "unit implausible"
+    PROBE_DRIFTED = "probe drifted"
+    BACKWARDS = "negative PTT: channels swapped or proximal probe loose"
+
+    def lies_behind(self, reason: str) -> bool:
+        """Whether a row's reason is this one, as such or as `at` some place."""
+        return reason == self or reason.endswith(at("", self))
+
+
+def at(place: str, reason: str) -> str:
+    """A reason that is passed on with the site or the channel where it arose. No reason stays none."""
+    return f"{place} {reason}" if reason else ""

@@ -1,0 +1,43 @@
+"""What the run was, and whatever a reader must know before trusting its numbers."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from pulsegraph.nodes.display.labels import clock
+
+from .. import Block, Facts, RunFolder, Text
+
+ORDER = 5
+
+
+def blocks(run: RunFolder) -> Iterator[Block]:
+    info = run.info
+    if run.simulated:
+        yield Text("SIMULATED. These signals come from the simulator, not from a person.", "warning")
+    if info["status"] == "running":
+        yield Text("This run has not finished: it was killed, or is still going. This is what it had written.", "alarm")
+    for error in info["errors"]:
+        yield Text(f"{error['node']} failed, and what depends on it is incomplete: {error['message']}", "alarm")
+    for node, count in info["losses"].items():
+        yield Text(f"{node} fell behind and lost {count} samples or rows.", "warning")
+    if absent := [file for file in run.files.values() if not (run.path / file).is_file()]:
+        yield Text(f"Missing from the folder, and so from this report: {', '.join(absent)}.", "alarm")
+    if parts := len(info.get("parts", ())):
+        partial = [node for node, each in run.summary.items() if isinstance(each, dict) and "covers_from_s" in each]
+        text = f"The run was interrupted and resumed {'once' if parts == 1 else f'{parts} times'}."
+        if partial:
+            text += f" The summaries of {', '.join(partial)} cover only its last part; the tables cover all."
+        yield Text(text, "note")
+    endings = {"done": "at the end of the input", "failed": "with a failure", "running": "not finished"}
+    start = info["start_utc"] and f"{datetime.fromisoformat(info['start_utc']):%Y-%m-%d %H:%M:%S} UTC"
+    length = clock(run.duration_s - run.start_s) + (f", from {clock(run.start_s)}" if run.start_s else "")
+    if info["options"]["duration_s"]:
+        endings["done"] = "as planned"
+    yield Facts(
+        {
+            "Input": ", ".join(str(source.get("from", name)) for name, source in info["sources"].items()),
+            "Time 0": start or "not given by the input",
+            "Length (h:mm:ss)": length,
+            "Ended": endings.get(info["status"], f"stopped ({info['stop_reason']})"),
+        }
+    )

@@ -1,1 +1,0 @@
-"""One module for each `sim://NAME`; its class `Scenario` is the simulation."""

@@ -1,0 +1,1 @@
+"""One folder for each study. It imports what is shared, and nothing outside the folder imports it."""

@@ -1,0 +1,25 @@
+"""One artery's diameter, velocity and pressure: local wave speed, Doppler indices and wall stiffness."""
+
+from pulsegraph.engine import Plugin
+
+PLUGIN = Plugin(
+    __name__,
+    nodes={
+        "doppler": ".doppler:Doppler",
+        "left_right": ".doppler:LeftRight",
+        "stiffness": ".stiffness:Stiffness",
+        "wave_speed": ".wave_speed:WaveSpeed",
+        "artery_waves": ".waves:ArteryWaves",
+    },
+    sections={"wave_speed": ".report.wave_speed", "artery_indices": ".report.indices"},
+    panels={"loop": ".panel:LoopPanel", "doppler": ".panel:Indices"},
+    simulations={"artery": ".simulation:Scenario"},
+    titles={
+        "c_m_s": "Wave speed",
+        "reflection_ms": "Reflection time",
+        "beta": "Stiffness β",
+        "bramwell_hill_m_s": "Bramwell-Hill speed",
+        "young_modulus_kpa": "Young's modulus",
+        "resistance_mmhg_min_ml": "Resistance",
+    },
+)

@@ -1,0 +1,63 @@
+"""The units of diameter, velocity and pressure, and the sizes that an artery can have."""
+
+import math
+from typing import NamedTuple
+
+from pulsegraph.engine import SettingError, fold
+from pulsegraph.nodes.measures.constants import KPA_PER_MMHG
+
+
+class Quantity(NamedTuple):
+    """`factors` turn each unit into the first, which is the default. `low` and `high` are in that unit."""
+
+    factors: dict[str, float]
+    low: float
+    high: float
+
+
+QUANTITIES = {
+    "diameter": Quantity({"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001}, 1.0, 60.0),
+    "velocity": Quantity({"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001}, 0.03, 6.0),
+    "pressure": Quantity({"mmHg": 1.0, "kPa": 1 / KPA_PER_MMHG, "Pa": 0.001 / KPA_PER_MMHG}, 25.0, 250.0),
+}
+_SPELLINGS = (("μ", "u"), ("sec", "s"), ("⁻¹", "-1"), ("^", ""), ("·", ""), (".", ""), ("s-1", "/s"))
+
+
+def _plain(unit: str) -> str:
+    unit = fold(unit)
+    for spelling, plain in _SPELLINGS:
+        unit = unit.replace(spelling, plain)
+    return unit
+
+
+class Unit:
+    """A channel's unit: the one given, or else the channel's own, or else the default."""
+
+    def __init__(self, quantity: str, given: str | None, own: str) -> None:
+        self._name, self._quantity, self._given = quantity, QUANTITIES[quantity], bool(given)
+        factors = self._quantity.factors
+        if given:
+            named, self._origin = given, "as set"
+        elif own:
+            named, self._origin = own, "as the input says"
+        else:
+            named, self._origin = next(iter(factors)), "the default"
+        self.name = next((unit for unit in factors if _plain(unit) == _plain(named)), "")
+        if not self.name:
+            raise SettingError(
+                "unit",
+                f"the {quantity} is in {named!r} ({self._origin}), which is none of {', '.join(factors)}. "
+                f"Calibrate the channel, or say what its numbers are in with {quantity}_unit.",
+            )
+        self.factor = factors[self.name]
+
+    def doubt(self, size: float) -> str:
+        """What speaks against this unit, given a beat's size in the default one. Empty if nothing does."""
+        factors, low, high = self._quantity
+        if (low / 5 if self._given else low) <= size <= high:  # one who names the unit may be studying mice
+            return ""
+        read, middle = size / self.factor, math.sqrt(low * high)
+        fitting = [unit for unit, factor in factors.items() if low <= read * factor <= high]
+        best = min(fitting, key=lambda unit: abs(math.log(read * factors[unit] / middle)), default="")
+        advice = f"If it is in {best}, set {self._name}_unit={best}." if best else "Check the channel's calibration."
+        return f"a {self._name} of {read:.3g} {self.name} ({self._origin}) is implausible. {advice}"

@@ -1,0 +1,123 @@
+"""The case report form."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from pulsegraph.engine import Node, SettingError, UserError, YamlMap, setting, suggest
+
+from .entries import Reading, fill_from_form, listed
+from .rules import AGREEING_MMHG, DYSREFLEXIA_MMHG, resting_pressure, sustained_rise
+
+_FIELDS = (
+    "participant", "assessor", "date_time", "room_temperature_c", "rest_min", "medication", "blood_pressure",
+    "baseline_systolic_mmhg", "heart_rate_bpm",
+)  # fmt: skip
+_LENGTHS = ("distance_m", "notch_carotid_m", "notch_femoral_m", "height_cm")  # the examinations read these
+
+
+def _medication(value: Any) -> str:
+    """One line, from text or from a list of texts or of `name`, `dose` and `time`."""
+    if isinstance(value, list):
+        return "; ".join(map(_medication, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {item}" for key, item in value.items() if item is not None)
+    return str(value)
+
+
+Rates = Annotated[list[Annotated[float, Field(ge=20, le=250)]], BeforeValidator(listed)]
+Readings = Annotated[list[Reading], BeforeValidator(listed)]
+Medication = Annotated[str, BeforeValidator(_medication)]
+
+
+class CaseForm(Node, type="case_form"):
+    """The case report form of an examination, with the rules for blood pressure and heart rate applied.
+
+    Each field comes from its setting, or else from the line of that name in the file `form`.
+    """
+
+    form: str | None = setting("A YAML file of fields.", None)
+    participant: str | None = setting("The participant's id.", None)
+    assessor: str | None = setting("Who examined.", None)
+    date_time: str | None = setting("When, as it should be printed.", None)
+    room_temperature_c: float | None = setting("The room's temperature; 23 to 25 °C is asked.", None, ge=0, le=50)
+    rest_min: float | None = setting("How long the participant rested first; 10 is asked.", None, ge=0)
+    medication: Medication | None = setting("Each medicine, with its dose and time.", None)
+    blood_pressure: Readings | None = setting("All readings in order, as in `131/84, 124/80, 122/79`.", None)
+    baseline_systolic_mmhg: float | None = setting("The usual systolic pressure, if known.", None, ge=40, le=300)
+    heart_rate_bpm: Rates | None = setting("Two readings, as in `62, 64`.", None)
+
+    def setup(self) -> None:
+        fill_from_form(self, self.form, _FIELDS)
+        if self.form:
+            self._check_keys(Path(self.form))
+        self._notes: list[str] = []
+        self._results = self._pressure() | self._heart_rate()
+        if self.room_temperature_c is not None and not 23 <= self.room_temperature_c <= 25:
+            self._notes.append(f"The room was at {self.room_temperature_c:g} °C; the protocol asks for 23 to 25 °C.")
+        if self.rest_min is not None and self.rest_min < 10:
+            self._notes.append(f"The participant rested for {self.rest_min:g} min; the protocol asks for 10.")
+
+    def start(self) -> None:
+        for note in self._notes:
+            self.warn(note)
+
+    def summary(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in _FIELDS if getattr(self, name) is not None}
+        if readings := fields.pop("blood_pressure", None):
+            fields["pressure_readings"] = ", ".join(map(str, readings))
+        if rates := fields.pop("heart_rate_bpm", None):
+            fields["heart_rate_readings"] = ", ".join(f"{rate:g}" for rate in rates)
+        return fields and fields | self._results | {"notes": self._notes}
+
+    @staticmethod
+    def in_words(summary: Mapping[str, Any]) -> list[str]:
+        return []  # its notes were told as warnings, and the rest is what the assessor typed
+
+    def _check_keys(self, path: Path) -> None:
+        document, known = YamlMap.read(path), ("version", *_FIELDS, *_LENGTHS)
+        for key in (key for key in document if key not in known):
+            raise SettingError("form", f"{document.where(key)}: unknown field {key!r}. {suggest(key, known)}")
+        if str(document.get("version", 1)) != "1":
+            raise UserError(f"{document.where('version')}: this pulsegraph reads forms of version 1.")
+
+    def _pressure(self) -> dict[str, Any]:
+        readings, baseline_mmhg = self.blood_pressure, self.baseline_systolic_mmhg
+        if not readings:
+            return {}
+        results: dict[str, Any] = dict.fromkeys(("systolic_mmhg", "diastolic_mmhg", "dysreflexia"))
+        if resting := resting_pressure(readings):
+            pressure, index = resting
+            results |= pressure._asdict() | {"pressure_from": f"readings {index + 1} and {index + 2}"}
+            baseline_mmhg = baseline_mmhg or pressure.systolic_mmhg
+        else:
+            self._notes.append(
+                f"No blood pressure: after the first reading, no two in a row agree within {AGREEING_MMHG} mmHg. "
+                "Take another."
+            )
+        if baseline_mmhg:
+            watched = readings[resting[1] :] if resting and not self.baseline_systolic_mmhg else readings
+            results["dysreflexia"] = sustained_rise(watched, baseline_mmhg)
+        if results["dysreflexia"]:
+            self._notes.append(
+                f"Systolic pressure stayed {DYSREFLEXIA_MMHG} mmHg or more over its baseline of {baseline_mmhg:g}: "
+                "after a spinal cord injury this signals autonomic dysreflexia."
+            )
+        return results
+
+    def _heart_rate(self) -> dict[str, Any]:
+        if not (rates := self.heart_rate_bpm):
+            return {}
+        if len(rates) != 2:
+            used = "the only one is shown" if len(rates) == 1 else "the first two are used"
+            self._notes.append(f"The protocol takes the mean of two heart rate readings; {used}.")
+        return {"heart_rate_bpm": fmean(rates[:2])}
+
+
+def form_beside(examination: str, forms: Sequence[str]) -> str | None:
+    """Of the forms in a graph, the one that was included along with an examination, or else the first."""
+    part = examination.rpartition("/")[0]
+    return min(forms, key=lambda form: form.rpartition("/")[0] != part, default=None)

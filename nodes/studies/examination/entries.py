@@ -1,0 +1,82 @@
+"""What an assessor types: spans of time, cuff readings and lengths."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator
+
+from pulsegraph.engine import Node, SettingError, UserError, YamlMap
+
+from .rules import Pressure
+
+_NUMBER = r"(\d+(?:\.\d*)?)"
+_SPAN = re.compile(rf"{_NUMBER}\s*s?(?:\s*(?:-|–|:|to)\s*{_NUMBER}\s*s?)?")
+_READING = re.compile(rf"{_NUMBER}\s*/\s*{_NUMBER}(?:\s*mmHg)?", re.IGNORECASE)
+
+
+def listed(value: Any) -> list[Any]:
+    """A list, or the items of a text between commas or semicolons."""
+    if isinstance(value, str):
+        return [item.strip() for item in re.split("[,;]", value.strip("[] ")) if item.strip()]
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _span(value: Any) -> tuple[float, float]:
+    found = _SPAN.fullmatch("-".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip())
+    if not found:
+        raise ValueError("Write times in seconds, as in 12.5-24, with commas between them")
+    start_s, end_s = float(found[1]), float(found[2] or found[1])
+    if end_s < start_s:
+        raise ValueError("It ends before it starts")
+    return start_s, end_s
+
+
+def _reading(value: Any) -> Pressure:
+    found = _READING.fullmatch(str(value).strip())
+    if not found or not 20 <= float(found[2]) < float(found[1]) <= 300:
+        raise ValueError("Write a reading as systolic/diastolic in mmHg, as in 120/80")
+    return Pressure(float(found[1]), float(found[2]))
+
+
+def _metres(value: float) -> float:
+    for unit, size in (("cm", 100), ("mm", 1000)):
+        if 0.02 <= value / size <= 1.5:
+            raise ValueError(f"That looks like {unit}, but the distance is in metres: write {value / size:g}")
+    if not 0.02 <= value <= 1.5:
+        raise ValueError("A distance on the body lies between 0.02 and 1.5 m")
+    return value
+
+
+def _height(value: float) -> float:
+    if 0.9 <= value <= 2.5:
+        raise ValueError(f"That looks like metres, but the height is in cm: write {100 * value:g}")
+    if not 90 <= value <= 250:
+        raise ValueError("The height must lie between 90 and 250 cm")
+    return value
+
+
+Span = Annotated[tuple[float, float], BeforeValidator(_span)]
+Spans = Annotated[list[Span], BeforeValidator(listed)]
+Reading = Annotated[Pressure, BeforeValidator(_reading)]
+Metres = Annotated[float, AfterValidator(_metres)]
+Height = Annotated[float, AfterValidator(_height)]
+
+
+def fill_from_form(node: Node, form: str | None, names: tuple[str, ...]) -> None:
+    """Give a node those of the settings `names` that it lacks and the form's file has."""
+    if form is None:
+        return
+    try:
+        document = YamlMap.read(Path(form))
+    except UserError as error:
+        raise SettingError("form", str(error)) from None
+    given = {name: document[name] for name in names if name in document and getattr(node, name) is None}
+    mistakes = []
+    for name, value in given.items():
+        try:  # a node made with the one setting checks and converts it, as it would from a graph
+            setattr(node, name, getattr(type(node)(**{name: value}), name))
+        except UserError as error:
+            mistakes.append(f"{document.where(name)}: {error}")
+    if mistakes:
+        raise SettingError("form", "\n".join(mistakes))

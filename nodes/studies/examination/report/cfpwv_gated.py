@@ -1,0 +1,79 @@
+"""The carotid-femoral examination with one sensor and an ECG."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pulsegraph.nodes.sinks.report import (
+    COLOURS,
+    MUTED,
+    Block,
+    Heading,
+    KeyFigures,
+    Plot,
+    RunFolder,
+    Table,
+    Text,
+    plot_wave,
+    subplots,
+)
+from pulsegraph.nodes.sinks.report.tables import Columns
+
+from . import common as shared
+from .sites import draw, mark, method_at, no_waveforms, site_at, waves_of
+
+ORDER = 11
+_CHECKED = ("heart_rate", "mean_pressure", "systolic_pressure", "diastolic_pressure")
+
+
+def covers(run: RunFolder) -> list[str]:
+    return shared.with_form(run, "cfpwv_gated")
+
+
+def blocks(run: RunFolder) -> Iterator[Block]:
+    for node in run.nodes("cfpwv_gated"):
+        found, beats = run.summary.get(node, {}), run.table(node)
+        yield from shared.opening(run, node, "Carotid-femoral PWV, gated by the ECG", found)
+        if not found:
+            continue
+        found = found | {"method": method_at(run, node, "arrival", found)}
+        if not found["reason"]:
+            yield KeyFigures(shared.final_figures(found, "the sites in turn"))
+            yield Text(f"PTT is the femoral's mean arrival time from the R peak, less the carotid's. {shared.NORMS}")
+        header = ["Site", "Beats", "Arrival (ms)", "SD (ms)", "Heart rate (bpm)", "Mean pressure (mmHg)"]
+        rows = [
+            [s["site"], s["beats"], s["arrival_ms"]["mean"], s["arrival_ms"]["sd"], s["rate_bpm"], s["pressure_mmhg"]]
+            for s in found["sites"]
+        ]
+        caption = f"Over each site's stretches.{shared.rejected(found['rejected'])}"
+        yield Table(header, rows, caption, dict.fromkeys(header[2:], 1))
+        if changes := found["change_pct"]:
+            rows = [
+                [name.replace("_", " "), changes[name], abs(changes[name]) < 5] for name in _CHECKED if name in changes
+            ]
+            yield Table(["From carotid to femoral", "Change (%)", "Under 5%"], rows, decimals={"Change (%)": 1})
+        yield from shared.case_form(run, node, shared.distances(found))
+        for index, site in enumerate(found["sites"]):
+            if site["stretches"] and beats is not None:
+                yield Heading(f"At the {site['site']}", 2)
+                yield _waves(run, node, found["method"], site, beats, COLOURS[index])
+
+
+def _waves(run: RunFolder, node: str, method: str, site: Mapping[str, Any], beats: Columns, colour: str) -> Block:
+    spans = [(each["start_s"] - 0.2, each["end_s"]) for each in site["stretches"]]
+    figure, axes = subplots(2 * len(spans), height=0.85, height_ratios=[1, 2] * len(spans))
+    for span, upper, lower in zip(spans, axes[::2], axes[1::2], strict=True):
+        waves = waves_of(run, [site_at(run, node, "pulses"), site_at(run, node, "arrival", "qrs_beats")], span)
+        if not waves:
+            return no_waveforms(run)
+        (sensor, pulse), (_, lead) = waves
+        inside = (beats["time_s"] >= span[0]) & (beats["time_s"] < span[1])
+        r_s, ok, ecg = beats["r_s"][inside], beats["ok"][inside], (lead.times, lead.values)
+        plot_wave(upper, *ecg, MUTED)
+        mark(upper, ecg, r_s, ok)
+        upper.set(xlim=span, ylabel="ECG")
+        upper.tick_params(labelbottom=False)
+        drawn = draw(lower, sensor, pulse, sensor.band if method == "minimum" else sensor.smoothing, span, colour)
+        mark(lower, drawn, r_s + beats["arrival_ms"][inside] / 1000, ok)
+        lower.set_ylabel(site["site"])
+    axes[-1].set_xlabel("Time (s)")
+    return Plot(figure, "Each stretch, with circles at the R peaks and at the points of the pulse that were timed.")

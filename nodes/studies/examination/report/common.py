@@ -1,0 +1,91 @@
+"""What the reports of the clinical examinations share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pulsegraph.nodes.sinks.report import Block, Facts, Heading, KeyFigure, RunFolder, Text
+
+from ..case_form import form_beside
+from ..rows import tally_text
+
+NORMS = (
+    "10 m/s or more indicates organ damage in the general population. The norms come from able-bodied people, and may "
+    "not hold after a spinal cord injury."
+)
+_FIELDS = {
+    "participant": "Participant",
+    "assessor": "Assessor",
+    "date_time": "Date and time",
+    "room_temperature_c": "Room temperature (°C)",
+    "rest_min": "Rest (min)",
+    "medication": "Medication",
+}
+
+
+def with_form(run: RunFolder, kind: str) -> list[str]:
+    """The examinations of one type and, if there is any, the form that is shown with them."""
+    return run.nodes(kind, "case_form") if run.nodes(kind) else []
+
+
+def opening(run: RunFolder, node: str, title: str, found: Mapping[str, Any]) -> Iterator[Block]:
+    """The heading, and whatever stands between the reader and a final value."""
+    yield Heading(title)
+    if not found:
+        yield Text("The examination did not finish, so it has no result.", "alarm")
+    elif found["reason"]:
+        yield Text(f"No final value. {found['reason']}", "alarm")
+    if _form(run, node).get("dysreflexia"):
+        yield Text("The blood pressure readings signal autonomic dysreflexia: see the form below.", "alarm")
+    yield from (Text(note, "warning") for note in found.get("notes", ()))
+
+
+def final_figures(found: Mapping[str, Any], how: str) -> list[KeyFigure]:
+    """The final values of a carotid-femoral examination."""
+    high = found["at_least_10_m_s"]
+    figures = [
+        KeyFigure("cfPWV", found["final_m_s"], "m/s", f"80% of the distance; {how}", "warning" if high else "", 2),
+        KeyFigure("10 m/s or more", high, tone="warning" if high else ""),
+        KeyFigure("PTT", found["final_ptt_ms"], "ms", f"by {found['method']}", decimals=1),
+        KeyFigure("At 100%", found["final_100_m_s"], "m/s", found.get("rule_100", ""), decimals=2),
+    ]
+    if path_m := found["subtraction_path_m"]:
+        figures.append(KeyFigure("By subtraction", found["subtraction_m_s"], "m/s", f"over {path_m:.3f} m", decimals=2))
+    return figures
+
+
+def distances(found: Mapping[str, Any]) -> dict[str, Any]:
+    """The form's lines for a carotid-femoral examination."""
+    return {
+        "Tape distance (m)": f"{found['distance_m']:g}, of which 80% is {found['path_m']:.4g}",
+        "PTT (ms)": found["final_ptt_ms"],
+        "cfPWV (m/s)": found["final_m_s"] and f"{found['final_m_s']:.2f}",
+    }
+
+
+def case_form(run: RunFolder, node: str, results: Mapping[str, Any]) -> Iterator[Block]:
+    """The case report form, with room for a signature."""
+    form = _form(run, node)
+    facts = {title: form.get(name) for name, title in _FIELDS.items()}
+    pressure = form.get("systolic_mmhg") and f"{form['systolic_mmhg']:g}/{form['diastolic_mmhg']:g}"
+    facts["Blood pressure (mmHg)"] = pressure and f"{pressure}, the mean of {form['pressure_from']}"
+    facts["Cuff readings"] = form.get("pressure_readings")
+    if baseline_mmhg := form.get("baseline_systolic_mmhg"):
+        facts["Usual systolic pressure (mmHg)"] = f"{baseline_mmhg:g}"
+    rate_bpm = form.get("heart_rate_bpm")
+    facts["Heart rate (bpm)"] = rate_bpm and f"{rate_bpm:g}, from {form['heart_rate_readings']}"
+    yield Heading("Case report form", 2)
+    yield Facts({**facts, **results})
+    yield from (Text(note, "warning") for note in form.get("notes", ()))
+    yield Text(f"Checked and signed by: {'_' * 40}   Date: {'_' * 18}")
+
+
+def rejected(counts: Mapping[str, int]) -> str:
+    """A sentence on the beats that were not good."""
+    return f" Not good: {tally_text(dict(sorted(counts.items())))}." if counts else ""
+
+
+def _form(run: RunFolder, examination: str) -> dict[str, Any]:
+    form: dict[str, Any] = run.summary.get(form_beside(examination, run.nodes("case_form")) or "", {})
+    return form

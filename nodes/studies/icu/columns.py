@@ -1,0 +1,100 @@
+"""The measures that a trend follows, and the columns that they become."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pulsegraph.engine import EventSpec, row_type
+
+OUTAGE = "outage"
+PHYSIOLOGICAL, TECHNICAL = "physiological", "technical"
+RAISED, CLEARED = "raised", "cleared"
+
+
+class Measure(NamedTuple):
+    """One quantity. Its columns keep the unit at the end: `pwv_m_s`, `pwv_iqr_m_s` and `pwv_change_m_s`."""
+
+    stem: str
+    suffix: str
+    title: str
+    unit: str
+    port: str
+    """The input of the trend node that it comes from."""
+    field: str
+
+    @property
+    def name(self) -> str:
+        return self.stem + self.suffix
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    @property
+    def spread(self) -> str:
+        return f"{self.stem}_iqr{self.suffix}"
+
+    @property
+    def change(self) -> str:
+        return f"{self.stem}_change{self.suffix}"
+
+
+MEASURES = {
+    measure.name: measure
+    for measure in (
+        Measure("pwv", "_m_s", "PWV", "m/s", "transit", "pwv_m_s"),
+        Measure("ptt", "_ms", "Transit time", "ms", "transit", "ptt_ms"),
+        Measure("systolic", "_mmhg", "Systolic pressure", "mmHg", "pressure", "systolic"),
+        Measure("mean", "_mmhg", "Mean pressure", "mmHg", "pressure", "mean"),
+        Measure("diastolic", "_mmhg", "Diastolic pressure", "mmHg", "pressure", "diastolic"),
+        Measure("heart_rate", "_bpm", "Heart rate", "bpm", "ecg", "rate_bpm"),
+        Measure("arrival", "_ms", "Arrival time", "ms", "arrival", "arrival_ms"),
+        Measure("b_a", "", "b/a", "", "pulse", "b_a"),
+        Measure("d_s_ratio", "", "d/s", "", "pulse", "d_s_ratio"),
+        Measure("amplitude", "", "Pulse amplitude", "", "pulse", "amplitude"),
+        Measure("breathing", "_per_min", "Breathing rate", "1/min", "breathing", "breathing_per_min"),
+    )
+}
+
+
+@dataclass(frozen=True)
+class TrendSpec(EventSpec):
+    """A stream with a row for each period, timed at the period's start."""
+
+    period_s: int = 60
+    start_s: float = 0.0
+
+
+def measures_in(columns: Iterable[str]) -> list[Measure]:
+    """The measures that a trend with these columns follows."""
+    return [MEASURES[name] for name in columns if name in MEASURES]
+
+
+def usable_column(port: str) -> str:
+    """The column for the usable share of one input."""
+    return "usable_pct" if port == "pulse" else f"{port}_usable_pct"
+
+
+def trend_row(measures: Sequence[Measure], ports: Sequence[str]) -> Any:
+    """The row class of the minutes, which the hours share."""
+    values = [column for measure in measures for column in (measure.name, measure.spread, measure.change)]
+    numbers = ["time_s", *values, *map(usable_column, ports), "inclusion_s"]
+    return row_type("Trend", {**dict.fromkeys(numbers, float), "ok": bool, "reason": str})
+
+
+def rounded(value: float) -> float:
+    """A value as the table holds it. A resumed run reads the table, and so goes on from the very same numbers."""
+    return float(f"{value:.6g}")
+
+
+def median_and_spread(values: Iterable[float], least: float = 1) -> tuple[float, float]:
+    """The median and the interquartile range of the values that are not NaN, if there are at least `least`."""
+    ordered = sorted(value for value in values if math.isfinite(value))
+    if len(ordered) < max(least, 1):
+        return math.nan, math.nan
+    places = [divmod((len(ordered) - 1) * quarter, 4) for quarter in (1, 2, 3)]
+    low, middle, high = (
+        ordered[i] + (ordered[i + 1] - ordered[i]) * rest / 4 if rest else ordered[i] for i, rest in places
+    )
+    return rounded(middle), rounded(high - low) if len(ordered) > 1 else math.nan

@@ -1,0 +1,97 @@
+"""What follows from a trend's rows alone: the baseline, the hours, and the comparisons at fixed times.
+
+A resumed run and the report build this again from trend.csv, so it needs no file of its own.
+"""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .columns import measures_in, median_and_spread, rounded
+
+HOUR_S = 3600
+_LEAST_OF_HOUR = 0.25
+
+Values = Mapping[str, Any]
+
+
+class Course:
+    """Takes the rows of a trend in order, as mappings from column to value."""
+
+    def __init__(self, columns: Sequence[str], period_s: int, baseline_s: float, compare_h: Sequence[int]) -> None:
+        self.measures = measures_in(columns)
+        self.rows = self.usable_rows = 0
+        self._shares = [name for name in columns if name.endswith("usable_pct")]
+        self.share = self._shares[0]
+        """The column with the usable share of the first input, which stands for the whole."""
+        self._period_s, self._compare_h = period_s, compare_h
+        self._baseline_rows = math.ceil(baseline_s / period_s)
+        self._recent: deque[Values] = deque()
+        self._usable_sum = 0.0
+        self._include(math.nan)
+
+    def add(self, row: Values) -> dict[str, float]:
+        """Take the next row. Returns its changes, which are NaN until the measure's baseline is complete."""
+        time_s, end_s = row["time_s"], row["time_s"] + self._period_s
+        if math.isfinite(row["inclusion_s"]) and row["inclusion_s"] != self.inclusion_s:
+            self._include(row["inclusion_s"])
+        changes = self._changes(row)
+        self.rows += 1
+        if row["ok"]:
+            self.usable_rows += 1
+        self._usable_sum += row[self.share]
+        self._recent.append(row)
+        while self._recent[0]["time_s"] < end_s - HOUR_S:
+            self._recent.popleft()
+        for name, values in self._first.items():
+            if name not in self.baseline and time_s >= self.inclusion_s and math.isfinite(row[name]):
+                values.append(row[name])
+                if len(values) == self._baseline_rows:
+                    self.baseline[name], self.baseline_end_s[name] = median_and_spread(values)[0], end_s
+        for hours in self._compare_h:
+            if time_s < self.inclusion_s + hours * HOUR_S <= end_s:
+                self.compared[hours] = self.last_hour()
+        return changes
+
+    def hour(self) -> dict[str, Any] | None:
+        """The row of the hour that the last row completed, if it completed one."""
+        last = self._recent[-1]
+        if (last["time_s"] + self._period_s) % HOUR_S:
+            return None
+        values = self.last_hour()
+        ok = any(math.isfinite(values[measure.name]) for measure in self.measures)
+        start_s, reason = last["time_s"] + self._period_s - HOUR_S, "" if ok else "too little signal"
+        return {"time_s": start_s, **values, "inclusion_s": self.inclusion_s, "ok": ok, "reason": reason}
+
+    def last_hour(self) -> dict[str, float]:
+        """The median, spread and change of the last hour's rows, for each measure that a quarter of them have."""
+        values: dict[str, float] = {}
+        for measure in self.measures:
+            found = median_and_spread((row[measure.name] for row in self._recent), _LEAST_OF_HOUR * len(self._recent))
+            values[measure.name], values[measure.spread] = found
+        shares = {name: sum(row[name] for row in self._recent) / max(len(self._recent), 1) for name in self._shares}
+        return values | self._changes(values) | {name: round(share, 1) for name, share in shares.items()}
+
+    def summary(self) -> dict[str, Any]:
+        """The course so far. A comparison whose time has not come is None."""
+        return {
+            "rows": self.rows,
+            "usable_rows": self.usable_rows,
+            "usable_pct": round(self._usable_sum / max(self.rows, 1), 1),
+            "inclusion_s": self.inclusion_s,
+            "baseline": {name: self.baseline.get(name) for name in self._first},
+            "baseline_end_s": {name: self.baseline_end_s.get(name) for name in self._first},
+            **{f"at_{hours}_h": self.compared.get(hours) for hours in self._compare_h},
+            "last_hour": self.last_hour(),
+        }
+
+    def _include(self, time_s: float) -> None:
+        self.inclusion_s = time_s
+        self.baseline: dict[str, float] = {}
+        self.baseline_end_s: dict[str, float] = {}
+        self.compared: dict[int, dict[str, float]] = {}
+        self._first: dict[str, list[float]] = {measure.name: [] for measure in self.measures}
+
+    def _changes(self, values: Values) -> dict[str, float]:
+        return {m.change: rounded(values[m.name] - self.baseline.get(m.name, math.nan)) for m in self.measures}

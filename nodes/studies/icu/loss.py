@@ -1,0 +1,37 @@
+"""Tells when a channel has stopped giving good beats, and when they are back."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from pulsegraph.nodes.beats.rows import Beat
+
+_RETURN_S = 10.0  # for how long good beats must come before the signal counts as back
+_BREAK_S = 5.0  # a longer wait for a good beat starts that count anew
+
+
+class LossWatch:
+    """Follows one stream of beats."""
+
+    def __init__(self, after_s: float, start_s: float) -> None:
+        self.standing = False
+        self._after_s = after_s
+        self._good_s = start_s
+        self._back_s = math.inf
+
+    def changes(self, beats: Sequence[Beat], complete_s: float) -> Iterator[tuple[float, bool]]:
+        """Take the beats before `complete_s`. Yields each time at which the signal is lost (True) or back (False)."""
+        for beat in beats:
+            if beat.ok and beat.time_s >= self._good_s:
+                yield from self._lost_before(beat.time_s)
+                if beat.time_s - self._good_s > _BREAK_S or self._back_s == math.inf:
+                    self._back_s = beat.time_s + _RETURN_S
+                self._good_s = beat.time_s
+                if self.standing and beat.time_s >= self._back_s:
+                    self.standing = False
+                    yield beat.time_s, False
+        yield from self._lost_before(complete_s)
+
+    def _lost_before(self, time_s: float) -> Iterator[tuple[float, bool]]:
+        if not self.standing and self._good_s + self._after_s < time_s:
+            self.standing = True
+            yield self._good_s + self._after_s, True

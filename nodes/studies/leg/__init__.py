@@ -1,0 +1,23 @@
+"""The leg studies: a probe's contact pressure, the thigh cuff protocol, and three probes along a leg."""
+
+from pulsegraph.engine import Plugin
+
+PLUGIN = Plugin(
+    __name__,
+    nodes={
+        "contact_pressure": ".contact_pressure:ContactPressure",
+        "probe_drift": ".contact_pressure:ProbeDrift",
+        "pulse_contours": ".contours:PulseContours",
+        "spanning_pwv": ".leg:SpanningPwv",
+        "leg": ".leg:Leg",
+        "occlusion": ".occlusion:Occlusion",
+        "opp": ".opp:Opp",
+    },
+    sections={"contact_pressure": ".report.contact_pressure", "occlusion": ".report.occlusion", "leg": ".report.leg"},
+    panels={"contact_pressure": ".panel:Guidance"},
+    simulations={
+        "contact-pressure": ".simulation.contact_pressure:Scenario",
+        "occlusion": ".simulation.occlusion:Scenario",
+        "leg": ".simulation.leg:Scenario",
+    },
+)

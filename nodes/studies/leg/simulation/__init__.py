@@ -1,0 +1,1 @@
+"""The simulated subjects of the leg studies."""

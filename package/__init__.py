@@ -1,0 +1,29 @@
+"""pulsegraph: a real-time dataflow engine for arterial pulse signals."""
+
+from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pulsegraph.engine import Graph
+
+    __version__: str
+
+__all__ = ["Graph", "__version__"]
+__path__ = extend_path(__path__, __name__)  # another distribution may put its plug-in under this name
+
+
+def __getattr__(name: str) -> Any:
+    """Both are fetched on first use, so that `pulsegraph --help` does not wait for numpy."""
+    if name == "Graph":
+        from pulsegraph.engine import Graph
+
+        return Graph
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("pulsegraph")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,63 @@
+import pytest
+
+from pulsegraph.engine import Graph
+from pulsegraph.nodes.sinks.report import Plot, RunFolder, render_page
+from pulsegraph.nodes.studies.examination.report import bapwv, cfpwv, cfpwv_gated
+
+SIM = "sim://examination?rate_hz=250&duration_s=45&move_s=15"
+FORM = {"participant": "<b>7</b>", "blood_pressure": "100/60,100/60,102/62,140/80,140/80", "heart_rate_bpm": "60,63"}
+
+
+def section(module, folder, graph, **params):
+    result = Graph.load(graph, **{"input": SIM, "report": False} | params).run(folder, collect=())
+    blocks = list(module.blocks(RunFolder(folder)))
+    page = render_page("", (block for block in blocks if not isinstance(block, Plot)))
+    return result.summary, page, [block.figure for block in blocks if isinstance(block, Plot)]
+
+
+def marked(axes):
+    return axes.lines[1].get_xdata()
+
+
+def test_cfpwv_shows_the_form_and_each_stretch_with_its_feet(tmp_path):
+    summary, page, figures = section(cfpwv, tmp_path, "cfpwv", distance_m=0.6, **FORM)
+    for text in (f"{summary['cfpwv']['final_m_s']:.2f}", "mean of stretches 1 and 2", "&lt;b&gt;7", "101/61", "61.5"):
+        assert text in page
+    assert "signal autonomic dysreflexia" in page
+    for stretch, figure in zip(summary["cfpwv"]["stretches"], figures[1:], strict=True):
+        carotid, femoral, _, band = figure.axes
+        assert len(marked(carotid)) == stretch["beats"]
+        assert 1000 * (marked(femoral) - marked(carotid)).mean() == pytest.approx(stretch["ptt_ms"]["mean"])
+        assert max(band.lines[1].get_ydata()) < 0.8 * min(band.lines[0].get_ydata())
+
+
+def test_cfpwv_gated(tmp_path):
+    summary, page, figures = section(cfpwv_gated, tmp_path, "cfpwv-gated", distance_m=0.6)
+    assert f"{summary['cfpwv']['final_m_s']:.2f}" in page
+    assert "Pressure was not checked" in page
+    for site, figure in zip(summary["cfpwv"]["sites"], figures, strict=True):
+        assert sum(len(marked(axes)) for axes in figure.axes[1::2]) == site["beats"]
+
+
+def test_bapwv_is_never_called_cfpwv(tmp_path):
+    summary, page, figures = section(bapwv, tmp_path, "bapwv", height_cm=170, other_ankle="other_ankle")
+    assert f"{summary['bapwv']['final_m_s']:.2f}" in page
+    assert "cfPWV" not in page
+    assert len(figures) == 4
+
+
+@pytest.mark.parametrize(
+    ("module", "graph", "params"),
+    [
+        (cfpwv, "cfpwv", {"distance_m": 0.6, "stretches": "1-12,14-25,60-70"}),
+        (cfpwv_gated, "cfpwv-gated", {"distance_m": 0.6}),
+        (bapwv, "bapwv", {"height_cm": 170}),
+    ],
+)
+def test_without_a_value_or_without_a_summary(tmp_path, module, graph, params):
+    assert (
+        "No final value. Too few good beats"
+        in section(module, tmp_path, graph, input=f"{SIM}&motion=5:45", **params)[1]
+    )
+    (tmp_path / "summary.json").unlink()
+    assert "did not finish" in render_page("", module.blocks(RunFolder(tmp_path)))

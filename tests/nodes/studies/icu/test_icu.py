@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from pulsegraph.engine import Graph
+from pulsegraph.nodes.sinks.report import RunFolder, render_page
+from pulsegraph.nodes.sinks.screen import screenshot, why_no_window
+from pulsegraph.nodes.studies.icu.report import trend as section
+from support import need, read_table
+
+CHANNELS = {"distal": "distal", "distance_m": 0.5, "ecg": "ecg", "pressure": "pressure", "resp": "resp"}
+RISING = "sim://sepsis?rate_hz=125&duration_s=720&rise_s=120&systolic_rise_mmhg=70&artefacts_per_h=0&dropouts=200:320"
+
+
+def test_a_rise_with_a_dropout_and_its_replay(tmp_path):
+    params = CHANNELS | {"baseline_s": 60, "report": False}
+    found = Graph.load("icu", input=RISING, record=True, **params).run(tmp_path / "first")["trend"]
+    truth = {"pwv_m_s": 12.3, "systolic_mmhg": 190, "diastolic_mmhg": 145, "heart_rate_bpm": 90, "b_a": -0.7}
+    assert {name: found[name][-1] for name in truth} == pytest.approx(truth, rel=0.02)
+    assert found["breathing_per_min"][-1] == pytest.approx(15, abs=0.2)
+    assert found["reason"][4] == "no signal"
+    assert np.isnan([found[name][4] for name in truth]).all()
+    alarms = [(row["name"], row["of"], row["state"]) for row in read_table(tmp_path / "first" / "alarms.csv")]
+    assert alarms[8:] == [("systolic_rise", "systolic_mmhg", "raised")]
+    assert {of for _, of, state in alarms[:4] if state == "raised"} == {"ppg", "distal", "ecg", "pressure"}
+
+    Graph.load("icu", input=tmp_path / "first", **params).run(tmp_path / "again", chunk=977)
+    for name in ("trend.csv", "alarms.csv"):
+        assert (tmp_path / "again" / name).read_bytes() == (tmp_path / "first" / name).read_bytes()
+
+    (tmp_path / "first" / "summary.json").unlink()
+    page = render_page("", section.blocks(RunFolder(tmp_path / "first")))
+    assert all(words in page for words in ("makes no diagnosis", "systolic_rise", "not reached", "Technical alarms: 4"))
+
+
+def test_one_channel_is_enough_and_a_dead_one_gives_an_empty_report(tmp_path):
+    result = Graph.load("icu", input={"Pleth": np.zeros(150 * 50)}, rate_hz=50).run(tmp_path)
+    assert result["trend"]["ok"].tolist() == [False] * 3
+    assert "pwv_m_s" not in result["trend"]
+    assert result["alarms"]["time_s"].tolist() == [30]
+    assert "There is no baseline" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_without_a_distance_there_is_a_transit_time_and_no_pwv():
+    graph = Graph.load("icu", input="sim://sepsis?rate_hz=250&artefacts_per_h=0", distal="distal")
+    trend = graph.run(duration_s=60)["trend"]
+    assert "pwv_m_s" not in trend
+    assert trend["ptt_ms"][0] == pytest.approx(500 / 7.8, abs=1)
+
+
+def test_the_window_shows_the_change_the_alarm_and_the_notice():
+    need(why_no_window(offscreen=True) is None, "Qt")
+    text = screenshot(Graph.load("icu", input=RISING, baseline_s=60, view=True, **CHANNELS), None).text()
+    assert all(
+        words in text for words in ("makes no diagnosis", "raised: systolic_rise", "cleared: signal lost", "+3.")
+    )
