@@ -85,8 +85,9 @@ def used(value: Any) -> list[str]:
     """The parameters that a value mentions."""
     if isinstance(value, str):
         return [name for name in _USE.findall(value) if name]
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    return [name for item in items for name in used(item)]
+    if isinstance(value, dict):
+        return used(list(value.values()))
+    return [name for item in value for name in used(item)] if isinstance(value, list) else []
 
 
 def substitute(value: Any, values: Mapping[str, Any], place: str) -> Any:

@@ -196,10 +196,13 @@ class Runner:
         info = self._describe()
         return Result(info["status"], summary, info, self.context.folder, tables)
 
+    def _ending(self) -> str:
+        if self._scheduler.failures:
+            return "failed"
+        return "stopped" if self.context.stop_reason else "done"
+
     def _describe(self, status: str | None = None) -> dict[str, Any]:
-        failures = self._scheduler.failures
-        status = status or ("failed" if failures else "stopped" if self.context.stop_reason else "done")
-        info = describe_run(self.context, self._steps, self._params, status, failures)
+        info = describe_run(self.context, self._steps, self._params, status or self._ending(), self._scheduler.failures)
         if self._earlier:
             self._earlier.extend(info)
         return info

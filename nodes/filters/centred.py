@@ -49,7 +49,7 @@ class Centred(SignalNode):
 
     def flush(self) -> None:
         if self.edges == "reflect":
-            self._slide(_reflected(self._held, self._reach * self._unpadded, self._reach))
+            self._slide(_reflected(self._held, self._reach if self._unpadded else 0, self._reach))
             return
         self._dropped += min(self._seen, 2 * self._reach)
         if self._seen <= 2 * self._reach:

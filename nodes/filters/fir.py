@@ -53,12 +53,15 @@ class Fir(_Taps, type="fir"):
         below_nyquist(spec, low_hz=self.low_hz, high_hz=self.high_hz)
         narrowest_hz = float(np.diff([0, *edges_hz, spec.rate_hz - edges_hz[-1]]).min())
         size = odd_length(self.length_s or _CYCLES / narrowest_hz, spec.rate_hz)
-        self._declare_reach(size // 2, "length_s" if self.length_s else "low_hz" if self.low_hz else "high_hz")
+        lower_edge = "low_hz" if self.low_hz else "high_hz"
+        self._declare_reach(size // 2, "length_s" if self.length_s else lower_edge)
         if size / spec.rate_hz < 1.65 / edges_hz[0]:
             self.warn(
                 f"length_s is too short for an edge at {edges_hz[0]:g} Hz, which needs {1.65 / edges_hz[0]:.3g} s."
             )
-        kind = "bandpass" if len(edges_hz) == 2 else "highpass" if self.low_hz else "lowpass"
+        kind = "highpass" if self.low_hz else "lowpass"
+        if len(edges_hz) == 2:
+            kind = "bandpass"
         edges = " to ".join(f"{edge:g}" for edge in edges_hz)
         self.out.declare(spec.filtered(f"zero-phase FIR {kind}, {edges} Hz, {size} taps"))
 

@@ -120,7 +120,9 @@ class Stamped:
             times = self._placed(times[max(start - low, 0) : stop - low])
             row_times.append(times)
             if broken := bool(breaks[low] and low >= start):
-                reason = WENT_BACK if restarts[low] else UNEVEN if changes[low] else SKIPPED
+                reason = UNEVEN if changes[low] else SKIPPED
+                if restarts[low]:
+                    reason = WENT_BACK
                 items += [Gap(self._stream, reason), Idle(self._stream, times.item(0))]
                 if restarts[low]:
                     self._note(f"the time goes back at {times[0]:.3f} s. What follows is put after a gap.", reason)

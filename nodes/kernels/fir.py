@@ -23,7 +23,9 @@ def windowed_sinc(size: int, rate_hz: float, low_hz: float | None, high_hz: floa
     lag = np.arange(size) - (size - 1) / 2
     low, high = 2 * (low_hz or 0.0) / rate_hz, 2 * high_hz / rate_hz if high_hz else 1.0
     taps = (high * np.sinc(high * lag) - low * np.sinc(low * lag)) * np.hamming(size)
-    centre = 0.0 if not low_hz else 1.0 if not high_hz else (low + high) / 2
+    centre = 0.0
+    if low_hz:
+        centre = (low + high) / 2 if high_hz else 1.0
     scaled: Floats = taps / np.sum(taps * np.cos(np.pi * lag * centre))
     return scaled
 

@@ -1,4 +1,9 @@
-"""Recursive filters, designed here because importing scipy.signal takes a second."""
+"""Recursive filters.
+
+They are designed here, and not by scipy.signal, because importing that takes 0.8 s and 75 MB: half as much again as a
+short run takes in all. Every run with an ECG would pay that, as the QRS detector has such a filter. The tests compare
+the two designs.
+"""
 
 import math
 

@@ -4,12 +4,12 @@ The pulse detector and the simulator avoid numpy's `max`, `searchsorted` and the
 """
 
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime.nrt import rtsys
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,7 +44,7 @@ def prepare(*kernels: Any) -> None:
     """Compile kernels, or load them from the cache, so that no call has to do so while samples arrive."""
     for each in kernels:
         # NUMBA_DISABLE_JIT=1 leaves the kernels as plain Python, for a debugger.
-        if is_jitted(each) and each._can_compile:  # noqa: SLF001
+        if not isinstance(each, FunctionType) and each._can_compile:  # noqa: SLF001
             if not _load(each):
                 each.compile(each.argument_types)
             each.disable_compile()
@@ -67,7 +67,7 @@ def _load(each: Any) -> bool:
 
 def direct(function: Function) -> Function:
     """Prepare a kernel, and return a way into it that skips numba's check of the argument types, at 0.3 µs a call."""
-    if not is_jitted(function):
+    if isinstance(function, FunctionType):
         return function
     compiled: Any = function
     prepare(compiled)

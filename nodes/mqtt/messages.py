@@ -22,7 +22,9 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 def topic_of(run: str, stream: str | None = None) -> str:
     """A stream's topic, or else that of the run's status."""
-    last = "status" if stream is None else "%73tatus" if stream == "status" else _level(stream)
+    if stream is None:
+        return f"pulsegraph/{_level(run)}/status"
+    last = "%73tatus" if stream == "status" else _level(stream)
     return f"pulsegraph/{_level(run)}/{last}"
 
 

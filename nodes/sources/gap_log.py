@@ -25,13 +25,13 @@ class GapLog:
     def add(self, times: Floats, values: Floats, all_finite: bool = False) -> None:
         """Take the stream's next samples, with all their columns. `all_finite` spares the search for NaN."""
         if self._open or not (all_finite or np.isfinite(values).all()):
-            finite = np.isfinite(values)
+            finite, earlier_s = np.isfinite(values), times[0] if self._last_s is None else self._last_s
             for index, column in enumerate(self._columns):
                 for row in np.flatnonzero(np.diff(finite[:, column], prepend=index not in self._open)):
                     if index in self._open:
                         self._open.pop(index)["end_s"] = float(times[row])
                     else:
-                        before_s = times[row - 1] if row else times[0] if self._last_s is None else self._last_s
+                        before_s = times[row - 1] if row else earlier_s
                         self._begin(index, float(before_s), Signal.MISSING)
         self._last_s = times.item(-1)
 

@@ -62,7 +62,8 @@ class SerialDevice(Device):
                 break
             heard_s, data = next((read.time_s for read in reads if read.data), now_s), joined(reads)
             nonsense = now_s - heard_s > _NONSENSE_S and len(data) > _NONSENSE_BYTES and not self._dialect.hopeful
-            if nonsense or now_s - began_s > _SILENCE_S + _NONSENSE_S * self._dialect.hopeful:
+            patience_s = _SILENCE_S + _NONSENSE_S if self._dialect.hopeful else _SILENCE_S
+            if nonsense or now_s - began_s > patience_s:
                 raise SettingError("from", f"{self._port.path}: {diagnose(data, self._protocol, self._baud)}")
             self._port.understood = self._dialect.hopeful
         self.tracks = [track]

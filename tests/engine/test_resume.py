@@ -14,7 +14,7 @@ from pulsegraph.engine.folder import FolderBusy, locked
 from pulsegraph.nodes.formats.batch import Gap
 from support import PULSEGRAPH, read_table, sets
 from support.lsl import lsl_network
-from support.recording import joined, only, replayed
+from support.scripted import joined, only, replayed
 
 SIM = "sim://rest?rate_hz=100&duration_s=3000&sites=ppg:0.7"
 

@@ -34,7 +34,7 @@ def test_it_replays_to_its_own_tables(folder):
 
 
 def test_it_resumes(folder):
-    runner = Graph.load(STORED / "kept.yaml")._runner(folder, realtime=True, resume=True)
+    runner = Graph.load(STORED / "kept.yaml").prepare(folder, realtime=True, resume=True)
     info = asyncio.run(runner.execute()).info
     assert (info["status"], info["parts"][0]["until_s"]) == ("done", 2.9)
     assert [gap["reason"] for gap in info["gaps"]] == ["dropout", "missing values", "outage"]

@@ -34,6 +34,14 @@ def cli(*arguments, **options):
     return subprocess.run([*PULSEGRAPH, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
 
 
+def add_distribution(site, name, entry_points):
+    """Make a folder on the Python path look as if a distribution with these entry points were installed in it."""
+    folder = site / f"{name}-1.0.dist-info"
+    folder.mkdir(parents=True)
+    (folder / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n")
+    (folder / "entry_points.txt").write_text(entry_points + "\n")
+
+
 def sets(**params):
     """Parameters as command line arguments."""
     return [part for name, value in params.items() for part in ("--set", f"{name}={value}")]

@@ -9,7 +9,7 @@ from pulsegraph.engine import Graph, Marker, SignalSpec, UserError
 from pulsegraph.nodes.formats.batch import Gap, Samples
 from pulsegraph.tools.commands.export import command
 from support import cli
-from support.recording import SPEC, flushed, joined, samples, scripted
+from support.scripted import SPEC, flushed, joined, samples, scripted
 
 
 def exported(tmp_path, items, specs=(SPEC,), **options):

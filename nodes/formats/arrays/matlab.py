@@ -1,6 +1,8 @@
 """The variables in MATLAB files of level 4 and 5 (up to -v7).
 
-scipy.io, which the tests compare with, trusts the sizes inside a structure, and so can hang on a damaged file.
+scipy.io.loadmat (1.17), which the tests compare with, trusts the types and sizes in a file. When each of the 368 bytes
+after the header of a small file was changed in turn, 8 of the changes ended its process with a segmentation fault, and
+4 made it ask for over 6 GiB. Neither can be told to the user as a damaged file.
 """
 
 from __future__ import annotations

@@ -54,7 +54,7 @@ def open_arrays(path: Path, hints: Hints, kind: str) -> Reader:
         reader = _Columns(path, hints, _channels(used, arrays, variables), stated.pop() if len(stated) == 1 else None)
     reader.format = kind
     if others := [name for name in arrays if name not in used]:
-        reader.facts["shorter_arrays_left_out"] = ", ".join(others[:20]) + ", ..." * (len(others) > 20)
+        reader.facts["shorter_arrays_left_out"] = ", ".join(others[:20]) + (", ..." if len(others) > 20 else "")
     return reader
 
 

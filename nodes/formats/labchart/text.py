@@ -142,9 +142,11 @@ class LabChartText(BlockReader):
         part.time, part.layout = int(dated[0]), Layout(part.separator, [Column(decimal=decimal)], part.first_line)
         step = self._time(part, part.sample[-1]) - self._time(part, part.sample[0])
         steady = math.isclose(step, (len(part.sample) - 1) * part.interval_s, rel_tol=0.02) and step > 0
-        if not (steady or is_clock(first[part.time]) or (titles and width > len(titles) + any(dated))):
+        lead = 1 if any(dated) else 0
+        if not (steady or is_clock(first[part.time]) or (titles and width > len(titles) + lead)):
             part.time = None
-        lead = any(dated) + (part.time is not None)
+        if part.time is not None:
+            lead += 1
         titles = titles or [""] * (width - lead)
         self.check_channels(len(titles))
         if width > lead + len(titles):
@@ -157,12 +159,13 @@ class LabChartText(BlockReader):
     def _size(self, part: _Part) -> int:
         """How many samples the block spans. The time column, if there is one, checks the interval."""
         torn = len(part.last) > 1 and len(split(part.last[-1], part.separator)) < part.layout.filled
-        rows = part.rows - torn
+        rows = part.rows - 1 if torn else part.rows
         if part.time is None:
             return rows
         part.first_s = self._time(part, part.sample[0])
-        span_s = self._time(part, part.last[-1 - torn]) - part.first_s
-        span_s += DAY_S * (span_s < 0)
+        span_s = self._time(part, part.last[-2 if torn else -1]) - part.first_s
+        if span_s < 0:  # past midnight
+            span_s += DAY_S
         span_s += DAY_S * round(((rows - 1) * part.interval_s - span_s) / DAY_S) if math.isfinite(span_s) else 0
         steps = span_s / part.interval_s
         # Times are printed to seven digits or so.
@@ -202,7 +205,7 @@ class LabChartText(BlockReader):
             if part.placed:
                 rows = rows[np.abs(rows[:, part.time]) < 1e12]
                 since_s = rows[:, part.time] - part.first_s
-                places = np.rint((since_s + DAY_S * (since_s < -1)) / part.interval_s).astype(np.int64)
+                places = np.rint(np.where(since_s < -1, since_s + DAY_S, since_s) / part.interval_s).astype(np.int64)
             self._count += len(rows)
             self._rows, self._places = np.vstack([self._rows[kept], rows]), np.append(self._places[kept], places)
         values = np.full(stop - start, np.nan)
@@ -230,7 +233,9 @@ def _add(part: _Part, lines: list[str], first_line: int) -> None:
 
 def _unit(part: _Part, index: int) -> str:
     name, limit = ((part.keys.get(key, [])[index:] or ["*"])[0] for key in ("UnitName", "Range"))
-    return name if name != "*" else "" if is_missing(limit) else limit.partition(" ")[2]
+    if name != "*":
+        return name
+    return "" if is_missing(limit) else limit.partition(" ")[2]
 
 
 def _start_s(part: _Part) -> float | None:

@@ -53,7 +53,9 @@ def decode_cms50(data: bytes, state: State) -> Decoded:
     """Contec's five-byte frames, as the older CMS50D+ sends them."""
 
     def read(frame: bytes) -> Reading:
-        return Reading(frame[1], FINGER_OUT if frame[0] & 0x10 else PROBE_ERROR if frame[2] & 0x10 else "")
+        if frame[0] & 0x10:
+            return Reading(frame[1], FINGER_OUT)
+        return Reading(frame[1], PROBE_ERROR if frame[2] & 0x10 else "")
 
     return _decode(data, state, 5, _five_bytes, read)
 
@@ -92,7 +94,9 @@ def decode_nonin7(data: bytes, state: State) -> Decoded:
 
 def _five_bytes(data: bytes, at: int) -> int:
     frame = data[at : at + 5]
-    return _MORE if len(frame) < 5 else 5 if frame[0] & 0x80 and frame[1:].isascii() else 0
+    if len(frame) < 5:
+        return _MORE
+    return 5 if frame[0] & 0x80 and frame[1:].isascii() else 0
 
 
 def _contec_packet(data: bytes, at: int) -> int:
@@ -124,8 +128,11 @@ def _decode_nonin(data: bytes, state: State, status_at: int) -> Decoded:
             if counted:
                 readings += [Reading(0, FRAMES_LOST)] * (-place % _NONIN_PACKET)
             place, counted = 0, place == _NONIN_PACKET
-        place += place >= 0
-        fault = PROBE_ERROR if status & 0x40 else FINGER_OUT if status & 0x08 else ""
+        if place >= 0:
+            place += 1
+        fault = FINGER_OUT if status & 0x08 else ""
+        if status & 0x40:
+            fault = PROBE_ERROR
         readings.append(Reading(int.from_bytes(frame[status_at + 1 : 3]), fault))
     return readings, state._replace(place=place, counted=counted)
 

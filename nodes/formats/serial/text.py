@@ -92,7 +92,7 @@ def read_rows(texts: Sequence[str], layout: Layout, begun: tuple[float, ...]) ->
         if line and layout.line_each and len(line.labels) == 1 and line.labels[0] in layout.labels:
             place = layout.labels.index(line.labels[0])
             if place != len(begun):
-                skipped += len(begun) + (place > 0)
+                skipped += len(begun) + 1 if place > 0 else len(begun)
                 begun = ()
             if place == len(begun):
                 begun += line.values

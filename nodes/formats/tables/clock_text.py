@@ -58,7 +58,9 @@ class Clock:
         if third is None and not half and (digits or not day):
             whole = int(first) * 60 + int(second)
         else:
-            hour = int(first) % 12 + 12 * (half in "pP") if half else int(first)
+            hour = int(first)
+            if half:
+                hour = hour % 12 + 12 if half in "pP" else hour % 12
             whole = hour * 3600 + int(second) * 60 + int(third or 0)
         if zone and zone[0] in "+-":
             whole -= int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[3:].lstrip(":") or 0) * 60)
@@ -67,7 +69,11 @@ class Clock:
         fraction = int(digits) / 10 ** (max(len(digits), 3) if sign == ":" else len(digits)) if digits else 0.0
         time_s = self._day * DAY_S + whole + fraction
         if not day and abs(time_s - self._last_s) > 0.75 * DAY_S and whole < DAY_S:
-            turn = 1 if time_s < self._last_s else -1 if time_s - self._last_s > DAY_S - 60 else 0
+            turn = 0
+            if time_s < self._last_s:
+                turn = 1
+            elif time_s - self._last_s > DAY_S - 60:  # a stamp from just before the midnight that has passed
+                turn = -1
             self._day, time_s = self._day + turn, time_s + turn * DAY_S
         self._last_s = time_s
         return time_s
@@ -113,5 +119,5 @@ def _days(text: str) -> dict[str, int]:
     for order in orders:
         year, month, day = (fields[order.index(field)] for field in "ymd")
         with suppress(ValueError):
-            days[order] = date(year + 2000 * (year < 100), month, day).toordinal()
+            days[order] = date(year + 2000 if year < 100 else year, month, day).toordinal()
     return days

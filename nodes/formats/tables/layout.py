@@ -173,8 +173,11 @@ def _first_row(lines: Sequence[str], used: Sequence[int], layout: Layout) -> int
             break
         first = position
     cells = [cell.strip() for cell in cells_of(lines[used[first]], layout.separator)]
-    counted = cells[not cells[0] :] == [str(each) for each in range(len(cells) - (not cells[0]))]
-    return first + (first == 0 and counted and len(cells) + (not cells[0]) > 2)  # as pandas titles bare columns
+    # pandas titles bare columns 0, 1, 2 and so on, after an empty cell if it writes its index.
+    indexed = not cells[0]
+    titles = cells[1:] if indexed else cells
+    counted = titles == [str(each) for each in range(len(titles))] and len(cells) >= (2 if indexed else 3)
+    return 1 if first == 0 and counted else first
 
 
 def _name(layout: Layout, reader: Reader) -> None:

@@ -40,11 +40,7 @@ def line_writer(
     """
     names, kinds = list(columns), list(columns.values())
     pick = itemgetter(*(fields.index(name) for name in names), 0)  # the spare item keeps a lone column a tuple
-    formats = [
-        "%s" if kind is not float or exact else "%.6f" if name.endswith("_s") and not name.endswith("m_s") else "%.8g"
-        for name, kind in columns.items()
-    ]
-    template = ",".join(formats)
+    template = ",".join(_number_format(name) if kind is float and not exact else "%s" for name, kind in columns.items())
     flags = [index for index, kind in enumerate(kinds) if kind is bool]
     texts = [index for index, kind in enumerate(kinds) if kind is str]
 
@@ -93,3 +89,7 @@ def row_reader(spec: EventSpec, names: Sequence[str]) -> Callable[[bytes], Any]:
         return spec.row(*(parse(cells[index]) for index, parse in places))
 
     return row
+
+
+def _number_format(column: str) -> str:
+    return "%.6f" if column.endswith("_s") and not column.endswith("m_s") else "%.8g"

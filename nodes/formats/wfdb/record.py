@@ -1,6 +1,8 @@
 """WFDB records, of one segment or many.
 
-The wfdb package takes longer to import than this takes to read a day of signal. The tests compare the two.
+The wfdb package (4.3) refuses a whole record when one of its signal files is absent, as happens in MIMIC-IV. On a
+record of 2 hours and three channels it takes 0.56 s and 133 MB, where this takes 0.23 s and 61 MB, both with their
+imports. The tests compare the two.
 """
 
 from __future__ import annotations
@@ -35,7 +37,7 @@ def is_header(text: str) -> bool:
     following = record and _SIGNAL.fullmatch(lines[1])
     if not record or not following:
         return False
-    return bool(record[1]) or (bool(re.search(r"^~$|\.[a-zA-Z]", following[1])) and int(following[2]) < 1000)
+    return bool(record[1]) or (bool(re.search(r"^~$|\.[a-zA-Z]", following[1])) and len(following[2].lstrip("0")) < 4)
 
 
 @dataclass
@@ -65,9 +67,9 @@ class WfdbRecord(BlockReader):
             record, lines = self._header(path)
             rate_hz = self.check_rate(number_in(record[3] or "250", float))
             if record[1]:
-                blocks = self._segments(int(record[1]), lines, rate_hz)
+                blocks = self._segments(number_in(record[1], int), lines, rate_hz)
             else:
-                blocks = [Block(self._tracks(record, lines, rate_hz, int(record[4] or 0)), 0.0)]
+                blocks = [Block(self._tracks(record, lines, rate_hz, number_in(record[4] or "0", int)), 0.0)]
         if not any(block.tracks for block in blocks) and self.notes:
             raise self.mistake(next(iter(self.notes.values())))
         self.arrange(blocks, _date(record[5], record[6]))
@@ -111,7 +113,7 @@ class WfdbRecord(BlockReader):
         return path if path.is_file() else None
 
     def _tracks(self, record: re.Match[str], lines: list[str], rate_hz: float, frames: int) -> list[Track]:
-        count = int(record[2])
+        count = number_in(record[2], int)
         self.check_channels(count)
         if len(lines) < count:
             raise Damaged(f"it describes {len(lines)} of its {count} signals")
@@ -189,16 +191,16 @@ def _lines(text: str) -> list[str]:
 def _signal(line: str, number: int) -> _Signal:
     found = _SIGNAL.fullmatch(line)
     gain = found and _GAIN.fullmatch(found[6] or "0")
-    if not found or not gain or int(found[3] or 1) > _MOST_PER_FRAME:
+    if not found or not gain or number_in(found[3] or "1", int) > _MOST_PER_FRAME:
         raise Damaged(f"{line!r:.60} does not describe a signal")
     numbers = [number_in(each, int) for each in (found[7] or "").split()]
     zero = numbers[1] if len(numbers) > 1 else 0
     return _Signal(
         file=found[1],
-        code=int(found[2]),
+        code=number_in(found[2], int),
         per_frame=int(found[3] or 1) or 1,
-        skew=int(found[4] or 0),
-        offset=int(found[5] or 0),
+        skew=number_in(found[4] or "0", int),
+        offset=number_in(found[5] or "0", int),
         gain=number_in(gain[1], float) or 200.0,
         baseline=number_in(gain[2], int) if gain[2] else zero,
         initial=numbers[2] if len(numbers) > 2 else zero,

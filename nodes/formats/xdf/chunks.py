@@ -233,7 +233,7 @@ def _varint(content: bytes, start: int) -> tuple[int, int]:
 
 
 def _as_varint(number: int) -> bytes:
-    width = 1 if number < 1 << 8 else 4 if number < 1 << 32 else 8
+    width = next(width for width in (1, 4, 8) if number < 256**width)
     return bytes([width]) + number.to_bytes(width, "little")
 
 

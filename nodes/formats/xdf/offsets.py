@@ -50,7 +50,8 @@ class Offsets:
             count = self._before_reset(rest)
             result[done : done + count] += span.offset_s + span.drift * (rest[:count] - span.first_s)
             self._last_s = rest.item(count - 1) if count == len(rest) else -np.inf
-            self._index += count < len(rest)
+            if count < len(rest):
+                self._index += 1
             done += count
         return result
 
@@ -58,7 +59,8 @@ class Offsets:
         if self._index + 1 == len(self._spans):
             return len(stamps)
         own, following = self._spans[self._index : self._index + 2]
-        later = _distance(stamps, following) < _distance(stamps, own) - _SILENCE_S * (following.first_s < own.last_s)
+        margin_s = _SILENCE_S if following.first_s < own.last_s else 0.0
+        later = _distance(stamps, following) < _distance(stamps, own) - margin_s
         if following.first_s < own.last_s:  # the spans may overlap, and then only the step back tells them apart
             later &= _distance(stamps, own) > 4 * _SILENCE_S
             later |= np.diff(stamps, prepend=self._last_s) < -_RESET_S

@@ -157,7 +157,7 @@ class XdfFile(Reader):
             if header.rate_hz and rate_hz != header.rate_hz:
                 self.note(f"{header.name!r} declares {header.rate_hz:g} Hz, but its stamps give {rate_hz:.4g} Hz.")
             remote = any(abs(span.offset_s) > _NETWORK_ERROR_S for span in stream.spans)
-            error_s = _SYNC_ERROR_S + _NETWORK_ERROR_S * remote + pace.spread_s / 4
+            error_s = _SYNC_ERROR_S + (_NETWORK_ERROR_S if remote else 0.0) + pace.spread_s / 4
             channels = tuple(next(left) for _ in header.labels)
             specs.append(SignalSpec(channels, rate_hz, header.units, f"{header.name} ({stream.id})", error_s))
         return specs

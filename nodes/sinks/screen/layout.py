@@ -84,10 +84,11 @@ def describe(run: RunContext, inputs: ManyIn, span_s: float, note: str) -> Layou
     streams = [_stream_info(run, reader) for reader in inputs.events]
     traces = _traces(run, inputs.signals, streams)
     simulated = any(source.details().get("simulated") for source in sources)
+    origin = "live" if run.live else "playback"
     return Layout(
         graph=run.graph,
         folder=run.folder and run.folder.resolve(),
-        origin="simulated" if simulated else "live" if run.live else "playback",
+        origin="simulated" if simulated else origin,
         paced=run.live or run.realtime,
         start_s=min((getattr(source, "start_s", None) or 0.0 for source in sources), default=0.0),
         length_s=max((source.length_s or 0.0 for source in sources), default=0.0) or None,

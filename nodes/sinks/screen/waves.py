@@ -97,7 +97,8 @@ class Waves(Lanes):
             Trace(info, info.beats in pulses, theme.COLOURS[index % len(theme.COLOURS)], not index)
             for index, info in enumerate(layout.traces)
         ]
-        super().__init__(self.traces, markers, f"{layout.hidden_traces} more not shown" * bool(layout.hidden_traces))
+        caption = f"{layout.hidden_traces} more not shown" if layout.hidden_traces else ""
+        super().__init__(self.traces, markers, caption)
         self.span_s = layout.span_s
         self.end_s = 0.0
         self._start_s = layout.start_s

@@ -98,8 +98,9 @@ class LabChart(Reader[Block | Ticks | Comment | End]):
                 self.busy = False
             except (com_error, AttributeError) as error:
                 self.busy = _is_busy(error)
-                self.refused += self.busy
-                if not self.busy:
+                if self.busy:
+                    self.refused += 1
+                else:
                     if not attached:
                         raise SettingError("from", _not_running(error)) from None
                     self._end("LabChart closed")
@@ -152,14 +153,11 @@ class LabChart(Reader[Block | Ticks | Comment | End]):
         length, tick_s = int(document.GetRecordLength(record)), float(document.GetRecordSecsPerTick(record))
         if length <= 0 or not tick_s > 0:
             return
-        # A block that was under way is joined at its present end.
-        first = (
-            length - 1
-            if self._joining
-            else self._ended[1]
-            if record == self._ended[0] and self._ended[1] <= length
-            else 0
-        )
+        first = 0
+        if self._joining:  # a block that was under way is joined at its present end
+            first = length - 1
+        elif record == self._ended[0] and self._ended[1] <= length:
+            first = self._ended[1]
         channels = {}
         for number in range(1, int(document.NumberOfChannels) + 1):
             unit = str(document.GetUnits(number, record + 1) or "").strip()

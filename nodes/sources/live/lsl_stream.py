@@ -149,7 +149,8 @@ class LslStream:
             await asyncio.sleep(0.1 if self.track else _QUIET_S)
             return
         kind = f"{self.name} has changed"
-        self._restarts += link.uid != self._uid
+        if link.uid != self._uid:
+            self._restarts += 1
         self._uid = link.uid
         if link.layout != self._layout:
             self._node.alarm(kind, f"{self.name} came back with other channels, units or rate, and is not read")

@@ -131,7 +131,7 @@ class Text(Dialect):
         self.skipped += skipped + len(rows) - len(timed)
         if timed:
             out = fault_code(FINGER_OUT)
-            self._timing.add(track, time_s, np.array([(*row.values, out * row.finger_out) for row in timed]))
+            self._timing.add(track, time_s, np.array([(*row.values, out if row.finger_out else 0) for row in timed]))
         return bool(timed)
 
     def _lines(self, time_s: float, data: bytes) -> list[str]:
@@ -179,7 +179,9 @@ def diagnose(data: bytes, protocol: str, baud: int) -> str:
         )
     texts, _ = split_lines(data, b"")
     others = [name for name, each in PROTOCOLS.items() if each.decode and fits(each.decode, data)]
-    if others := [name for name in others + ["text"] * bool(find_layout(texts, _LEAST_ROWS)) if name != protocol]:
+    if find_layout(texts, _LEAST_ROWS):
+        others.append("text")
+    if others := [name for name in others if name != protocol]:
         return (
             f"protocol={protocol} is wrong for it. Its data fits " + " or ".join(f"protocol={n}" for n in others) + "."
         )

@@ -163,7 +163,11 @@ def _rising_column(names: Sequence[str], rows: Floats, asked: str | None) -> int
     named = [column for column in rising if _TIME_NAME.fullmatch(names[column])]
     # A slow signal can rise for seconds too, so an unnamed column must rise evenly, and be the only such one.
     even = [column for column in rising if _is_even(rows[:, column])]
-    return None if len(names) == 1 else named[0] if named else even[0] if len(even) == 1 else None
+    if len(names) == 1:
+        return None
+    if named:
+        return named[0]
+    return even[0] if len(even) == 1 else None
 
 
 def _is_even(ticks: Floats) -> bool:

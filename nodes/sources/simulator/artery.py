@@ -67,6 +67,7 @@ class Artery:
             )
             late = since / self._subject.stretch - _REBOUND_S
             wave = forward + sign * flow.reflection * backward + _REBOUND * _hump(late, 0.08, 0.14)
-            wave += flow.runoff * _hump(late + 0.22, 0.15, 0.4) * (sign < 0)
+            if sign < 0:
+                wave += flow.runoff * _hump(late + 0.22, 0.15, 0.4)
             out[near] += beat.height * flow.forward_m_s * beat.pwv_m_s**power * wave
         return out

@@ -13,6 +13,8 @@ from openpyxl import Workbook
 from scipy.io import savemat
 
 from pulsegraph.engine import UserError, YamlMap
+from pulsegraph.nodes.formats import Hints
+from pulsegraph.nodes.formats.detect import open_reader
 from pulsegraph.nodes.formats.tables.small_table import read_small_table
 from pulsegraph.nodes.formats.xdf.chunks import encode_boundary, encode_numbers, encode_texts
 from support.files import cfwb, labchart_block, read, saved, wave, xdf, xdf_header, xdf_offset
@@ -67,6 +69,7 @@ PATCHES = [
     b"-",
     b"e99",
     b"9" * 12,
+    b"9" * 400,
     b"nan",
     b"inf",
     b"\xff\xff\xff\x7f",
@@ -117,3 +120,28 @@ def test_a_damaged_yaml_file(folder, edits, kept):
     text = b"version: 1\nbase: &a {x: 1.5e3, y: [a, 'b']}\nnodes:\n  n: {<<: *a, z: \"${p}\"}\n  t: |\n    text\n"
     with suppress(UserError):
         assert isinstance(YamlMap.read(saved(folder, damaged(text, edits, kept))), dict)
+
+
+@pytest.mark.parametrize("bug", [ValueError, IndexError, KeyError, TypeError, AttributeError])
+@pytest.mark.parametrize(
+    ("kind", "place"),
+    [
+        ("edf", "edf.reader._signals"),
+        ("edf", "edf.reader.decode_integers"),
+        ("wfdb", "wfdb.record._signal"),
+        ("wfdb", "wfdb.samples.decode"),
+        ("matlab", "arrays.matlab._matrix"),
+        ("npz", "arrays.variables._flatten"),
+        ("labchart matlab", "labchart.matlab._block_numbers"),
+        ("xlsx", "tables.sheets._line"),
+    ],
+)
+def test_a_bug_in_a_reader_is_not_laid_at_the_file(folder, monkeypatch, kind, place, bug):
+    def broken(*_):
+        raise bug("a bug")
+
+    monkeypatch.setattr(f"pulsegraph.nodes.formats.{place}", broken)
+    path = saved(folder, SAMPLES[kind])
+    with pytest.raises(bug, match="a bug"):
+        reader = open_reader(path, Hints())
+        list(reader.read({index: range(len(spec.channels)) for index, spec in enumerate(reader.streams)}))

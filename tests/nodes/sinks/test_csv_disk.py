@@ -1,7 +1,7 @@
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.sinks.csv import Csv
 from support import read_table
-from support.recording import Script, flushed, samples, small_disk
+from support.scripted import Script, flushed, samples, small_disk
 
 
 def table_of(items, folder):

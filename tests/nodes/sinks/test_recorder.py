@@ -11,7 +11,7 @@ from pulsegraph.nodes.formats.batch import Gap, Idle, Samples
 from pulsegraph.nodes.formats.recording.replay import Replay
 from pulsegraph.nodes.sinks.recorder import Recorder
 from support.kills import kill_once
-from support.recording import SPEC, flushed, joined, only, replayed, samples, scripted, small_disk
+from support.scripted import SPEC, flushed, joined, only, replayed, samples, scripted, small_disk
 
 
 def test_pyxdf_opens_it_as_it_is_with_the_gap(tmp_path, caplog):

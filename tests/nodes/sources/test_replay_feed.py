@@ -10,7 +10,7 @@ from pulsegraph.nodes.formats.xdf.chunks import Tag, read_chunks
 from pulsegraph.nodes.sources.sim_feed import simulation
 from support import sets
 from support.lsl import lsl_network
-from support.recording import flushed, joined, only, replayed, samples, scripted
+from support.scripted import flushed, joined, only, replayed, samples, scripted
 
 
 def results(folder):

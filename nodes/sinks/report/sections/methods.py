@@ -27,7 +27,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         groups: dict[tuple[str, str], list[str]] = {}
         for name, unit, rate, clock in channels[:_MOST_CHANNELS]:
             groups.setdefault((rate, clock), []).append(f"{name} ({unit})" if unit else name)
-        caption = f"The first {_MOST_CHANNELS} of {len(channels)} channels." * (len(channels) > _MOST_CHANNELS)
+        caption = f"The first {_MOST_CHANNELS} of {len(channels)} channels." if len(channels) > _MOST_CHANNELS else ""
         rows = [[", ".join(names), rate, clock] for (rate, clock), names in groups.items()]
         yield Table(["Channels in the input", "Rate (Hz)", "Clock"], rows, caption, right=["Rate (Hz)"])
     steps = []

@@ -111,7 +111,7 @@ def _gaps(run: RunFolder) -> Iterator[Block]:
         reason = f"{gap['reason']}, to the end" if gap["end_s"] is None else gap["reason"]
         rows.append([clock(gap["start_s"]), gap["start_s"], length_s, ", ".join(gap["channels"]), reason])
     longest = sorted(sorted(rows, key=lambda row: -row[2])[:_MOST_ROWS], key=lambda row: row[1])
-    caption = f"The {_MOST_ROWS} longest; run.json lists the rest." * (len(rows) > _MOST_ROWS)
+    caption = f"The {_MOST_ROWS} longest; run.json lists the rest." if len(rows) > _MOST_ROWS else ""
     header = ["At", "Start (s)", "Length (s)", "Channels", "Cause"]
     yield Table(header, longest, caption, {"Start (s)": 3, "Length (s)": 3})
 

@@ -8,7 +8,6 @@ import time
 from base64 import b64decode
 from html.parser import HTMLParser
 from statistics import median
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -24,14 +23,13 @@ from pulsegraph.nodes.sinks.report import (
     RunFolder,
     Table,
     Text,
-    page,
     plot_trend,
     plot_wave,
     render_page,
     subplots,
     write_report,
 )
-from pulsegraph.nodes.sinks.report.sections import overview, quality, results
+from pulsegraph.nodes.sinks.report.sections import overview, quality
 from pulsegraph.tools.cli import main
 from support import Rows, read_table
 
@@ -150,19 +148,22 @@ def test_a_failed_run_without_a_beat_says_both(tmp_path):
 
 
 def test_a_section_that_raises_leaves_the_others_and_is_not_hidden(copied, monkeypatch):
-    broken = SimpleNamespace(__name__="sections.broken", blocks=lambda run: 1 / 0)
-    monkeypatch.setattr(page, "sections", lambda: [broken, overview])
+    monkeypatch.setattr(overview, "blocks", lambda run: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         write_report(copied)
     text = Page((copied / "report.html").read_text(encoding="utf-8")).text
-    assert re.search("broken. is incomplete.*SIMULATED", text, re.DOTALL)
+    assert re.search("overview. is incomplete.*Signal quality", text, re.DOTALL)
 
 
-def test_what_a_section_covers_is_not_repeated(finished, monkeypatch):
-    monkeypatch.setattr(results, "sections", lambda: [SimpleNamespace(covers=lambda run: ["pwv"])])
-    text = text_of(results, finished)
-    assert "b/a" in text
-    assert "PTT" not in text
+def test_what_a_section_covers_is_not_repeated(copied, monkeypatch):
+    def results_text():
+        text = Page(write_report(copied).read_text(encoding="utf-8")).text
+        return text[text.index("esults") : text.index("Signals")]
+
+    assert "PTT" in results_text()
+    monkeypatch.setattr(overview, "covers", lambda run: ["pwv"], raising=False)
+    assert "b/a" in results_text()
+    assert "PTT" not in results_text()
 
 
 @pytest.mark.parametrize(

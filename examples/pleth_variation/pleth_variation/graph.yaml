@@ -1,0 +1,13 @@
+version: 1
+description: How much the pulse's height varies with breathing. An example, not a validated measure.
+include: parts/common
+params:
+  ppg: {help: "The pulse channel", default: null}
+  beats: {help: "How many pulses are compared; they should span a breath", default: 8}
+  report: {help: "Write report.html when the run ends", default: true}
+output: variation
+nodes:
+  source: {channels: {ppg: "${ppg}"}}
+  beats: {type: pulse_beats, in: source.ppg}
+  variation: {type: pleth_variation, in: beats, beats: "${beats}"}
+  table: {type: csv, in: variation, file: variation.csv}
