@@ -14,7 +14,7 @@ from pulsegraph.engine import Graph, UserError
 from pulsegraph.tools.cli import main
 from pulsegraph.tools.launch import launch
 from pulsegraph.tools.options import load_graph
-from support import PULSEGRAPH, read_table, sets
+from support import PULSEGRAPH, cli, read_table, sets
 
 
 def status(*arguments):
@@ -26,7 +26,7 @@ def status(*arguments):
 def test_run_writes_the_documented_files(tmp_path, capsys):
     options = sets(input="sim://rest?rate_hz=250", distance_m=0.5)
     assert status("run", "pwv", *options, "--duration", 20, "--out", tmp_path) == 0
-    assert float(re.search(r"pwv_m_s: median ([\d.]+)", capsys.readouterr().out)[1]) == pytest.approx(8, abs=0.1)
+    assert float(re.search(r"PWV ([\d.]+) m/s", capsys.readouterr().out)[1]) == pytest.approx(8, abs=0.1)
     rows = read_table(tmp_path / "pwv.csv")
     assert {"time_s", "ptt_ms", "pwv_m_s", "ok", "reason"} <= rows[0].keys()
     assert ({row["ok"] for row in rows}, rows[0]["rate_bpm"]) == ({"true", "false"}, "")
@@ -127,7 +127,7 @@ def test_the_lists_keep_names_and_words_apart():
     [
         ("pulse", "Heart rate 6"),
         ("ecg", "Heart rate 6"),
-        ("pwv", "PWV 8"),
+        ("pwv", "PWV 7.9"),
         ("cfpwv", "cfPWV "),
         ("cfpwv-gated", "cfPWV "),
         ("bapwv", "baPWV 1"),
@@ -155,8 +155,8 @@ def test_the_result_leads_with_the_answer_and_is_short(tmp_path, capsys, name, a
 
 
 def test_a_run_with_numba_switched_off_gives_the_same_beats(tmp_path):
-    graph = "include: pwv\nnodes:\n  low: {type: lowpass, in: source, cutoff_hz: 9}\n  slow: {type: resample, in: low, rate_hz: 50}\n"
-    (tmp_path / "graph.yaml").write_text(graph)
+    low, slow = {"type": "lowpass", "in": "source", "cutoff_hz": 9}, {"type": "resample", "in": "low", "rate_hz": 50}
+    (tmp_path / "graph.yaml").write_text(json.dumps({"include": "pwv", "nodes": {"low": low, "slow": slow}}))
     words = ["graph.yaml", "sim://rest?rate_hz=125&duration_s=12", "distance_m=0.5", "ecg=ecg", "method=patching"]
     for switch in "01":
         done = cli("run", *words, "--out", switch, cwd=tmp_path, env=os.environ | {"NUMBA_DISABLE_JIT": switch})

@@ -82,11 +82,8 @@ class Port(Reader[Read]):
 
         kind: Any = serialx.Serial  # this platform's class, though it is typed as their abstract base
         first, port_errors = True, _port_errors()
-        refusals: tuple[type[Exception], ...] = (
-            *port_errors,
-            ValueError,
-            OverflowError,
-        )  # the last two for a name or a rate that it cannot take
+        # The last two are for a name or a rate that the port cannot take.
+        refusals: tuple[type[Exception], ...] = (*port_errors, ValueError, OverflowError)
         while first or not self.stopping.wait(_REOPEN_S):
             # Software flow control stays off: it would swallow the values 0x11 and 0x13.
             port = kind(self.path, self._baud, parity=self._protocol.parity, read_timeout=_READ_S, write_timeout=1.0)

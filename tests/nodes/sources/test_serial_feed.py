@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph, UserError
+from pulsegraph.nodes.sources.live.serial_port import Port
 from support import recording
 from support.live import compare, pulse_graph, recovery_s, simulated
 from support.scoring import capnobase_case
@@ -79,6 +80,15 @@ def test_unplugging_fingers_and_noise_each_leave_one_gap(tmp_path):
     assert commands.count(0xA1) >= 2
     assert 0xAF in commands
     assert results[-1].info["sources"]["source"]["devices"][0]["skipped_bytes"] == 10
+
+
+def test_a_bug_in_the_loop_is_not_taken_for_an_unplugged_device(tmp_path, monkeypatch):
+    def listen(self, port):
+        raise AttributeError("a slip of ours")
+
+    monkeypatch.setattr(Port, "_listen", listen)
+    (result,) = together([device(tmp_path, "nonin2", MODELS["nonin2"].frames(levels("nonin2")))], 3)
+    assert isinstance(result, AttributeError)
 
 
 def test_mistakes_are_named_and_odd_sketches_read(tmp_path):

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from pulsegraph.engine import Graph
-from pulsegraph.nodes.sinks.report import write_report
+from pulsegraph.engine import Graph, registered
+from pulsegraph.nodes.sinks.report import RunFolder, render_page
 from pulsegraph.nodes.sinks.screen import why_no_window
 from support import need, read_table
 
@@ -76,6 +76,14 @@ def turned_round(value):
     return [turned_round(item) for item in value] if isinstance(value, list) else value
 
 
+def studies_page(folder):
+    """The lines of the studies' sections. The general ones list whatever there is, in the order of the graph."""
+    run, sections = RunFolder(folder), [registered("sections").load(name) for name in registered("sections")]
+    own = [section for section in sections if ".studies." in section.__name__ and section.covers(run)]
+    assert own
+    return render_page("", (block for section in own for block in section.blocks(run))).splitlines()
+
+
 @pytest.mark.parametrize(
     ("name", "more"),
     [
@@ -87,12 +95,12 @@ def turned_round(value):
         ),
     ],
 )
-def test_a_report_does_not_depend_on_the_order_of_keys(tmp_path, name, more):
+def test_a_section_does_not_depend_on_the_order_of_keys(tmp_path, name, more):
     Graph.load(name, **case(name, **more)).run(tmp_path, collect=())
-    before = write_report(tmp_path).read_text("utf-8")
+    before = studies_page(tmp_path)
     for file in (tmp_path / "summary.json", tmp_path / "run.json"):
         file.write_text(json.dumps(turned_round(json.loads(file.read_text("utf-8")))))
-    assert write_report(tmp_path).read_text("utf-8").splitlines() == before.splitlines()
+    assert studies_page(tmp_path) == before
 
 
 def test_a_panel_is_not_fooled_by_a_class_of_the_same_name_and_loads_no_compiler():

@@ -39,9 +39,9 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         if not (nodes := run.nodes(kind)):
             continue
         yield Heading(title)
-        found = {node: run.summary[node] for node in nodes if run.summary.get(node, {}).get("ok")}
         sides, ratios = _sides(run, nodes)
-        for node in nodes:
+        found = {node: run.summary[node] for node in sides if run.summary.get(node, {}).get("ok")}
+        for node in sides:
             if node not in found:
                 yield Text(f"{sides[node]}: there is no good beat, or the run was cut short.", "warning")
         if found:
@@ -64,12 +64,12 @@ def blocks(run: RunFolder) -> Iterator[Block]:
 
 
 def _sides(run: RunFolder, nodes: list[str]) -> tuple[dict[str, str], dict[str, Any]]:
-    """What to call each node, and the ratios if they are two legs."""
+    """What to call each node, in the order of the page, and the ratios if they are two legs."""
     for node in run.nodes("left_right"):
         sides = {run.inputs(node, side)[0]: side.capitalize() for side in ("left", "right")}
         if set(sides) == set(nodes):
             return sides, run.summary.get(node, {})
-    return {node: node.capitalize() for node in nodes}, {}
+    return {node: node.capitalize() for node in sorted(nodes)}, {}
 
 
 def _indices(
