@@ -1,6 +1,6 @@
 """Every public name of the product, by what it belongs to.
 
-`python tests/support/surface.py` adds the new ones to tests/public_names.json. It never takes one out.
+`python -m support.surface`, run in tests/, adds the new ones to public_names.json. It never takes one out.
 """
 
 import ast
