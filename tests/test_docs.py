@@ -13,7 +13,8 @@ from pulsegraph.tools.reference import reference
 from support import PULSEGRAPH, cli
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = ["README.md", "CONTRIBUTING.md", "examples/README.md"]
+PAGES += sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))
 
 
 def follow(page, folder):
@@ -31,7 +32,7 @@ def follow(page, folder):
 
 
 def test_writing_a_graph(tmp_path):
-    assert follow("graphs.md", tmp_path) == 4
+    assert follow("graphs.md", tmp_path) == 5
     assert (tmp_path / "velocity" / "steady.csv").read_text().count("true") > 100
 
 
@@ -47,8 +48,9 @@ def test_the_node_reference_is_current():
     assert (ROOT / "docs" / "nodes.md").read_text("utf-8") == reference() + "\n"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_is_listed_and_its_links_lead_somewhere(page):
-    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_is_listed_and_its_links_lead_somewhere(name):
+    page = ROOT / name
+    assert name == "README.md" or f"({name})" in (ROOT / "README.md").read_text("utf-8")
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
