@@ -22,7 +22,9 @@ def test_no_public_name_is_gone_or_out_of_its_place(present):
 
 
 def test_a_new_public_name_is_listed(present):
-    assert list(missing(present, PROMISED)) == [], "If these are meant to be public: python -m support.surface in tests/"
+    assert list(missing(present, PROMISED)) == [], (
+        "If these are meant to be public: python -m support.surface in tests/"
+    )
 
 
 def test_a_removal_and_a_change_of_order_are_both_seen():

@@ -30,7 +30,7 @@ def parse_sets(sets: list[str] | None) -> dict[str, str | None]:
     for each in sets or ():
         name, equals, value = each.partition("=")
         if not equals:
-            raise typer.BadParameter(f"write {name!r} as NAME=VALUE.", param_hint="--set")
+            raise typer.BadParameter(f"write {name!r} as NAME=VALUE.")
         params[name.strip()] = None if value in ("", "null") else value
     return params
 

@@ -113,14 +113,14 @@ class BlockReader(Reader):
             unit, rates = tracks[0].unit, [track.rate_hz for track in tracks]
             if any(unit_factor(track.unit, unit) is None for track in tracks):
                 units = ", ".join(sorted({repr(track.unit) for track in tracks}))
-                self.note(f"{name!r} changes its unit between blocks ({units}). Read one with --set block=N.")
+                self.note(f"{name!r} changes its unit between blocks ({units}). Read one with block=N.")
                 unit = ""
             if max(rates) > _MOST_RATIO * min(rates):
-                raise self.mistake(f"the rates of {name!r} differ too much between blocks. Use --set block=N.", "block")
+                raise self.mistake(f"the rates of {name!r} differ too much between blocks. Use block=N.", "block")
             if max(rates) > min(rates):
                 self.note(
                     f"the blocks differ in rate ({min(rates):g} to {max(rates):g} Hz), so the slower ones are "
-                    "interpolated to the fastest. --set block=N reads one block at its own rate.",
+                    "interpolated to the fastest. block=N reads one block at its own rate.",
                     "rates",
                 )
             merged.append(tracks[0]._replace(unit=unit, rate_hz=max(rates)))

@@ -146,7 +146,7 @@ class Stamped:
             raise SettingError(
                 "time_column",
                 f"after {max(self._last_s, 0):.1f} s the time stamps jump by years. Was the clock set while recording? "
-                "A table's stamps can be ignored with --set time_column=none --set rate_hz=HZ.",
+                "A table's stamps can be ignored with time_column=none rate_hz=HZ.",
             )
         rate_hz = self._pace.rate_hz
         grid = (np.rint(times[0] * rate_hz) + np.arange(len(times))) / rate_hz

@@ -46,7 +46,9 @@ def test_the_command_runs_as_printed(tmp_path, command):
     unclear = json.loads(command("inspect", path, "--json"))
     assert list(unclear["needs"]) == ["rate_hz"] and unclear["command"].endswith("--set rate_hz=HZ")
     assert unclear["channels"][0] == {"name": "Resp", "unit": "", "rate_hz": None, "samples": 2000}
-    words = shlex.split(command("inspect", path, "--set", "rate_hz=100").splitlines()[-1])
+    told = command("inspect", path, "--set", "rate_hz=100")
+    assert command("inspect", path, "rate_hz=100") == told
+    words = shlex.split(told.splitlines()[-1])
     command(*words[1:], "--out", tmp_path / "run")
     assert len((tmp_path / "run" / "beats.csv").read_text().splitlines()) > 20
 

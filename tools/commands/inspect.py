@@ -9,11 +9,12 @@ from ..options import parse_sets
 
 def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recording, or an earlier run's folder.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    sets: Annotated[
+    words: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="rate_hz, time_column, time_unit or block."),
+        typer.Argument(metavar="[NAME=VALUE]...", help="rate_hz, time_column, time_unit or block."),
     ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    sets: Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="The same as above.")] = None,
 ) -> None:
     """Tell what a recording holds, and how to run it. The whole file is read."""
     import json
@@ -21,5 +22,5 @@ def command(
     from ..inspection.survey import survey
     from ..inspection.text import as_text
 
-    facts = survey(file, parse_sets(sets))
+    facts = survey(file, parse_sets([*(words or ()), *(sets or ())]))
     print(json.dumps(facts, indent=2, allow_nan=False) if as_json else as_text(facts))

@@ -42,7 +42,7 @@ class Replay:
         if not self._files:
             raise UserError(
                 f"{folder} holds no recording. By default only a live input is recorded; "
-                "use that run's own input, or record a run with --set record=true."
+                "use that run's own input, or record a run with record=true."
             )
         try:
             self._heads = {number: head for number, path in self._files.items() if (head := read_layout(path))}

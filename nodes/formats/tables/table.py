@@ -53,8 +53,8 @@ class Table(Reader):
             raise self.mistake(f"there is no block {block}: the file has 1.", "block")
         elif not (rate_hz := self.hints.rate_hz or rate_hz):
             raise self.mistake(
-                "it has no time column, and states no rate. Give the rate with --set rate_hz=HZ, "
-                "or name a time column with --set time_column=NAME and --set time_unit=UNIT.",
+                "it has no time column, and states no rate. Give the rate with rate_hz=HZ, "
+                "or name a time column with time_column=NAME and time_unit=UNIT.",
                 "rate_hz",
             )
         names = unique(columns[index].name or f"Column {index + 1}" for index in self._columns)
@@ -135,7 +135,7 @@ class Table(Reader):
         if rates and max(rates) > 1.05 * min(rates):
             raise self.mistake(
                 f"the time starts again, at another rate ({min(rates):.4g} and {max(rates):.4g} Hz). "
-                "Read one part with --set block=N.",
+                "Read one part with block=N.",
                 "block",
             )
         return head

@@ -133,7 +133,7 @@ class _Finder:
                     raise self._not_rising(index)
         for index in steady:
             if self._columns[index].name and not hints.time_unit:
-                self._reader.note(f"{self._name(index)!r} is taken to be the time. --set time_column changes that.")
+                self._reader.note(f"{self._name(index)!r} is taken to be the time. time_column=NAME changes that.")
         return steady
 
     def best(self, indices: list[int]) -> Timing | None:
@@ -153,7 +153,7 @@ class _Finder:
         ):
             names = " and ".join(repr(self._name(index)) for index in indices)
             raise self._reader.mistake(
-                f"{names} could each be the time, and they disagree. Choose with --set time_column=NAME.", "time_column"
+                f"{names} could each be the time, and they disagree. Choose with time_column=NAME.", "time_column"
             )
         for index in others:  # a device's own timer, in a unit that the stated column settles
             unit = self._unit_for(index, rate_hz)
@@ -163,7 +163,7 @@ class _Finder:
         if self._hints.rate_hz and abs(rate_hz / self._hints.rate_hz - 1) > _SAME_RATE:
             raise self._reader.mistake(
                 f"rate_hz is {self._hints.rate_hz:g}, but {self._name(best.column)!r}, in {best.unit}, gives "
-                f"{rate_hz:.5g} Hz. Leave rate_hz out, or ignore the column with --set time_column=none.",
+                f"{rate_hz:.5g} Hz. Leave rate_hz out, or ignore the column with time_column=none.",
                 "rate_hz",
             )
         return best
@@ -186,7 +186,7 @@ class _Finder:
         ):
             raise self._reader.mistake(
                 f"{self._name(index)!r} may hold hours and minutes, or minutes and seconds. "
-                "Give the rate with --set time_column=none --set rate_hz=HZ.",
+                "Give the rate with time_column=none rate_hz=HZ.",
                 "time_column",
             )
         return Timing(index, unit, scale, pace)
@@ -212,19 +212,19 @@ class _Finder:
             if not dated and (unit != "s" or step < 5e-4):
                 rate = f"{1 / (step * UNITS_S[unit]):.4g} Hz"
                 self._reader.note(
-                    f"{name!r} names no unit, and is read as {unit} ({rate}). --set time_unit changes that."
+                    f"{name!r} names no unit, and is read as {unit} ({rate}). time_unit=UNIT changes that."
                 )
             return unit
         raise self._reader.mistake(
             f"the time column {name!r} names no unit, and rises by {step:.4g} a row. Say whether that is s, ms, us or "
-            "min with --set time_unit=UNIT, or give the rate with --set rate_hz=HZ.",
+            "min with time_unit=UNIT, or give the rate with rate_hz=HZ.",
             "time_unit",
         )
 
     def _not_rising(self, index: int) -> Exception:
         return self._reader.mistake(
             f"the times in {self._name(index)!r} do not rise from row to row. Sort the rows, name another column with "
-            "--set time_column=NAME, or ignore it with --set time_column=none --set rate_hz=HZ.",
+            "time_column=NAME, or ignore it with time_column=none rate_hz=HZ.",
             "time_column",
         )
 

@@ -105,7 +105,7 @@ def test_npy(tmp_path):
     path = tmp_path / "file.npy"
     np.save(path, np.array([PPG, ECG], np.float32))
     assert_allclose(read(path, rate_hz=100)["Column 2"].values, ECG, rtol=1e-6)
-    with pytest.raises(SettingError, match="--set rate_hz="):
+    with pytest.raises(SettingError, match="rate_hz=HZ"):
         read(path)
     np.save(path, np.rec.fromarrays([np.arange(400) * 10, PPG], names="time_ms,ppg"))
     assert read(path)["ppg"].rate_hz == 100
