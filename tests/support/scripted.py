@@ -38,7 +38,7 @@ class Script(Source):
             elif isinstance(item, Marker):
                 self.markers.emit(item)
             else:
-                self._pump()
+                self.__engine__.pump()
                 await item(self.run)
 
 

@@ -94,7 +94,8 @@ def test_formats_metadata_markers_and_ways_to_find_a_stream():
     assert set(every["source.markers"]["text"]) == {"größer", "7"}
     names = [spec["channels"] for spec in joined.info["sources"]["source"]["streams"]]
     assert names == [['Kim\'s, "left"'], ["ch1", "ch2"]]
-    assert len(quoted["source"]["time_s"]) == len(unrated["source"]["time_s"]) == pytest.approx(150, abs=1)
+    # The sample that is due at exactly 3 s falls on either side of the end, in each run for itself.
+    assert [len(run["source"]["time_s"]) for run in (quoted, unrated)] == pytest.approx([150, 150], abs=1)
     assert "not on LSL's clock" in foreign.info["notices"][0]["text"]
     assert foreign.info["sources"]["source"]["streams"][0]["clock_error_s"] >= 0.02
     assert foreign.info["start_utc"][:4] == every.info["start_utc"][:4]

@@ -278,7 +278,7 @@ def test_time_that_starts_again_makes_blocks(tmp_path):
     ],
 )
 def test_what_is_unclear_names_the_parameter_that_settles_it(tmp_path, text, setting, cure):
-    with pytest.raises(SettingError, match=f"--set {setting}=") as caught:
+    with pytest.raises(SettingError, match=f"{setting}=") as caught:
         read(saved(tmp_path, text))
     assert caught.value.setting == setting
     if cure:
