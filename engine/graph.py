@@ -18,6 +18,7 @@ from .loader import EVERYTHING, MAIN, Loader, NodeSpec, find_graph, read_inputs
 from .node import Node
 from .params import Param, assign
 from .plan import make_plan
+from .registry import registered
 from .result import Collector, EventCollector, Result, RunError
 from .runner import Runner, stop_on_signals
 from .schema import graph_schema
@@ -64,7 +65,8 @@ class Graph:
         """Load a YAML file or a bundled graph, with values for its parameters."""
         path, loader = find_graph(graph), Loader()
         file = loader.read(path)
-        loaded = cls(path.stem)
+        by_name = isinstance(graph, str) and graph in registered("graphs")
+        loaded = cls(Path(graph).name if by_name else path.stem)
         loaded.params = assign(file.params, params, "--set {}=VALUE")
         loader.expand(file, loaded.params)
         loaded._specs, loaded._aliases = loader.nodes, loader.aliases

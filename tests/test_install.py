@@ -69,6 +69,7 @@ def test_the_example_study_is_in_the_list_the_terminal_the_report_and_the_window
     assert "pleth-variation" not in cli("graphs").stdout
     done = cli("run", "pleth-variation", "sim://ventilated?variation_pct=25&rate_hz=250", "--out", "run", **there)
     assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("Done: pleth-variation, ")
     assert done.stdout.splitlines()[1].startswith("  Pleth variation 2")
     found = [
         float(row["variation_pct"]) for row in read_table(tmp_path / "run" / "variation.csv") if row["ok"] == "true"

@@ -5,9 +5,9 @@ params:
   ppg: {help: "The pulse channel", default: null}
   beats: {help: "How many pulses are compared; they should span a breath", default: 8}
   report: {help: "Write report.html when the run ends", default: true}
-output: variation
+output: pleth_variation
 nodes:
   source: {channels: {ppg: "${ppg}"}}
   beats: {type: pulse_beats, in: source.ppg}
-  variation: {type: pleth_variation, in: beats, beats: "${beats}"}
-  table: {type: csv, in: variation, file: variation.csv}
+  pleth_variation: {type: pleth_variation, in: beats, beats: "${beats}"}
+  table: {type: csv, in: pleth_variation, file: variation.csv}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QGridLayout
 
 from pulsegraph.engine import Marker
@@ -22,6 +23,7 @@ from .lanes import Lane, Lanes
 from .layout import StreamInfo
 
 _MOST_TRENDS = 4
+_LEAST_SIZE = 10
 
 
 class Number:
@@ -32,7 +34,8 @@ class Number:
         self._row: Any = None
         self.widget = theme.card()
         number_size = 44 if large else 30
-        self.value = theme.label(DASH, 17 if stream.columns[column] is str else number_size, bold=True)
+        self._size = 17 if stream.columns[column] is str else number_size
+        self.value = theme.label(DASH, self._size, bold=True)
         self.value.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.value.setMinimumHeight(30)
         self.note = theme.label(size=9)
@@ -70,6 +73,13 @@ class Number:
         else:
             theme.paint(self.value, theme.STALE, text if text == DASH else f"({text})")
             theme.paint(self.note, theme.WARNING, f"{name}: {getattr(row, 'reason', '') or 'not ok'}")
+        self._fit()
+
+    def _fit(self) -> None:
+        """Shrink a value that is too long for its card, or it would lose its sign and its first digits."""
+        needed = QFontMetrics(theme.font(self._size, True)).horizontalAdvance(self.value.text())
+        share = min(self.value.width() / max(needed, 1), 1.0)
+        self.value.setFont(theme.font(max(int(self._size * share), _LEAST_SIZE), True))
 
 
 def _decimals(value: Any) -> int | None:

@@ -103,6 +103,13 @@ def test_only_a_good_fresh_value_looks_current(last, value, note, bright):
     assert view.trends.trends[0].curve.yData.tolist() == [8.0, 9.5][: 1 + (last.pwv_m_s == 9.5)]
 
 
+def test_a_long_number_keeps_its_sign():
+    view = screenshot(flat().add("pwv", Headlined, rows=[Reading(19.0, -0.00722)]), size=SIZE)
+    label = view.numbers[0].value
+    assert label.text() == "−0.00722"
+    assert label.width() / 2 < label.fontMetrics().horizontalAdvance(label.text()) <= label.width()
+
+
 def test_when_the_run_falls_silent_nothing_looks_current():
     view = screenshot(flat().add("pwv", Headlined, rows=[Reading(19.0, 9.5)]), size=SIZE)
     assert "9.50" in view.text()
