@@ -3,7 +3,7 @@
 from .context import Notice, RunContext
 from .document import YamlMap
 from .errors import UserError, fold, suggest
-from .events import EventReader, EventSpec, Marker, merged, row_type, unit_of
+from .events import EventReader, EventSpec, Later, Marker, merged, row_type, unit_of
 from .folder import FolderBusy
 from .graph import Graph
 from .manifest import FORMAT_VERSION, hide_passwords, plain
@@ -25,7 +25,7 @@ __all__ = [  # noqa: RUF022
     # To write a node.
     "Node", "SignalNode", "EventNode", "JoinNode", "AsyncNode", "Sink", "Source", "setting", "SettingError",
     "SignalIn", "SignalOut", "SignalSpec", "Signal", "SignalReader", "Floats", "ManyIn", "ManyOut",
-    "EventIn", "EventOut", "EventSpec", "EventReader", "Marker", "merged", "row_type", "unit_of",
+    "EventIn", "EventOut", "EventSpec", "EventReader", "Later", "Marker", "merged", "row_type", "unit_of",
     # To add to pulsegraph, and to find what was added.
     "Plugin", "registered", "describe_type",
     # To follow a run.

@@ -1,16 +1,18 @@
 """How each kind of synchronous node is called when its inputs have moved."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from .node import EventNode, JoinNode, Node, SignalNode
 from .signals import Signal
+from .stream import Stream
 
 
 def step_of(node: Node) -> Callable[[], None]:
     """The function that hands a connected node whatever its inputs hold."""
     if isinstance(node, SignalNode):
-        return _signal_step(node)
+        joins = any(port.connected and port is not node.signal for port in node.__engine__.inputs.values())
+        return _joining_step(node) if joins and type(node).join is not SignalNode.join else _signal_step(node)
     if isinstance(node, EventNode):
         return _event_step(node)
     if isinstance(node, JoinNode):
@@ -24,7 +26,7 @@ def _signal_step(node: SignalNode) -> Callable[[], None]:
     def step() -> None:
         signal, start = reader._signal, reader._position
         if start < signal._clean_from or not reader._in_segment or reader.lost:
-            _through_gaps(node)
+            _through_gaps(node, node.__engine__.streams)
             return
         # The usual case. It repeats what the reader's `read` does, as that would cost as much as a filter.
         reader._position = stop = signal.count
@@ -36,8 +38,19 @@ def _signal_step(node: SignalNode) -> Callable[[], None]:
     return step
 
 
-def _through_gaps(node: SignalNode) -> None:
-    reader, streams = node.signal, node.__engine__.streams
+def _joining_step(node: SignalNode) -> Callable[[], None]:
+    signals = [stream for stream in node.__engine__.streams if isinstance(stream, Signal)]
+
+    def step() -> None:
+        _through_gaps(node, signals)
+        node.join()
+
+    return step
+
+
+def _through_gaps(node: SignalNode, streams: Sequence[Stream]) -> None:
+    """Hand over the samples, and pass the gaps on to `streams`."""
+    reader = node.signal
     for times, values, first, gap in reader.read():
         if first:
             node.restart(values[0])

@@ -8,12 +8,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
+from typing import Annotated, Any, Generic, NamedTuple, TypeAlias, TypeVar, get_type_hints
 
 from .signals import SignalSpec
 from .stream import Cursor, Stream
 
 Row = TypeVar("Row")
+_Value = TypeVar("_Value")
+Later: TypeAlias = Annotated[_Value, "later"]
+"""Marks a field that a released row class has gained. Rows without it still fit an input that asks for the class."""
 
 _BACKLOG_ROWS = 20_000
 _TRIM_EVERY = 256
@@ -66,6 +69,12 @@ class EventSpec:
     def columns(self) -> dict[str, type]:
         """The fields that fit in a table cell, with their types. Other fields, such as arrays, are for nodes alone."""
         return {name: kind for name, kind in get_type_hints(self.row).items() if kind in (float, int, bool, str)}
+
+    @cached_property
+    def later(self) -> tuple[str, ...]:
+        """The fields that are marked `Later`."""
+        hints = get_type_hints(self.row, include_extras=True)
+        return tuple(name for name, kind in hints.items() if "later" in getattr(kind, "__metadata__", ()))
 
     def unit(self, column: str) -> str:
         """A column's unit, or an empty string."""

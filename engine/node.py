@@ -109,6 +109,12 @@ class SignalNode(Node):
     def flush(self) -> None:
         """Emit what is held back, because the segment has ended."""
 
+    def join(self) -> None:
+        """Read the node's further inputs. It is called whenever any input has moved, if one of those is connected.
+
+        The node then advances its event outputs through the signal's gaps itself, as it may be holding rows back.
+        """
+
 
 class EventNode(Node):
     """A node that answers each row of one event stream at once. Its outputs' watermarks follow the input's."""

@@ -101,6 +101,8 @@ class EventIn(InPort, EventReader[Row]):
         if len(taps) > 1 or not isinstance(events, Events):
             raise UserError(f"takes one event stream, but gets {len(taps)}.")
         needed = getattr(self._row, "_fields", ())
+        if needed[:1] == ("time_s",):
+            needed = [name for name in needed if name not in EventSpec(self._row).later]
         if absent := [name for name in needed if name not in events.spec.row._fields]:
             raise UserError(f"needs rows with {', '.join(absent[:4])}, which the rows of {events.name!r} lack.")
         EventReader.__init__(self, events)

@@ -19,6 +19,7 @@ from .folder import MANIFEST, STATE, SUMMARY
 from .manifest import FORMAT_VERSION, describe_node, plain
 from .node import Node
 from .plan import Step
+from .registry import registered
 from .result import Result
 from .signals import Signal
 from .tasks import Sink, Source
@@ -47,6 +48,9 @@ class Earlier:
         now = {step.node.name: plain(describe_node(step)) for step in steps}
         names = {step.node.name for step in steps if step.node.__engine__.outputs}
         names |= {stream.partition(".")[0] for stream in info["streams"]} & before.keys()
+        if run.graph in registered("graphs") and not _differences(info["graph"]["params"], plain(params)):
+            now = _without_additions(now, before)
+            names &= before.keys()
         changes = [f"the node {name!r} is in only one of them" for name in sorted(names - (before.keys() & now))]
         for name in sorted(names & before.keys() & now.keys()):
             changes += _differences(before[name], now[name], f"{name}.")
@@ -155,6 +159,15 @@ def _differences(before: Mapping[str, Any], now: Mapping[str, Any], prefix: str 
     """A key that only one side has is a setting that a newer release added, and no difference."""
     changed = [key for key in now if key in before and before[key] != now[key]]
     return [f"{prefix}{key} was {json.dumps(before[key])} and is now {json.dumps(now[key])}" for key in changed]
+
+
+def _without_additions(now: Mapping[str, Any], before: Mapping[str, Any]) -> dict[str, Any]:
+    """A bundled graph's nodes, less the nodes and the inputs that a newer release has added to it."""
+    nodes = {name: dict(node) for name, node in now.items() if name in before}
+    for name, node in nodes.items():
+        if "in" in node:
+            node["in"] = {port: links for port, links in node["in"].items() if port in before[name].get("in", ())}
+    return nodes
 
 
 def _load(path: Path) -> dict[str, Any]:

@@ -16,10 +16,15 @@ nodes:
     channels: {brachial: "${brachial}", ankle: "${ankle}", ecg: "${ecg}"}
     optional_channels: {other_ankle: "${other_ankle}", other_brachial: "${other_brachial}"}
   qrs: {type: qrs_beats, in: source.ecg, summary: false}
-  brachial: &cuff {type: pulse_beats, in: source.brachial, smoothing_hz: "${high_hz}", invert: "${invert}", summary: false}
-  ankle: {<<: *cuff, in: source.ankle}
-  other_brachial: {<<: *cuff, in: source.other_brachial, when: "${other_brachial}"}
-  other_ankle: {<<: *cuff, in: source.other_ankle, when: "${other_ankle}"}
+  brachial: &cuff
+    type: pulse_beats
+    in: {signal: source.brachial, ecg: qrs}
+    smoothing_hz: "${high_hz}"
+    invert: "${invert}"
+    summary: false
+  ankle: {<<: *cuff, in: {signal: source.ankle, ecg: qrs}}
+  other_brachial: {<<: *cuff, in: {signal: source.other_brachial, ecg: qrs}, when: "${other_brachial}"}
+  other_ankle: {<<: *cuff, in: {signal: source.other_ankle, ecg: qrs}, when: "${other_ankle}"}
   max_slope: {type: pwv, in: &side {proximal: brachial, distal: ankle, ecg: qrs}, method: max_slope, summary: false}
   tangent: {type: pwv, in: *side, method: tangent, summary: false}
   # The other ankle is timed from its own arm if there is one, and else from the first.
@@ -42,4 +47,5 @@ nodes:
     method: "${method}"
     height_cm: "${height_cm}"
     form: "${form}"
+    any_rhythm: "${any_rhythm}"
   table: {type: csv, in: bapwv, file: beats.csv}

@@ -15,14 +15,16 @@ nodes:
     channels: {sensor: "${sensor}", ecg: "${ecg}"}
     optional_channels: {pressure: "${pressure}"}
   band: {type: fir, in: source.sensor, low_hz: 2, high_hz: "${high_hz}"}
-  beats: {type: pulse_beats, in: source.sensor, smoothing_hz: "${high_hz}", invert: "${invert}", summary: false}
+  beats:
+    {type: pulse_beats, in: {signal: source.sensor, ecg: qrs}, smoothing_hz: "${high_hz}", invert: "${invert}", summary: false}
   pulses: {type: band_minimum, in: {pulses: beats, band: band}, invert: "${invert}"}
   qrs: {type: qrs_beats, in: source.ecg, summary: false}
   arrival: {type: arrival, in: {pulse: pulses, ecg: qrs}, method: "${method}", summary: false}
   pressure: {type: select, in: source.pressure, channels: [pressure], when: "${pressure}"}
   cfpwv:
     type: cfpwv_gated
-    in: {arrival: arrival, pulses: pulses, markers: source.markers, pressure: pressure}
+    in: {arrival: arrival, pulses: pulses, markers: source.markers, pressure: pressure, sensor: source.sensor, ecg: qrs}
+    invert: "${invert}"
     method: "${method}"
     carotid_span: "${carotid_span}"
     femoral_span: "${femoral_span}"
@@ -33,4 +35,5 @@ nodes:
     notch_femoral_m: "${notch_femoral_m}"
     form: "${form}"
     exclude: "${exclude}"
+    any_rhythm: "${any_rhythm}"
     start_s: "${start_s}"

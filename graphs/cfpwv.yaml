@@ -30,6 +30,7 @@ nodes:
     notch_femoral_m: "${notch_femoral_m}"
     form: "${form}"
     exclude: "${exclude}"
+    any_rhythm: "${any_rhythm}"
     start_s: "${start_s}"
   stretch_table: {type: csv, in: cfpwv.statistics, file: stretches.csv}
   worksheet: {type: cfpwv_worksheet, in: cfpwv.chosen}

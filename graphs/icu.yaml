@@ -5,7 +5,7 @@ params:
   ppg: {help: "The pulse channel; with distal, the one nearer the heart", default: null}
   distal: {help: "A second pulse channel, further from the heart", default: null}
   distance_m: {help: "Path length between ppg and distal, in metres; without it there is no PWV", default: null}
-  ecg: {help: "An ECG channel, for heart rate and arrival time", default: null}
+  ecg: {help: "An ECG channel, for heart rate, rhythm and arrival time, and to judge the pulses by", default: null}
   pressure: {help: "An arterial pressure channel, in mmHg or kPa", default: null}
   resp: {help: "A breathing channel", default: null}
   invert: {help: "Turn both pulse signals over first", default: false}
@@ -19,10 +19,10 @@ nodes:
   source:
     channels: {ppg: "${ppg}"}
     optional_channels: {distal: "${distal}", ecg: "${ecg}", pressure: "${pressure}", resp: "${resp}"}
-  ppg: {type: pulse_beats, in: source.ppg, invert: "${invert}"}
-  distal: {type: pulse_beats, in: source.distal, invert: "${invert}", when: "${distal}"}
+  ppg: {type: pulse_beats, in: {signal: source.ppg, ecg: ecg}, invert: "${invert}"}
+  distal: {type: pulse_beats, in: {signal: source.distal, ecg: ecg}, invert: "${invert}", when: "${distal}"}
   ecg: {type: qrs_beats, in: source.ecg, when: "${ecg}"}
-  arterial: {type: pulse_beats, in: source.pressure, when: "${pressure}"}
+  arterial: {type: pulse_beats, in: {signal: source.pressure, ecg: ecg}, when: "${pressure}"}
   pressure: {type: beat_levels, in: {beats: arterial, signal: source.pressure}, when: "${pressure}"}
   breathing: {type: breathing_rate, in: source.resp, when: "${resp}"}
   # Paired without the ECG, so that a loose electrode costs no PWV. The usual limit of 15 m/s would cut off a rise.

@@ -7,15 +7,15 @@ params:
   distance_m: {help: "Path length between the probes, in metres"}
   method: {help: "tangent, patching, minimum, max_slope or second_derivative", default: tangent}
   max_m_s: {help: "A faster wave is flagged as implausible", default: 15}
-  ecg: {help: "An ECG channel, to pair by and for arrival times", default: null}
+  ecg: {help: "An ECG channel, to judge and pair the pulses by, and for arrival times", default: null}
   invert: {help: "Turn both pulse signals over first", default: false}
 output: pwv
 nodes:
   source:
     channels: {proximal: "${proximal}", distal: "${distal}"}
     optional_channels: {ecg: "${ecg}"}
-  proximal: {type: pulse_beats, in: source.proximal, invert: "${invert}"}
-  distal: {type: pulse_beats, in: source.distal, invert: "${invert}"}
+  proximal: {type: pulse_beats, in: {signal: source.proximal, ecg: qrs}, invert: "${invert}"}
+  distal: {type: pulse_beats, in: {signal: source.distal, ecg: qrs}, invert: "${invert}"}
   qrs: {type: qrs_beats, in: source.ecg, when: "${ecg}"}
   pwv:
     type: pwv

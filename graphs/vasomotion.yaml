@@ -13,6 +13,7 @@ params:
   reference: {help: "The folder of a contact-pressure run, to warn when the ppg probe has drifted", default: null}
   window_s: {help: "Length of the sliding window", default: 900}
   update_s: {help: "Time between updates", default: 10}
+  any_rhythm: {help: "Analyse an irregular rhythm too, as marked sinus arrhythmia can seem", default: false}
   report: {help: "Write report.html when the run ends", default: true}
 output: vasomotion
 nodes:
@@ -21,8 +22,8 @@ nodes:
     optional_channels: {distal: "${distal}", ecg: "${ecg}", pressure: "${pressure}", resp: "${resp}", diameter: "${diameter}"}
   # A node whose channel is not given is left out, and so is whatever cannot do without it.
   qrs: {type: qrs_beats, in: source.ecg, when: "${ecg}"}
-  beats: {type: pulse_beats, in: source.ppg, invert: "${invert}"}
-  distal_beats: {type: pulse_beats, in: source.distal, invert: "${invert}", when: "${distal}"}
+  beats: {type: pulse_beats, in: {signal: source.ppg, ecg: qrs}, invert: "${invert}"}
+  distal_beats: {type: pulse_beats, in: {signal: source.distal, ecg: qrs}, invert: "${invert}", when: "${distal}"}
   transit: {type: pwv, in: {proximal: beats, distal: distal_beats, ecg: qrs}, distance_m: "${distance_m}"}
   pressure_levels: {type: beat_levels, in: {beats: beats, signal: source.pressure}, when: "${pressure}"}
   diameter_levels: {type: beat_levels, in: {beats: beats, signal: source.diameter}, when: "${diameter}"}
@@ -41,6 +42,7 @@ nodes:
     in: [b_a, pwv, diameter, mean_pressure, systolic_pressure, diastolic_pressure, rr, pulse_interval, resp]
     window_s: "${window_s}"
     update_s: "${update_s}"
+    any_rhythm: "${any_rhythm}"
 
   opp: {type: opp, in: {beats: beats, signal: source.ppg}, invert: "${invert}", when: "${reference}"}
   probe_drift: {type: probe_drift, in: opp, reference: "${reference}", when: "${reference}"}

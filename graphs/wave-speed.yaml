@@ -36,4 +36,3 @@ nodes:
     quantity: pressure
     unit: "${pressure_unit}"
     when: "${pressure}"
-  wave_speed: {type: wave_speed, in: {diameter: diameter, velocity: velocity}}

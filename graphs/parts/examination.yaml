@@ -13,6 +13,7 @@ params:
   blood_pressure: {help: "All cuff readings in order, as in 131/84,124/80,122/79", default: null}
   baseline_systolic_mmhg: {help: "The usual systolic pressure, to tell autonomic dysreflexia", default: null}
   heart_rate_bpm: {help: "Two readings, as in 62,64", default: null}
+  any_rhythm: {help: "Take beats in an irregular rhythm too, as marked sinus arrhythmia can seem", default: false}
   report: {help: "Write report.html when the run ends", default: true}
 nodes:
   form:

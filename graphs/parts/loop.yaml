@@ -10,5 +10,10 @@ params:
   report: {help: "Write report.html when the run ends", default: true}
 output: wave_speed
 nodes:
+  wave_speed:
+    type: wave_speed
+    in: {diameter: diameter, velocity: velocity, pressure: pressure}
+    systolic_mmhg: "${systolic_mmhg}"
+    diastolic_mmhg: "${diastolic_mmhg}"
   stiffness: {in: {diameter: diameter, pressure: pressure, pwv: wave_speed}}
   table: {type: csv, in: wave_speed, file: wave_speed.csv}

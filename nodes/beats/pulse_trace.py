@@ -6,7 +6,8 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from ..kernels.fir import smoothing_taps
+from ..kernels import pulse_faults as faults
+from ..kernels.fir import odd_length, smoothing_taps, windowed_sinc
 from ..kernels.polyphase import filter_at, phases
 
 MOST_SAMPLES = 16384
@@ -16,6 +17,19 @@ _SAMPLES_PER_CYCLE = 15  # of the cutoff; with cubic interpolation, more would m
 _SLOPE_S = 0.1  # half the slope filter; it is short, so that the search sees further ahead than the smoother
 _HISTORY_S = 6.0
 _PADDING_S = 3.5
+_TIMING_CYCLES = 3  # of its cutoff, in the timing filter: it then hardly rings, and still stops mains hum
+_LEAST_MENDED_HZ = 50.0  # below this, a line over two samples is no longer the wave
+
+
+def timing_filter(input_hz: float, timing_hz: float) -> tuple[Floats, int]:
+    """A short low-pass as rows for `filter_at`, and by how much its output is thinned."""
+    up, down = _ratio(input_hz, _SAMPLES_PER_CYCLE * timing_hz)
+    size = odd_length(_TIMING_CYCLES / timing_hz, input_hz * up)
+    return phases(windowed_sinc(size, input_hz * up, None, timing_hz), up, 1.0), down
+
+
+def _ratio(input_hz: float, wanted_hz: float) -> tuple[int, int]:
+    return math.ceil(wanted_hz / input_hz), max(int(input_hz / wanted_hz), 1)
 
 
 class PulseTrace:
@@ -26,10 +40,9 @@ class PulseTrace:
     """
 
     def __init__(self, input_hz: float, smoothing_hz: float) -> None:
-        wanted_hz = _SAMPLES_PER_CYCLE * max(smoothing_hz, 8.0)
-        self.up, self.down = math.ceil(wanted_hz / input_hz), max(int(input_hz / wanted_hz), 1)
+        self.up, self.down = _ratio(input_hz, _SAMPLES_PER_CYCLE * max(smoothing_hz, 8.0))
         self.rate_hz = input_hz * self.up / self.down
-        self._input_hz = input_hz
+        self.input_hz = input_hz
         self._smoother = phases(smoothing_taps(input_hz * self.up, smoothing_hz), self.up, 1.0)
         window = np.blackman(2 * round(_SLOPE_S * input_hz * self.up) + 1)
         self._differentiator = phases(np.gradient(window / window.sum()), self.up, 0.0)
@@ -40,13 +53,17 @@ class PulseTrace:
         self.smooth, self.slope = np.zeros((2, size * self.up // self.down + 1))
         self.start = self._padding * self.up // self.down
         """The position of the segment's first sample."""
+        self._longest_dropout = max(round(faults.DROPOUT_S * input_hz), 2) if input_hz >= _LEAST_MENDED_HZ else 0
+        self._dropouts = np.zeros(faults.STATE_SIZE)
 
     def restart(self, time_s: float, level: float) -> None:
         """Begin a segment, as if the signal had always stood at its first sample."""
         self.offset, self.base, self._count = level, 0, self._padding
-        self.times[: self._count] = time_s + np.arange(-self._count, 0) / self._input_hz
+        self.times[: self._count] = time_s + np.arange(-self._count, 0) / self.input_hz
         self.raw[: self._count] = self.smooth[: self.start] = self.slope[: self.start] = 0.0
         self._smoothed = self._sloped = self.start - int(self.rate_hz)
+        self._sound = self._count
+        self._dropouts[: faults.MENDED] = 0.0
 
     def add(self, times: Floats, values: Floats) -> None:
         """Append samples, and filter as far as they allow."""
@@ -56,16 +73,24 @@ class PulseTrace:
         self.times[new] = times
         np.subtract(values, self.offset, self.raw[new])
         self._count = new.stop
-        self._smoothed = filter_at(self._smoother, self.down, self.raw, self._count, self._smoothed, self.smooth)
-        self._sloped = filter_at(self._differentiator, self.down, self.raw, self._count, self._sloped, self.slope)
+        sound = max(self._count - self._longest_dropout - 1, self._sound)
+        faults.mend_dropouts(self.raw, self._sound, sound, self._longest_dropout, self.input_hz, self._dropouts)
+        self._sound = sound
+        self._smoothed = filter_at(self._smoother, self.down, self.raw, sound, self._smoothed, self.smooth)
+        self._sloped = filter_at(self._differentiator, self.down, self.raw, sound, self._sloped, self.slope)
 
     def finish(self) -> int:
         """End the segment, as if the signal stayed at its last sample. Returns the position of that sample."""
         last = self._count - 1
         end = self.base + last * self.up // self.down
-        times = self.times[last] + np.arange(1, self._padding + 1) / self._input_hz
+        times = self.times[last] + np.arange(1, self._padding + 1) / self.input_hz
         self.add(times, np.full(self._padding, self.raw[last] + self.offset))
         return end
+
+    @property
+    def mended(self) -> int:
+        """How many samples of dropouts have been restored, in all segments."""
+        return int(self._dropouts[faults.MENDED])
 
     @property
     def smoothed_to(self) -> int:
@@ -88,6 +113,7 @@ class PulseTrace:
         for array in (self.smooth, self.slope):
             array[: self._sloped - steps * self.up] = array[steps * self.up : self._sloped]
         self._count -= steps * self.down
+        self._sound -= steps * self.down
         self._smoothed -= steps * self.up
         self._sloped -= steps * self.up
         self.base += steps * self.up

@@ -11,6 +11,8 @@ from pulsegraph.engine import EventOut, EventSpec, Floats, SettingError, SignalI
 from ..display.answers import medians
 from ..kernels import qrs
 from ..kernels.jit import prepare
+from ..kernels.qrs_distance import compare
+from ..kernels.rhythm import follow_regularity
 from ..tally import Tally
 from .ecg.candidates import Scanner
 from .ecg.picker import Picker
@@ -40,7 +42,7 @@ class QrsBeats(SignalNode, type="qrs_beats"):
         self.out.declare(EventSpec(RPeak, spec, _HEADLINE, {"amplitude": spec.units[0]}))
 
     def start(self) -> None:
-        prepare(qrs.scan, qrs.describe, qrs.likeness)
+        prepare(qrs.scan, qrs.describe, qrs.likeness, compare, follow_regularity)
         self._tally = Tally("rate_bpm", "rr_ms", "amplitude")
         if (rate_hz := self.signal.spec.source_rate_hz) < _GOOD_HZ - 0.5:
             self.warn(f"the ECG was sampled at {rate_hz:g} Hz. Below {_GOOD_HZ:g} Hz, R peaks are timed poorly.")

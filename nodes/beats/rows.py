@@ -1,8 +1,24 @@
 """The rows of the beat detectors. NaN stands for no value, and `reason` is empty when `ok`."""
 
-from typing import NamedTuple
+from enum import StrEnum
+from typing import Any, NamedTuple
 
-from pulsegraph.engine import Floats
+from pulsegraph.engine import Floats, Later
+
+
+class Rhythm(StrEnum):
+    """A row's `rhythm`. The words are part of the tables, and so never change."""
+
+    UNKNOWN = ""
+    REGULAR = "regular"
+    """The intervals repeat, with or without premature beats among them."""
+    IRREGULAR = "irregular"
+    """They do not, as in atrial fibrillation."""
+
+
+def rhythm_of(*rows: Any) -> str:
+    """The rhythm by the first of some rows that knows it. One may be None, or come from a detector that gives none."""
+    return next((found for row in rows if (found := getattr(row, "rhythm", ""))), Rhythm.UNKNOWN)
 
 
 class Beat(NamedTuple):
@@ -22,6 +38,7 @@ class RPeak(NamedTuple):
     amplitude: float
     ok: bool
     reason: str
+    rhythm: Later[str] = ""
 
 
 class Upstroke(NamedTuple):
@@ -38,6 +55,8 @@ class Upstroke(NamedTuple):
     reason: str
     wave: Floats
     wave_span: tuple[float, float]
+    wave_lead_s: Later[float | None] = None
+    rhythm: Later[str] = ""
 
 
 class Pulse(NamedTuple):
@@ -65,7 +84,7 @@ class Pulse(NamedTuple):
     """The level of the minimum."""
     amplitude: float
     interval_ms: float
-    """From the foot before, in the same segment."""
+    """From the foot before, if that can be trusted to be the heartbeat before."""
     rate_bpm: float
     quality: float
     """From 0 to 1: how like the recent pulses this one is."""
@@ -75,3 +94,7 @@ class Pulse(NamedTuple):
     """The smoothed signal around the upstroke, for diastole patching. It is in no table."""
     wave_span: tuple[float, float]
     """The times of the first and last value of `wave`."""
+    wave_lead_s: Later[float | None] = None
+    """By how much smoothing has brought the foot of `wave` forward, if that is known. It is in no table."""
+    rhythm: Later[str] = ""
+    """`regular` or `irregular`, by the last 32 intervals, or empty while they are too few to tell."""

@@ -30,7 +30,10 @@ def inner(function: Function) -> Function:
 
 
 def kernel(*argument_types: Any) -> Callable[[Function], Function]:
-    """Mark a kernel that Python calls with these types. A node compiles it in `start`, with `prepare`."""
+    """Mark a kernel that Python calls with these types. A node compiles it in `start`, with `prepare`.
+
+    No other kernel may call it: once it has been loaded from the cache, the compiler cannot link to it.
+    """
 
     def decorate(function: Function) -> Function:
         compiled: Any = inner(function)

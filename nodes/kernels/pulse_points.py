@@ -9,6 +9,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import BOOL, FLOAT, INT, OUT_1D, OUT_2D, inner, kernel
+from .pulse_columns import (
+    A_HEIGHT,
+    AMPLITUDE,
+    AT,
+    B_A,
+    BASELINE,
+    C_A,
+    D_A,
+    D_S,
+    DIASTOLIC,
+    E_A,
+    END,
+    FOOT,
+    INTERVAL,
+    MINIMUM,
+    NOTCH,
+    OK,
+    PEAK,
+    REASON,
+    SHIFT,
+    STEEPEST,
+    A,
+    B,
+    C,
+    D,
+    E,
+)  # fmt: skip
 
 Floats = NDArray[np.float64]
 
@@ -23,6 +50,12 @@ LATE_S = 0.7
 _MINIMUM_REACH, _MINIMUM_SHARE = 0.7, 0.6  # of RISE_S and of the interval: further back lies the last dicrotic notch
 _SMOOTHING_SHIFT_S = 0.04  # how far smoothing can move a point of it
 _HALF_WIDTHS = 3  # this far before its steepest point, a bell-shaped upstroke has not begun
+_LIMB, _LIMB_DIP = 0.6, 0.9  # an earlier rise is a limb of its own if it is this steep, and slackens to this after it
+_SHIFT_BEATS, _MOST_SHIFT_S = (
+    16.0,
+    0.008,
+)  # smoothing's shift of the foot: over how many pulses, and one's most say in it
+_SHIFT_S, _SHIFT_COUNT, FOOT_STATE_SIZE = range(3)
 # Ejection shortens as the heart speeds up: Weissler's 413 ms, less 1.7 ms for each bpm.
 _EJECTION_S, _EJECTION_S_PER_BPM, _SHORTEST_EJECTION_S = 0.413, 0.0017, 0.17
 _USUAL_BPM, _SLOWEST_BPM = 70.0, 50.0  # where the rate is unknown; a longer interval is a pause and lengthens nothing
@@ -33,10 +66,6 @@ _DICROTIC_RISE_S, _DICROTIC_BEND_S = 0.05, 0.14  # its steepest rise comes up to
 _NOTCH_BEFORE_E_S, _C_BEFORE_E_S = 0.08, 0.04  # at the most, and at the least
 _NEXT_FOOT_S = 0.05  # the next pulse's a wave begins this long before its minimum
 _PATCH_POINTS, _PATCH_REACH_MS = 41, 40
-
-# The columns of a pulse. Points are in samples of the smoothed wave, counted from AT.
-AT, FOOT, MINIMUM, STEEPEST, A, PEAK, NOTCH, DIASTOLIC, B, C, D, E = range(12)
-B_A, C_A, D_A, E_A, D_S, BASELINE, AMPLITUDE, A_HEIGHT, INTERVAL, END, QUALITY, REASON, COLUMNS = range(12, 25)
 
 
 @inner
@@ -106,8 +135,20 @@ def _minimum(slope: Floats, steepest: float, earliest: float) -> float:
 
 
 @inner
+def _first_limb(slope: Floats, minimum: float, steepest: float) -> float:
+    """The steepest point of an upstroke's first limb. A reflection can add a second, steeper one."""
+    first, least, dip = steepest, _LIMB * slope[int(steepest)], np.inf
+    for k in range(int(steepest) - 1, max(int(minimum), 0), -1):
+        dip = min(dip, slope[k])
+        if slope[k - 1] < slope[k] >= slope[k + 1] and slope[k] > least and dip < _LIMB_DIP * slope[k]:
+            first, dip = _vertex(slope, k), slope[k]
+    return first
+
+
+@inner
 def _tangent(wave: Floats, slope: Floats, minimum: float, steepest: float) -> float:
     """Where the tangent meets the level of the minimum, or of the upstroke's start if diastole itself rises."""
+    steepest = _first_limb(slope, minimum, steepest)
     gain, k = _value(slope, steepest), int(steepest)
     if gain <= 0:
         return minimum
@@ -157,6 +198,60 @@ def time_upstrokes(
             start = (at - before) * down // up
             centre = (at * down - start * up) / up
             _retime(raw[start : (at + 2 * after) * down // up + 4], centre, down / up, rate_hz, pulse)
+
+
+@inner
+def _foot(wave: Floats, start: int, stop: int) -> float:
+    slope = _derivative(wave, 1)
+    steepest = _steepest(slope, start, stop)
+    return _tangent(wave, slope, _minimum(slope, steepest, 1.0), steepest)
+
+
+@kernel(OUT_1D, INT, INT)
+def tangent_foot(wave: Floats, start: int, stop: int) -> float:
+    """The foot of the steepest upstroke between two samples of a smooth wave."""
+    return _foot(wave, start, stop)
+
+
+@inner
+def _wideband(rows: Floats, down: int, raw: Floats, first: int, count: int) -> Floats:
+    """`count` samples of the timing filter's output, from the one that is centred on raw[first]."""
+    out, half = np.zeros(count), rows.shape[1] // 2
+    for k in range(count):
+        centre, phase = divmod(k * down, len(rows))
+        for i in range(rows.shape[1]):
+            out[k] += rows[phase, i] * raw[first + centre - half + i]
+    return out
+
+
+@kernel(OUT_1D, INT, INT, INT, FLOAT, OUT_2D, INT, OUT_1D, OUT_2D)
+def sharpen_feet(
+    raw: Floats, base: int, up: int, down: int, rate_hz: float, rows: Floats, rows_down: int, state: Floats,
+    pulses: Floats,
+) -> None:  # fmt: skip
+    """Take out of each FOOT what smoothing has moved it by, which is its SHIFT, given REASON.
+
+    The foot in a wider band, that of the filter `rows`, is true but noisy. The shift follows from the wave's shape,
+    which changes slowly, so its mean over the last good pulses is both true and quiet.
+    """
+    per_raw, margin = up / down, _SMOOTHING_SHIFT_S * rate_hz
+    step = per_raw * rows_down / len(rows)  # between the wide band's samples, in those of the smoothed wave
+    for pulse in pulses:
+        whole, rest = divmod((int(pulse[AT]) - base) * down, up)
+        lead = math.ceil((margin - pulse[MINIMUM]) / per_raw)
+        start = -lead * per_raw - rest / down
+        wave = _wideband(rows, rows_down, raw, whole - lead, int((pulse[STEEPEST] + margin - start) / step) + 3)
+        foot = start + step * _foot(wave, int((pulse[MINIMUM] - start) / step), len(wave) - 2)
+        change_s = (foot - pulse[FOOT]) / rate_hz - state[_SHIFT_S]
+        count = state[_SHIFT_COUNT]
+        if count < 1:
+            state[_SHIFT_S] += change_s
+        elif pulse[REASON] == OK:
+            state[_SHIFT_S] += min(max(change_s, -_MOST_SHIFT_S), _MOST_SHIFT_S) / min(count + 1, _SHIFT_BEATS)
+        # After a disturbance the probe may sit otherwise, so each bad pulse wears the mean down.
+        state[_SHIFT_COUNT] = min(count + 1, _SHIFT_BEATS) if pulse[REASON] == OK else max(count - 2, 0.0)
+        foot = min(max(pulse[FOOT] + state[_SHIFT_S] * rate_hz, pulse[MINIMUM]), pulse[STEEPEST])
+        pulse[FOOT], pulse[SHIFT] = foot, foot - pulse[FOOT]
 
 
 @inner

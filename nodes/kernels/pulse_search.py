@@ -22,6 +22,14 @@ _VERY_EARLY, _EARLY = 0.5, 0.3  # a premature beat fills less, and so rises more
 _HALF_DUE, _DUE = 0.55, 0.75  # of the usual interval
 _PRELUDE, _PRELUDE_S = 0.5, 0.3  # a rise this much weaker than one this soon after it only leads up to that
 
+# A rise so soon after a beat that the heart can hardly have filled again. It is the dicrotic wave, however tall, unless
+# it is as steep as that beat, or the rhythm is that fast already.
+_REFILL_S, _AS_STEEP, _AS_FAST = 0.33, 0.9, 0.87
+
+# A weak premature pulse rides on the fall of the one before, so its slope is low. It is still as abrupt as an upstroke.
+_PREMATURE_S = (0.41, 0.6)  # after any dicrotic wave, and before the heart has filled enough for a full pulse
+_FLANK_S, _ABRUPT, _LEAST_PREMATURE = 0.1, 0.3, 0.1
+
 # The dicrotic wave.
 _DICROTIC_FROM_S, _DICROTIC_S = 0.28, 0.52  # it rises within this time after the upstroke, once ejection has ended
 _DICROTIC_SLOPE, _WEAK_SLOPE = 0.8, 0.65  # of its upstroke's: the most that it reaches, and what it usually stays under
@@ -84,6 +92,13 @@ def _novelty(slope: Floats, at: int, since: int, interval: int, rate_hz: float) 
 
 
 @inner
+def _abruptness(slope: Floats, at: int, rate_hz: float) -> float:
+    """How far the slope stands above both its flanks. The rise out of a deep notch has only one low flank."""
+    flank = int(_FLANK_S * rate_hz)
+    return float(slope[at] - max(slope[at - flank], slope[at + flank]))
+
+
+@inner
 def _is_beat(slope: Floats, smooth: Floats, at: int, since: int, start: int, rate_hz: float, state: Floats) -> bool:
     strength, count, since_s = slope[at], int(state[_COUNT]), since / rate_hz
     behind, ahead = int(BEHIND_S * rate_hz), int(AHEAD_S * rate_hz)
@@ -94,9 +109,15 @@ def _is_beat(slope: Floats, smooth: Floats, at: int, since: int, start: int, rat
         if since_s < _PAUSE_S and strength < _IN_PAUSE * usual:
             return False
         level = min(level, usual)
+    if strength < _PRELUDE * level and strength < _PRELUDE * _highest(slope, at, at + int(_PRELUDE_S * rate_hz)):
+        return False
+    premature = count > 0 and _PREMATURE_S[0] < since_s < _PREMATURE_S[1] and strength > _LEAST_PREMATURE * level
+    if premature and _abruptness(slope, at, rate_hz) > _ABRUPT * state[_LAST_SLOPE]:
+        return True
     if strength < _LEAST * level:
         return False
-    if strength < _PRELUDE * level and strength < _PRELUDE * _highest(slope, at, at + int(_PRELUDE_S * rate_hz)):
+    unfilled = count > 0 and since_s < _REFILL_S and strength < _AS_STEEP * state[_LAST_SLOPE]
+    if unfilled and (count < 2 or since < _AS_FAST * state[_INTERVALS + (count - 2) % _KEPT]):
         return False
     if count < 2:
         return bool(strength > (_FIRST if count == 0 or since_s < _DICROTIC_S else _SECOND) * level)

@@ -36,6 +36,8 @@ _ENVELOPE_S = 0.05  # half the envelope's window
 _BAND_DELAY_S = 0.015
 _SHAPE_POINTS, _SHAPE_SHIFT, _SHAPE_STEP_S = 61, 16, 0.004
 SHAPE_SIZE = _SHAPE_POINTS + 2 * _SHAPE_SHIFT
+WAVE_BEFORE, WAVE_SIZE = 55, 135  # in the steps of a shape: from 0.22 s before the peak, into the T wave
+_WAVE_KNOWN = 120  # no more of it has come yet, so its last value is held
 
 
 @inner
@@ -166,8 +168,8 @@ def _resolution(raw: Floats) -> float:
 
 
 @inner
-def _railed(raw: Floats, rail: float, least: int, resolution: float) -> bool:
-    """Whether the signal rests at `rail`, with flanks too steep for a round peak in coarse steps."""
+def _railed(raw: Floats, rail: float, least: int, resolution: float) -> int:
+    """For how many samples the signal rests at `rail`, with flanks too steep for a round peak in coarse steps."""
     run = 0
     for k in range(len(raw)):
         if raw[k] == rail:
@@ -176,16 +178,16 @@ def _railed(raw: Floats, rail: float, least: int, resolution: float) -> bool:
         if run >= least:
             drop = max(abs(raw[max(k - 2 * run, 0)] - rail), abs(raw[min(k + run - 1, len(raw) - 1)] - rail))
             if drop > _RAIL_STEPS * resolution:
-                return True
+                return run
         run = 0
-    return False
+    return 0
 
 
-@kernel(FLOAT, INT, OUT_1D, OUT_2D, OUT_2D, OUT_1D)
+@kernel(FLOAT, INT, OUT_1D, OUT_2D, OUT_2D, OUT_1D, OUT_1D)
 def describe(
-    rate_hz: float, step: int, state: Floats, fast: Floats, slow: Floats, shape: Floats
-) -> tuple[float, float, float, float, float, float, float, float, float, float, bool, bool]:
-    """The fields of a `Candidate` for the peak that was FOUND. Fills in `shape`."""
+    rate_hz: float, step: int, state: Floats, fast: Floats, slow: Floats, shape: Floats, wave: Floats
+) -> tuple[float, float, float, float, float, float, float, float, float, float, float, bool]:
+    """The fields of a `Candidate` for the peak that was FOUND. Fills in `shape` and `wave`."""
     at, slow_hz = int(state[FOUND]), rate_hz / step
     reach, lead, ahead = round(_SEARCH_S * slow_hz), int(LEAD_S * slow_hz), round(REFRACTORY_S * slow_hz)
     envelope = _window(slow[ENVELOPE], max(at - round(slow_hz), min(round(LEAD_IN_S * slow_hz), at)), at + ahead + 1)
@@ -196,6 +198,8 @@ def describe(
     for k in range(len(shape)):
         place = at + (k - len(shape) // 2) * _SHAPE_STEP_S * slow_hz
         shape[k] = _between(slow[SMOOTH], place + 0.5) - _between(slow[SMOOTH], place - 0.5)
+    for k in range(len(wave)):
+        wave[k] = _between(slow[SMOOTH], at + (min(k, _WAVE_KNOWN - 1) - WAVE_BEFORE) * _SHAPE_STEP_S * slow_hz)
     middle = shape[len(shape) // 2 - _COMPLEX_POINTS : len(shape) // 2 + _COMPLEX_POINTS + 1]
     bend = np.sum((middle[2:] - middle[:-2]) ** 2) / max(np.sum((middle - middle.mean()) ** 2), 1e-300)
     sharpness = math.sqrt(bend) / (4 * math.pi * _SHAPE_STEP_S)
@@ -211,14 +215,14 @@ def describe(
     resolution, least = _resolution(raw), max(round(_RAIL_S * rate_hz), 3)
     top, bottom = core.max(), core.min()
     rail = top if top - baseline > baseline - bottom else bottom
-    clipped = not state[LOWEST] < rail < state[HIGHEST] and _railed(raw, rail, least, resolution)
+    clipped_s = 0.0 if state[LOWEST] < rail < state[HIGHEST] else _railed(raw, rail, least, resolution) / rate_hz
     time_s = slow[TIME, at & (slow.shape[1] - 1)]
     up_s, down_s = max(up_s, time_s - LEAD_S), max(down_s, time_s - LEAD_S)
     amplitude = np.ptp(_window(fast[DESPIKED], (at - reach) * step, (at + reach) * step))
     resolved = bool(
         swing > _LEAST_STEPS * resolution and height > max(_LEAST_OF_SWING * swing, _LEAST_OF_RAW * amplitude)
     )
-    return time_s, height, height / floor, sharpness, swing, amplitude, up_s, up, down_s, down, clipped, resolved
+    return time_s, height, height / floor, sharpness, swing, amplitude, up_s, up, down_s, down, clipped_s, resolved
 
 
 @kernel(OUT_1D, OUT_1D)

@@ -17,7 +17,7 @@ _LEAD_S = 0.2
 _TABLE_HZ = 4000.0
 
 
-def pulse_shapes(stretch: float, dicrotic: float) -> Floats:
+def pulse_shapes(stretch: float, dicrotic: float, dicrotic_s: float) -> Floats:
     """A pulse, and what a late systolic wave changes in it, as the two columns of a table for `add_pulses`.
 
     The upstroke's slope is a Gaussian, and its tangent meets zero at the foot. A smooth exponential decay and a
@@ -28,7 +28,7 @@ def pulse_shapes(stretch: float, dicrotic: float) -> Floats:
     early, late = (np.exp(-0.5 * ((rising - at_s) / wide_s) ** 2) for at_s, wide_s in ((0, _RISE_S), (0.105, 0.042)))
     early, late = ((np.cumsum(slope) - slope / 2) / slope.sum() for slope in (early, late))
     decay = np.exp(-np.logaddexp(0, (times / stretch - 0.19) / 0.03) * 0.03 / 0.24)
-    echo = dicrotic * np.exp(-0.5 * ((times / stretch - 0.42) / 0.06) ** 2)
+    echo = dicrotic * np.exp(-0.5 * ((times / stretch - dicrotic_s) / 0.06) ** 2)
     return np.column_stack([early * decay + echo, (late - early) * decay])
 
 

@@ -7,14 +7,11 @@ import numpy as np
 
 from pulsegraph.engine import EventOut, Floats, SignalIn, SignalNode
 
+from ..kernels.breaths import breaths_per_min
+
 WINDOW_S = 30.0
 _LEAST_S = 25.0
 _GRID_HZ = 8.0
-_FREQUENCIES_HZ = np.fft.rfftfreq(4096, 1 / _GRID_HZ)
-_SEARCHED = (_FREQUENCIES_HZ >= 0.06) & (_FREQUENCIES_HZ <= 1.1)
-_COUNTED = (_FREQUENCIES_HZ >= 0.03) & (_FREQUENCIES_HZ <= 2.0)
-_PEAK_WIDTH_HZ = 0.06
-_LEAST_SHARE = 0.5
 
 
 class Breathing(NamedTuple):
@@ -29,7 +26,8 @@ class Breathing(NamedTuple):
 class BreathingRate(SignalNode, type="breathing_rate"):
     """The breathing rate in each half minute of a belt, impedance or CO2 signal, from 5 to 60 a minute.
 
-    It is the highest peak of the spectrum, and `irregular` unless that peak holds half of the power below 2 Hz.
+    Breaths are counted if they are alike and fill the time, whatever the baseline does. Or else the rate is the peak
+    of the spectrum, if that stands far above drift and noise. With neither, the row is `irregular`.
     """
 
     signal = SignalIn("The breathing signal.", channels=1)
@@ -62,12 +60,5 @@ def _rate(times: Floats, values: Floats) -> tuple[float, str]:
         return math.nan, "flat"
     # The mean between grid points, so that mains hum does not fold down among the breaths.
     sums = np.interp(np.arange(times[0], times[-1], 1 / _GRID_HZ), times, np.cumsum(values - values.mean()))
-    means = np.diff(sums)
-    steps = np.arange(len(means))
-    means -= np.polyval(np.polyfit(steps, means, 1), steps)
-    power = np.abs(np.fft.rfft(means * np.hanning(len(means)), 4096)) ** 2
-    peak_hz = float(_FREQUENCIES_HZ[np.argmax(np.where(_SEARCHED, power, 0.0))])
-    near = _COUNTED & (np.abs(_FREQUENCIES_HZ - peak_hz) <= _PEAK_WIDTH_HZ)
-    if not 5 <= 60 * peak_hz <= 60 or power[near].sum() <= _LEAST_SHARE * power[_COUNTED].sum():
-        return math.nan, "irregular"
-    return 60 * peak_hz, ""
+    rate_per_min = breaths_per_min(np.diff(sums), _GRID_HZ)
+    return rate_per_min, "irregular" if math.isnan(rate_per_min) else ""

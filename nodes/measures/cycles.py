@@ -26,7 +26,7 @@ class Cycle(NamedTuple):
             return str(self.beat.reason)
         if self.following is None:
             return Reason.NO_NEXT_BEAT
-        return "" if self.following.reason == Reason.ECTOPIC else str(self.following.reason)
+        return "" if self.following.reason in (Reason.ECTOPIC, Reason.WEAK) else str(self.following.reason)
 
 
 class Cycles:

@@ -13,6 +13,7 @@ from ..beats.rows import Beat, Upstroke
 _MOST_LEAD_S = 0.3  # by which a distal pulse may come first, as it does when the channels are swapped
 _MOST_LAG_S = 0.6
 _SHORTEST_ARRIVAL_S = 0.04
+_LONGEST_BEAT_S = 3.0
 
 
 class Pair(NamedTuple):
@@ -37,6 +38,7 @@ class Pairing:
         self._fars: deque[Upstroke] = deque()
         self._peaks: deque[Beat] = deque()
         self._intervals_s: deque[float] = deque(maxlen=5)
+        self._last_near_s = -math.inf
 
     @property
     def complete_s(self) -> float:
@@ -63,8 +65,9 @@ class Pairing:
                 break
             far = self._fars.popleft() if self._fars and self._fars[0].time_s <= last_s else None
             self._nears.popleft()
-            if near.interval_ms > 0:
-                self._intervals_s.append(near.interval_ms / 1000)
+            if near.time_s - self._last_near_s < _LONGEST_BEAT_S:
+                self._intervals_s.append(near.time_s - self._last_near_s)
+            self._last_near_s = near.time_s
             yield Pair(near.time_s, near, far, r_peak)
         yield from self._unpaired_before(self._next_near_s - _MOST_LEAD_S)
         self._r_peak_before(self._next_near_s)
@@ -74,7 +77,7 @@ class Pairing:
         return self._nears[0].time_s if self._nears else self._near.watermark
 
     def _window(self, near: Upstroke, r_peak: Beat | None) -> tuple[float, float]:
-        own_s = near.interval_ms / 1000 if near.interval_ms > 0 else math.inf
+        own_s = near.time_s - self._last_near_s
         beat_s = median(self._intervals_s) if self._intervals_s else own_s
         if r_peak is None:
             first_s, last_s = near.time_s - 0.3 * min(beat_s, own_s), near.time_s + 0.7 * beat_s

@@ -6,7 +6,7 @@ from typing import Any
 
 from pulsegraph.engine import EventIn, EventOut, JoinNode, SettingError, setting
 
-from ..beats.rows import Beat, Upstroke
+from ..beats.rows import Beat, Upstroke, rhythm_of
 from ..display.answers import medians
 from ..kernels.jit import prepare
 from ..kernels.pulse_points import slide_patch
@@ -105,6 +105,7 @@ class Pwv(JoinNode, type="pwv"):
             rate_bpm=either.rate_bpm if either else math.nan,
             ok=not reason,
             reason=reason,
+            rhythm=rhythm_of(pair.r_peak, near, far),
         )
 
     def _doubt(self, ptt_ms: float, pwv_m_s: float) -> str:

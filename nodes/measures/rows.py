@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from pulsegraph.engine import Later
+
 
 class Transit(NamedTuple):
     """One heartbeat at two sites. `time_s` is its tangent foot at the proximal site, if it was found there."""
@@ -17,6 +19,7 @@ class Transit(NamedTuple):
     rate_bpm: float
     ok: bool
     reason: str
+    rhythm: Later[str] = ""
 
 
 class Arrival(NamedTuple):
@@ -28,3 +31,4 @@ class Arrival(NamedTuple):
     rr_ms: float
     ok: bool
     reason: str
+    rhythm: Later[str] = ""

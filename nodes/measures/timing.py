@@ -36,10 +36,12 @@ def method_of(spec: EventSpec, otherwise: Method) -> Method:
 def patched_s(near: Upstroke, far: Upstroke) -> float:
     """The time in the distal wave that fits the proximal minimum, by diastole patching (Vardoulis et al. 2013)."""
     near_step_s, near_points = _on_wave(near, near.minimum_s, near.max_slope_s)
-    guess_s = near.minimum_s + far.time_s - near.time_s
+    # Smoothing moves the two waves' feet by different amounts.
+    bias_s = (getattr(near, "wave_lead_s", None) or 0.0) - (getattr(far, "wave_lead_s", None) or 0.0)
+    guess_s = near.minimum_s + far.time_s - near.time_s + bias_s
     far_step_s, far_points = _on_wave(far, far.minimum_s, far.max_slope_s, guess_s)
     found = slide_patch(near.wave, near_step_s, *near_points, far.wave, far_step_s, *far_points)  # type: ignore[call-arg, arg-type]
-    return far.wave_span[0] + found * far_step_s
+    return far.wave_span[0] + found * far_step_s - bias_s
 
 
 def _on_wave(pulse: Upstroke, *times_s: float) -> tuple[float, list[float]]:

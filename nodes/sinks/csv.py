@@ -49,6 +49,8 @@ class Csv(DiskSink, type="csv"):
             if name not in known:
                 raise SettingError("columns", f"unknown column {name!r}. {suggest(name, known)}")
         self._columns = {name: known[name] for name in self.columns or known}
+        self._lacking = self._columns_added_since()
+        self._columns = {name: kind for name, kind in self._columns.items() if name not in self._lacking}
         self._line = line_writer(fields, self._columns, exact=not self.stream.events)
         self._header = header_line(list(self._columns)).encode("utf-8", "replace")
         try:
@@ -69,6 +71,8 @@ class Csv(DiskSink, type="csv"):
             self._file = GrowingFile(self._path, self._held_bytes, durable=self.run.live)
         except OSError as error:
             raise SettingError("file", f"cannot write {self._path}: {error.strerror}.") from None
+        if self._lacking:
+            self.warn(f"an earlier release began {self._path.name}, so it goes on without {', '.join(self._lacking)}.")
         if not self._held_bytes:
             self._queue(Piece(self._header, 0, -math.inf))
             with suppress(OSError):  # it goes out with the first rows, or raises the alarm then
@@ -95,6 +99,13 @@ class Csv(DiskSink, type="csv"):
             except (ValueError, IndexError):
                 raise UserError(f"cannot resume: the last row of {path} is not as pulsegraph wrote it.") from None
         return self._held_s
+
+    def _columns_added_since(self) -> list[str]:
+        """The last columns of the stream's rows, if the table that is resumed is just without them."""
+        if self.run.resumed_s is None or not self._held_bytes or self.columns or not self.stream.events:
+            return []
+        held, names = cells_of(self._held_header), list(self._columns)
+        return names[len(held) :] if names[: len(held)] == held else []
 
     def _held(self) -> Iterator[Any]:
         if self._held_rows:

@@ -23,6 +23,7 @@ class Lsl(AsyncNode, type="lsl"):
 
     The first stream is called `stream_name`, and each other one `stream_name-STREAM`. An LSL stream holds either
     numbers or text, so rows that have both send their text in a second stream, whose name ends in `-text`.
+    A beat's `rhythm` has a third, which ends in `-rhythm`.
     A file or a simulation is played at its true speed.
     """
 
@@ -94,13 +95,15 @@ class Lsl(AsyncNode, type="lsl"):
 
     def _add_events(self, reader: EventReader[Any], name: str) -> None:
         spec = reader.spec
-        words = [column for column, kind in spec.columns.items() if kind is str]
-        numbers = [column for column in spec.columns if column not in words]
+        words = [column for column, kind in spec.columns.items() if kind is str and column not in spec.later]
+        numbers = [column for column, kind in spec.columns.items() if kind is not str]
         plain_markers = numbers == ["time_s"] and bool(words)
         parts = [(name, words)] if plain_markers else [(name, numbers), (f"{name}-text", words)]
+        # In the stream of text, a column that every row fills would make a marker of every row.
+        parts += [(f"{name}-{column}", [column]) for column in spec.later if spec.columns.get(column) is str]
         for own_name, columns in parts:
             if columns:
-                text = columns is words
+                text = columns is not numbers
                 channels = [(column, spec.unit(column)) for column in columns]
                 kind, form = ("Markers", "string") if text else ("Events", "double64")
                 outlet = self._outlet(own_name, kind, channels, 0.0, form, {})

@@ -15,6 +15,12 @@ from .scoring import Case, Score, outside, score
 
 _DELAY_S = 0.0634567
 _NOISE_DB = 30.0
+MODEL_PATHS = {
+    "arm": ("brachial_R", "radial_R"),
+    "aorta": ("aortic_arch_I", "abdominal_aorta_V"),
+    "thigh": ("femoral_R_I", "popliteal_R_I"),
+    "calf": ("popliteal_R_I", "posterior_tibial_R"),
+}
 
 
 def pulses(values: Floats, rate_hz: float) -> Columns:
@@ -46,6 +52,24 @@ def self_paired(case: Case, rate_hz: float, method: str = "tangent") -> Timing:
     noisy = {site: x + random.normal(0, x.std() * 10 ** (-_NOISE_DB / 20), len(x)) for site, x in pair.items()}
     rows = Graph.load("pwv", input=noisy, rate_hz=rate_hz, distance_m=0.5, method=method).run()["pwv"]
     return Timing(rows["ptt_ms"][rows["ok"]] - 1000 * _DELAY_S, len(rows["ok"]))
+
+
+def model_error_ms(path: str, method: str = "tangent") -> float:
+    """The transit time between two of the ADAN56 model's pressures, less that between their unfiltered tangent feet."""
+    with np.load(require("simulated-artery/adan56.npz")) as model:
+        near, far = (
+            model["pressure_pa"][list(model["vessel"]).index(name)].astype(float) for name in MODEL_PATHS[path]
+        )
+
+    def foot_ms(beat: Floats) -> float:
+        slope = np.gradient(beat)
+        steepest = int(slope.argmax())
+        lowest = np.flatnonzero(np.roll(slope, -steepest) <= 0)[-1] + steepest
+        return float(steepest - (beat[steepest] - beat.take(lowest, mode="wrap")) / slope[steepest])
+
+    pair = {"proximal": np.tile(near, 20), "distal": np.tile(far, 20)}
+    rows = Graph.load("pwv", input=pair, rate_hz=1000, distance_m=0.3, method=method).run()["pwv"]
+    return float(np.median(rows["ptt_ms"][rows["ok"]])) - (foot_ms(far) - foot_ms(near))
 
 
 def fiducial_errors_ms(every: int = 1) -> Iterator[dict[str, float]]:

@@ -8,6 +8,8 @@ import numpy as np
 from pulsegraph.engine import Floats
 from pulsegraph.nodes.measures.constants import BLOOD_KG_M3
 
+from .data import require
+
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "half sine": lambda t: np.sin(np.pi * np.clip(t / 0.3, 0, 1)),
     "squared sine": lambda t: np.sin(np.pi * np.clip(t / 0.3, 0, 1)) ** 2,
@@ -37,6 +39,15 @@ def known_waves(
         "velocity": 0.1 + forward - echo * backward,
     }
     return {name: wave + noise * np.ptp(wave) * random.standard_normal(len(wave)) for name, wave in waves.items()}
+
+
+def model_artery(vessel: int, beats: int = 10) -> tuple[dict[str, Floats], float]:
+    """A vessel of the ADAN56 model (Boileau et al. 2015) at 1 kHz, and the speed from its pressure on ln(area)."""
+    with np.load(require("simulated-artery/adan56.npz")) as model:
+        pa, flow, area = (model[name][vessel].astype(float) for name in ("pressure_pa", "flow_m3_s", "area_m2"))
+    waves = {"diameter": 2000 * np.sqrt(area / np.pi), "velocity": flow / area, "pressure": pa / 133.322}
+    c_m_s = np.sqrt(np.polyfit(np.log(area), pa, 1)[0] / BLOOD_KG_M3)
+    return {name: np.tile(wave, beats) for name, wave in waves.items()}, float(c_m_s)
 
 
 def published(path: Path, repeats: int) -> tuple[dict[str, Floats], float]:

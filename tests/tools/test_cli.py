@@ -127,7 +127,7 @@ def test_the_lists_keep_names_and_words_apart():
     [
         ("pulse", "Heart rate 6"),
         ("ecg", "Heart rate 6"),
-        ("pwv", "PWV 7.9"),
+        ("pwv", "PWV 8.0"),
         ("cfpwv", "cfPWV "),
         ("cfpwv-gated", "cfPWV "),
         ("bapwv", "baPWV 1"),

@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 
 from pulsegraph.nodes.measures.timing import Method
-from support.pulse_accuracy import detection, fiducial_errors_ms, self_paired
+from support.pulse_accuracy import MODEL_PATHS, detection, fiducial_errors_ms, model_error_ms, self_paired
 from support.scoring import capnobase, pooled
 
 
@@ -25,6 +25,9 @@ def main() -> None:
                 f"error {np.median(abs(errors_ms)):.2f} ms (worst case {worst_ms:.2f}), "
                 f"{len(errors_ms) / sum(each.rows for each in timings):.1%} ok"
             )
+    for method in get_args(Method):
+        errors = ", ".join(f"{path} {model_error_ms(path, method):+.1f}" for path in MODEL_PATHS)
+        print(f"PTT in the ADAN56 model against its unfiltered feet, {method}: {errors} ms")
     found = list(fiducial_errors_ms())
     for point in "abe":
         errors_ms = np.array([each[point] for each in found])

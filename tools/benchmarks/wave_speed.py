@@ -3,9 +3,11 @@
 import itertools
 from typing import Any
 
+import numpy as np
+
 from pulsegraph.engine import Graph
 from support.data import require
-from support.wave_speed import ARTERIES, SHAPES, known_waves, published
+from support.wave_speed import ARTERIES, SHAPES, known_waves, model_artery, published
 
 
 def _found(source: Any, **params: Any) -> dict[str, Any]:
@@ -31,6 +33,16 @@ def main() -> None:
         print(f"{name}: {found['c_m_s']:.2f} m/s, against {c_m_s:.2f} from pressure and area")
         if lag_ms := found["suspected_lag_ms"]:
             print(f"  with the suspected lag_ms={lag_ms:g}: {_found(waves, rate_hz=1000, lag_ms=lag_ms)['c_m_s']:.2f}")
+    _model()
+
+
+def _model() -> None:
+    arteries = [model_artery(vessel) for vessel in range(77)]
+    runs = [(c_m_s, _found(waves, rate_hz=1000, pressure="pressure")) for waves, c_m_s in arteries]
+    for key in ("c_m_s", "pressure_area_m_s"):
+        errors = [100 * abs(found[key] / c_m_s - 1) for c_m_s, found in runs if found[key]]
+        median, large, worst = np.percentile(errors, [50, 90, 100])
+        print(f"ADAN56, {key} in {len(errors)} vessels: median {median:.1f}% off, 90% {large:.1f}, most {worst:.1f}")
 
 
 def _worst(runs: list[tuple[int, dict[str, Any]]], delay_ms: float) -> str:

@@ -38,11 +38,14 @@ class Candidate(NamedTuple):
     up: float
     down_s: float
     down: float
-    clipped: bool
+    clipped_s: float
+    """For how long its peak rests on a rail."""
     resolved: bool
     """Whether it is more than a few steps of the converter, and more than the remains of a slow wave."""
     shape: Floats
     """The ECG's slope around the peak."""
+    wave: Floats
+    """The smoothed ECG itself, up to the start of the T wave."""
     flat_s: float
     """The length of the latest stretch without any change."""
     flat_end_s: float
@@ -80,9 +83,9 @@ class Scanner:
         stop = qrs.scan(times, values, start, wake_s, *self._arguments)
         if self._state.item(qrs.FOUND) < 0:
             return stop, None
-        shape = np.empty(qrs.SHAPE_SIZE)
-        fields = qrs.describe(self._rate_hz, self._step, self._state, self._fast, self._slow, shape)
-        return stop, Candidate(*fields, shape, self._state.item(qrs.FLAT_S), self._state.item(qrs.FLAT_END_S))
+        shape, wave = np.empty(qrs.SHAPE_SIZE), np.empty(qrs.WAVE_SIZE)
+        fields = qrs.describe(self._rate_hz, self._step, self._state, self._fast, self._slow, shape, wave)
+        return stop, Candidate(*fields, shape, wave, self._state.item(qrs.FLAT_S), self._state.item(qrs.FLAT_END_S))
 
 
 @cache

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from ..rows import RPeak
 from .candidates import Candidate
 from .rhythm import Rhythm
-from .waves import P_WAVE_DWARFED, P_WAVE_S, belongs_to, is_t_wave, likeliest_normal
+from .waves import P_WAVE_DWARFED, P_WAVE_S, belongs_to, is_aberrant, is_t_wave, likeliest_normal
 
 _LEARNING_S = 2.3  # holds two beats at 30 bpm
 _LOST_S = 2.5  # after this long without a beat, the lead itself may have changed
@@ -31,6 +31,7 @@ _NARROW_SIZE, _NARROW_SHARPNESS, _NARROW_CONTRAST = 0.15, 1.3, 6
 # Against a later rival.
 _SIZE_WEIGHT = 0.3  # in merit, size counts for less than shape
 _SURE_MERIT, _DOUBTFUL_MERIT = 0.9, 0.8
+_UNTIMED_SIZE, _UNTIMED_CONTRAST = 0.45, 2.0  # in an irregular rhythm no rival is on time, so this much makes a beat
 _RUN_LIKENESS, _RUN_SHARPNESS = 0.95, 0.85  # the beats of a ventricular run are alike, and wide
 _NOISY_CONTRAST = 6
 _ON_TIME, _OVERDUE = 0.75, 1.25  # of the usual interval
@@ -40,6 +41,9 @@ _RIVAL_LAG_IN_NOISE, _RIVAL_MERIT_IN_NOISE = (
     0.15,
     0.3,
 )  # in noise it may be this much worse, as the rhythm counts for more
+
+# A sharp P wave before a wide complex can have the more energy in the band, but never the swing.
+_P_WAVE_SWING, _QRS_OVER_P, _QRS_LIKENESS = 0.65, 1.4, 0.7
 
 # An interpolated beat, which does not disturb the rhythm.
 _REFRACTORY_S = 0.3  # the ventricles cannot beat twice within this
@@ -116,12 +120,14 @@ class Picker:
         like = rhythm.normal.likeness(candidate)
         normal = like > _NORMAL_LIKENESS and _NORMAL_SIZES[0] < size < _NORMAL_SIZES[1]
         if normal and since_s > _NOT_EARLY * rhythm.interval_s:
-            return True
-        if not normal and is_t_wave(candidate, last, rhythm.interval_s):
+            return not self._is_p_wave(candidate)
+        if not normal and is_t_wave(candidate, last, rhythm.interval_s) and not is_aberrant(candidate, last):
             return False
         if like < _CUT_LIKENESS and self._at_edge(candidate, _EDGE_S):
             return False
         if self._could_be_beat(candidate, size, since_s):
+            if self._is_p_wave(candidate):
+                return False
             taken = not self._outdone(candidate, last)
             self._unsure |= not taken
             return taken
@@ -145,6 +151,16 @@ class Picker:
         )
         return size > _BEAT_SIZE or wide or narrow or any(candidate.matches(each) for each in rhythm.recent)
 
+    def _is_p_wave(self, candidate: Candidate) -> bool:
+        """Whether it has too little swing for a normal beat, and one that has follows within a PR interval."""
+        family = self._rhythm.origins.normal
+        if candidate.swing > _P_WAVE_SWING * family.swing:
+            return False
+        rivals = self._later(candidate.time_s + P_WAVE_S)
+        return any(
+            each.swing > _QRS_OVER_P * candidate.swing and family.fit(each).likeness > _QRS_LIKENESS for each in rivals
+        )
+
     def _merit(self, candidate: Candidate) -> float:
         """From 0 to 1: how like the normal beat a candidate is, in shape and size."""
         size = candidate.height / self._rhythm.level
@@ -162,6 +178,9 @@ class Picker:
         wide = candidate.sharpness_hz < _RUN_SHARPNESS * self._rhythm.normal.sharpness_hz
         if wide and candidate.matches(last, _RUN_LIKENESS):
             return False  # a ventricular run
+        clear = candidate.height > _UNTIMED_SIZE * self._rhythm.level and candidate.contrast > _UNTIMED_CONTRAST
+        if clear and self._rhythm.irregular and candidate.time_s - last.time_s > _REFRACTORY_S:
+            return False
         early = candidate.time_s - last.time_s < _ON_TIME * usual_s
         if candidate.contrast < _NOISY_CONTRAST and early and not candidate.matches(last):
             needed = max(merit - _RIVAL_LAG_IN_NOISE, _RIVAL_MERIT_IN_NOISE)
@@ -198,7 +217,8 @@ class Picker:
         )
         least_size = _SWINGING_SIZE if candidate.swing > _FULL_SWING * rhythm.swing else _DISTINCT_SIZE
         distinct = size > least_size and candidate.contrast > _DISTINCT_CONTRAST
-        if not (shrunk or distinct) or candidate.time_s - last.time_s < min(_PAUSE_FROM * usual_s, _PAUSE_FROM_S):
+        past_t_wave = candidate.time_s - last.time_s > min(_PAUSE_FROM * usual_s, _PAUSE_FROM_S)
+        if not (shrunk or distinct) or not (past_t_wave or is_aberrant(candidate, last)):
             return False
         until_s = max(last.time_s + _PAUSE_UNTIL * usual_s, candidate.time_s + max(_PAUSE_AFTER * usual_s, P_WAVE_S))
         return not any(rival.height > _BETTER_FILLER * candidate.height for rival in self._later(until_s))

@@ -7,19 +7,19 @@ from statistics import median
 from ...reasons import Reason
 from ..rows import RPeak
 from .candidates import Candidate
+from .origin import Origins
+from .verdict import Verdicts
 
 _UNLIKE, _ALIKE, _SUPPORTING, _SAME, _IDENTICAL = 0.75, 0.85, 0.9, 0.93, 0.97  # grades of likeness to the normal beat
-_REPEAT = 0.95  # the likeness of two beats in a row from one ectopic focus, which noise does not reach
 
 # Intervals.
 _CLOSEST_S = 0.15  # two R peaks this close are one
 _EARLY = 0.82  # of the usual interval; sinus arrhythmia shortens none more
 _PAUSE = 1.5  # usual intervals, which may hide a beat
 _SLOWEST_S, _SLOW_S, _LONGEST_S = 2.1, 2.2, 2.5  # at 30 bpm, with more and more allowance; a longer one is a pause
-_STEADY = 0.06  # the usual change of the intervals in sinus rhythm; in fibrillation it is larger
 
 # Shapes.
-_SLUGGISH_SHARE, _SLUGGISH_HZ = 0.14, 5.5  # less of its swing in the QRS band, or slower, is no conducted beat
+_LONGEST_CLIP_S = 0.06  # the middle of a clipped tip is still its peak, but not that of a longer stay on the rail
 _NARROW_HZ = 10
 _WIDE = 0.85  # of the normal beat's sharpness
 _TACHYCARDIA_S, _FASTER = 0.6, 0.85  # a ventricular run is over 100 bpm, and faster than the normal beats were
@@ -50,11 +50,13 @@ class Rhythm:
         self._heights: deque[float] = deque(maxlen=3)
         self._agreed: deque[bool] = deque(maxlen=8)
         self._r_s = self._normal_interval_s = math.nan
-        self._reason = ""
+        self._reason, self._was_upright = "", True
         self._run = 0
 
     def adopt(self, beat: Candidate, support: int, interval_s: float) -> None:
         """Make this the normal beat. Each beat unlike it takes away some `support`, and then its place."""
+        if self.last is None:
+            self._verdicts = Verdicts(beat)
         self.normal, self.level, self._support = beat, beat.height, support
         self.interval_s = interval_s
         self._heights.clear()
@@ -65,6 +67,16 @@ class Rhythm:
     def swing(self) -> float:
         """The normal beat's size from peak to peak, at its present `level`."""
         return self.normal.swing * self.level / self.normal.height
+
+    @property
+    def origins(self) -> Origins:
+        """The families of the beats so far."""
+        return self._verdicts.origins
+
+    @property
+    def irregular(self) -> bool:
+        """Whether the recent intervals tell nothing of the next."""
+        return self._verdicts.irregular
 
     def add(self, beat: Candidate, cut: bool, unsure: bool) -> RPeak:
         """Take the next beat. It may be `cut` by the segment's edge, or come after a stretch that was `unsure`."""
@@ -80,18 +92,21 @@ class Rhythm:
         )
         if cut:
             reason: str = Reason.GAP
-        elif beat.clipped:
-            reason = Reason.CLIPPED
         elif after_flat:
             reason = Reason.FLAT
         else:
-            reason = self._fault(beat, like, early)
+            reason = self._verdicts.reason(beat, rr_s, self._noisy(beat, like))
+        if beat.clipped_s > _LONGEST_CLIP_S and reason not in (Reason.GAP, Reason.ECTOPIC):
+            reason = Reason.CLIPPED
         doubtful = self._reason in (Reason.MOTION, Reason.GAP) or (unsure and rr_s > _PAUSE * self.interval_s)
         if after_flat or (doubtful and not reason):
             rr_s = math.nan
         if rr_s < _LONGEST_S and not (doubtful or reason == Reason.MOTION):
             self._intervals_s.append(rr_s)
             self.interval_s = median(self._intervals_s)
+        if not (reason or self._reason) and upright != self._was_upright:
+            rr_s = math.nan  # it would run from one peak of the complex to another
+        self._was_upright = upright
         self._agreed.append(like > _IDENTICAL and rr_s < _SLOW_S and beat is not self.normal)
         if like > _ALIKE:
             self._confirm(beat, like, early)
@@ -100,17 +115,14 @@ class Rhythm:
         self.last, self._r_s, self._reason = beat, r_s, reason
         self.recent.append(beat)
         return RPeak(
-            time_s=r_s, rr_ms=1000 * rr_s, rate_bpm=60 / rr_s, amplitude=beat.amplitude, ok=not reason, reason=reason
+            time_s=r_s,
+            rr_ms=1000 * rr_s,
+            rate_bpm=60 / rr_s,
+            amplitude=math.nan if beat.clipped_s else beat.amplitude,
+            ok=not reason,
+            reason=reason,
+            rhythm=self._verdicts.regularity.rhythm,
         )
-
-    def _fault(self, beat: Candidate, like: float, early: bool) -> str:
-        """`motion`, `ectopic` or nothing."""
-        sluggish = beat.height < _SLUGGISH_SHARE * beat.swing or beat.sharpness_hz < _SLUGGISH_HZ
-        if (sluggish or like < _UNLIKE) and self.last and beat.matches(self.last, _REPEAT):
-            return Reason.ECTOPIC
-        if self._noisy(beat, like) or (sluggish and like >= _UNLIKE):
-            return Reason.MOTION
-        return Reason.ECTOPIC if like < _UNLIKE or (early and (like <= _ALIKE or self._steady())) else ""
 
     def _noisy(self, beat: Candidate, like: float) -> bool:
         """The less there is to vouch for a beat, the further it must stand above its surroundings."""
@@ -130,11 +142,6 @@ class Rhythm:
         if like > _ALIKE:
             return beat.contrast < _ALIKE_CONTRAST
         return beat.contrast * max(1 / size, 1) < _ECTOPIC_CONTRAST
-
-    def _steady(self) -> bool:
-        """Whether a beat can be called early, as it cannot in atrial fibrillation."""
-        changes = [abs(interval_s / self.interval_s - 1) for interval_s in self._intervals_s]
-        return len(changes) >= 3 and median(changes) < _STEADY
 
     def _confirm(self, beat: Candidate, like: float, early: bool) -> None:
         self._heights.append(beat.height)

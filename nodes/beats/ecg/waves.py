@@ -9,6 +9,8 @@ from .candidates import Candidate
 
 P_WAVE_S = 0.32  # the longest PR interval that is allowed for, with a first-degree block
 P_WAVE_DWARFED = 2  # a QRS complex is at least this many times the height of its P wave
+# A wide complex may have less in the QRS band than a peaked P wave. If it follows closely, its swing tells it.
+_USUAL_PR_S, _WIDE_SIZE = 0.26, 0.5
 
 # A T wave ends within the QT interval, which grows with the root of the RR interval (Bazett's rule).
 _QT_AT_60_BPM_S, _SHORTEST_QT_S, _LONGEST_QT_S = 0.42, 0.26, 0.55
@@ -18,6 +20,8 @@ _BLUNT_SHARE, _BLUNT_HZ = 0.7, 9  # a T wave is slower than this share of its be
 _T_SIZE = 0.45  # an ordinary T wave has less energy in the QRS band
 _PEAKED_T_SIZE, _FADING_T_SIZE, _LATE_T_SIZE = 1.6, 0.9, 0.3  # a blunt one may have more, the less the later it comes
 _LATE_T_SWING = 0.6  # of its beat's swing
+# An aberrant premature beat may be as small as a T wave, but is as sharp as a complex and stands clear.
+_ABERRANT_FROM_S, _ABERRANT_SIZE, _ABERRANT_SHARPNESS, _ABERRANT_CONTRAST = 0.36, 0.22, 0.8, 3.5
 
 # A wave that recurs is a beat. The less it stands out, the closer the likeness must be to be no accident.
 _CLEAR_CONTRAST, _FAIR_CONTRAST = 5, 3
@@ -52,6 +56,16 @@ def _twin_likeness(wave: Candidate) -> float:
     return _FAIR_TWIN if wave.contrast > _FAIR_CONTRAST else _FAINT_TWIN
 
 
+def is_aberrant(wave: Candidate, beat: Candidate) -> bool:
+    """Whether `wave`, which follows `beat`, looks like a small premature complex."""
+    return (
+        wave.time_s - beat.time_s > _ABERRANT_FROM_S
+        and wave.height > _ABERRANT_SIZE * beat.height
+        and wave.sharpness_hz > max(_ABERRANT_SHARPNESS * beat.sharpness_hz, _BLUNT_HZ)
+        and wave.contrast > _ABERRANT_CONTRAST
+    )
+
+
 def is_t_wave(wave: Candidate, beat: Candidate, interval_s: float) -> bool:
     """Whether `wave` is the T wave of `beat`, at a heart rate with this interval."""
     qt_s = min(max(_QT_AT_60_BPM_S * math.sqrt(interval_s), _SHORTEST_QT_S), _LONGEST_QT_S)
@@ -68,5 +82,14 @@ def is_t_wave(wave: Candidate, beat: Candidate, interval_s: float) -> bool:
 def belongs_to(wave: Candidate, beat: Candidate) -> bool:
     """Whether `wave` could be the P or the T wave of `beat`."""
     if wave.time_s > beat.time_s:
-        return is_t_wave(wave, beat, 1.0)
-    return beat.time_s - wave.time_s < P_WAVE_S and beat.height > P_WAVE_DWARFED * wave.height
+        return is_t_wave(wave, beat, 1.0) and not _is_peaked_p_wave(beat, wave)
+    dwarfed = beat.time_s - wave.time_s < P_WAVE_S and beat.height > P_WAVE_DWARFED * wave.height
+    return dwarfed or _is_peaked_p_wave(wave, beat)
+
+
+def _is_peaked_p_wave(wave: Candidate, beat: Candidate) -> bool:
+    return (
+        beat.time_s - wave.time_s < _USUAL_PR_S
+        and beat.swing > P_WAVE_DWARFED * wave.swing
+        and beat.height > _WIDE_SIZE * wave.height
+    )

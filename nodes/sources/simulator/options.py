@@ -28,6 +28,15 @@ class Span(NamedTuple):
     channel: str = ""
 
 
+class Fault(NamedTuple):
+    """A stretch in which a sensor fails, in one channel or in all."""
+
+    kind: Literal["dead", "ripple", "square", "shaking", "blips"]
+    start_s: float
+    end_s: float
+    channel: str = ""
+
+
 def _items(value: Any) -> Any:
     """`a:1,b:2` as [["a", "1"], ["b", "2"]]."""
     return [item.split(":") for item in value.split(",") if item] if isinstance(value, str) else value
@@ -52,7 +61,7 @@ class Options(BaseModel):
     dicrotic: float = Field(0.18, ge=0, le=1, description="The dicrotic wave's height, as a share of the pulse's.")
     arrival_ms: float = Field(120.0, ge=0, le=1000, description="From the R peak to the foot at the first site.")
     heart_rate_bpm: float = Field(66.0, ge=25, le=250)
-    rhythm: Literal["sinus", "steady", "fibrillation"] = "sinus"
+    rhythm: Literal["sinus", "steady", "fibrillation", "bigeminy"] = "sinus"
     ectopic_share: float = Field(0.0, ge=0, le=0.5, description="The chance that a beat is premature and ventricular.")
     breathing_hz: float = Field(0.25, gt=0, le=2)
     breathing_depth: float = Field(1.0, ge=0, le=5, description="Scales breathing's effect on rate and pulses.")
@@ -62,3 +71,11 @@ class Options(BaseModel):
     noise: float = Field(0.003, ge=0, description="The SD of white noise, as a share of each channel's amplitude.")
     motion: Annotated[tuple[Span, ...], Listed] = ()
     dropouts: Annotated[tuple[Span, ...], Listed] = ()
+    faults: Annotated[tuple[Fault, ...], Listed] = ()
+    dicrotic_ms: float = Field(420.0, ge=250, le=600, description="From the foot to the dicrotic wave's top, at rest.")
+    second_limb: float | None = Field(None, ge=0, le=0.8, description="The share of the upstroke that comes late.")
+    ectopic_strength: float = Field(1.0, ge=0, le=1, description="Scales the pulse of a ventricular beat.")
+    ventricular_runs: Annotated[tuple[Span, ...], Listed] = ()
+    qrs: Literal["narrow", "paced", "low"] = "narrow"
+    ecg_limit_mv: float | None = Field(None, gt=0, description="Where the ECG's amplifier clips.")
+    belt: Literal["sine", "creeping"] = "sine"

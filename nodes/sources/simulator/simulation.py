@@ -18,6 +18,7 @@ from ...formats.batch import Batch, Gap, Idle, Item, Samples
 from ...kernels.fir import smoothing_taps
 from ...kernels.jit import prepare
 from ...kernels.waves import REACH_S, add_bumps, add_pulses, pulse_shapes
+from .faults import spoil
 from .options import Options
 
 _BLOCK_SAMPLES = 16384
@@ -26,6 +27,14 @@ _NORMAL = np.array(
     [[-0.16, 0.022, 0.12], [-0.03, 0.008, -0.1], [0, 0.009, 1.1], [0.03, 0.008, -0.2], [0.25, 0.045, 0.3]]
 )
 _VENTRICULAR = np.array([[0, 0.026, 1.4], [0.08, 0.025, -0.4], [0.28, 0.06, -0.45]])
+_CONDUCTED = {
+    "narrow": _NORMAL,
+    "paced": np.array([[-0.05, 0.002, 3.0], [0, 0.035, -1.4], [0.28, 0.07, 0.9]]),
+    # A peaked P wave before a low, wide complex.
+    "low": np.array([[-0.22, 0.014, 0.26], [0, 0.028, -0.6], [0.28, 0.06, 0.15]]),
+}
+_PREMATURE, _RUN_INTERVAL = 0.35, 0.7  # of the sinus interval: how early a ventricular beat is, and how fast a run
+_SIGH_EVERY_S, _CREEP_S = 47.0, 8.0
 _shapes = lru_cache(16)(pulse_shapes)
 
 
@@ -60,9 +69,10 @@ class Simulation:
         self.spec = SignalSpec(tuple(self._channels), options.rate_hz, tuple(c.unit for c in self._channels.values()))
         # Systole shortens as the heart speeds up.
         self.stretch = min(options.heart_rate_bpm / 70, 4.0) ** -0.5 if options.heart_rate_bpm > 70 else 1.0
-        for span in (*options.motion, *options.dropouts):
-            if span.channel and span.channel not in self._channels:
-                raise UserError(f"there is no channel {span.channel!r}. {suggest(span.channel, self._channels)}")
+        named = [span.channel for span in options.motion + options.dropouts] + [each.channel for each in options.faults]
+        for name in named:
+            if name and name not in self._channels:
+                raise UserError(f"there is no channel {name!r}. {suggest(name, self._channels)}")
         prepare(add_pulses, add_bumps)
 
     def channels(self) -> dict[str, Channel]:
@@ -70,7 +80,7 @@ class Simulation:
         sites = {name: Channel("a.u.", 1.0, self._site(distance_m)) for name, distance_m in self.options.sites}
         return {
             "ecg": Channel("mV", 1.0, self._ecg),
-            "resp": Channel("a.u.", 1.0, lambda times, _: self.breath(times)),
+            "resp": Channel("a.u.", 1.0, lambda times, _: self._belt(times)),
             "pressure": Channel("mmHg", self.options.pulse_pressure_mmhg, self._pressure),
             **sites,
         }
@@ -100,12 +110,16 @@ class Simulation:
             jitter, pwv_noise, b_a_noise = random.standard_normal(3).tolist()
             breath = math.sin(2 * math.pi * options.breathing_hz * sinus_s) * options.breathing_depth
             mean_s = 60 / max(options.heart_rate_bpm + float(self.wave("rate", sinus_s)), 15.0)
-            scatter = {"steady": 0.0, "sinus": 0.01 * jitter - 0.025 * breath, "fibrillation": 0.2 * jitter}
-            interval_s = max(mean_s * math.exp(scatter[options.rhythm]), 0.22)
-            sinus_s += interval_s
-            ectopic = random.random() < options.ectopic_share and not ectopic
-            r_s = sinus_s - 0.35 * interval_s if ectopic else sinus_s
+            scatter = {"steady": 0.0, "fibrillation": 0.2 * jitter}.get(options.rhythm, 0.01 * jitter - 0.025 * breath)
+            interval_s = max(mean_s * math.exp(scatter), 0.22)
+            in_run = any(span.start_s <= sinus_s < span.end_s for span in options.ventricular_runs)
+            sinus_s += _RUN_INTERVAL * interval_s if in_run else interval_s
+            chance = 1.0 if options.rhythm == "bigeminy" else options.ectopic_share
+            premature = random.random() < chance and not (ectopic or in_run)
+            ectopic, r_s = premature or in_run, sinus_s - _PREMATURE * interval_s if premature else sinus_s
             filling = min((r_s - last_s) / mean_s, 1.15) if ectopic or options.rhythm == "fibrillation" else 1.0
+            if ectopic:
+                filling *= options.ectopic_strength
             pwv_m_s = options.pwv_m_s + float(self.wave("pwv", r_s)) + options.pwv_sd * pwv_noise
             b_a = options.b_a + float(self.wave("b_a", r_s)) + options.b_a_sd * b_a_noise
             height = filling * (1 + 0.04 * breath)
@@ -128,8 +142,10 @@ class Simulation:
         """The clean pulse wave at a distance, about 1 high."""
         _, feet, pwv_m_s, b_a, heights, _ = np.array(beats, float).reshape(-1, 6).T
         out = np.zeros(len(times))
-        shapes = _shapes(self.stretch, self.options.dicrotic if dicrotic is None else dicrotic)
-        add_pulses(times, feet + distance_m / pwv_m_s, heights, np.asarray(np.interp(b_a, *self._lates)), shapes, out)
+        lates = np.asarray(np.interp(b_a, *self._lates))
+        if self.options.second_limb is not None:
+            lates[:] = self.options.second_limb
+        add_pulses(times, feet + distance_m / pwv_m_s, heights, lates, self._shapes(dicrotic), out)
         return out
 
     def batches(self, columns: Sequence[int], from_s: float = 0.0) -> Iterator[Batch]:
@@ -165,6 +181,12 @@ class Simulation:
                 fade = np.minimum(np.minimum(during - span.start_s, span.end_s - during) / 0.2, 1)
                 disturbance[inside] += 0.4 * fade * np.sin(2 * np.pi * turns).sum(axis=1)
         values = channel.render(times, beats) + channel.amplitude * disturbance
+        if name == "ecg" and self.options.ecg_limit_mv:
+            values = values.clip(-self.options.ecg_limit_mv, self.options.ecg_limit_mv)
+        for fault in self.options.faults:
+            if fault.channel in ("", name) and (inside := (times >= fault.start_s) & (times < fault.end_s)).any():
+                noise = self.random(f"fault {name}", block).standard_normal(len(times))
+                values[inside] = spoil(fault, times, values, channel.amplitude, self.options.rate_hz, noise)[inside]
         for span in self.options.dropouts:
             if span.channel == name:
                 values[(times >= span.start_s) & (times < span.end_s)] = np.nan
@@ -191,16 +213,28 @@ class Simulation:
 
     def _ecg(self, times: Floats, beats: Sequence[Heartbeat]) -> Floats:
         out = 0.03 * self.options.breathing_depth * self.breath(times)
-        for ectopic, bumps in ((False, _NORMAL), (True, _VENTRICULAR)):
+        for ectopic, bumps in ((False, _CONDUCTED[self.options.qrs]), (True, _VENTRICULAR)):
             scale = np.where(abs(bumps[:, :1]) > 0.1, [self.stretch**1.3, self.stretch, 1], 1)
             add_bumps(times, np.array([beat.r_s for beat in beats if beat.ectopic == ectopic]), bumps * scale, out)
         return out
+
+    def _belt(self, times: Floats) -> Floats:
+        """A creeping belt shows each breath as a peak, and slackens slowly after a sigh has stretched it."""
+        if self.options.belt == "sine":
+            return self.breath(times)
+        since_s = times % _SIGH_EVERY_S
+        stretched = 4 * (np.exp(-since_s / _CREEP_S) - np.exp(-since_s))
+        return np.asarray(((1 + self.breath(times)) / 2) ** 3 + stretched)
+
+    def _shapes(self, dicrotic: float | None = None) -> Floats:
+        options = self.options
+        return _shapes(self.stretch, options.dicrotic if dicrotic is None else dicrotic, options.dicrotic_ms / 1000)
 
     def _train(self, late: float) -> Floats:
         """Four seconds of a steady rhythm at 1 kHz, with a foot at the middle."""
         feet = np.arange(-20, 20) * 60 / self.options.heart_rate_bpm + 2
         out, ones = np.zeros(4000), np.ones(len(feet))
-        add_pulses(np.arange(4000) / 1000, feet, ones, late * ones, _shapes(self.stretch, self.options.dicrotic), out)
+        add_pulses(np.arange(4000) / 1000, feet, ones, late * ones, self._shapes(), out)
         return out
 
     @cached_property

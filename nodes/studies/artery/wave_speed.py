@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from pulsegraph.nodes.kernels.loop import Loop
 from pulsegraph.nodes.reasons import Reason
 from pulsegraph.nodes.tally import Tally, measures_of
 
+from . import bias
 from .ensemble import Ensemble
-from .rows import ArteryWave, at_r_peaks, expect, together
+from .pressure import WithPressure
+from .rows import ArteryWave, at_r_peaks, expect, flaw, together
 from .separation import Curves, WaveSpeedRow, measure
 
 _NAMES = "diameter", "velocity"
@@ -25,6 +28,7 @@ _MOST_WAITING = 300
 _LEAST_LAG_MS = 3
 _LAG_CHECK_BEATS = 20
 _GOOD_HZ = 100
+_MOST_COMPARED = 10_000  # beats
 
 
 def _without_intensities(row: WaveSpeedRow) -> WaveSpeedRow:
@@ -32,21 +36,29 @@ def _without_intensities(row: WaveSpeedRow) -> WaveSpeedRow:
     return row._replace(**blanks)
 
 
-class WaveSpeed(JoinNode, type="wave_speed"):
+class _OnLoops(JoinNode):
+    """The inputs of a loop. They are declared apart, and so come before the pressure: the first is the main one."""
+
+    diameter = EventIn(ArteryWave, "From `artery_waves`.")
+    velocity = EventIn(ArteryWave, "The mean velocity over the lumen, from `artery_waves`.")
+
+
+class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
     """Wave speed from the straight part of the lnDU loop, the separated waves and their intensities (Borlotti et al.).
 
     Each beat gets a row. The summary is that of the ensemble: the less noisy mean of all well-formed beats.
     Where both inputs were cut at R peaks, a beat that has only one of them is paired with another of like duration.
+    Reflections bias the method by more than its noise. With a pressure, the pressure-area speed stands beside it.
     """
 
     smoothing_ms: float = setting("The span of the derivatives in the intensities.", 20.0, ge=2, le=100)
 
-    diameter = EventIn(ArteryWave, "From `artery_waves`.")
-    velocity = EventIn(ArteryWave, "The mean velocity over the lumen, from `artery_waves`.")
     out = EventOut(WaveSpeedRow, "One row for each beat.")
 
     def setup(self) -> None:
-        expect(diameter=self.diameter, velocity=self.velocity)
+        super().setup()
+        expect(diameter=self.diameter, velocity=self.velocity, pressure=self.pressure)
+        self._by_pressure_m_s: deque[float] = deque(maxlen=_MOST_COMPARED)
         self._in_turn = all(at_r_peaks(port) for port in (self.diameter, self.velocity))
         units = dict.fromkeys(_INTENSITIES, "m²/s³")
         self.out.declare(EventSpec(WaveSpeedRow, None, ("c_m_s", "reflection_ms"), units, fresh_s=6.0))
@@ -61,10 +73,14 @@ class WaveSpeed(JoinNode, type="wave_speed"):
                 self.warn(f"the {name} was sampled at {rate_hz:g} Hz, which leaves the straight part few samples.")
 
     def process(self) -> None:
-        ports = self.diameter, self.velocity
-        rows, complete_s = merged(ports)
-        for waves in together(rows, ports):
-            row = self._answer(waves)
+        ports = self.diameter, self.velocity, self.pressure
+        rows, complete_s = merged([port for port in ports if port.connected])
+        for diameter, velocity, pressure in together(rows, ports):
+            if diameter is None and velocity is None:
+                continue
+            if self._has_pressure and not flaw(diameter, "diameter"):
+                self._by_pressure_m_s.append(bias.pressure_area_m_s(diameter, self._pressures(pressure)))
+            row = self._answer([diameter, velocity])
             self._tally.add(row)
             self.out.emit(row)
         self.out.advance(complete_s)
@@ -82,24 +98,43 @@ class WaveSpeed(JoinNode, type="wave_speed"):
             apart = Reason.GAP.lies_behind(commonest) or Reason.NO_PULSE.lies_behind(commonest)
             hint = " If they were recorded in turn, name the ECG." if apart and not self._in_turn else ""
             self.warn(f"there is no sound wave speed: {self._mean.reason}.{hint}")
+        for note in self._accuracy()["notes"]:
+            self.warn(note)
 
     def summary(self) -> dict[str, Any]:
         mean = self._mean if self._mean.ok else WaveSpeedRow(0.0, r2=self._mean.r2)
         found = {name: getattr(mean, name) for name in measures_of(WaveSpeedRow)}
         beats = {f"beat_{name}" if name in found else name: value for name, value in self._tally.summary().items()}
         lag = {"suspected_lag_ms": self._lag_ms}
-        return found | {"ensemble_beats": self._ensemble.beats, "ensemble_reason": self._mean.reason} | lag | beats
+        ensemble = {"ensemble_beats": self._ensemble.beats, "ensemble_reason": self._mean.reason}
+        return found | ensemble | lag | beats | self._accuracy()
 
     @staticmethod
     def in_words(summary: Mapping[str, Any]) -> list[str]:
         if summary["ensemble_reason"]:
             return [f"No wave speed: {summary['ensemble_reason']}."]
         found = [amount(name, summary[name]) for name in ("c_m_s", "reflection_ms") if summary[name] is not None]
-        return [f"{', '.join(found)} (ensemble of {summary['ensemble_beats']} beats)"]
+        lines = [f"{', '.join(found)} (ensemble of {summary['ensemble_beats']} beats)", bias.BIAS]
+        if summary.get("pressure_area_m_s"):
+            difference = f"the loop differs by {summary['pressure_area_difference_pct']:+.0f}%"
+            lines.append(f"By pressure and area it is {summary['pressure_area_m_s']:.2f} m/s; {difference}.")
+        return lines
 
     def details(self) -> dict[str, Any]:
         curves = self._mean.curves
         return {} if curves is None else {"ensemble": dict(zip(Curves._fields, curves.round(6), strict=True))}
+
+    def _accuracy(self) -> dict[str, Any]:
+        """What is known of the error that noise does not account for."""
+        c_m_s = self._mean.c_m_s if self._mean.ok else math.nan
+        by_pressure = median([*filter(math.isfinite, self._by_pressure_m_s)] or [math.nan])
+        return {
+            "bias": bias.BIAS,
+            "typical_bias_pct": bias.TYPICAL_BIAS_PCT,
+            "pressure_area_m_s": by_pressure,
+            "pressure_area_difference_pct": 100 * (c_m_s / by_pressure - 1),
+            "notes": [*filter(None, [bias.disagreement(c_m_s, by_pressure)])],
+        }
 
     def _answer(self, waves: list[ArteryWave | None]) -> WaveSpeedRow:
         time_s = next(wave.time_s for wave in waves if wave)

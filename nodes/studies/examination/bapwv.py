@@ -12,7 +12,7 @@ from pulsegraph.nodes.tally import Tally
 
 from .entries import Height, fill_from_form
 from .rows import BaBeat, at_sites, tally_text
-from .rules import LEAST_BEATS, plausible
+from .rules import LEAST_BEATS, SinusRule, disagreement, plausible
 
 METHODS = ("max_slope", "tangent")
 _LEAST_BACKWARDS = 5  # beats, before the channels are called swapped
@@ -33,6 +33,7 @@ class BaPwv(JoinNode, type="bapwv"):
     height_cm: Height | None = setting("The participant's height.", None)
     form: str | None = setting("A case report form, for the height if it is not set here.", None)
     method: Literal["max_slope", "tangent"] = setting("The method of the final value.", "max_slope")
+    any_rhythm: bool = setting("Take beats in an irregular rhythm too, as marked sinus arrhythmia can seem.", False)
 
     max_slope = EventIn(Transit, "Transit times from arm to ankle, between the steepest points.")
     tangent = EventIn(Transit, "Those of the same pulses, from foot to foot.")
@@ -53,6 +54,7 @@ class BaPwv(JoinNode, type="bapwv"):
         sides = ("ankle", "other_ankle")[: len(self._readers) // 2]
         self._tallies = {side: Tally("max_slope_m_s", "tangent_m_s") for side in sides}
         self._backwards = dict.fromkeys(sides, 0)
+        self._sinus = {side: SinusRule(self.any_rhythm) for side in sides}
 
     def process(self) -> None:
         rows, complete_s = merged(self._readers)
@@ -72,11 +74,14 @@ class BaPwv(JoinNode, type="bapwv"):
         for side in self._sides():
             if side["reason"]:
                 self.warn(f"no value for {side['side']}. {side['reason']}")
+        for note in self._disagreements():
+            self.warn(note)
 
     def summary(self) -> dict[str, Any]:
         sides = self._sides()
         good = [side for side in sides if not side["reason"]]
         finals = {name: fmean(side[name]["median"] for side in good) if good else None for name in METHODS}
+        left_out = [f"The value leaves out {s['side']}. {s['reason']}" for s in sides if good and s["reason"]]
         return {
             "final_m_s": finals[self.method],
             "reason": "" if good else sides[0]["reason"],
@@ -85,22 +90,34 @@ class BaPwv(JoinNode, type="bapwv"):
             "height_cm": self.height_cm,
             "path_m": self._path_m,
             "sides": sides,
-            "notes": [
-                f"The value leaves out {side['side']}. {side['reason']}" for side in sides if good and side["reason"]
-            ],
+            "methods_disagree": bool(self._disagreements()) if good else None,
+            "notes": [*left_out, *self._disagreements()],
         }
 
     @staticmethod
     def in_words(summary: Mapping[str, Any]) -> list[str]:
         if summary["reason"]:
             return [f"No final value. {summary['reason']}"]
-        return [f"baPWV {summary['final_m_s']:.2f} m/s over {summary['path_m']:.3f} m, by {summary['method']}"]
+        lines = [f"baPWV {summary['final_m_s']:.2f} m/s over {summary['path_m']:.3f} m, by {summary['method']}"]
+        if summary.get("methods_disagree"):
+            both = " and ".join(f"{summary[f'{name}_m_s']:.2f} m/s by {name}" for name in METHODS)
+            lines.append(f"The methods disagree: {both}.")
+        return lines
+
+    def _disagreements(self) -> list[str]:
+        """A note for each side on which the steepest points and the feet give different values."""
+        notes = {
+            side["side"]: disagreement("max_slope", side["max_slope"]["median"], side["tangent"]["median"])
+            for side in self._sides()
+            if not side["reason"]
+        }
+        return [f"At {side}: {note}" if len(self._tallies) > 1 else note for side, note in notes.items() if note]
 
     def _beat(self, side: str, slope: Transit, foot: Transit) -> BaBeat:
         doubted = foot if slope.ok else slope
         if doubted.reason == Reason.BACKWARDS:
             self._backwards[side] += 1
-        reason = at_sites(doubted.reason, "brachial", "ankle")
+        reason = at_sites(self._sinus[side].reason(doubted), "brachial", "ankle")
         if not reason and not all(plausible(self._path_m, each.ptt_ms) for each in (slope, foot)):
             reason = "implausible transit time"
         by_slope, by_foot = (
@@ -124,7 +141,7 @@ class BaPwv(JoinNode, type="bapwv"):
         for side, tally in self._tallies.items():
             found = tally.summary()
             spreads = {name: found.pop(f"{name}_m_s") for name in METHODS}
-            reason = _obstacle(found, self._backwards[side])
+            reason = self._sinus[side].refusal or _obstacle(found, self._backwards[side])
             for each in spreads.values():
                 each["variance"] = each["sd"] ** 2
             final_m_s = None if reason else spreads[self.method]["median"]

@@ -9,7 +9,7 @@ from pulsegraph.engine import EventOut, EventReader, JoinNode, Marker, SettingEr
 from pulsegraph.nodes.display.labels import shown
 
 from .entries import Metres, Spans, fill_from_form
-from .rules import ORGAN_DAMAGE_M_S, PATH_SHARE
+from .rules import ORGAN_DAMAGE_M_S, PATH_SHARE, SinusRule
 
 _STEP_S = 0.5
 _AHEAD_S = 0.5  # the rows that belong to a beat come within this time after it
@@ -49,6 +49,7 @@ class Examination(JoinNode):
     form: str | None = setting("A case report form, for the distances that are not set here.", None)
     exclude: Spans = setting("Beats to leave out: their times or spans of time in s, as in `12.4, 30-33`.", [])
     start_s: float = setting("Where the input starts, if not at 0.", 0.0, ge=0)
+    any_rhythm: bool = setting("Take beats in an irregular rhythm too, as marked sinus arrhythmia can seem.", False)
 
     feedback: EventOut[Marker]
 
@@ -68,6 +69,7 @@ class Examination(JoinNode):
         self._now_s, self._over = self.start_s, False
         self._inputs = self.run.about(self).inputs
         self._reasons: Counter[str] = Counter()
+        self._sinus = SinusRule(self.any_rhythm)
         self._unmatched = list(self.exclude)
         self._notes: list[str] = []
         self._result: dict[str, Any] = {}
@@ -138,8 +140,11 @@ class Examination(JoinNode):
             self.feedback.emit(Marker(self._now_s, text))
         self.feedback.advance(self._now_s)
 
+    def _exclusions_at(self, time_s: float) -> list[tuple[float, float]]:
+        return [(a, b) for a, b in self.exclude if a <= time_s <= b or (a == b and abs(time_s - a) <= _NEAR_S)]
+
     def _excluded(self, time_s: float) -> bool:
-        hits = [(a, b) for a, b in self.exclude if a <= time_s <= b or (a == b and abs(time_s - a) <= _NEAR_S)]
+        hits = self._exclusions_at(time_s)
         self._unmatched = [span for span in self._unmatched if span not in hits]
         return bool(hits)
 

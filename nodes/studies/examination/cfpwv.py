@@ -15,7 +15,7 @@ from pulsegraph.nodes.reasons import at
 from .base import Examination, Recent, span_text
 from .entries import Spans
 from .rows import CfBeat, StretchSpread, at_sites
-from .rules import LEAST_BEATS, STRETCHES, apply_rule, choose_rule, plausible, spread
+from .rules import LEAST_BEATS, STRETCHES, apply_rule, choose_rule, disagreement, plausible, spread
 from .stretches import STRETCH_BEATS, STRETCH_S, Search, Stretch, Timed, unsteadiness
 
 QUANTITIES = ("ptt_ms", "pwv_m_s", "pwv_100_m_s")
@@ -98,7 +98,7 @@ class CfPwv(Examination, type="cfpwv"):
         if all(pulse and pulse.ok for pulse in pulses.values()):
             self._backwards[ptt_ms < 0] += 1
             self._lately_backwards.append(ptt_ms < 0)
-        reason = at_sites(transit.reason, "carotid", "femoral")
+        reason = at_sites(self._sinus.reason(transit), "carotid", "femoral")
         found = {site: pulse for site, pulse in pulses.items() if pulse}
         if len(found) == 1:  # movement makes false pulses, and the other site is not to blame for lacking them
             reason = next((at(site, pulse.reason) for site, pulse in found.items() if pulse.reason), reason)
@@ -125,9 +125,12 @@ class CfPwv(Examination, type="cfpwv"):
         steadiest = sorted(self._search.found, key=lambda each: spread([b.ptt_ms for b in each.good()]).sd)
         stretches = self._named or sorted(steadiest[:STRETCHES], key=lambda each: each.start_s)
         described = [self._describe(number, stretch) for number, stretch in enumerate(stretches, 1)]
-        reason = self._obstacle(stretches)
+        reason = self._sinus.refusal or self._obstacle(stretches)
         rule, final_m_s = self._final(stretches, "ptt_ms", self._path_m, reason)
         rule_100, final_100_m_s = self._final(stretches, "ptt_ms", self._tape_m, reason)
+        tangent_m_s = self._final(stretches, "tangent_ptt_ms", self._path_m, reason)[1]
+        if note := disagreement(self._method, final_m_s, tangent_m_s):
+            self._notes.append(note)
         examined_s = min(self._now_s, self.run.time_s) - self.start_s
         if not reason and round(examined_s) < _PROTOCOL_S:
             self._notes.append(f"{examined_s:.0f} s were examined; the protocol asks for {_PROTOCOL_S:g} s or more.")
@@ -139,7 +142,7 @@ class CfPwv(Examination, type="cfpwv"):
             "final_ptt_ms": apply_rule(rule, [each["ptt_ms"]["mean"] for each in described]) if rule else None,
             "final_100_m_s": final_100_m_s,
             "rule_100": rule_100,
-            "tangent_m_s": self._final(stretches, "tangent_ptt_ms", self._path_m, reason)[1],
+            "tangent_m_s": tangent_m_s,
             "minimum_m_s": self._final(stretches, "minimum_ptt_ms", self._path_m, reason)[1],
             "subtraction_m_s": self._final(stretches, "ptt_ms", self._subtraction_m, reason)[1],
             "stretches_named": bool(self._named),

@@ -4,7 +4,10 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import fmean, median, stdev
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from pulsegraph.nodes.beats.rows import Rhythm, rhythm_of
+from pulsegraph.nodes.reasons import Reason
 
 STRETCHES = 3
 LEAST_BEATS = 10
@@ -13,6 +16,8 @@ PATH_SHARE = 0.8
 AGREEING_M_S = 0.5
 ORGAN_DAMAGE_M_S = 10.0
 PLAUSIBLE_M_S = (2.0, 40.0)
+METHODS_AGREE_M_S = 1.0
+"""Two ways of timing agree within the error that a good device may have (Spronck et al. 2024)."""
 AGREEING_MMHG = 5
 DYSREFLEXIA_MMHG = 30
 
@@ -37,6 +42,45 @@ class Pressure(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.systolic_mmhg:g}/{self.diastolic_mmhg:g}"
+
+
+class SinusRule:
+    """An examination needs sinus rhythm (Spronck et al. 2024): each beat of any other has a pressure of its own."""
+
+    def __init__(self, waived: bool) -> None:
+        self._waived = waived
+        self._known = self._irregular = 0
+
+    def reason(self, row: Any) -> str:
+        """Take a heartbeat's row. Returns its reason, which a good beat in an irregular rhythm now has too."""
+        rhythm = rhythm_of(row)
+        if row.ok and rhythm and not self._waived:
+            self._known += 1
+            if rhythm == Rhythm.IRREGULAR:
+                self._irregular += 1
+                return Reason.IRREGULAR
+        return str(row.reason)
+
+    @property
+    def refusal(self) -> str:
+        """Why there can be no value at all, if most beats were irregular. The first few are too soon to tell."""
+        if 2 * self._irregular <= self._known:
+            return ""
+        counts = f"{self._irregular} of {self._known} clear beats"
+        return (
+            f"The heart has an {Reason.IRREGULAR} in {counts}, and the examination needs sinus rhythm. "
+            "If an ECG shows that it is only sinus arrhythmia, set any_rhythm=true."
+        )
+
+
+def disagreement(method: str, value_m_s: float, tangent_m_s: float) -> str:
+    """A note, if the chosen method's value is far from that of the feet."""
+    if not abs(value_m_s - tangent_m_s) > METHODS_AGREE_M_S:
+        return ""
+    return (
+        f"The methods disagree: {value_m_s:.1f} m/s by {method}, but {tangent_m_s:.1f} m/s from foot to foot. "
+        "The two sites' waves differ in shape, which moves the feet least."
+    )
 
 
 def spread(values: Sequence[float]) -> Spread:

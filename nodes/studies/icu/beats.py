@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pulsegraph.engine import EventIn
+from pulsegraph.nodes.beats.rows import Rhythm, rhythm_of
 
 from .columns import Measure, median_and_spread
 
@@ -19,6 +20,8 @@ class BeatStream:
         """Of the period last taken."""
         self.reason = ""
         """What spoilt most of the period last taken."""
+        self.irregular_pct = math.nan
+        """Of its good beats whose rhythm is known, if they cover enough of it."""
         self._good_until_s = -math.inf
         self._was_good = False
 
@@ -40,6 +43,9 @@ class BeatStream:
         if not rows:
             self.reason = "no signal"
         least = len(good) * least_pct / self.usable_pct if self.usable_pct else math.inf
+        rhythms = [rhythm for row in good if (rhythm := rhythm_of(row))]
+        enough = len(rhythms) >= least
+        self.irregular_pct = round(100 * rhythms.count(Rhythm.IRREGULAR) / len(rhythms), 1) if enough else math.nan
         values = {}
         for measure in self._measures:
             # A rate rests on two beats. After an ectopic one it would be that of the pause.

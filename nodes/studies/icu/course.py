@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .columns import measures_in, median_and_spread, rounded
+from .columns import IRREGULAR, measures_in, median_and_spread, rounded
 
 HOUR_S = 3600
 _LEAST_OF_HOUR = 0.25
@@ -71,6 +71,9 @@ class Course:
             found = median_and_spread((row[measure.name] for row in self._recent), _LEAST_OF_HOUR * len(self._recent))
             values[measure.name], values[measure.spread] = found
         shares = {name: sum(row[name] for row in self._recent) / max(len(self._recent), 1) for name in self._shares}
+        irregular = [row[IRREGULAR] for row in self._recent if math.isfinite(row.get(IRREGULAR, math.nan))]
+        known = irregular and len(irregular) >= _LEAST_OF_HOUR * len(self._recent)
+        shares[IRREGULAR] = sum(irregular) / len(irregular) if known else math.nan
         return values | self._changes(values) | {name: round(share, 1) for name, share in shares.items()}
 
     def summary(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from pulsegraph.nodes.sinks.screen.layout import StreamInfo
 from pulsegraph.nodes.sinks.screen.panel import Panel
 
 from .alarms import Alarm
-from .columns import PHYSIOLOGICAL, RAISED, measures_in
+from .columns import IRREGULAR, PHYSIOLOGICAL, RAISED, measures_in
 from .trend import Trend
 
 _MOST_ALARMS = 6
@@ -66,7 +66,10 @@ class Changes(Panel):
         if row is None:
             self._usable.setText("No current row")
         elif row.ok:
-            self._usable.setText(f"{shown(getattr(row, 'usable_pct', None), 0)} % of the pulse usable")
+            text = f"{shown(getattr(row, 'usable_pct', None), 0)} % of the pulse usable"
+            if (irregular_pct := getattr(row, IRREGULAR, 0.0)) > 0:
+                text += f", rhythm {irregular_pct:.0f} % irregular"
+            self._usable.setText(text)
         else:
             self._usable.setText(f"Empty: {row.reason}")
 

@@ -12,7 +12,7 @@ from pulsegraph.nodes.measures.levels import Levels
 from pulsegraph.nodes.measures.rows import Arrival, Transit
 
 from .beats import BeatStream
-from .columns import MEASURES, OUTAGE, Measure, TrendSpec, rounded, trend_row, usable_column
+from .columns import IRREGULAR, MEASURES, OUTAGE, Measure, TrendSpec, rounded, trend_row, usable_column
 from .course import HOUR_S, Course
 
 _BEAT_REACH_S = 2.0  # one beat at 30 a minute
@@ -20,6 +20,7 @@ _MOST_OUTAGE_ROWS = 10_000  # what a reader's ring holds with room to spare
 _LEAST_BREATHING_PCT = 75.0  # both halves of a minute: slow motion can pass for breathing in one
 _MMHG_PER_KPA = 7.50062
 _BEAT_PORTS = ("pulse", "transit", "arrival", "ecg", "pressure", "breathing")
+_RHYTHM_PORTS = ("ecg", "pulse", "transit", "arrival")  # the first with enough good beats tells the rhythm
 _HEADLINE = ("pwv_m_s", "systolic_mmhg", "heart_rate_bpm", "b_a", "arrival_ms", "amplitude")
 
 
@@ -28,7 +29,8 @@ class Trend(JoinNode, type="trend"):
     baseline.
 
     It has columns for the inputs that are connected. A measure with too little good signal in a minute is empty.
-    The heart rate comes from the ECG if there is one, and else from the pulse.
+    The heart rate comes from the ECG if there is one, and else from the pulse. `irregular_pct` is the share of the good
+    beats that came in an irregular rhythm.
     """
 
     period_s: int = setting("The length of a row. It must divide an hour.", 60, ge=1, le=HOUR_S)
@@ -128,6 +130,8 @@ class Trend(JoinNode, type="trend"):
             found.append(f"{measure.title} {shown(value)} {measure.unit}".rstrip())
             if change is not None:
                 found[-1] += f" ({signed(change, decimals_for(value))} from baseline)"
+        if last.get(IRREGULAR):
+            found.append(f"irregular rhythm in {last[IRREGULAR]:.0f}%")
         usable = f"{summary['usable_rows']} of {summary['rows']} rows of the trend have values."
         return [f"Last hour: {', '.join(found) or 'too little good signal'}.", f"{usable} {RESEARCH_ONLY}"]
 
@@ -151,6 +155,8 @@ class Trend(JoinNode, type="trend"):
             if name == "pressure" and self._in_kpa:
                 values = {column: rounded(value * _MMHG_PER_KPA) for column, value in values.items()}
             row |= values | {usable_column(name): beats.usable_pct}
+        shares = [self._beats[name].irregular_pct for name in _RHYTHM_PORTS if name in self._beats]
+        row[IRREGULAR] = next(filter(math.isfinite, shares), math.nan)
         row["ok"] = any(math.isfinite(row[each.name]) for each in self._course.measures if each.port != "breathing")
         if not row["ok"] and "breathing" in self._beats:  # with no beat anywhere, nothing shows that it is no artefact
             row["breathing_per_min"] = row["breathing_iqr_per_min"] = math.nan

@@ -13,6 +13,7 @@ from pulsegraph.nodes.tally import without
 from .causes import BREATHING, PULSE_INTERVAL, coherence_with
 from .components import STIFFNESS, find_components
 from .history import Stretch
+from .objections import objection
 from .rows import SeriesSpectrum
 from .spectrum import HIGH_HZ, Spectrum
 
@@ -49,6 +50,8 @@ class Analysis:
     def __init__(self, window: Window) -> None:
         self.window = window
         self.spectra = [Spectrum(stretch, window.full_s, window.most_bridged) for stretch in window.stretches]
+        for each in self.spectra:
+            each.reason = each.reason or self._objection(each)
         self.accepted = [each for each in self.spectra if not each.reason]
         self.rows = [self._row(each) for each in self.spectra]
 
@@ -106,6 +109,9 @@ class Analysis:
             "coherence": [{"of": a.name, "with": b.name, "values": coherence(a, b)} for a, b in self._pairs()],
         }
 
+    def _objection(self, series: Spectrum) -> str:
+        return ""
+
     def _essential(self) -> list[Spectrum]:
         return self.spectra
 
@@ -142,7 +148,8 @@ class Analysis:
 class StiffnessAnalysis(Analysis):
     """The spectra of one window, with the peaks of its stiffness series judged."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Window, any_rhythm: bool = False) -> None:
+        self._any_rhythm = any_rhythm
         super().__init__(window)
         self.components = find_components(self.accepted, window.end_s, window.provisional)
         self.rows = [self._marked(row) if row.series in STIFFNESS else row for row in self.rows]
@@ -161,6 +168,9 @@ class StiffnessAnalysis(Analysis):
             ],
             "limit_hz": min((each.limit_hz for each in self._essential() if not each.reason), default=HIGH_HZ),
         }
+
+    def _objection(self, series: Spectrum) -> str:
+        return objection(series, self.window.most_bridged, self._any_rhythm)
 
     def _essential(self) -> list[Spectrum]:
         return [each for each in self.spectra if each.name in STIFFNESS]

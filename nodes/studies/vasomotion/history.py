@@ -20,6 +20,8 @@ class Stretch(NamedTuple):
     """1 where a bad beat was passed over, and else 0."""
     beats_s: Floats
     """The good beats between which it was interpolated. Empty for a series that does not come from beats."""
+    irregular: float = 0.0
+    """The share of its values that come from an irregular rhythm."""
 
     def soundest_end(self, most_bridged: float) -> tuple[int, float]:
         """Where the last part begins that is furthest within the limit on bridged and missing values, and how far."""
@@ -34,7 +36,7 @@ class History:
         self.reader = reader
         self.name, self.unit = reader.spec.channels[0], reader.spec.units[0]
         self.first = math.inf
-        self._has_beats = reader.spec.channels[1:] == ("bridged", "beat_s")
+        self._has_beats = reader.spec.channels[1:3] == ("bridged", "beat_s")
         self._parts = [np.empty((0, 1 + len(reader.spec.channels)))]
 
     def gather(self) -> None:
@@ -58,4 +60,5 @@ class History:
         if not self._has_beats:
             return Stretch(self.name, values, bridged, np.empty(0))
         bridged[places] = held[:, 2]
-        return Stretch(self.name, values, bridged, np.unique(held[:, 3]) - start / GRID_HZ)
+        irregular = float(held[:, 4:5].sum()) / max(len(held), 1)
+        return Stretch(self.name, values, bridged, np.unique(held[:, 3]) - start / GRID_HZ, irregular)

@@ -18,7 +18,7 @@ from pulsegraph.engine import (
     setting,
     suggest,
 )
-from pulsegraph.nodes.beats.rows import Beat
+from pulsegraph.nodes.beats.rows import Beat, Rhythm, rhythm_of
 
 GRID_HZ = 4.0
 _MISSED = 1.75  # typical intervals without a row, from which on a beat must have been missed
@@ -35,7 +35,8 @@ class BeatSeries(JoinNode, type="beat_series"):
     """One column of per-beat rows, interpolated linearly between the good beats to a 4 Hz grid.
 
     The first channel bears the node's name. `bridged` is 1 where a bad or missed beat was passed over, and `beat_s` is
-    the time of the last good beat. A longer stretch without a good beat stays a gap.
+    the time of the last good beat. `irregular` is 1 in an irregular rhythm. A longer stretch without a good beat stays
+    a gap.
     """
 
     column: str = setting("The column, such as `b_a_abs`.")
@@ -43,7 +44,7 @@ class BeatSeries(JoinNode, type="beat_series"):
     interval: bool = setting("The column is the time since the beat before, so that one must be good too.", False)
 
     beats: EventIn[Any] = EventIn(Beat, "Per-beat rows.")
-    out = SignalOut("The series, `bridged` and `beat_s`.")
+    out = SignalOut("The series, `bridged`, `beat_s` and `irregular`.")
     out.listed = False
 
     def setup(self) -> None:
@@ -51,17 +52,18 @@ class BeatSeries(JoinNode, type="beat_series"):
         numbers = [name for name, kind in spec.columns.items() if kind is float]
         if self.column not in numbers:
             raise SettingError("column", f"no column of numbers is {self.column!r}. {suggest(self.column, numbers)}")
-        self.out.declare(SignalSpec((self.name, "bridged", "beat_s"), GRID_HZ, (spec.unit(self.column), "", "s")))
+        channels, units = (self.name, "bridged", "beat_s", "irregular"), (spec.unit(self.column), "", "s", "")
+        self.out.declare(SignalSpec(channels, GRID_HZ, units))
         self._intervals: deque[float] = deque(maxlen=9)
         self._row_s = self._good_s = -math.inf
         self._value = math.nan
-        self._row_ok = False
+        self._row_ok = self._irregular = False
         self._empty = 0
-        self._points: list[tuple[float, float, bool, float]] = []
+        self._points: list[tuple[float, float, bool, float, bool]] = []
 
     def process(self) -> None:
         for row in self.beats.read():
-            value = getattr(row, self.column)
+            value, self._irregular = getattr(row, self.column), rhythm_of(row) == Rhythm.IRREGULAR
             typical_s = median(self._intervals or [row.time_s - self._row_s])
             follows = self._row_ok and row.time_s - self._row_s <= _MISSED * typical_s
             if row.ok and math.isfinite(value) and row.time_s > self._good_s and (follows or not self.interval):
@@ -91,7 +93,8 @@ class BeatSeries(JoinNode, type="beat_series"):
             return
         for at_s in _grid(last_s, time_s):
             bridged = skipped and min(at_s - last_s, time_s - at_s) > typical_s / 2
-            self._points.append((at_s, last + (value - last) * (at_s - last_s) / (time_s - last_s), bridged, last_s))
+            between = last + (value - last) * (at_s - last_s) / (time_s - last_s)
+            self._points.append((at_s, between, bridged, last_s, self._irregular))
 
     def _write(self) -> None:
         if self._points:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pulsegraph.engine import EventOut, EventSpec, SettingError
+from pulsegraph.engine import EventOut, EventSpec, SettingError, setting
 from pulsegraph.nodes.display.labels import quantity
 
 from .analysis import Analysis, StiffnessAnalysis, Window
@@ -17,7 +17,10 @@ class Vasomotion(Spectra, type="vasomotion"):
     A peak is `unique` if none of `mean_pressure`, `rr`, `pulse_interval` and `resp` has one within 6.6 mHz. It is
     `significant` if it stands above its series' own background, at 5% over the whole band and both series, and is
     neither coherent with another series nor a harmonic of `resp`. `diameter` is local, so it explains nothing.
+    A series is refused if its rhythm is irregular or its sensor is dead.
     """
+
+    any_rhythm: bool = setting("Analyse an irregular rhythm too, as marked sinus arrhythmia can seem.", False)
 
     components = EventOut(Component, "One row for each stiffness peak and update.")
 
@@ -39,7 +42,7 @@ class Vasomotion(Spectra, type="vasomotion"):
         return [*lines, *Spectra.in_words(summary)]
 
     def _analyse(self, window: Window) -> Analysis:
-        return StiffnessAnalysis(window)
+        return StiffnessAnalysis(window, self.any_rhythm)
 
     def _publish(self, analysis: Analysis) -> None:
         assert isinstance(analysis, StiffnessAnalysis)

@@ -4,35 +4,10 @@ from scipy import signal
 
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.kernels.fir import smoothing_taps
-from pulsegraph.nodes.sources.sim_feed import simulation
-from support import recording, run_node
+from support import recording
+from support.beats import agreement, between, detect, simulated
 from support.pulse_accuracy import detection, fiducial_errors_ms
-from support.scoring import capnobase_case, match, pooled
-
-
-def simulated(options="", rate_hz=250, duration_s=60):
-    """A pulse wave, and its true beats."""
-    subject = simulation(f"sim://rest?rate_hz={rate_hz}&duration_s={duration_s}&{options}")
-    column = subject.spec.channels.index("proximal")
-    values = [item.values[:, column] for batch in subject.batches([column]) for item in batch]
-    return np.concatenate(values), subject.truth()
-
-
-def detect(values, rate_hz=250, **settings):
-    return run_node("pulse_beats", {"ppg": values}, rate_hz, **settings)
-
-
-def agreement(beats, rows, start_s=1, end_s=59):
-    """Missed and invented beats within a stretch."""
-    true_s, found_s = np.array([beat.foot_s for beat in beats]), rows["time_s"]
-    return tuple(
-        int(((match(one, other, 0.05) < 0) & (one > start_s) & (one < end_s)).sum())
-        for one, other in ((true_s, found_s), (found_s, true_s))
-    )
-
-
-def between(rows, start_s, end_s):
-    return (rows["time_s"] > start_s) & (rows["time_s"] < end_s)
+from support.scoring import capnobase_case, pooled
 
 
 @pytest.mark.parametrize("rate_hz", [25, 60, 125, 300, 4000])
@@ -48,7 +23,7 @@ def test_finds_every_beat_at_any_rate(bpm, rate_hz):
 @pytest.mark.parametrize("rate_hz", [50, 125, 1000])
 def test_points_agree_with_scipy_on_a_fine_grid(rate_hz):
     options = "noise=0&rhythm=steady&breathing_depth=0&dicrotic=0.3&heart_rate_bpm=60"
-    rows = detect(simulated(options, rate_hz, 12)[0], rate_hz)
+    rows = detect(simulated(options, rate_hz, 12)[0], rate_hz, timing_hz=8)
     row = {name: column[5] for name, column in rows.items()}
     taps = signal.firwin(5111, 8.8, fs=10_000)
     wave = signal.fftconvolve(simulated(options, 10_000, 12)[0], np.convolve(taps, taps), "same")

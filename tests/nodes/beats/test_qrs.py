@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,8 +8,9 @@ from scipy import signal
 
 from pulsegraph.engine import EventIn, Graph, JoinNode, SignalIn, UserError
 from support import read_table, recording, run_node
+from support.beats import simulated
 from support.ecg import RHYTHMS, ecg, steady
-from support.qrs_accuracy import mitdb_case, r_peaks
+from support.qrs_accuracy import mitdb_case, r_peaks, verdicts
 from support.scoring import capnobase_case, match, pooled, score
 
 RATE = 360.0
@@ -88,8 +91,52 @@ def test_a_lasting_change_of_shape_becomes_normal():
 
 
 def test_clipping_is_told_from_coarse_steps():
-    assert set(detect(np.minimum(CLEAN, 0.55))["reason"]) == {"clipped"}
-    assert detect(np.round(ecg(steady(70), 1000, 0.001)[0] * 20), 1000)["ok"].all()
+    assert np.isnan(detect(np.minimum(CLEAN, 0.55))["amplitude"]).all()
+    rows = detect(np.round(ecg(steady(70), 1000, 0.001)[0] * 20), 1000)
+    assert rows["ok"].all()
+    assert np.isfinite(rows["amplitude"]).all()
+
+
+@pytest.mark.parametrize("options", ["ecg_limit_mv=0.5", "qrs=paced&noise=0.02", "qrs=low&noise=0.02"])
+@pytest.mark.parametrize("rate_hz", [125, 360])
+def test_a_clipped_tip_a_paced_beat_and_a_peaked_p_wave_leave_good_beats(options, rate_hz):
+    values, beats = simulated(options, rate_hz, channel="ecg")
+    rows, true_s = detect(values, rate_hz), np.array([beat.r_s for beat in beats])
+    assert score(true_s, rows["time_s"][rows["ok"]], tolerance_s=0.06).missed <= 3
+    assert (
+        np.nanmax(
+            abs(rows["rr_ms"] / 1000 - np.diff(true_s[abs(rows["time_s"][:, None] - true_s).argmin(1)], prepend=0))
+        )
+        < 0.01
+    )
+
+
+def test_a_long_stay_on_the_rail_is_clipped():
+    rows = detect(np.minimum(ecg(steady(70, "left block"))[0], 0.4))
+    assert not rows["ok"].any()
+    assert (rows["reason"] == "clipped").sum() == 30
+
+
+def test_a_long_ventricular_run_never_becomes_normal():
+    values, beats = simulated("ventricular_runs=20:80", 360, 100, "ecg")
+    rows = detect(values)
+    for beat in beats[1:-1]:
+        assert rows["reason"][abs(rows["time_s"] - beat.r_s).argmin()] == ("ectopic" if beat.ectopic else "")
+
+
+def test_a_late_ventricular_beat_much_like_the_normal_ones_is_ectopic():
+    beats = [*steady(70, count=12), (0.78, "slightly wide V"), (0.93, "N")] * 3
+    assert detect(ecg(beats)[0])["reason"].tolist() == ["" if shape == "N" else "ectopic" for _, shape in beats]
+
+
+def test_fibrillation_is_irregular_and_loses_no_small_beat():
+    intervals_s = np.random.default_rng(3).uniform(0.36, 1.0, 150)
+    beats = [(each, "small" if k > 30 and k % 5 == 0 else "N") for k, each in enumerate(intervals_s)]
+    values, beats_s = ecg(beats, noise=0.02)
+    rows = detect(values)
+    assert score(beats_s, rows["time_s"]) == (150, 0, 0)
+    assert set(rows["rhythm"][30:]) == {"irregular"}
+    assert set(detect(CLEAN)["rhythm"][10:]) == {"regular"}
 
 
 @pytest.mark.parametrize(("filler", "reason"), [(0.0, "flat"), (np.nan, "")])
@@ -174,6 +221,17 @@ def test_mit_bih(record):
     assert score(case.beats_s, rows["time_s"]).f1 >= 0.995
     partners = match(case.beats_s, rows["time_s"])
     assert np.median(abs(rows["time_s"][partners] - case.beats_s)) < 0.005
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_the_verdicts_on_mit_bih():
+    records = {header.stem: verdicts(header) for header in recording("mitdb").glob("*.hea")}
+    total = sum((counts for name, counts in records.items() if name.isdigit()), Counter())
+    assert total["ok ventricular"] <= 0.04 * total["ventricular"]
+    assert total["ok paced"] >= 0.9 * total["paced"]
+    assert total["ok normal"] >= 0.97 * total["normal"]
+    assert 2 * total["found"] / (2 * total["found"] + total["missed"] + total["false"]) >= 0.987
+    assert all(counts["ok false"] < 0.005 * counts["ok"] for counts in records.values())
 
 
 def test_capnobase():

@@ -20,8 +20,8 @@ def publish_and_listen():
     results = []
     run = threading.Thread(target=lambda: results.append(graph.run()))
     run.start()
-    names = " or ".join(f"name='lab{end}'" for end in ("", "-markers", "-pwv", "-pwv-text"))
-    inlets = {info.name(): pylsl.StreamInlet(info) for info in pylsl.resolve_bypred(names, 4, 200)}
+    names = " or ".join(f"name='lab{end}'" for end in ("", "-markers", "-pwv", "-pwv-text", "-pwv-rhythm"))
+    inlets = {info.name(): pylsl.StreamInlet(info) for info in pylsl.resolve_bypred(names, 5, 200)}
     for inlet in inlets.values():
         inlet.open_stream(30)
     infos = {name: inlet.info(30) for name, inlet in inlets.items()}
@@ -51,6 +51,7 @@ def test_signals_and_rows_go_out_with_their_metadata_and_times():
     assert about["lab"] == ("Physio", 250, ["proximal", "distal"], ["a.u.", "a.u."])
     assert about["lab-markers"][:3] == ("Markers", 0, ["text"])
     assert about["lab-pwv-text"][2] == ["reason"]
+    assert about["lab-pwv-rhythm"][2] == ["rhythm"]
     _, _, labels, units = about["lab-pwv"]
     assert units[labels.index("pwv_m_s")] == "m/s"
     rows, stamps = map(np.array, pulled["lab-pwv"])

@@ -24,15 +24,13 @@ from pulsegraph.nodes.sinks.report import (
     time_axis,
 )
 
+from ..bias import BIAS, TYPICAL_BIAS_PCT
 from ..separation import Curves
 
 ORDER = 20
 
 _PEAKS = {"forward_compression": "FCW", "backward_compression": "BCW", "forward_expansion": "FEW"}
-_BIAS = (
-    "Reflections from close by bias any loop method, even where the loop looks straight, and most at the carotid. "
-    "A peak-velocity envelope in place of the mean velocity raises the result in proportion."
-)
+_ENVELOPE = "A peak-velocity envelope in place of the mean velocity raises the result in proportion."
 
 
 def covers(run: RunFolder) -> list[str]:
@@ -63,16 +61,18 @@ def blocks(run: RunFolder) -> Iterator[Block]:
 
 def _ensemble(found: dict[str, Any], curves: Curves) -> Iterator[Block]:
     reason, lag_ms = found["ensemble_reason"], found["suspected_lag_ms"]
-    note = f"ensemble of {found['ensemble_beats']} beats, noise ±{shown(found['c_error_m_s'], 2)}"
+    note, notes = f"the method is typically {TYPICAL_BIAS_PCT:g}% off", found.get("notes", [])
     part = f"from {shown(found['fit_start_ms'], 0)} to {shown(found['fit_end_ms'], 0)} ms"
-    yield KeyFigures(
-        [
-            KeyFigure("Wave speed", found["c_m_s"], "m/s", note, "warning" if reason or lag_ms else "", 2),
-            KeyFigure("r² of the straight part", found["r2"], "", part, decimals=4),
-            KeyFigure("Reflection time", found["reflection_ms"], "ms", "onset to onset", decimals=0),
-            KeyFigure("Reflection distance", found["reflection_m"], "m", "c × time / 2", decimals=2),
-        ]
-    )
+    figures = [
+        KeyFigure("Wave speed", found["c_m_s"], "m/s", note, "warning" if reason or lag_ms or notes else "", 2),
+        KeyFigure("r² of the straight part", found["r2"], "", part, decimals=4),
+        KeyFigure("Reflection time", found["reflection_ms"], "ms", "onset to onset", decimals=0),
+        KeyFigure("Reflection distance", found["reflection_m"], "m", "c × time / 2", decimals=2),
+    ]
+    if by_pressure := found.get("pressure_area_m_s"):
+        figures.insert(1, KeyFigure("By pressure and area", by_pressure, "m/s", "median of the beats", decimals=2))
+    yield KeyFigures(figures)
+    yield from (Text(each, "warning") for each in notes)
     if reason:
         yield Text(f"The ensemble gives no wave speed: {reason}.", "warning")
     if lag_ms:
@@ -81,7 +81,8 @@ def _ensemble(found: dict[str, Any], curves: Curves) -> Iterator[Block]:
     yield _loop(curves, found["c_m_s"] or math.nan)
     if reason:
         return
-    yield Text(_BIAS, "note")
+    noise = f"Noise alone moves this mean of {found['ensemble_beats']} beats by {shown(found['c_error_m_s'], 2)} m/s."
+    yield Text(f"{noise} {BIAS} {_ENVELOPE}", "note")
     yield _waves(curves, found)
     yield Table(
         ["Intensity peak", "Height (m²/s³)", "After the onset (ms)"],

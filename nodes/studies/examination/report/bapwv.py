@@ -74,7 +74,11 @@ def _result(run: RunFolder, node: str, found: Mapping[str, Any]) -> Iterator[Blo
     note = _METHODS[found["method"]]
     if len(sides) > 1:
         note += "; mean of both sides"
-    figures = [KeyFigure("baPWV", found["final_m_s"], "m/s", note, decimals=2)]
+    disagree = found.get("methods_disagree")
+    figures = [KeyFigure("baPWV", found["final_m_s"], "m/s", note, "warning" if disagree else "", 2)]
+    if disagree:
+        other = next(method for method in _METHODS if method != found["method"])
+        figures.append(KeyFigure("By the other method", found[f"{other}_m_s"], "m/s", _METHODS[other], "warning", 2))
     if len(found["sides"]) > 1:
         figures += [KeyFigure(_name(run, node, side), side["final_m_s"], "m/s", decimals=2) for side in found["sides"]]
     yield KeyFigures(figures)

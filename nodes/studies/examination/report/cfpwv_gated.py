@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from pulsegraph.nodes.sinks.report import (
     COLOURS,
     MUTED,
     Block,
     Heading,
+    KeyFigure,
     KeyFigures,
     Plot,
     RunFolder,
@@ -51,11 +54,36 @@ def blocks(run: RunFolder) -> Iterator[Block]:
                 [name.replace("_", " "), changes[name], abs(changes[name]) < 5] for name in _CHECKED if name in changes
             ]
             yield Table(["From carotid to femoral", "Change (%)", "Under 5%"], rows, decimals={"Change (%)": 1})
+        if found.get("averaged"):
+            yield from _averaged(found["averaged"], run.info["details"].get(node, {}))
         yield from shared.case_form(run, node, shared.distances(found))
         for index, site in enumerate(found["sites"]):
             if site["stretches"] and beats is not None:
                 yield Heading(f"At the {site['site']}", 2)
                 yield _waves(run, node, found["method"], site, beats, COLOURS[index])
+
+
+def _averaged(found: Mapping[str, Any], details: Mapping[str, Any]) -> Iterator[Block]:
+    yield Heading("ECG-averaged value, outside the protocol", 2)
+    if found["reason"]:
+        yield Text(f"There is none. {found['reason']}", "warning")
+    else:
+        interval = f"95% CI {found['lower_m_s']:.2f} to {found['upper_m_s']:.2f}"
+        speed = KeyFigure("Averaged PWV", found["pwv_m_s"], "m/s", interval, "warning", 2)
+        yield KeyFigures([speed, KeyFigure("Averaged PTT", found["ptt_ms"], "ms", "by tangent", decimals=1)])
+        yield Text("This is not the examination's final value. The interval covers the scatter of the beats alone.")
+    waves = {name: np.array(wave) for name, wave in details.get("averages", {}).items() if np.ptp(wave or [0])}
+    if waves:
+        figure, (axes,) = subplots(1, height=2.2)
+        for site, colour in zip(found["sites"], COLOURS, strict=False):
+            if (wave := waves.get(site["site"])) is not None:
+                times_ms, label = np.arange(len(wave)) - details["before_ms"], f"{site['site']}, {site['beats']} beats"
+                axes.plot(times_ms, (wave - wave.min()) / np.ptp(wave), color=colour, label=label)
+                if site["arrival_ms"] is not None:
+                    axes.axvline(site["arrival_ms"], color=colour, linewidth=0.8, linestyle="--")
+        axes.set(xlabel="Time from the R peak (ms)", ylabel="Mean wave")
+        axes.legend()
+        yield Plot(figure, "Each site's mean wave at unit height. The dashed lines are the feet.")
 
 
 def _waves(run: RunFolder, node: str, method: str, site: Mapping[str, Any], beats: Columns, colour: str) -> Block:

@@ -30,7 +30,7 @@ from pulsegraph.nodes.sinks.report import (
 from pulsegraph.nodes.sinks.report.tables import Columns
 from pulsegraph.nodes.sinks.report.timeline import mark_timeline
 
-from ..columns import PHYSIOLOGICAL, Measure
+from ..columns import IRREGULAR, PHYSIOLOGICAL, Measure
 from ..course import Course
 from .alarms import Episode, alarm_blocks, episodes
 
@@ -112,7 +112,9 @@ def _plot(
     for measure in course.measures:
         if measure.name != "ptt_ms" or "pwv_m_s" not in table:
             groups.setdefault("Pressure (mmHg)" if measure.port == "pressure" else measure.label, []).append(measure)
-    figure, plots = subplots(len(groups) + 1, height=1.0, sharex=True)
+    shares = {"Irregular": IRREGULAR} if (table.get(IRREGULAR, np.zeros(1)) > 0).any() else {}
+    shares["Usable"] = course.share
+    figure, plots = subplots(len(groups) + len(shares), height=1.0, sharex=True)
     # A step for each row, so that one row between empty ones shows, and nothing joins it to them.
     edges = np.column_stack([table["time_s"], table["time_s"] + settings["period_s"]]).ravel()
     for axes, (title, measures), colour in zip(plots, groups.items(), COLOURS * 2, strict=False):
@@ -125,8 +127,9 @@ def _plot(
         names = [measure.name for measure in measures]
         shade(axes, [(each.start_s, each.end_s or run.duration_s) for each in alarms if each.of in names], ALARM, 0.1)
         axes.set_ylabel(title.replace(" (", "\n("))
-    plots[-1].fill_between(edges, table[course.share].repeat(2), color=MUTED, linewidth=0)
-    plots[-1].set(ylabel="Usable\n(%)", ylim=(0, 100))
+    for axes, (title, column) in zip(plots[len(groups) :], shares.items(), strict=True):
+        axes.fill_between(edges, table[column].repeat(2), color=MUTED, linewidth=0)
+        axes.set(ylabel=f"{title}\n(%)", ylim=(0, 100))
     mark_timeline(plots, run)
     time_axis(plots[-1], run.duration_s, run.start_s)
     return Plot(
@@ -145,4 +148,9 @@ def _hours(hours: Sequence[Mapping[str, Any]], measures: Sequence[Measure], shar
     if step > 1:
         caption += f" One hour in {step} is shown."
     header = ["From", "Usable (%)", *(measure.label for measure in chosen)]
-    return Table(header, rows, caption, {"Usable (%)": 0}, [not hour["ok"] for hour in hours[::step]])
+    if any(hour[IRREGULAR] > 0 for hour in hours):
+        header.append("Irregular rhythm (%)")
+        rows = [[*row, hour[IRREGULAR]] for row, hour in zip(rows, hours[::step], strict=True)]
+    return Table(
+        header, rows, caption, {"Usable (%)": 0, "Irregular rhythm (%)": 0}, [not hour["ok"] for hour in hours[::step]]
+    )

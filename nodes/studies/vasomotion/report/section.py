@@ -49,8 +49,9 @@ def _refusal(run: RunFolder, node: str, found: dict[str, Any]) -> Iterator[Block
     series = _in_order(run, node, found)
     why = "; ".join(f"{plots.name(name)}, {each['reason']}" for name, each in series.items() if not each["ok"])
     yield Text(
-        f"No result. A window needs 2 min of data, with at most {run.settings(node)['most_bridged_pct']:g}% bridged or "
-        f"missing, and no full window had that. In the last: {why}. “Signal quality” below has the causes.",
+        f"No result. A window needs 2 min of {'sinus rhythm' if node in run.nodes('vasomotion') else 'data'}, with at "
+        f"most {run.settings(node)['most_bridged_pct']:g}% bridged or missing, and no full window had that. In the "
+        f"last: {why}. “Signal quality” below has the causes.",
         "alarm",
     )
     if "best_stretch" in found:

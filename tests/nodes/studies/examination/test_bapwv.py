@@ -1,7 +1,10 @@
+import json
+
 import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph, UserError
+from support import cli, recording
 
 
 def graph(options="", **params):
@@ -25,6 +28,25 @@ def test_the_steepest_points_give_the_truth_where_the_shapes_are_alike():
     params = {"input": "sim://rest?rate_hz=250&duration_s=30&pwv_m_s=14&sites=Arm:0,Leg:1.1528"}
     found = graph(**params, brachial="Arm", ankle="Leg").run().summary["bapwv"]
     assert found["final_m_s"] == pytest.approx(14, abs=0.1)
+    assert (found["methods_disagree"], found["notes"]) == (False, [])
+
+
+def test_methods_that_disagree_are_told_everywhere(tmp_path):
+    address = "sim://examination?rate_hz=250&duration_s=30&ankle_pwv_m_s=17"
+    done = cli("run", "bapwv", address, "height_cm=170", "--out", tmp_path)
+    found = json.loads((tmp_path / "summary.json").read_text())["bapwv"]
+    assert found["final_m_s"] == found["max_slope_m_s"] < found["tangent_m_s"] - 1
+    assert found["methods_disagree"]
+    for text in (found["notes"][0], done.stdout, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert "The methods disagree" in text
+
+
+def test_a_real_pair_whose_methods_disagree():
+    with np.load(recording("two-site/leg_pair.npz")) as file:
+        signals, rate_hz = {"brachial": file["p2"], "ankle": file["p1"], "ecg": file["ecg"]}, float(file["fs"])
+    found = graph(input=signals, rate_hz=rate_hz).run().summary["bapwv"]
+    assert found["methods_disagree"]
+    assert found["final_m_s"] > 1.4 * found["tangent_m_s"]
 
 
 @pytest.mark.parametrize("other_brachial", [None, "brachial"])

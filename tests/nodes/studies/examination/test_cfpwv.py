@@ -23,6 +23,11 @@ def examine(options="", **params):
     return graph(options, **params).run(collect=()).summary["cfpwv"]
 
 
+def test_a_method_that_is_far_from_the_feet_is_noted():
+    assert examine("&pwv_m_s=13", method="max_slope")["notes"][0].startswith("The methods disagree")
+    assert examine("&pwv_m_s=13", method="patching")["notes"] == []
+
+
 @pytest.mark.parametrize(("options", "rule"), [("&pwv_sd=0.2", "mean"), (DRIFT, "median")])
 def test_every_figure_follows_from_the_table_of_beats(tmp_path, options, rule):
     run = graph(options, stretches=THREE, notch_carotid_m=0.1, notch_femoral_m=0.6).run(tmp_path, collect=())

@@ -1,3 +1,8 @@
+import json
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -5,7 +10,7 @@ from pulsegraph.engine import Graph
 from pulsegraph.nodes.sinks.report import RunFolder, render_page
 from pulsegraph.nodes.sinks.screen import screenshot, why_no_window
 from pulsegraph.nodes.studies.icu.report import trend as section
-from support import need, read_table
+from support import need, read_table, recording
 
 CHANNELS = {"distal": "distal", "distance_m": 0.5, "ecg": "ecg", "pressure": "pressure", "resp": "resp"}
 RISING = "sim://sepsis?rate_hz=125&duration_s=720&rise_s=120&systolic_rise_mmhg=70&artefacts_per_h=0&dropouts=200:320"
@@ -38,6 +43,50 @@ def test_one_channel_is_enough_and_a_dead_one_gives_an_empty_report(tmp_path):
     assert "pwv_m_s" not in result["trend"]
     assert result["alarms"]["time_s"].tolist() == [30]
     assert "There is no baseline" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("ecg", [None, "ecg"])
+def test_fibrillation_keeps_its_values_and_is_named(tmp_path, ecg):
+    address = "sim://sepsis?rate_hz=125&duration_s=180&artefacts_per_h=0&rhythm=fibrillation"
+    trend = Graph.load("icu", input=address, ecg=ecg).run(tmp_path)["trend"]
+    assert trend["irregular_pct"].min() > 90
+    assert trend["heart_rate_bpm"] == pytest.approx(90, rel=0.08)
+    assert list(read_table(tmp_path / "trend.csv")[0])[-3:] == ["ok", "reason", "irregular_pct"]
+    regular = Graph.load("icu", input=address.replace("fibrillation", "sinus"), ecg=ecg).run()["trend"]
+    assert regular["irregular_pct"].tolist() == [0, 0, 0]
+
+
+def test_a_dead_probe_gives_no_value_and_a_clipped_ecg_its_heart_rate():
+    address = "sim://sepsis?rate_hz=125&duration_s=120&artefacts_per_h=0&faults=ripple:0:120:ppg&ecg_limit_mv=0.5"
+    trend = Graph.load("icu", input=address).run()["trend"]
+    assert trend["reason"].tolist() == ["flat", "flat"]
+    trend = Graph.load("icu", input=address, ecg="ecg").run()["trend"]
+    assert trend["heart_rate_bpm"] == pytest.approx(90, abs=1)
+    assert np.isnan(trend["b_a"]).all()
+
+
+def test_the_breathing_of_a_real_belt():
+    path = recording("two-site/finger_ear_breathing.csv")
+    rates = Graph.load("icu", input=str(path), ppg="PPG Finger", resp="Resp").run()["trend"]["breathing_per_min"]
+    assert rates[1:3] == pytest.approx(17.3, abs=1)
+
+
+def test_a_bed_that_the_first_release_began_goes_on_with_its_own_columns(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "version_1", tmp_path / "bed")
+    before = {name: (folder / name).read_bytes() for name in ("trend.csv", "beats.csv", "alarms.csv")}
+    info = json.loads((folder / "run.json").read_text())
+    info["clock"] = {"time_s": 116, "utc": datetime.now(UTC).isoformat()}
+    (folder / "run.json").write_text(json.dumps(info))
+    graph = Graph.load("icu", input=info["graph"]["params"]["input"], ecg="ecg", beats=True, report=False)
+    result = graph.run(folder, realtime=True, resume=True, duration_s=121)
+    for name, old in before.items():
+        now = (folder / name).read_bytes()
+        assert now.startswith(old)
+        assert len(now) > len(old)
+        assert len({line.count(b",") for line in now.splitlines()}) == 1 or name == "alarms.csv"
+    assert any("goes on without rhythm" in notice["text"] for notice in result.info["notices"])
+    assert result.summary["ppg"]["beats"] == len(read_table(folder / "beats.csv"))
+    assert "Heart rate" in render_page("", section.blocks(RunFolder(folder)))
 
 
 def test_without_a_distance_there_is_a_transit_time_and_no_pwv():
