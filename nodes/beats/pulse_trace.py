@@ -18,7 +18,6 @@ _SLOPE_S = 0.1  # half the slope filter; it is short, so that the search sees fu
 _HISTORY_S = 6.0
 _PADDING_S = 3.5
 _TIMING_CYCLES = 3  # of its cutoff, in the timing filter: it then hardly rings, and still stops mains hum
-_LEAST_MENDED_HZ = 50.0  # below this, a line over two samples is no longer the wave
 
 
 def timing_filter(input_hz: float, timing_hz: float) -> tuple[Floats, int]:
@@ -53,7 +52,7 @@ class PulseTrace:
         self.smooth, self.slope = np.zeros((2, size * self.up // self.down + 1))
         self.start = self._padding * self.up // self.down
         """The position of the segment's first sample."""
-        self._longest_dropout = max(round(faults.DROPOUT_S * input_hz), 2) if input_hz >= _LEAST_MENDED_HZ else 0
+        self._longest_dropout = faults.longest_dropout(input_hz)
         self._dropouts = np.zeros(faults.STATE_SIZE)
 
     def restart(self, time_s: float, level: float) -> None:

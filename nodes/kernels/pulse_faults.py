@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from .jit import FLOAT, INT, OUT_1D, OUT_2D, inner, kernel
 from .pulse_columns import AT, CLIPPED, FLAT, NO_PULSE, OK, REASON
+from .pulse_points import EARLY_S
 from .pulse_search import AHEAD_S, BEHIND_S
 
 Floats = NDArray[np.float64]
 
 # A dropout: the samples jump away, and jump back so soon that a straight line restores them.
-DROPOUT_S = 0.02
+_DROPOUT_S = 0.02
+_LEAST_MENDED_HZ = 50.0  # below this, a line over two samples is no longer the wave
 _JUMP = 3.0  # times the largest step of the recent signal
 _STEP_MEMORY_S = 2.0  # holds an upstroke at any rate
 _LEARNING_S = 1.0
@@ -27,9 +29,15 @@ _TOP_S, _BOTTOM_S = 0.024, 0.04  # the shortest stay on a rail; the end of diast
 _RAIL_HISTORY_S = 3  # a rail is the most extreme value of this long
 _RAIL_GRAINS = 5.5  # how far a clipped wave has left the rail, half its stay away
 _SHOULDER_S, _SHOULDER = 0.03, 0.01  # and this soon, by this share of its height
+_FINE_GRAINS = 300  # in a wave this high, a last bit that flickers is still on the rail
 _MONITOR_LEVELS = 128  # interpolation hides the steps of a monitor's 7 bits
 # A square wave dwells on two levels. A sine spends a fifth of its time within this band of each.
 _LEVEL_BAND, _ON_EACH_LEVEL, _ON_BOTH_LEVELS = 0.1, 0.3, 0.7
+
+
+def longest_dropout(rate_hz: float) -> int:
+    """How many samples in a row can be mended."""
+    return max(round(_DROPOUT_S * rate_hz), 2) if rate_hz >= _LEAST_MENDED_HZ else 0
 
 
 @kernel(OUT_1D, INT, INT, INT, FLOAT, OUT_1D)
@@ -45,7 +53,7 @@ def mend_dropouts(raw: Floats, start: int, stop: int, longest: int, rate_hz: flo
         if abs(raw[k] - before) > limit and seen > _LEARNING_S * rate_hz and finest > 0:
             for width in range(1, longest + 1):
                 after = raw[k + width]
-                if abs(after - raw[k + width - 1]) > limit and abs(after - before) <= (width + 1) * limit / _JUMP:
+                if abs(after - raw[k + width - 1]) > limit and abs(after - before) <= (width + 1) * limit / 2:
                     for i in range(width):
                         raw[k + i] = before + (after - before) * (i + 1) / (width + 1)
                     state[MENDED] += width
@@ -66,14 +74,15 @@ def _extremes(values: Floats) -> tuple[float, float]:
 
 
 @inner
-def _railed(raw: Floats, rail: float, shortest: float, near: int, grain: float, height: float) -> bool:
+def _railed(raw: Floats, rail: float, shortest: float, near: int, step: float, height: float) -> bool:
     """Whether the samples run into a level and stay on it.
 
     Coarse steps also give a level top, but there the wave creeps up to it.
     """
-    length = 0
+    flicker = 1.01 * step if height > _FINE_GRAINS * step else 0.0
+    length, grain = 0, max(step, height / _MONITOR_LEVELS)
     for stop in range(len(raw)):
-        if raw[stop] == rail:
+        if abs(raw[stop] - rail) <= flicker:
             length += 1
             continue
         start, half = stop - length - 1, length // 2
@@ -120,10 +129,10 @@ def _fault(raw: Floats, centre: int, rate_hz: float, swing: float, skew: float) 
         if around[k] != around[k - 1]:
             grain = min(grain, abs(around[k] - around[k - 1]))
     holds = held >= max(_TOP_S * rate_hz, 2)
-    if (holds and height < _FLAT_GRAINS * grain) or (holds and height < _FAINT_GRAINS * grain and skew < _FAINT_SKEW):
+    if holds and height < (_FAINT_GRAINS if skew < _FAINT_SKEW else _FLAT_GRAINS) * grain:
         return FLAT
     if holds:
-        grain, near = max(grain, height / _MONITOR_LEVELS), int(_SHOULDER_S * rate_hz)
+        near = int(_SHOULDER_S * rate_hz)
         bottom, top = _extremes(raw[centre - int(_RAIL_HISTORY_S * rate_hz) : centre + int(_AFTER_S * rate_hz)])
         for rail, shortest_s in ((top, _TOP_S), (bottom, _BOTTOM_S)):
             if _railed(around, rail, shortest_s * rate_hz, near, grain, height):
@@ -139,6 +148,6 @@ def find_faults(
     before = int(_BEFORE_S * rate_hz)
     for pulse in pulses:
         at = int(pulse[AT]) - base
-        low, high = _extremes(smooth[at - before : at + int(0.05 * rate_hz)])
+        low, high = _extremes(smooth[at - before : at + int(EARLY_S * rate_hz)])
         fall, rise = _extremes(slope[at - before : at + int(AHEAD_S * rate_hz)])
         pulse[REASON] = _fault(raw, at * down // up, rate_hz * down / up, high - low, rise / abs(fall))

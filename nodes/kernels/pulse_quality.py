@@ -34,7 +34,7 @@ _RISE_BEFORE, _RISE_AFTER = 4, 8  # the steps of the upstroke alone
 _NOISE_MISFIT = 0.02  # two clean pulses differ this much, and closer likeness proves no more
 _OWN_WEIGHT, _NEIGHBOUR_WEIGHT, _RECENT_WEIGHT = 1.5, 1.1, 2.1  # against the template, the last pulse, and of late
 _INTERVAL_WEIGHT, _SIZE_WEIGHT = 4.4, 2.0  # for each factor of e that these are off
-_MOST_DOUBT = 9.0
+_MOST_DOUBT = 8.8
 # Beyond these a pulse is too spoilt to measure, however sure its company. Among clean pulses, more is asked.
 _MOST_SIZE, _LEAST_LIKENESS, _LEAST_AMONG_CLEAN, _BELOW_USUAL = 2.5, 0.8, 0.91, 0.07
 _PULSE_LIKENESS, _PULSE_SIZE = 0.7, 1.5  # a weak pulse still rises as a pulse does, and is not much larger

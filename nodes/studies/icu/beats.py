@@ -1,14 +1,17 @@
 """One input of a trend, taken a period at a time."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from typing import Any
 
 from pulsegraph.engine import EventIn
 from pulsegraph.nodes.beats.rows import Rhythm, rhythm_of
+from pulsegraph.nodes.reasons import Reason
 
 from .columns import Measure, median_and_spread
+
+_LEAST_TIMED = 0.8  # of the good beats. Where more intervals may hide a heartbeat, the rest do not tell the rate
 
 
 class BeatStream:
@@ -23,17 +26,14 @@ class BeatStream:
         self.irregular_pct = math.nan
         """Of its good beats whose rhythm is known, if they cover enough of it."""
         self._good_until_s = -math.inf
-        self._was_good = False
+        self._before: deque[Any] = deque(maxlen=2)
 
     def take(self, start_s: float, end_s: float, least_pct: float) -> dict[str, float]:
         """The medians and spreads of one period. A measure that covers less than `least_pct` of it is NaN."""
         rows = [row for row in self.reader.read(end_s) if row.time_s >= start_s]
         good = [row for row in rows if row.ok]
-        usable_s, from_s, after_good = 0.0, start_s, []
+        usable_s, from_s = 0.0, start_s
         for row in rows:
-            if row.ok and self._was_good:
-                after_good.append(row)
-            self._was_good = row.ok
             usable_s += max(min(self._good_until_s, row.time_s) - from_s, 0.0)
             from_s, self._good_until_s = row.time_s, row.time_s + self._reach_s if row.ok else row.time_s
         usable_s += max(min(self._good_until_s, end_s) - from_s, 0.0)
@@ -48,8 +48,30 @@ class BeatStream:
         self.irregular_pct = round(100 * rhythms.count(Rhythm.IRREGULAR) / len(rhythms), 1) if enough else math.nan
         values = {}
         for measure in self._measures:
-            # A rate rests on two beats. After an ectopic one it would be that of the pause.
-            chosen = after_good if measure.field == "rate_bpm" else good
-            found = median_and_spread((getattr(row, measure.field) for row in chosen), least)
+            if measure.field == "rate_bpm":
+                found = median_and_spread(self._rates_bpm(rows, (end_s - start_s) * least_pct / 100))
+            else:
+                found = median_and_spread((getattr(row, measure.field) for row in good), least)
             values[measure.name], values[measure.spread] = found
         return values
+
+    def _rates_bpm(self, rows: Sequence[Any], least_s: float) -> list[float]:
+        """The rate from each good beat to the next, if these cover enough time.
+
+        Across one ectopic beat it is that of both intervals together, as the pause makes up for the short one.
+        """
+        rates: list[float] = []
+        before, covered_s = self._before, 0.0
+        for row in rows:
+            if row.ok and before and before[-1].ok:
+                new, since_s = [row.rate_bpm], row.time_s - before[-1].time_s
+            elif row.ok and len(before) == 2 and before[0].ok and before[1].reason == Reason.ECTOPIC:
+                new, since_s = [2 / (1 / row.rate_bpm + 1 / before[1].rate_bpm)] * 2, row.time_s - before[0].time_s
+            else:
+                new, since_s = [], 0.0
+            if all(map(math.isfinite, new)):
+                covered_s += min(since_s, len(new) * self._reach_s)
+            rates += new
+            before.append(row)
+        timed = [rate for rate in rates if math.isfinite(rate)]
+        return timed if covered_s >= least_s and len(timed) >= _LEAST_TIMED * len(rates) else []

@@ -120,6 +120,12 @@ def test_clipping_is_flagged(limits):
     assert set(rows["reason"][between(rows, 5, 59)]) == {"clipped"}
 
 
+def test_a_rail_whose_last_bit_flickers_is_clipping():
+    counts = np.round(1000 * simulated()[0])
+    rows = detect(np.minimum(counts, 800 + (np.arange(len(counts)) // 7 % 2)))
+    assert set(rows["reason"][between(rows, 5, 59)]) == {"clipped"}
+
+
 def test_coarse_steps_are_no_clipping():
     rows = detect(np.round(30 * simulated()[0]))
     assert rows["ok"][between(rows, 5, 59)].all()

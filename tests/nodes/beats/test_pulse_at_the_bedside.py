@@ -141,7 +141,7 @@ def test_real_dropouts():
 
 def test_a_real_tall_dicrotic_wave():
     rows = Graph.load("pulse", input=str(recording("logs/data3.csv"))).run()["beats"]
-    assert rows["ok"].sum() > 950
+    assert rows["ok"].sum() > 900
     assert np.nanmax(rows["rate_bpm"][rows["ok"]]) < 150
 
 

@@ -22,6 +22,14 @@ def test_levels_hold_wherever_in_the_cycle_the_beats_lie(offset_s):
         assert found[column][:-1] == pytest.approx(value, abs=0.01)
 
 
+def test_a_dropout_of_two_samples_is_no_diastolic_pressure():
+    pressure = PRESSURE.copy()
+    pressure[[1250, 1251, 2990, 2991]] = 0
+    found = levels([Beat(0.1 + 0.8 * k, True, "") for k in range(1, 20)], pressure)
+    assert found["diastolic"][:-1] == pytest.approx(80, abs=0.05)
+    assert found["mean"][:-1] == pytest.approx(100, abs=0.05)
+
+
 def test_gaps_and_bad_beats_are_flagged_alike_for_any_chunking():
     beats = [Beat(0.1 + 0.8 * k, k != 12, "motion" * (k == 12)) for k in range(1, 20)]
     pressure = np.where((TIMES > 4.3) & (TIMES < 4.4), np.nan, PRESSURE)

@@ -56,6 +56,12 @@ def test_fibrillation_keeps_its_values_and_is_named(tmp_path, ecg):
     assert regular["irregular_pct"].tolist() == [0, 0, 0]
 
 
+@pytest.mark.parametrize(("strength", "ecg"), [(1, None), (0, "ecg")])
+def test_bigeminy_has_its_whole_heart_rate(strength, ecg):
+    address = f"sim://sepsis?rate_hz=125&duration_s=120&artefacts_per_h=0&rhythm=bigeminy&ectopic_strength={strength}"
+    assert Graph.load("icu", input=address, ecg=ecg).run()["trend"]["heart_rate_bpm"] == pytest.approx(90, abs=1)
+
+
 def test_a_dead_probe_gives_no_value_and_a_clipped_ecg_its_heart_rate():
     address = "sim://sepsis?rate_hz=125&duration_s=120&artefacts_per_h=0&faults=ripple:0:120:ppg&ecg_limit_mv=0.5"
     trend = Graph.load("icu", input=address).run()["trend"]

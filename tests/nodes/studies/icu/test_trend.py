@@ -38,10 +38,15 @@ def test_a_measure_that_few_beats_have_is_empty():
 
 
 def test_the_pause_after_an_ectopic_beat_is_no_heart_rate():
-    beats = [pulse(i, "ectopic" * (i % 2), rate_bpm=40.0) for i in range(60)]
+    beats = [pulse(i, "ectopic", rate_bpm=90.0) if i % 2 else pulse(i, rate_bpm=45.0) for i in range(60)]
     trend = trend_graph(beats).run()["trend"]
     assert trend["amplitude"][0] == 1
-    assert np.isnan(trend["heart_rate_bpm"][0])
+    assert trend["heart_rate_bpm"][0] == 60
+
+
+def test_no_heart_rate_is_given_where_many_intervals_may_hide_a_beat():
+    beats = [pulse(i, rate_bpm=NAN if i % 4 == 0 and i > 60 else 60.0) for i in range(120)]
+    assert_array_equal(trend_graph(beats).run()["trend"]["heart_rate_bpm"], [60, NAN])
 
 
 def test_the_baseline_is_the_median_of_the_first_usable_minutes():
