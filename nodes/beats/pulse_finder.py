@@ -104,7 +104,7 @@ class PulseFinder:
     def _judged(self, positions: Floats, end: float) -> Floats:
         """The kernels' table for new upstrokes, timed and judged."""
         trace = self._trace
-        pulses = np.empty((len(positions), column.COLUMNS))
+        pulses = np.zeros((len(positions), column.COLUMNS))
         pulses[:, column.AT], pulses[:, column.INTERVAL] = positions, np.diff(positions, prepend=self._last_at)
         self._last_at = positions.item(-1)
         grid = trace.base, trace.up, trace.down, trace.rate_hz

@@ -279,7 +279,7 @@ def describe_pulses(smooth: Floats, base: int, rate_hz: float, pulses: Floats) -
         end = lead + pulse[END]
         wave = smooth[at - lead : at + max(int(pulse[END]), 0) + 5]
         slope, bend = _derivative(wave, 1), _derivative(wave, 2)
-        foot, steepest = lead + pulse[FOOT], lead + pulse[STEEPEST]
+        foot, steepest = lead + pulse[FOOT] - pulse[SHIFT], lead + pulse[STEEPEST]
         bpm = _USUAL_BPM if math.isnan(pulse[INTERVAL]) else max(60 * rate_hz / pulse[INTERVAL], _SLOWEST_BPM)
         ejection = max(_EJECTION_S - _EJECTION_S_PER_BPM * bpm, _SHORTEST_EJECTION_S) * rate_hz
         peak = _turn(wave, steepest, min(foot + _PEAK_UNTIL * ejection, end), 1.0, False)

@@ -1,7 +1,5 @@
 """What the intervals tell: whether the rhythm is regular, which pulses are premature, and where one may be missing."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -74,7 +72,7 @@ def _follow_regularity(interval_s: float, state: Floats) -> None:
 
 @inner
 def _repeating(intervals: Floats) -> float:
-    """The share of the intervals that are the same as the one some beats before, at the lag where that is highest."""
+    """The share of the intervals that are the same as the one some beats before, at the best lag or a good enough one."""
     count, most = len(intervals), 0.0
     for lag in range(1, min(count // 3, _LONGEST_LAG) + 1):
         same = 0
@@ -82,6 +80,8 @@ def _repeating(intervals: Floats) -> float:
             if abs(intervals[k] - intervals[k + lag]) < _SAME * (intervals[k] + intervals[k + lag]) / 2:
                 same += 1
         most = max(most, same / (count - lag))
+        if most > _OFTEN:
+            break
     return most
 
 
@@ -107,19 +107,12 @@ def _foreseeable(intervals: Floats) -> float:
 
 
 @inner
-def _quantile(values: Floats, share: float) -> float:
-    """The value that this share of the others lie under."""
-    rank = int(share * len(values))
+def _share_under(values: Floats, limit: float) -> float:
+    count = 0
     for value in values:
-        below = equal = 0
-        for other in values:
-            if other < value:
-                below += 1
-            elif other == value:
-                equal += 1
-        if below <= rank < below + equal:
-            return float(value)
-    return math.nan
+        if value < limit:
+            count += 1
+    return count / len(values)
 
 
 @inner
@@ -143,9 +136,9 @@ def _may_hide_beat(interval_s: float, hump: float, recent: Floats, state: Floats
         return False
     if state[_LAST_REASON] == ECTOPIC:
         return bool(interval_s > _LONGEST_PAUSE * state[_PERIOD])
-    if interval_s > _LONG * _quantile(recent, 0.5):
+    if _share_under(recent, interval_s / _LONG) > 0.5:
         return True
-    return hump > _FAINT_HUMP and interval_s > _ROOMY * _quantile(recent, 0.25)
+    return hump > _FAINT_HUMP and _share_under(recent, interval_s / _ROOMY) > 0.25
 
 
 @inner
