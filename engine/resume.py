@@ -10,6 +10,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -93,6 +94,8 @@ class Earlier:
         if run.live:
             run.timeline._go_on_from(run.resumed_s)
         run._notify("run", "warning", f"resumed at {run.resumed_s:.1f} s, after an outage from {reached_s:.1f} s.")
+        if (before := info.get("software_version")) not in (None, version("pulsegraph")):
+            run._notify("run", "warning", f"pulsegraph {before} wrote the earlier part, whose methods may differ.")
         if now_s < reached_s - 1:
             run._notify("run", "warning", "the computer's clock has gone back, so the outage was longer than shown.")
 

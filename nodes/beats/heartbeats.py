@@ -2,16 +2,20 @@
 
 import math
 from collections import deque
-from statistics import median
+from itertools import islice, pairwise
+from statistics import fmean, median
 
 from ..reasons import Reason
 from .rows import RPeak
 
 _SHORTEST_S, _LONGEST_S = 0.02, 2.0  # from an R peak to its pulse, with a monitor's delay
 _STRAY_S = 0.15  # no pulse arrives this far from the usual time
-_KEPT, _LEAST_KEPT = 16, 6  # good pulses
+_RECENT, _LEAST_RECENT = 16, 6  # good pulses
 _IN_STEP_S, _OUT_OF_STEP_S = 0.045, 0.075  # their mean distance from the usual time, which is 0.1 s by chance
-_CLEARLY, _CLEARLY_S = 0.5, 0.0005  # how much steadier the arrival from another R peak must be
+_BETTER = 0.8  # of that distance, for another time to take the place of one that has lost step
+# In an even rhythm the pulses keep step with every R peak. The true one is told by less jitter, over many beats.
+_KEPT, _REVIEW_EVERY = 128, 16
+_CHANCE, _LEAST_GAIN_S = 2.0, 0.0003  # it must be less by this many standard errors, and by this much
 
 
 class Heartbeats:
@@ -28,7 +32,7 @@ class Heartbeats:
         self.out_of_step = False
         """Whether the recent good pulses keep no time with the R peaks at all."""
         self._delays_s: deque[list[float]] = deque(maxlen=_KEPT)
-        self._unreviewed = 0
+        self._learnt = 0
 
     def cause(self, time_s: float, good: bool) -> RPeak | None:
         """The R peak of the pulse at this time, if it has one. A `good` pulse also teaches the usual time."""
@@ -45,22 +49,41 @@ class Heartbeats:
 
     def _learn(self, delays_s: list[float]) -> None:
         self._delays_s.append(delays_s)
-        self._unreviewed += 1
+        self._learnt += 1
         near = any(abs(delay_s - self.usual_s) < _IN_STEP_S for delay_s in delays_s)
-        if len(self._delays_s) < _LEAST_KEPT or (near and self._unreviewed < _KEPT // 2):
-            return
-        self._unreviewed = 0
-        best_s, least_s = self._fit(delays_s[-1] if math.isnan(self.usual_s) else self.usual_s)
+        due = self._learnt % _REVIEW_EVERY == 0
+        if self._learnt >= _LEAST_RECENT and (due or not near):
+            self._keep_step(delays_s)
+        if due and near and len(delays_s) > 1:
+            self._choose_beat(delays_s)
+
+    def _keep_step(self, delays_s: list[float]) -> None:
+        """Follow the usual time as it drifts. If the pulses have left it, look for another among the newest delays."""
+        usual_s, scatter_s = self._fit(delays_s[-1] if math.isnan(self.usual_s) else self.usual_s)
         for delay_s in reversed(delays_s):
-            other_s, scatter_s = self._fit(delay_s)
-            if scatter_s < _CLEARLY * least_s - _CLEARLY_S:
-                best_s, least_s = other_s, scatter_s
-        if least_s < _IN_STEP_S:
-            self.usual_s = best_s
-        self.out_of_step = least_s > _OUT_OF_STEP_S and len(self._delays_s) > _KEPT // 2
+            if scatter_s >= _IN_STEP_S and (other := self._fit(delay_s))[1] < _BETTER * scatter_s:
+                usual_s, scatter_s = other
+        if scatter_s < _IN_STEP_S:
+            self.usual_s = usual_s
+        self.out_of_step = scatter_s > _OUT_OF_STEP_S and self._learnt > _RECENT // 2
+
+    def _choose_beat(self, delays_s: list[float]) -> None:
+        """Move to the R peak before or after, if the times from that one change clearly less from pulse to pulse."""
+        needed_s = self._jitter_s(self.usual_s) * (1 - _CHANCE / math.sqrt(len(self._delays_s))) - _LEAST_GAIN_S
+        jitter_s, delay_s = min((self._jitter_s(each), each) for each in delays_s)
+        if jitter_s < needed_s and (other := self._fit(delay_s))[1] < _IN_STEP_S:
+            self.usual_s = other[0]
+
+    def _nearest_s(self, guess_s: float, count: int) -> list[float]:
+        """For each of the last pulses, newest first, its delay that is nearest to a guess."""
+        recent = islice(reversed(self._delays_s), count)
+        return [min([(abs(each - guess_s), each) for each in delays_s])[1] for delays_s in recent]
 
     def _fit(self, guess_s: float) -> tuple[float, float]:
-        """The median of the recent pulses' delays nearest to a guess, and their mean distance from it."""
-        nearest_s = [min(delays_s, key=lambda delay_s: abs(delay_s - guess_s)) for delays_s in self._delays_s]
+        """The median of the recent delays near a guess, and their mean distance from it."""
+        nearest_s = self._nearest_s(guess_s, _RECENT)
         middle_s = median(nearest_s)
-        return middle_s, sum(min(abs(each - middle_s), _STRAY_S) for each in nearest_s) / len(nearest_s)
+        return middle_s, fmean([min(abs(each - middle_s), _STRAY_S) for each in nearest_s])
+
+    def _jitter_s(self, guess_s: float) -> float:
+        return fmean([min(abs(b - a), _STRAY_S) for a, b in pairwise(self._nearest_s(guess_s, _KEPT))])

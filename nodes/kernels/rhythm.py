@@ -72,7 +72,7 @@ def _follow_regularity(interval_s: float, state: Floats) -> None:
 
 @inner
 def _repeating(intervals: Floats) -> float:
-    """The share of the intervals that are the same as the one some beats before, at the best lag or a good enough one."""
+    """The share of the intervals that equal the one some beats before, at the best lag or a good enough one."""
     count, most = len(intervals), 0.0
     for lag in range(1, min(count // 3, _LONGEST_LAG) + 1):
         same = 0

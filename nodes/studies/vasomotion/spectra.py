@@ -109,7 +109,9 @@ class Spectra(AsyncNode, type="spectra"):
         window = f"from {clock(summary['window_start_s'])} to {clock(summary['window_end_s'])}"
         accepted = [quantity(name) for name, series in summary["series"].items() if series["ok"]]
         provisional = " (provisional: the window was not full)" if summary["provisional"] else ""
-        return [f"Spectra {window}{provisional}, of {', '.join(accepted)}."]
+        refused = [f"{quantity(name)} ({each['reason']})" for name, each in summary["series"].items() if not each["ok"]]
+        lines = [f"Spectra {window}{provisional}, of {', '.join(accepted)}."]
+        return [*lines, f"Refused: {'; '.join(refused)}."] if refused else lines
 
     def details(self) -> dict[str, Any]:
         return self._curves

@@ -5,6 +5,7 @@ from typing import Any
 
 from pulsegraph.engine import EventOut, EventSpec, SettingError, setting
 from pulsegraph.nodes.display.labels import quantity
+from pulsegraph.nodes.reasons import Reason
 
 from .analysis import Analysis, StiffnessAnalysis, Window
 from .components import STIFFNESS, Component
@@ -32,6 +33,11 @@ class Vasomotion(Spectra, type="vasomotion"):
 
     @staticmethod
     def in_words(summary: Mapping[str, Any]) -> list[str]:
+        if Reason.IRREGULAR in summary["reason"]:
+            return [
+                *Spectra.in_words(summary),
+                "If an ECG shows that it is only sinus arrhythmia, set any_rhythm=true.",
+            ]
         if not summary["ok"]:
             return Spectra.in_words(summary)
         peaks = [peak for peak in summary["components"] if peak["significant"]]

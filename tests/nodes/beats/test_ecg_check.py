@@ -66,6 +66,14 @@ def test_a_failing_ecg_costs_few_pulses(options):
     assert (~rows["ok"][between(rows, 5, 59)]).sum() <= 2
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_probe_that_is_moved_keeps_its_own_r_peaks(seed):
+    address = f"sim://examination?rate_hz=250&duration_s=90&move_s=30&pwv_m_s=6&noise=0.06&seed={seed}"
+    beats = Graph.load("cfpwv-gated", input=address, distance_m=0.6).run()["cfpwv"]
+    assert beats["ok"].sum() > 50
+    assert beats["arrival_ms"][beats["ok"]].max() < 260
+
+
 @pytest.mark.parametrize("chunk", [7, 1000])
 def test_chunks_and_gaps_change_no_bit(chunk):
     ppg, ecg, _ = subject("ectopic_share=0.1&motion=15:18:ecg,25:28:proximal&dropouts=33:36:proximal,44:47:ecg")

@@ -90,7 +90,8 @@ def test_a_bed_that_the_first_release_began_goes_on_with_its_own_columns(tmp_pat
         assert now.startswith(old)
         assert len(now) > len(old)
         assert len({line.count(b",") for line in now.splitlines()}) == 1 or name == "alarms.csv"
-    assert any("goes on without rhythm" in notice["text"] for notice in result.info["notices"])
+    notices = " ".join(notice["text"] for notice in result.info["notices"])
+    assert all(words in notices for words in ("goes on without rhythm", "0.1.0 wrote the earlier part"))
     assert result.summary["ppg"]["beats"] == len(read_table(folder / "beats.csv"))
     assert "Heart rate" in render_page("", section.blocks(RunFolder(folder)))
 
