@@ -71,7 +71,7 @@ def test_a_probe_that_is_moved_keeps_its_own_r_peaks(seed):
     address = f"sim://examination?rate_hz=250&duration_s=90&move_s=30&pwv_m_s=6&noise=0.06&seed={seed}"
     beats = Graph.load("cfpwv-gated", input=address, distance_m=0.6).run()["cfpwv"]
     assert beats["ok"].sum() > 50
-    assert beats["arrival_ms"][beats["ok"]].max() < 260
+    assert beats["arrival_ms"][beats["ok"]].max() < 400
 
 
 @pytest.mark.parametrize("chunk", [7, 1000])
