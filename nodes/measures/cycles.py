@@ -5,12 +5,20 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from pulsegraph.engine import EventReader, SignalReader
+import numpy as np
+
+from pulsegraph.engine import EventReader, Floats, SignalReader
 
 from ..reasons import Reason
 
 LONGEST_S = 3.0
 """A beat that no other follows within this time has no cycle."""
+
+
+def time_average(times: Floats, values: Floats, start_s: float, end_s: float) -> float:
+    """The mean of the line through the samples, between two times that may lie between samples."""
+    inside = np.concatenate([[start_s], times[(times > start_s) & (times < end_s)], [end_s]])
+    return float(np.trapezoid(np.interp(inside, times, values), inside)) / (end_s - start_s)
 
 
 class Cycle(NamedTuple):

@@ -1,7 +1,6 @@
 """The mean, systolic and diastolic level of a signal in each beat."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,27 +10,10 @@ from ..beats.rows import Beat
 from ..kernels import pulse_faults as faults
 from ..kernels.jit import prepare
 from ..reasons import Reason
-from .cycles import Cycle, Cycles
+from .cycles import Cycle, Cycles, time_average
+from .rows import Levels
 
 _BEFORE_S = 1.5  # of the signal before a cycle, from which its usual steps are learnt
-
-
-class Levels(NamedTuple):
-    """One cardiac cycle of a signal, in the signal's unit. `time_s` is the beat that opens it."""
-
-    time_s: float
-    mean: float = math.nan
-    systolic: float = math.nan
-    diastolic: float = math.nan
-    duration_ms: float = math.nan
-    ok: bool = False
-    reason: str = ""
-
-
-def time_average(times: Floats, values: Floats, start_s: float, end_s: float) -> float:
-    """The mean of the line through the samples, between two times that may lie between samples."""
-    inside = np.concatenate([[start_s], times[(times > start_s) & (times < end_s)], [end_s]])
-    return float(np.trapezoid(np.interp(inside, times, values), inside)) / (end_s - start_s)
 
 
 class BeatLevels(JoinNode, type="beat_levels"):

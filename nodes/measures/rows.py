@@ -1,5 +1,6 @@
-"""The rows of the timing measures. NaN stands for no value, and `reason` is empty when `ok`."""
+"""The rows of the measures. NaN stands for no value, and `reason` is empty when `ok`."""
 
+import math
 from typing import NamedTuple
 
 from pulsegraph.engine import Later
@@ -32,3 +33,15 @@ class Arrival(NamedTuple):
     ok: bool
     reason: str
     rhythm: Later[str] = ""
+
+
+class Levels(NamedTuple):
+    """One cardiac cycle of a signal, in the signal's unit. `time_s` is the beat that opens it."""
+
+    time_s: float
+    mean: float = math.nan
+    systolic: float = math.nan
+    diastolic: float = math.nan
+    duration_ms: float = math.nan
+    ok: bool = False
+    reason: str = ""

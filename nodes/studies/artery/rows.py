@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import EventIn, EventSpec, Floats, SettingError
-from pulsegraph.nodes.measures.levels import time_average
+from pulsegraph.nodes.measures.cycles import time_average
 from pulsegraph.nodes.reasons import Reason, at
 
 

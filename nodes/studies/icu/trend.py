@@ -8,8 +8,7 @@ from pulsegraph.engine import EventIn, EventOut, JoinNode, Marker, SettingError,
 from pulsegraph.nodes.beats.rows import Pulse, RPeak
 from pulsegraph.nodes.display.labels import RESEARCH_ONLY, decimals_for, shown, signed
 from pulsegraph.nodes.measures.breathing import WINDOW_S, Breathing
-from pulsegraph.nodes.measures.levels import Levels
-from pulsegraph.nodes.measures.rows import Arrival, Transit
+from pulsegraph.nodes.measures.rows import Arrival, Levels, Transit
 
 from .beats import BeatStream
 from .columns import IRREGULAR, MEASURES, OUTAGE, Measure, TrendSpec, rounded, trend_row, usable_column

@@ -10,8 +10,7 @@ import numpy as np
 from pulsegraph.engine import EventIn, EventOut, EventSpec, JoinNode, SettingError, SignalIn, setting
 from pulsegraph.nodes.beats.rows import Pulse
 from pulsegraph.nodes.measures.constants import KPA_PER_MMHG
-from pulsegraph.nodes.measures.cycles import Cycle, Cycles
-from pulsegraph.nodes.measures.levels import time_average
+from pulsegraph.nodes.measures.cycles import Cycle, Cycles, time_average
 from pulsegraph.nodes.reasons import Reason
 
 _SIDE, _SIDE_S = 2, 4.5  # beats to each side in the medians, and how far away they may be
