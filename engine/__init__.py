@@ -15,6 +15,7 @@ from .runner import Runner, stop_on_signals
 from .schema import describe_type
 from .settings import SettingError, setting
 from .signals import Floats, Signal, SignalReader, SignalSpec
+from .sleep import slept_s
 from .tasks import AsyncNode, Sink, Source
 from .text import decode_text, text_codec
 from .wiring import match_channel
@@ -26,6 +27,7 @@ __all__ = [  # noqa: RUF022
     "Node", "SignalNode", "EventNode", "JoinNode", "AsyncNode", "Sink", "Source", "setting", "SettingError",
     "SignalIn", "SignalOut", "SignalSpec", "Signal", "SignalReader", "Floats", "ManyIn", "ManyOut",
     "EventIn", "EventOut", "EventSpec", "EventReader", "Later", "Marker", "merged", "row_type", "unit_of",
+    "slept_s",
     # To add to pulsegraph, and to find what was added.
     "Plugin", "registered", "describe_type",
     # To follow a run.

@@ -11,7 +11,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .clock_errors import ClockErrors
 from .errors import UserError
+from .sleep import slept_s
 from .stream import Cursor, Stream
 
 if TYPE_CHECKING:
@@ -32,7 +34,10 @@ class Notice(NamedTuple):
 
 
 class Timeline:
-    """Seconds from the run's first sample. It rests on the monotonic clock, so the wall clock cannot move it."""
+    """Seconds from the run's first sample. It rests on the monotonic clock, so the wall clock cannot move it.
+
+    It goes on while the computer sleeps.
+    """
 
     def __init__(self) -> None:
         self.start_utc: datetime | None = None
@@ -40,19 +45,19 @@ class Timeline:
         self._origin: float | None = None
 
     def at(self, monotonic_s: float) -> float:
-        """The time of a `time.monotonic` reading. The first reading to be converted becomes time 0."""
+        """The time of a recent `time.monotonic` reading. The first reading to be converted becomes time 0."""
         if self._origin is None:
-            self._origin = monotonic_s
+            self._origin = monotonic_s + slept_s()
             if self.start_utc is None:
                 self.start_utc = datetime.now(UTC) - timedelta(seconds=time.monotonic() - monotonic_s)
-        return monotonic_s - self._origin
+        return monotonic_s + slept_s() - self._origin
 
     def now(self) -> float | None:
         """The present time in a live run, or None before its first sample."""
-        return None if self._origin is None else time.monotonic() - self._origin
+        return None if self._origin is None else self.at(time.monotonic())
 
     def _go_on_from(self, time_s: float) -> None:
-        self._origin = time.monotonic() - time_s
+        self._origin = time.monotonic() + slept_s() - time_s
 
 
 @dataclass
@@ -81,6 +86,7 @@ class RunContext:
     """How many live runs share the machine with this one, as the beds of a ward do."""
     on_mark: list[Callable[[str], bool]] = field(default_factory=list)
     """Each is offered the operator's markers in turn, and returns whether it took one."""
+    clock_errors: ClockErrors = field(default_factory=ClockErrors, kw_only=True)
     _afterwards: list[tuple[Node, Callable[[], object]]] = field(default_factory=list)
     _kept: dict[str, Any] = field(default_factory=dict)
     _hurried: bool = False

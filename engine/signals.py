@@ -31,11 +31,15 @@ class SignalSpec:
     clock: str = ""
     """Signals with the same clock were stamped together, so time differences between them are exact."""
     clock_error_s: float = 0.0
-    """How far the times may be off against another clock."""
+    """How far the times may be off against another clock, at first. The run's `clock_errors` follow it from there."""
     source_rate_hz: float = 0.0
     """The lowest rate on the way from the device, which resampling cannot raise."""
     filters: tuple[str, ...] = ()
     """The filters applied so far, in words."""
+    name: str = ""
+    """What its sender or its file calls the stream, if anything."""
+    delay_s: float = 0.0
+    """The device's delay, which has been taken off the times."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "units", self.units or ("",) * len(self.channels))

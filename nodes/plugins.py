@@ -24,6 +24,7 @@ _SHARED = Plugin(
         "resample": ".filters.resample:Resample",
         "arrival": ".measures.arrival:ArrivalTime",
         "breathing_rate": ".measures.breathing:BreathingRate",
+        "device_delay": ".measures.delay:DeviceDelay",
         "beat_levels": ".measures.levels:BeatLevels",
         "pwv": ".measures.pwv:Pwv",
         "rolling": ".measures.rolling:Rolling",

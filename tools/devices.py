@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from pulsegraph.engine import UserError
-from pulsegraph.nodes.sources.live.labchart_com import describe_labchart
+from pulsegraph.nodes.sources.live.labchart_document import describe_labchart
 from pulsegraph.nodes.sources.live.lsl_library import is_signal, library, read_channels, shortest_query
 from pulsegraph.nodes.sources.live.serial_port import PROTOCOLS
 

@@ -79,7 +79,7 @@ class EdfExport:
                 if isinstance(item, Samples):
                     rows = slice(*item.times.searchsorted([self._start_s, self._end_s]))
                     if rows.start < rows.stop:
-                        yield Samples(item.stream, item.times[rows], item.values[rows])
+                        yield item.part(rows)
                 elif not isinstance(item, Marker) or self._start_s <= item.time_s < self._end_s:
                     yield item
 
@@ -90,7 +90,7 @@ class EdfExport:
             elif isinstance(item, Gap):
                 self._logs[item.stream].interrupt(item.reason)
             elif isinstance(item, Samples):
-                index, times, values = item
+                index, times, values, _ = item
                 self._logs[index].add(times, values)
                 self._spans[index] = self._spans.get(index, (times.item(0),))[0], times.item(-1)
                 finite = np.isfinite(values)

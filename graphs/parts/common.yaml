@@ -8,6 +8,7 @@ params:
   block: {help: "Read only this block of a file, counting from 1", default: null}
   start_s: {help: "Skip what comes before this time", default: null}
   end_s: {help: "Stop at this time", default: null}
+  delay_ms: {help: "Devices' delays to take off their times, as in Strap:35; the graph delay measures them", default: null}
   view: {help: "Show the live window", default: false}
   record: {help: "Record the raw signals; by default only a live input is", default: live, flag: true}
   keep_recording_h: {help: "Remove raw recording older than this many hours; by default all is kept", default: null}
@@ -24,6 +25,7 @@ nodes:
     block: "${block}"
     start_s: "${start_s}"
     end_s: "${end_s}"
+    delay_ms: "${delay_ms}"
   recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", when: "${record}"}
   publish: {type: mqtt, in: "*", broker: "${mqtt}", when: "${mqtt}"}
   outlet: {type: lsl, in: "*", stream_name: "${lsl}", when: "${lsl}"}

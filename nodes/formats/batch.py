@@ -14,6 +14,12 @@ class Samples(NamedTuple):
     """Rising seconds on the run's timeline, one for each sample."""
     values: Floats
     """Samples by channels, with a column for every channel of the stream."""
+    clock_error_s: float | None = None
+    """How far these times may be off against another clock, if that is not what the stream's spec says."""
+
+    def part(self, rows: slice) -> "Samples":
+        """Some of the samples."""
+        return Samples(self.stream, self.times[rows], self.values[rows], self.clock_error_s)
 
 
 class Gap(NamedTuple):

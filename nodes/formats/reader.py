@@ -121,6 +121,8 @@ class Reader:
         """Whether `length_s` is only an estimate."""
         self.start: datetime | None = None
         """When time 0 was; without a time zone if the file names none."""
+        self.lsl_zero_s: float | None = None
+        """What the recording computer's LSL clock read at time 0, if the file has that clock."""
         self.facts: dict[str, str] = {}
         """What was worked out about the file's layout."""
         self.notes: dict[str, str] = {}

@@ -149,9 +149,7 @@ class Stamped:
                 "A table's stamps can be ignored with time_column=none rate_hz=HZ.",
             )
         rate_hz = self._pace.rate_hz
-        grid = (np.rint(times[0] * rate_hz) + np.arange(len(times))) / rate_hz
-        if np.abs(times - grid).max() <= min(1e-6, 1e-3 / rate_hz) + 0.02 * min(self._pace.spread_s, self._period):
-            times = grid
+        times = on_grid(times, rate_hz, self._pace.spread_s)
         least = 1e-3 * self._period
         if times[0] <= self._last_s or times[0] < 0 or (np.diff(times) <= 0).any():
             ramp = least * np.arange(len(times))
@@ -167,6 +165,13 @@ class Stamped:
             first = math.floor(times[0] * rate_hz) + 1
         grid = np.arange(first, math.floor(times[-1] * rate_hz) + 1) / rate_hz
         return Samples(self._stream, grid, np.column_stack([np.interp(grid, times, column) for column in values.T]))
+
+
+def on_grid(times: Floats, rate_hz: float, spread_s: float) -> Floats:
+    """Times exactly on a rate's grid, if stamps of that spread cannot tell them from it."""
+    grid = (np.rint(times[0] * rate_hz) + np.arange(len(times))) / rate_hz
+    near = np.abs(times - grid).max() <= min(1e-6, 1e-3 / rate_hz) + 0.02 * min(spread_s, 1 / rate_hz)
+    return np.asarray(grid) if near else times
 
 
 def mended(stamps: Floats) -> Floats:

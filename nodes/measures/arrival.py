@@ -12,7 +12,7 @@ from ..display.answers import medians
 from ..reasons import Reason, at
 from ..tally import Tally
 from .rows import Arrival
-from .timing import POINTS, PointMethod, TimedSpec
+from .timing import POINTS, PointMethod, TimedSpec, too_uncertain
 
 
 class ArrivalTime(JoinNode, type="arrival"):
@@ -57,12 +57,17 @@ class ArrivalTime(JoinNode, type="arrival"):
 
     def _measure(self, pulse: Upstroke) -> Arrival:
         peak = self._heartbeats.cause(pulse.time_s, pulse.ok)
+        ecg_s = peak.time_s if peak else pulse.time_s
+        errors = self.run.clock_errors
+        clock_error_ms = 1000 * errors.between(self.ecg.spec.signal, ecg_s, self.pulse.spec.signal, pulse.time_s)
         if peak is None:
             reason = pulse.reason or "no R peak"
-            return Arrival(pulse.time_s, math.nan, math.nan, math.nan, ok=False, reason=reason, rhythm=rhythm_of(pulse))
+            return Arrival(pulse.time_s, math.nan, math.nan, math.nan, False, reason, rhythm_of(pulse), clock_error_ms)
         arrival_ms = 1000 * (POINTS[self.method](pulse) - peak.time_s)
         reason = pulse.reason or (peak.reason if peak.reason == Reason.ECTOPIC else at("ECG", peak.reason))
         reason = reason or ("no timing point" if math.isnan(arrival_ms) else "")
+        if not reason and too_uncertain(arrival_ms, clock_error_ms):
+            reason = "clocks too uncertain for this arrival time"
         return Arrival(
             time_s=pulse.time_s,
             arrival_ms=arrival_ms,
@@ -71,4 +76,5 @@ class ArrivalTime(JoinNode, type="arrival"):
             ok=not reason,
             reason=reason,
             rhythm=rhythm_of(peak, pulse),
+            clock_error_ms=clock_error_ms,
         )

@@ -14,12 +14,11 @@ from ..reasons import Reason, at
 from ..tally import Tally
 from .pairing import Pair, Pairing
 from .rows import Transit
-from .timing import POINTS, Method, TimedSpec, patched_s
+from .timing import POINTS, Method, TimedSpec, patched_s, too_uncertain
 
 _LOWEST_RATE_HZ = 120.0  # Spronck et al. 2024
 _LONGEST_PATH_M = 3.0
-_CLOCK_SHARE = 0.1  # of the transit time, which the clocks may leave in doubt
-_CLOCK_MS = 5.0  # or this much, which two good LSL devices keep within
+_CLOCKS = "clocks too uncertain for this PTT"
 
 
 class Pwv(JoinNode, type="pwv"):
@@ -49,9 +48,6 @@ class Pwv(JoinNode, type="pwv"):
             raise SettingError("max_m_s", "max_m_s must be above min_m_s.")
         near, far = self.proximal.spec.signal, self.distal.spec.signal
         self._rate_hz = min((each.source_rate_hz for each in (near, far) if each), default=math.inf)
-        self._clock_error_ms = 0.0
-        if near and far and near.clock != far.clock:
-            self._clock_error_ms = 1000 * (near.clock_error_s + far.clock_error_s)
         self._pairing = Pairing(self.proximal, self.distal, self.ecg if self.ecg.connected else None)
         self._tally = Tally("pwv_m_s", "ptt_ms")
         self._in_a_row = "", 0
@@ -93,7 +89,8 @@ class Pwv(JoinNode, type="pwv"):
             far_s = patched_s(near, far)
         ptt_ms = 1000 * (far_s - near_s)
         pwv_m_s = 1000 * self.distance_m / ptt_ms if self.distance_m and ptt_ms else math.nan
-        reason = _fault(pair) or self._doubt(ptt_ms, pwv_m_s)
+        clock_error_ms = self._clock_error_ms(near, far)
+        reason = _fault(pair) or self._doubt(ptt_ms, pwv_m_s, clock_error_ms)
         either = near or far
         return Transit(
             time_s=pair.time_s,
@@ -101,19 +98,26 @@ class Pwv(JoinNode, type="pwv"):
             pwv_m_s=pwv_m_s,
             proximal_s=near_s,
             distal_s=far_s,
-            clock_error_ms=self._clock_error_ms,
+            clock_error_ms=clock_error_ms,
             rate_bpm=either.rate_bpm if either else math.nan,
             ok=not reason,
             reason=reason,
             rhythm=rhythm_of(pair.r_peak, near, far),
         )
 
-    def _doubt(self, ptt_ms: float, pwv_m_s: float) -> str:
+    def _clock_error_ms(self, near: Upstroke | None, far: Upstroke | None) -> float:
+        """For a pulse that was found at one site alone, the other site's error is taken as it began."""
+        near_s, far_s = near.time_s if near else -math.inf, far.time_s if far else -math.inf
+        return 1000 * self.run.clock_errors.between(self.proximal.spec.signal, near_s, self.distal.spec.signal, far_s)
+
+    def _doubt(self, ptt_ms: float, pwv_m_s: float, clock_error_ms: float) -> str:
         """Why the transit time of two good pulses cannot be trusted, if it cannot."""
         if math.isnan(ptt_ms):
             return "no timing point"
         reason = ""
-        if ptt_ms < 0:
+        if too_uncertain(abs(ptt_ms), clock_error_ms):
+            reason = _CLOCKS
+        elif ptt_ms < 0:
             reason = Reason.BACKWARDS
         elif ptt_ms == 0:
             reason = "zero PTT: the same channel twice"
@@ -121,8 +125,6 @@ class Pwv(JoinNode, type="pwv"):
             reason = f"over {self.max_m_s:g} m/s: proximal probe loose or distance too long"
         elif pwv_m_s < self.min_m_s:
             reason = f"under {self.min_m_s:g} m/s: distal probe loose or its device delayed or distance too short"
-        elif self._clock_error_ms > max(_CLOCK_SHARE * ptt_ms, _CLOCK_MS):
-            reason = "clocks too uncertain for this PTT"
         self._in_a_row = reason, self._in_a_row[1] + 1 if reason == self._in_a_row[0] else 1
         if reason and self._in_a_row[1] == 10:
             text = f"ten beats in a row are flagged, {reason}."

@@ -33,6 +33,8 @@ class Arrival(NamedTuple):
     ok: bool
     reason: str
     rhythm: Later[str] = ""
+    clock_error_ms: Later[float] = math.nan
+    """How far `arrival_ms` may be off because the ECG and the pulse have different clocks."""
 
 
 class Levels(NamedTuple):

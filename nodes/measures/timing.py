@@ -12,6 +12,9 @@ from ..kernels.pulse_points import slide_patch
 PointMethod: TypeAlias = Literal["tangent", "minimum", "max_slope", "second_derivative"]
 Method: TypeAlias = Literal["tangent", "patching", "minimum", "max_slope", "second_derivative"]
 
+_CLOCK_SHARE = 0.1  # of a transit or arrival time, which the clocks may leave in doubt
+_CLOCK_MS = 5.0  # or this much, which two good LSL devices keep within
+
 POINTS = {
     "tangent": attrgetter("time_s"),
     "patching": attrgetter("minimum_s"),
@@ -26,6 +29,11 @@ class TimedSpec(EventSpec):
     """A stream of transit or arrival times, which says how they were taken."""
 
     method: Method
+
+
+def too_uncertain(time_ms: float, clock_error_ms: float) -> bool:
+    """Whether two devices' clocks leave too much of a time between them in doubt."""
+    return clock_error_ms > max(_CLOCK_SHARE * time_ms, _CLOCK_MS)
 
 
 def method_of(spec: EventSpec, otherwise: Method) -> Method:

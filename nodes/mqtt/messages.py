@@ -11,7 +11,7 @@ from urllib.parse import quote
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, FiniteFloat
 
-from pulsegraph.engine import EventReader, Floats, SignalSpec
+from pulsegraph.engine import EventReader, Floats, RunContext, SignalSpec
 
 FORMAT_VERSION = 1
 ENVELOPE = ("seq", "utc", "units")
@@ -75,6 +75,8 @@ class Wave(Stamp):
     gap: str | None
     times_s: list[FiniteFloat]
     values: dict[str, list[float | None]]
+    clock_error_s: FiniteFloat | None = None
+    """The largest in the batch, where that is not what the signal's description says."""
 
 
 class RowWriter:
@@ -103,7 +105,8 @@ class RowWriter:
 class WaveWriter:
     """Makes the payloads of one signal, in batches that do not depend on chunking."""
 
-    def __init__(self, topic: str, spec: SignalSpec) -> None:
+    def __init__(self, topic: str, spec: SignalSpec, run: RunContext) -> None:
+        self._spec, self._run = spec, run
         self.topic, self._units = topic, dict(zip(spec.channels, spec.units, strict=True))
         self.description = {"topic": topic, "kind": "signal", "signal": asdict(spec)}
         self._size = math.ceil(_BATCH_S * spec.rate_hz)
@@ -126,7 +129,10 @@ class WaveWriter:
         time_s, self._reached_s = (times[0], times[-1]) if times else (self._reached_s, self._reached_s)
         first, self._first = self._first, False
         head = {"utc": _utc(start_utc, time_s), "time_s": time_s, "first": first, "gap": gap, "times_s": times}
-        return encode(head | {"values": dict(zip(self._units, channels, strict=True)), "units": self._units})
+        body = {"values": dict(zip(self._units, channels, strict=True)), "units": self._units}
+        errors_s = [error_s for _, error_s in self._run.clock_errors.split(self._spec, batch[:, 0])] if times else []
+        error_s = max(errors_s, default=self._spec.clock_error_s)
+        return encode(head | body | ({} if error_s == self._spec.clock_error_s else {"clock_error_s": error_s}))
 
 
 def encode(data: dict[str, Any]) -> bytes:

@@ -58,6 +58,7 @@ class Subscription(Link):
             while self._queue:
                 topic, payload = self._queue.popleft()
                 if topic == self._status_topic and (status := self._read_status(payload)) and status.state == "online":
+                    self._check_publisher(status)
                     self._node.status, self._status = "", status
                     return status
 
@@ -133,6 +134,13 @@ class Subscription(Link):
                 self.reject(self._status_topic)
             return None
         raise UserError(f"the run {self._address.run!r} is published by a newer pulsegraph.")
+
+    def _check_publisher(self, status: Status) -> None:
+        """A resumed run goes on only with the run that it followed."""
+        run, key = self._node.run, f"{self._node.name} follows"
+        if run.kept(key) not in (None, status.run_id):
+            raise UserError(f"another run now publishes as {self._address.run!r}, and its data do not follow on.")
+        run.keep(key, status.run_id)
 
     def _follow(self, status: Status | None) -> None:
         name = self._address.run

@@ -10,11 +10,12 @@ from typing import Any
 
 from pulsegraph.engine import AsyncNode, EventReader, ManyIn, SettingError, SignalReader, UserError, setting
 
-from ..sources.live.host_clock import now
+from ..sources.live.host_clock import now, on_timeline
 from ..sources.live.lsl_library import Query, library, lsl_lead_s
 
 _FORMAT_VERSION = 1
 _BUFFER_S = 120
+_UNTOLD_ERROR_S = 0.005
 _LINGER_S = 0.5  # an outlet that closes drops what it has not sent
 
 
@@ -41,7 +42,7 @@ class Lsl(AsyncNode, type="lsl"):
     def start(self) -> None:
         self._signals: list[tuple[SignalReader, Any]] = []
         self._events: list[tuple[EventReader[Any], list[int], bool, Any]] = []
-        self._shift_s: float | None = None
+        self._origin_s: float | None = None
         readers: list[SignalReader | EventReader[Any]] = [*self.streams.signals, *self.streams.events]
         for reader in readers:
             own = reader.name.removeprefix(readers[0].name.partition(".")[0] + ".").removeprefix("raw.")
@@ -57,6 +58,7 @@ class Lsl(AsyncNode, type="lsl"):
             for times, values, _, _ in signal.read():
                 if len(times):
                     outlet.push_chunk(values, (times + self._to_lsl_s()).tolist())
+                    self._check_error(signal, times.item(-1))
         taken = {reader: reader.read() for reader in self.streams.events}
         for reader, fields, text, outlet in self._events:
             for row in taken[reader]:
@@ -77,11 +79,18 @@ class Lsl(AsyncNode, type="lsl"):
 
     def _to_lsl_s(self) -> float:
         """What turns a time of the run into one of LSL's clock."""
-        if self._shift_s is None:
-            timeline = self.run.timeline
-            origin_s = now() - self.run.time_s if timeline.now() is None else -timeline.at(0.0)
-            self._shift_s = origin_s + lsl_lead_s()
-        return self._shift_s
+        if self.run.timeline.now() is not None:
+            return lsl_lead_s() - on_timeline(self.run, 0.0)
+        if self._origin_s is None:
+            self._origin_s = now() - self.run.time_s + lsl_lead_s()
+        return self._origin_s
+
+    def _check_error(self, signal: SignalReader, time_s: float) -> None:
+        if self.run.clock_errors.at(signal.spec, time_s) > signal.spec.clock_error_s + _UNTOLD_ERROR_S:
+            self.warn(
+                f"the clock error of {signal.name} has grown beyond what its LSL stream declares, "
+                "and LSL cannot tell its readers. Take times between devices from this run's recording."
+            )
 
     def _add_signal(self, reader: SignalReader, name: str) -> None:
         spec = reader.spec

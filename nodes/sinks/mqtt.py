@@ -51,7 +51,7 @@ class Mqtt(Sink, type="mqtt"):
         self._name = name = self._address.run or self.run.name
         signals = self.streams.signals if self._waveforms else ()
         self._rows = {each: RowWriter(topic_of(name, each.name), each) for each in self.streams.events}
-        self._waves = {each: WaveWriter(topic_of(name, each.name), each.spec) for each in signals}
+        self._waves = {each: WaveWriter(topic_of(name, each.name), each.spec, self.run) for each in signals}
         topics = [writer.topic for writers in (self._rows, self._waves) for writer in writers.values()]
         if not topics:
             raise SettingError(

@@ -15,6 +15,7 @@ from ..formats.xdf.chunks import encode_numbers, encode_texts
 from .disk import DISK_FULL, DiskSink, Piece
 
 _PROGRESS_EVERY_S = 5.0
+_ASK_ZERO_EVERY_S = 600.0
 
 
 class Recorder(DiskSink, type="recorder"):
@@ -47,7 +48,7 @@ class Recorder(DiskSink, type="recorder"):
         self._seen_s = [-math.inf] * len(self.streams.signals)
         self._markers_held = list(self._tail.markers)
         self._dropping: set[int] = set()
-        self._until_s = -math.inf
+        self._until_s = self._ask_zero_s = -math.inf
 
     def start(self) -> None:
         simulated = any(node.details().get("simulated") for node in self.run.nodes if isinstance(node, Source))
@@ -92,6 +93,9 @@ class Recorder(DiskSink, type="recorder"):
         chunks = [encode_texts(self._layout.markers, markers)] if markers else []
         count = sum(self._take_signal(i, signal, chunks, room) for i, signal in enumerate(self.streams.signals))
         if chunks:
+            if self._until_s >= self._ask_zero_s:  # a sleep moves it, and the next file should have the new one
+                self._ask_zero_s = max(self._until_s, 0.0) + _ASK_ZERO_EVERY_S
+                self._layout = self._layout._replace(lsl_zero_s=self._lsl_zero_s())
             self._until_s = max(self._until_s, *self._last_s, *self._told_s, *(row[0] for row in markers))
             self._queue(Piece(b"".join(chunks), count, self._until_s))
 
@@ -105,7 +109,10 @@ class Recorder(DiskSink, type="recorder"):
                 new = times.searchsorted(held_s, "right")
                 times, values = times[new:], values[new:]
             if len(times) and room:
-                chunks.append(encode_numbers(index + 1, times, values))
+                for rows, error_s in self.run.clock_errors.split(signal.spec, times):
+                    if error_s != signal.spec.clock_error_s:
+                        chunks.append(self._progress(index + 1, times.item(rows.start), clock_error_s=error_s))
+                    chunks.append(encode_numbers(index + 1, times[rows], values[rows]))
                 count += len(times)
                 self._last_s[index] = times.item(-1)
                 self._dropping.discard(index)
@@ -133,8 +140,12 @@ class Recorder(DiskSink, type="recorder"):
         after_s = self._last_s[index] if self._last_s[index] > -math.inf else self.run.interrupted_s or 0.0
         return encode_texts(self._layout.gaps, [(after_s, json.dumps({"stream": index + 1, "reason": reason}))])
 
-    def _progress(self, stream: int, time_s: float) -> bytes:
-        return encode_texts(self._layout.progress, [(time_s, json.dumps({"stream": stream}))])
+    def _progress(self, stream: int, time_s: float, **more: float) -> bytes:
+        return encode_texts(self._layout.progress, [(time_s, json.dumps({"stream": stream, **more}))])
+
+    def _lsl_zero_s(self) -> float | None:
+        zeros = (node.details().get("lsl_zero_s") for node in self.run.nodes if isinstance(node, Source))
+        return next((each for each in zeros if each is not None), None)
 
     def _store(self, piece: Piece) -> None:
         assert self._writer

@@ -32,6 +32,10 @@ class Feed:
         """The data, in order. A live feed takes its times from `node.run.timeline`."""
         raise NotImplementedError
 
+    def rest(self) -> Batch:
+        """What a live feed still holds back when the run is stopped."""
+        return []
+
     async def close(self) -> None:
         """Let go of the file or device, even after an `open` that failed or was cancelled."""
 

@@ -58,6 +58,7 @@ class FileFeed(BlockingFeed):
         return {
             "format": reader.format,
             **reader.facts,
+            **({} if reader.lsl_zero_s is None else {"lsl_zero_s": reader.lsl_zero_s}),
             **({"simulated": True} if reader.simulated else {}),
             **({"started": reader.start.isoformat()} if reader.start else {}),
             **({"blocks": blocks} if len(blocks) > 1 else {}),

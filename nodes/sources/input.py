@@ -19,6 +19,7 @@ from pulsegraph.engine import (
     Marker,
     SettingError,
     Signal,
+    SignalSpec,
     Source,
     match_channel,
     setting,
@@ -27,6 +28,7 @@ from pulsegraph.engine import (
 
 from ..formats.batch import Batch, Gap, Idle, Samples
 from .array_feed import ArrayFeed
+from .delays import moved, read_delays, with_delays
 from .feed import Feed, scheme_feed
 from .gap_log import GapLog
 
@@ -55,6 +57,9 @@ class Input(Source, type="input"):
     block: int | None = setting("Read only this block of a file, counting from 1.", None, ge=1)
     start_s: float | None = setting("Skip what comes before this time. Times still count from the start.", None, ge=0)
     end_s: float | None = setting("Stop at this time.", None, gt=0)
+    delay_ms: str | dict[str, float] | None = setting(
+        "Devices' delays, to take off their times, as in `Strap:35`. A channel stands for its whole stream.", None
+    )
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
@@ -64,6 +69,8 @@ class Input(Source, type="input"):
         super().__init__(**settings)
         if self.start_s and self.end_s and self.start_s >= self.end_s:
             raise SettingError("end_s", "end_s must be later than start_s.")
+        self._delays = read_delays(self.delay_ms)
+        self._specs: list[SignalSpec] = []
 
     @cached_property
     def feed(self) -> Feed:
@@ -115,8 +122,11 @@ class Input(Source, type="input"):
         self._marked: list[Marker] = []
         self.run.on_mark.append(self._mark)
         picked = self._pick()
-        for index, spec in enumerate(self.feed.streams):
-            spec = replace(spec, clock=spec.clock or self.name)
+        delayed = with_delays(self.feed.streams, self._delays)
+        self._specs = [replace(spec, clock=spec.clock or self.name) for spec in delayed]
+        self._shifts_s = [given.delay_s - spec.delay_s for given, spec in zip(self.feed.streams, delayed, strict=True)]
+        self._errors_s = [spec.clock_error_s for spec in delayed]
+        for index, spec in enumerate(self._specs):
             everything = range(len(spec.channels))
             if index in picked:
                 names, columns = list(picked[index]), list(picked[index].values())
@@ -129,24 +139,15 @@ class Input(Source, type="input"):
                 self._wanted[index] = everything
 
     async def produce(self) -> None:
-        paced, stop_s = self.run.realtime and not self.live, self._stop_s
-        going = set(self._routes)
+        going, stop_s = set(self._routes), self._stop_s
         try:
             async with aclosing(self.feed.batches(self._wanted)) as batches:
                 async for batch in batches:
-                    for time_s, stream, times, content in self._in_order(batch, going, stop_s):
-                        if times is None:
-                            self._interrupt(content)
-                        else:
-                            if paced:
-                                await self.pace(time_s)
-                            self._write(stream, times, content)
-                        if self._waiting or time_s > self._markers_due_s:
-                            self._release_markers(time_s)
-                        await self.deliver(time_s)
+                    await self._hand_over(batch, going)
                     if not going or (self.run.timeline.now() or 0.0) > stop_s + _LAST_WAIT_S:
                         break
         finally:
+            await self._hand_over(self.feed.rest(), going)
             # A stop in the middle of a file leaves that file's later markers out.
             cut_short = self.run.stop_reason and not self.live
             self._release_markers(self.run.about(self).reached_s if cut_short else math.inf)
@@ -167,13 +168,28 @@ class Input(Source, type="input"):
             "from": self.from_ if isinstance(self.from_, str) else "arrays",
             **({"path": Path(str(self.from_)).resolve()} if on_disk else {}),
             "live": self.live,
-            "streams": [asdict(spec) for spec in self.feed.streams],
+            "streams": [asdict(spec) for spec in with_delays(self.feed.streams, self._delays if self._specs else {})],
             **self.feed.details(),
             "markers": self._marked,
             "markers_not_listed": self.markers.count - len(self._marked),
             "gaps": [gap for log in self._logs.values() for gap in log.gaps()],
             "gaps_not_listed": sum(log.unlisted for log in self._logs.values()),
         }
+
+    async def _hand_over(self, batch: Batch, going: set[int]) -> None:
+        paced = self.run.realtime and not self.live
+        if any(self._shifts_s):
+            batch = moved(batch, self._shifts_s)
+        for time_s, stream, times, content in self._in_order(batch, going, self._stop_s):
+            if times is None:
+                self._interrupt(content)
+            else:
+                if paced:
+                    await self.pace(time_s)
+                self._write(stream, times, content)
+            if self._waiting or time_s > self._markers_due_s:
+                self._release_markers(time_s)
+            await self.deliver(time_s)
 
     def _chosen(self) -> dict[str, str | None]:
         return self.channels | {name: channel for name, channel in self.optional_channels.items() if channel}
@@ -227,7 +243,11 @@ class Input(Source, type="input"):
         return pieces
 
     def _chunks(self, samples: Samples, stop_s: float) -> list[_Piece]:
-        stream, times, values = samples
+        stream, times, values, error_s = samples
+        error_s = self._specs[stream].clock_error_s if error_s is None else error_s
+        if error_s != self._errors_s[stream] and len(times):
+            self._errors_s[stream] = error_s
+            self.run.clock_errors.state(self._specs[stream], times.item(0), error_s)
         if self.from_s > -math.inf or stop_s < math.inf:
             rows = slice(times.searchsorted(self.from_s), times.searchsorted(stop_s))
             times, values = times[rows], values[rows]

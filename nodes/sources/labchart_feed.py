@@ -11,9 +11,10 @@ import numpy as np
 from pulsegraph.engine import Floats, Marker, SettingError, SignalSpec
 
 from ..formats.blocks import unit_factor
-from .live.clock import Stamps
-from .live.device import Device
+from ..formats.clocks.packets import Stamps
+from .live.device import Device, Timing, read_options
 from .live.feed import LiveFeed
+from .live.host_clock import now
 from .live.labchart_com import Block, Comment, End, LabChart, Ticks
 from .live.track import Track
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from .input import Input
 
 _ERROR_S = 0.05
+_DEAF_S = 2.0
 _STALL_S = 60.0  # a busy LabChart goes on sampling, so its data is worth a long wait
 
 
@@ -29,14 +31,21 @@ class LabChartDevice(Device):
 
     def __init__(self, node: Input, address: str) -> None:
         super().__init__(node, address)
-        if address.partition("://")[2].strip("/"):
-            raise SettingError("from", "write labchart:// with nothing after it. It reads LabChart's active document.")
-        self._labchart = LabChart()
+        path, _, query = address.partition("://")[2].partition("?")
+        if path.strip("/"):
+            raise SettingError("from", "write labchart:// with no name after it. It reads LabChart's active document.")
+        options = read_options(query, ("delay_ms", "document"))
+        if options.get("document", "*") != "*":
+            raise SettingError("from", "document can only be *, which reads whichever document samples.")
+        self._delay_s, self._follow_any = Timing.parse(options).delay_s, "document" in options
+        self._labchart = LabChart("", self._follow_any)
+        self._heard_s = math.inf
         self._block: Block | None = None
         self._blocks = 0
         self._comments: list[Comment] = []
 
     async def open(self) -> None:
+        self._labchart = LabChart(self.known_as("labchart://", None) or "", self._follow_any)
         self._labchart.start()
         while not self.tracks:
             await asyncio.sleep(0.05)
@@ -50,8 +59,9 @@ class LabChartDevice(Device):
             elif isinstance(news, Ticks):
                 self._add(news)
             elif isinstance(news, End):
+                self.tracks[0].flush()
                 self._place_comments(final=True)
-                self.tracks[0].interrupt(news.reason)
+                self.tracks[0].interrupt(news.reason, anew=True)
                 self._block = None
             elif self.tracks:
                 self._comments.append(news)
@@ -59,22 +69,48 @@ class LabChartDevice(Device):
             self._place_comments(final=self._block is None)
         if self._block and self._labchart.busy and self.tracks[0].silent_s > 1.0:
             self.tracks[0].trouble = "LabChart is busy"
+        self._tell_trouble()
 
     async def close(self) -> None:
         await self.node.in_thread(self._labchart.stop)
 
     def details(self) -> dict[str, Any]:
         labchart = self._labchart
-        return {"document": labchart.document_name, "blocks": self._blocks, "refused_calls": labchart.refused}
+        return {
+            "document": labchart.attachment.name,
+            "blocks": self._blocks,
+            "refused_calls": labchart.refused,
+            "record_length_counts_from": labchart.length_base,
+        }
+
+    def _tell_trouble(self) -> None:
+        node, attachment, failure = self.node, self._labchart.attachment, self._labchart.failure
+        if attachment.chosen and attachment.name != self.known_as("labchart://", None):
+            self.remember("labchart://", attachment.name)
+        other = f"LabChart samples in {attachment.stranger!r} and not in {attachment.name!r}, so it is not read"
+        node.alarm("another LabChart document", other if attachment.stranger else None)
+        node.alarm("LabChart fails", f"LabChart answers only with an error: {failure}" if failure else None)
+        self._heard_s = min(self._heard_s, now()) if attachment.deaf else math.inf
+        if now() - self._heard_s > _DEAF_S:
+            node.warn(f"LabChart's comments cannot be read, though its samples are. Windows said: {attachment.deaf}")
 
     def _begin(self, block: Block) -> None:
         if not self.tracks:
             self._first = block
             titles, units = zip(*block.channels.values(), strict=True)
-            spec = SignalSpec(titles, float(f"{1 / block.tick_s:.9g}"), units, "labchart", _ERROR_S)
-            self.tracks = [Track(self.node, "LabChart", spec, Stamps.LOSSLESS)]
+            spec = SignalSpec(
+                titles,
+                float(f"{1 / block.tick_s:.9g}"),
+                units,
+                "labchart",
+                _ERROR_S,
+                name="LabChart",
+                delay_s=self._delay_s,
+            )
+            self.tracks = [Track(self.node, spec, Stamps.LOSSLESS)]
             self.tracks[0].stall_s = _STALL_S
         self._block, self._blocks = block, self._blocks + 1
+        self.tracks[0].doubt_s = block.unwatched_s
         sources = [self._source(number, block) for number in self._first.channels]
         self._columns, self._factors = [column for column, _ in sources], np.array([factor for _, factor in sources])
         self._stride = self._first.tick_s / block.tick_s
@@ -132,7 +168,7 @@ class LabChartDevice(Device):
             if block and clock.running and comment.record in (block.record, block.record + 1):
                 ahead = (comment.tick - block.first_tick) / self._stride - self._sent
                 time_s = min(clock.next_s + ahead * self._first.tick_s, max(time_s, clock.next_s) + 1.0)
-            self.markers.append(Marker(time_s, comment.text))
+            self.markers.append(Marker(time_s - self._delay_s, comment.text))
         self._comments.clear()
 
 

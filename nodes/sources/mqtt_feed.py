@@ -75,9 +75,13 @@ class MqttFeed(Feed):
 
     def _spec(self, spec: SignalSpec) -> SignalSpec:
         """Against any other source, the times are only as good as two wall clocks agree."""
-        alone = sum(isinstance(node, Source) for node in self.node.run.nodes) == 1
-        error_s = spec.clock_error_s + (0.0 if alone else _WALL_CLOCK_ERROR_S)
+        error_s = spec.clock_error_s + self._added_error_s
         return replace(spec, clock=f"{self._status.run_id} {spec.clock}", clock_error_s=error_s)
+
+    @property
+    def _added_error_s(self) -> float:
+        alone = sum(isinstance(node, Source) for node in self.node.run.nodes) == 1
+        return 0.0 if alone else _WALL_CLOCK_ERROR_S
 
     def _items(self, arrival: Arrival[Stamp]) -> Iterator[Item]:
         assert self._subscription
@@ -99,6 +103,7 @@ class MqttFeed(Feed):
             yield Gap(index, "messages lost" if arrival.after_loss else "publisher interrupted")
         if len(times):
             self._reached_s[index] = times.item(-1)
-            yield Samples(index, times, np.array(columns, float).T)
+            error_s = None if payload.clock_error_s is None else payload.clock_error_s + self._added_error_s
+            yield Samples(index, times, np.array(columns, float).T, error_s)
         if payload.gap not in (None, "end"):
             yield Gap(index, str(payload.gap))

@@ -41,4 +41,9 @@ class ReplayFeed(BlockingFeed):
                 yield batch
 
     def details(self) -> dict[str, Any]:
-        return {"replay": True} | ({"simulated": True} if self._recording and self._recording.simulated else {})
+        facts: dict[str, Any] = {"replay": True}
+        if self._recording and self._recording.simulated:
+            facts["simulated"] = True
+        if self._recording and self._recording.lsl_zero_s is not None:
+            facts["lsl_zero_s"] = self._recording.lsl_zero_s
+        return facts

@@ -9,11 +9,11 @@ from urllib.parse import unquote
 
 from pulsegraph.engine import SettingError, suggest
 
-from .live.device import Device, read_options
+from .live.device import Device, Timing, read_options
 from .live.feed import LiveFeed
 from .live.host_clock import now
 from .live.serial_dialects import Dialect, Frames, Text, diagnose, joined
-from .live.serial_port import PROTOCOLS, Port, Read
+from .live.serial_port import PROTOCOLS, Port, Read, adapter_at
 
 if TYPE_CHECKING:
     from .input import Input
@@ -30,7 +30,10 @@ class SerialDevice(Device):
     def __init__(self, node: Input, address: str) -> None:
         super().__init__(node, address)
         path, _, query = address.partition("://")[2].partition("?")
-        options = read_options(query, ("protocol", "baud", "columns"))
+        options = read_options(query, ("protocol", "baud", "columns", "delay_ms", "rate_hz", "adapter"))
+        if options.get("adapter", "*") != "*":
+            raise SettingError("from", "adapter can only be *, which reads whatever USB device takes the port.")
+        self._any_adapter, timing = "adapter" in options, Timing.parse(options)
         if not (path := unquote(path)):
             raise SettingError("from", "name the port, as in serial://COM3 or serial:///dev/ttyUSB0.")
         self._protocol = options.get("protocol", "text").lower()
@@ -45,18 +48,23 @@ class SerialDevice(Device):
             raise SettingError("from", "columns gives each column of protocol=text a name of its own.")
         self._baud = int(baud)
         self._port = Port(path, protocol, self._baud)
-        self._dialect: Dialect = Text(node, path, names)
+        self._dialect: Dialect = Text(node, path, timing, names)
         if protocol.decode and protocol.rate_hz:
-            self._dialect = Frames(node, path, protocol.decode, protocol.rate_hz)
+            self._dialect = Frames(node, path, timing, protocol.decode, protocol.rate_hz)
 
     async def open(self) -> None:
         self.node.status = f"listening to {self._port.path}"
+        if not self._any_adapter:
+            found = await self.node.in_thread(adapter_at, self._port.path)
+            self._port.adapter = self.known_as(f"serial://{self._port.path}", found or None) or ""
         self._port.start()
         reads: list[Read] = []
         began_s = now()
         while True:
             await asyncio.sleep(0.25 if reads else 0.05)
             now_s = now()
+            if self._check_adapter():
+                began_s = now_s
             reads += self._port.news()
             if track := self._dialect.learn(reads, now_s):
                 break
@@ -72,6 +80,7 @@ class SerialDevice(Device):
 
     def poll(self) -> None:
         self._take(self._port.news())
+        self._check_adapter()
         if self._dialect.skipped - self._skipped_at_start > _MANY_SKIPPED[self._dialect.unit]:
             self.node.warn(
                 f"{self._port.path} sends {self._dialect.unit} that do not fit protocol={self._protocol}. They are "
@@ -88,12 +97,20 @@ class SerialDevice(Device):
             "time_column": self._dialect.time_column,
             f"skipped_{self._dialect.unit}": self._dialect.skipped,
             "reopened": self._port.reopened,
+            "adapter": self._port.adapter or None,
         }
+
+    def _check_adapter(self) -> bool:
+        """Whether another device has taken the port."""
+        port = self._port
+        text = f"{port.path} now belongs to the USB device {port.stranger} and not {port.adapter}, so it is not read"
+        self.node.alarm(f"{port.path} has changed", text if port.stranger else None)
+        return bool(port.stranger)
 
     def _take(self, reads: Iterable[Read]) -> None:
         for time_s, data in reads:
             if data is None:
-                self.tracks[0].interrupt("unplugged")
+                self.tracks[0].interrupt("unplugged", anew=True)
             elif not data:
                 self._dialect.restart(time_s)
             elif self._dialect.add(self.tracks[0], time_s, data):

@@ -28,6 +28,11 @@ class LabChart:
     """
 
     def __init__(self, blocks, first_s=0.5, pause_s=0.5, step_s=0.25, busy=(0, 0), nothing=(), document=True):
+        self.failing = self.no_events = (0, 0)
+        """When GetChannelData raises an error that is not 'busy', and when events are refused."""
+        self.saved_as_s = self.other_document_s = math.inf
+        self.length_base, self.past_the_end = 0, "error"
+        """From what GetRecordLength counts, and whether a wrong number gives an `error`, `zero` or the `nearest`."""
         self.time_s, self.faults, self.threads = 0.0, [], set()
         self._blocks, self._step_s, self._busy, self._nothing = blocks, step_s, busy, nothing
         lengths = [len(block.channels[0][2]) / block.rate_hz for block in blocks]
@@ -35,7 +40,7 @@ class LabChart:
         self._ends = [start + length for start, length in zip(self._starts, lengths, strict=True)]
         self.gone = (0, 0)
         self._handlers, self._told, self._calls = [], set(), 0
-        self._document = _Document(self) if document else None
+        self._document, self._other = _Document(self) if document else None, _Document(self, "p02.adicht")
 
     def install(self, monkeypatch, running=True):
         def active(name):
@@ -52,7 +57,7 @@ class LabChart:
             },
             "pywintypes": {"com_error": ComError},
             "win32com": {},
-            "win32com.client": {"GetActiveObject": active, "WithEvents": lambda _, kind: self._handlers.append(kind())},
+            "win32com.client": {"GetActiveObject": active, "WithEvents": self._with_events},
         }
         for name, members in modules.items():
             monkeypatch.setitem(sys.modules, name, ModuleType(name))
@@ -62,7 +67,16 @@ class LabChart:
     @property
     def ActiveDocument(self):
         self.call()
-        return self._document
+        return self._other if self.time_s >= self.other_document_s else self._document
+
+    def _with_events(self, document, kind):
+        """As in pywin32, a sink stays connected until it is closed."""
+        if self.no_events[0] <= self.time_s < self.no_events[1]:
+            raise TypeError("This COM object can not automate the makepy process")
+        sink = kind()
+        sink.close = lambda: self._handlers.remove(sink)
+        self._handlers.append(sink)
+        return sink
 
     def check(self, good, what):
         if not good or self.threads != {threading.get_ident()}:
@@ -94,10 +108,15 @@ class LabChart:
 
 
 class _Document:
-    Name = "study.adicht"
+    def __init__(self, chart, name=None):
+        self._chart, self._name = chart, name
 
-    def __init__(self, chart):
-        self._chart = chart
+    @property
+    def Name(self):
+        chart = self._chart
+        if self._name is None and chart.time_s >= chart.other_document_s:
+            raise ComError(0x80010108 - 2**32, "The object invoked has disconnected from its clients.")
+        return self._name or ("study.adicht" if chart.time_s < chart.saved_as_s else "p01.adicht")
 
     @property
     def SamplingRecord(self):
@@ -124,8 +143,11 @@ class _Document:
         return 1 / self._block(record).rate_hz
 
     def GetRecordLength(self, record, /):
-        self._block(record)
-        return self._chart.ticks(record)
+        chart, record = self._chart, record - self._chart.length_base
+        nearest = min(max(record, 0), self.NumberOfRecords - 1)
+        if record != nearest and chart.past_the_end == "error":
+            raise ComError(0x80020009 - 2**32, "Exception occurred.")
+        return chart.ticks(nearest) if record == nearest or chart.past_the_end == "nearest" else 0
 
     def GetChannelName(self, channel, /):
         return self._channel(channel, self.NumberOfRecords)[0]
@@ -135,6 +157,8 @@ class _Document:
 
     def GetChannelData(self, flags, channel, block, start, size, /):
         self._chart.check(flags in (0, 1) and start >= 1 and size >= -1, f"GetChannelData from {start}")
+        if self._chart.failing[0] <= self._chart.time_s < self._chart.failing[1]:
+            raise ComError(0x80020009 - 2**32, "Exception occurred.")
         values = self._channel(channel, block)[2][: self._chart.ticks(block - 1, 0.3 * (channel - 1))]
         values = np.asarray(values[start - 1 :][: None if size < 0 else size]).tolist()
         return tuple(values) if len(values) > 1 else values[0] if values else self._chart._nothing

@@ -82,14 +82,21 @@ class LslNetwork:
         return {"name": name, "path": str(path), "rate_hz": rate_hz, "epoch_s": time.monotonic(), **options}
 
     def send(
-        self, *streams: dict[str, Any], chunk_s: float = 0.02, speed: float = 1.0, under: Sequence[str] = ()
+        self,
+        *streams: dict[str, Any],
+        chunk_s: float = 0.02,
+        speed: float = 1.0,
+        under: Sequence[str] = (),
+        hostname: str = "",
     ) -> subprocess.Popen[Any]:
         """Start one process that sends the streams. Sent again after a kill, they go on as a device would have.
 
-        `under` is a command that runs the process.
+        `under` is a command that runs the process. With `hostname` it passes for another computer, on Linux.
         """
         plan = self.folder / f"{next(self._numbers)}.json"
-        plan.write_text(json.dumps({"streams": streams, "chunk_s": chunk_s, "speed": speed}), encoding="utf-8")
+        content = {"streams": streams, "chunk_s": chunk_s, "speed": speed, "hostname": hostname}
+        plan.write_text(json.dumps(content), encoding="utf-8")
+        under = ["unshare", "--uts", *under] if hostname else under
         return self.popen([*under, sys.executable, Path(__file__).with_name("lsl_sender.py"), plan])
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import socket
 import sys
 import time
 from collections.abc import Sequence
@@ -34,6 +35,12 @@ class Stream:
     """Added to every stamp, as by a sender that ignores LSL's clock."""
     holes: Sequence[tuple[float, float]] = ()
     """Stretches that are never sent, in seconds from the epoch."""
+    stated_hz: float | None = None
+    packet: int = 1
+    """Samples wait until there are this many."""
+    bunched: bool = False
+    """Stamp all the samples of a packet with the time of its last."""
+    offset_mean_s: float | None = None
 
     def open(self) -> None:
         import pylsl
@@ -41,12 +48,14 @@ class Stream:
         values = np.load(self.path)
         self._values = values.reshape(len(values), -1)
         source_id = self.name if self.source_id is None else self.source_id
-        rate_hz = 0.0 if self.irregular else self.rate_hz
+        rate_hz = 0.0 if self.irregular else self.stated_hz or self.rate_hz
         info = pylsl.StreamInfo(self.name, self.type, self._values.shape[1], rate_hz, self.format, source_id)
         if self.labels:
             info.set_channel_labels(list(self.labels))
         if self.units:
             info.set_channel_units(list(self.units))
+        if self.offset_mean_s:
+            info.desc().append_child("synchronization").append_child_value("offset_mean", str(self.offset_mean_s))
         self.outlet = pylsl.StreamOutlet(info)
         self._random = np.random.default_rng(list(self.name.encode()))
         self._to_lsl_s = pylsl.local_clock() - time.monotonic() if sys.platform != "linux" else 0.0
@@ -54,7 +63,7 @@ class Stream:
 
     def push(self, now_s: float) -> None:
         rate_hz = self.rate_hz * (1 + self.ppm * 1e-6)
-        due = int(np.ceil((now_s - self.epoch_s) * rate_hz))
+        due = int(np.ceil((now_s - self.epoch_s) * rate_hz)) // self.packet * self.packet
         rows = np.arange(due if self._sent is None else self._sent, due if self.loop else min(due, len(self._values)))
         self._sent = due
         for start_s, end_s in self.holes:
@@ -63,7 +72,9 @@ class Stream:
             stamps = self.epoch_s + self._to_lsl_s + self.shift_s + rows / rate_hz
             stamps += self._random.normal(0, self.jitter_s)
             values = self._values[rows % len(self._values)]
-            whole = len(rows) == 1 or not (self.holes or self.ppm or self.irregular)
+            whole = len(rows) == 1 or not (self.holes or self.ppm or self.irregular or self.bunched)
+            if self.bunched:
+                stamps = stamps[-1] + 7e-6 * np.arange(len(rows))
             self.outlet.push_chunk(
                 values.tolist() if self.format == "string" else values, stamps[-1] if whole else stamps.tolist()
             )
@@ -75,6 +86,8 @@ def main() -> None:
         sys.exit("Start this through LslNetwork.send.")
     plan = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
     streams, parent = [Stream(**each) for each in plan["streams"]], os.getppid()
+    if plan["hostname"]:
+        socket.sethostname(plan["hostname"])  # in a namespace that LslNetwork.send has made for it
     for stream in streams:
         stream.open()
     if plan["speed"] != 1:

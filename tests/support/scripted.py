@@ -67,7 +67,7 @@ def replayed(folder):
 
 def joined(items, stream=0):
     """One stream's times and values, side by side."""
-    own = [np.column_stack(item[1:]) for item in items if isinstance(item, Samples) and item.stream == stream]
+    own = [np.column_stack(item[1:3]) for item in items if isinstance(item, Samples) and item.stream == stream]
     return np.concatenate(own) if own else np.empty((0, 3))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pulsegraph.engine import Floats, Graph, Result, SignalNode
-from support.live import compare, minute_errors_ms, pulse_graph, send_two_devices, simulated
+from support.live import TRUE_PTT_MS, compare, minute_errors_ms, pulse_graph, send_two_devices, simulated
 from support.lsl_network import LslNetwork
 from support.scoring import capnobase
 from support.serial import MODELS, Pty
@@ -49,7 +49,8 @@ def _clocks(minutes: float) -> None:
     print(
         f"error of a minute's mean PTT: first {errors_ms[0]:.3f} ms, worst later {np.abs(errors_ms[1:]).max():.3f} ms"
     )
-    print(f"stated clock error {pwv['clock_error_ms'][0]:.2f} ms")
+    beyond = np.abs(pwv["ptt_ms"] - TRUE_PTT_MS)[ok] > pwv["clock_error_ms"][ok]
+    print(f"stated clock error: median {np.median(pwv['clock_error_ms']):.2f} ms; {beyond.sum()} beats beyond it")
 
 
 def _beats(length_s: float) -> None:

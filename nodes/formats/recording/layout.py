@@ -26,6 +26,8 @@ class Layout(NamedTuple):
     simulated: bool = False
     earlier_until_s: float = -math.inf
     """Nothing in the files before this one is later."""
+    lsl_zero_s: float | None = None
+    """What LSL's clock read at time 0, if an input has that clock."""
 
     @property
     def markers(self) -> int:
@@ -46,6 +48,7 @@ class Layout(NamedTuple):
             "signal_count": len(self.signals),
             "simulated": self.simulated,
             "earlier_until_s": self.earlier_until_s if self.earlier_until_s > -math.inf else None,
+            "lsl_zero_s": self.lsl_zero_s,
         }
         when = {"datetime": self.start_utc.isoformat()} if self.start_utc else {}
         chunks = [MAGIC, encode_xml(Tag.FILE_HEADER, {"version": "1.0", **when, "pulsegraph": json.dumps(own)})]
@@ -80,9 +83,8 @@ def read_layout(path: Path) -> tuple[Layout, dict[int, StreamHeader]] | None:
                 signals = tuple(_spec(headers[stream]) for stream in range(1, count + 1))
                 when, earlier_s = info.findtext("datetime"), own["earlier_until_s"]
                 start_utc = datetime.fromisoformat(when) if when else None
-                return Layout(
-                    signals, start_utc, own["simulated"], -math.inf if earlier_s is None else earlier_s
-                ), headers
+                earlier_s = -math.inf if earlier_s is None else earlier_s
+                return Layout(signals, start_utc, own["simulated"], earlier_s, own.get("lsl_zero_s")), headers
         except (StopIteration, ValueError, KeyError, TypeError, UserError):
             return None
     raise UserError(f"{path} has format version {own['format_version']}, which needs a newer pulsegraph.")
@@ -100,7 +102,7 @@ def _header(name: str, kind: str, channels: int, rate_hz: float, number_format: 
 
 def _signal_header(number: int, spec: SignalSpec) -> dict[str, Any]:
     channels = [{"label": label, "unit": unit} for label, unit in zip(spec.channels, spec.units, strict=True)]
-    return _header(f"signal {number}", "Signal", len(channels), spec.rate_hz, "double64") | {
+    return _header(spec.name or f"signal {number}", "Signal", len(channels), spec.rate_hz, "double64") | {
         "desc": {
             "channels": {"channel": channels},
             "synchronization": {"can_drop_samples": "true"},  # or pyxdf smooths gaps away

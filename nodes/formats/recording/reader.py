@@ -29,6 +29,7 @@ class OwnXdf(Reader):
             raise self.mistake("it holds no samples.")
         period_s = 1 / self.check_rate(min(spec.rate_hz for spec in self.streams))
         self.length_s = replay.tail().until_s - self._origin_s + period_s
+        self.lsl_zero_s = None if replay.lsl_zero_s is None else replay.lsl_zero_s + self._origin_s
         self.start = replay.start_utc and replay.start_utc + timedelta(seconds=self._origin_s)
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:

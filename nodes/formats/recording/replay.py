@@ -53,6 +53,7 @@ class Replay:
         self.layouts = {number: layout for number, (layout, _) in self._heads.items()}
         first = next(iter(self.layouts.values()))
         self.streams, self.start_utc, self.simulated = list(first.signals), first.start_utc, first.simulated
+        self.lsl_zero_s = first.lsl_zero_s
         for number, layout in self.layouts.items():
             if [spec.channels for spec in layout.signals] != [spec.channels for spec in self.streams]:
                 raise UserError(f"{self._files[number]} has other channels than the files before it.")
@@ -126,13 +127,14 @@ class Replay:
         """One file. Times that do not rise are damage, and so are the zeros that a power cut can leave."""
         (layout, headers), offset = self._heads[number], 0
         last_s = [-math.inf] * len(self.streams)
+        errors_s: dict[int, float] = {}
         with self._files[number].open("rb") as file:
             for chunk in read_chunks(file):
                 if isinstance(chunk, Damage):
                     yield chunk
                     continue
                 try:
-                    items = _decode(chunk, layout, headers, last_s) if chunk.tag == Tag.SAMPLES else []
+                    items = _decode(chunk, layout, headers, last_s, errors_s) if chunk.tag == Tag.SAMPLES else []
                 except (ValueError, KeyError, IndexError, TypeError):
                     yield Damage(offset, chunk.end - offset, False)
                 else:
@@ -140,18 +142,24 @@ class Replay:
                 offset = chunk.end
 
 
-def _decode(chunk: Chunk, layout: Layout, headers: Mapping[int, StreamHeader], last_s: list[float]) -> list[Item]:
+def _decode(
+    chunk: Chunk, layout: Layout, headers: Mapping[int, StreamHeader], last_s: list[float], errors_s: dict[int, float]
+) -> list[Item]:
+    """`errors_s` holds the clock errors that notes have announced, each for its stream's next chunk."""
     header = headers[chunk.stream]
     if chunk.stream < layout.markers:
         times, values = decode_numbers(chunk.content, header)
         if not (last_s[chunk.stream - 1] <= times[0] and times[-1] < math.inf and (times[1:] >= times[:-1]).all()):
             raise ValueError("the times do not rise")
         last_s[chunk.stream - 1] = times.item(-1)
-        return [Samples(chunk.stream - 1, times, values)]
+        error_s = errors_s.pop(chunk.stream, layout.signals[chunk.stream - 1].clock_error_s)
+        return [Samples(chunk.stream - 1, times, values, error_s)]
     times, rows = decode_texts(chunk.content, header)
     if chunk.stream == layout.markers:
         return [Marker(time_s, text) for time_s, (text,) in zip(times.tolist(), rows, strict=True)]
     notes = [json.loads(text) for (text,) in rows]
     if chunk.stream == layout.gaps:
         return [Gap(note["stream"] - 1, note["reason"]) for note in notes]
-    return [Idle(note["stream"] - 1, time_s) for time_s, note in zip(times.tolist(), notes, strict=True)]
+    errors_s |= {note["stream"]: float(note["clock_error_s"]) for note in notes if "clock_error_s" in note}
+    timed = zip(times.tolist(), notes, strict=True)
+    return [Idle(note["stream"] - 1, time_s) for time_s, note in timed if "clock_error_s" not in note]

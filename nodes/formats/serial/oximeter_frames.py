@@ -50,12 +50,10 @@ _Measure: TypeAlias = Callable[[bytes, int], int]
 
 
 def decode_cms50(data: bytes, state: State) -> Decoded:
-    """Contec's five-byte frames, as the older CMS50D+ sends them."""
+    """Contec's five-byte frames, as the older CMS50D+ sends them. `Probe error` means that the finger is out."""
 
     def read(frame: bytes) -> Reading:
-        if frame[0] & 0x10:
-            return Reading(frame[1], FINGER_OUT)
-        return Reading(frame[1], PROBE_ERROR if frame[2] & 0x10 else "")
+        return Reading(frame[1], FINGER_OUT if frame[0] & 0x10 or frame[2] & 0x10 else "")
 
     return _decode(data, state, 5, _five_bytes, read)
 
@@ -76,7 +74,7 @@ def decode_cms50v7(data: bytes, state: State) -> Decoded:
 
     def read(frame: bytes) -> Reading | None:
         if frame[0] == 0x01:
-            return Reading(frame[3] & 0x7F, PROBE_ERROR if frame[1] & 0x01 else "")
+            return Reading(frame[3] & 0x7F, FINGER_OUT if frame[1] & 0x01 else "")
         return Reading(0, NO_SIGNAL) if frame[0] == 0x0D else None
 
     return _decode(data, state, 9, _contec_packet, read)
@@ -130,9 +128,9 @@ def _decode_nonin(data: bytes, state: State, status_at: int) -> Decoded:
             place, counted = 0, place == _NONIN_PACKET
         if place >= 0:
             place += 1
-        fault = FINGER_OUT if status & 0x08 else ""
-        if status & 0x40:
-            fault = PROBE_ERROR
+        fault = ""
+        if status & 0x08:  # bit 6 is reserved in the 9560, and only with this alarm tells of an Xpod's loose sensor
+            fault = PROBE_ERROR if status & 0x40 else FINGER_OUT
         readings.append(Reading(int.from_bytes(frame[status_at + 1 : 3]), fault))
     return readings, state._replace(place=place, counted=counted)
 

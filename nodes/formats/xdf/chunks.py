@@ -102,10 +102,9 @@ def parse_header(content: bytes) -> StreamHeader:
     if not 0 <= count <= 1_000_000 or not 0 <= rate_hz < math.inf or kind not in (*_FORMATS, "string"):
         raise ValueError(f"a stream cannot have {count} channels of {kind!r} at {rate_hz} Hz")
     channels = xml.findall("desc/channels/channel")[:count]
-    labels, units = (
-        tuple(each.findtext(key, "") for each in channels) + ("",) * (count - len(channels))
-        for key in ("label", "unit")
-    )
+    blank = ("",) * (count - len(channels))
+    labels = tuple(each.findtext("label", "").strip() or each.findtext("name", "") for each in channels) + blank
+    units = tuple(each.findtext("unit", "") for each in channels) + blank
     return StreamHeader(xml.findtext("name", ""), xml.findtext("type", ""), count, rate_hz, kind, labels, units, xml)
 
 

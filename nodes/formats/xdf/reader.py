@@ -4,51 +4,31 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from pulsegraph.engine import Floats, Marker, SignalSpec
 
-from ..batch import Batch, Gap, Idle, Item, Samples, Wanted
-from ..reader import MOST_CHANNELS, Claim, Format, Hints, Reader, unique
-from ..stamped import Stamped, mended
-from ..stamps import Pace, measure
-from .chunks import (
-    Chunk,
-    Damage,
-    StreamHeader,
-    Tag,
-    decode_numbers,
-    decode_offset,
-    decode_texts,
-    parse_header,
-    read_chunks,
-)
-from .offsets import Offsets, Span, fit_spans
+from ..batch import Batch, Gap, Item, Samples, Wanted
+from ..clocks.clock import LOST
+from ..clocks.packets import Stamps, learn
+from ..clocks.segment import Break
+from ..clocks.stated import LOCAL_ERROR_S, NETWORK_ERROR_S, StatedError, believed_rate, seconds_in
+from ..reader import MOST_CHANNELS, MOST_LENGTH_S, Claim, Format, Hints, Reader, unique
+from ..stamped import SKIPPED, WENT_BACK, Stamped, mended, on_grid
+from ..stamps import measure
+from .alignment import align, on_lsl_clock
+from .chunks import Chunk, Damage, Tag, decode_numbers, decode_offset, decode_texts, parse_header, read_chunks
+from .lanes import Lane
+from .offsets import Offsets, fit_spans
+from .survey import Stream, find_jumps, survey, timed
 
 _HEAD_SAMPLES = 65536
 _LEAST_SIGNAL_HZ = 10.0  # a stream of numbers that declares no rate and is slower than this holds markers
-_SYNC_ERROR_S = 0.00025
-_NETWORK_ERROR_S = 0.001
-
-
-@dataclass
-class _Stream:
-    id: int
-    header: StreamHeader
-    measured: list[tuple[float, float]] = field(default_factory=list)
-    spans: list[Span] = field(default_factory=list)
-    head: list[Floats] = field(default_factory=list)
-    """The first stamps, or all those of a stream of text."""
-    count: int = 0
-    last_s: float = 0.0
-    last_chunk: bytes = b""
-    texts: list[str] = field(default_factory=list)
-    pace: Pace | None = None
+_MOST_TOLD = 5
 
 
 class XdfFile(Reader):
@@ -60,29 +40,28 @@ class XdfFile(Reader):
         super().__init__(path, hints)
         if hints.block and hints.block > 1:
             raise self.mistake(f"there is no block {hints.block}: the file has 1.", "block")
-        self._signals: list[_Stream] = []
-        self._markers: list[Marker] = []
-        self._origin_s = math.inf
+        self._signals: list[Stream] = []
+        self._marks: dict[Stream, list[Marker]] = {}
         streams = self._scan()
         with np.errstate(all="ignore"):
             for stream in streams:
                 self._take(stream)
+            self.check_channels(sum(stream.header.channel_count for stream in self._signals))
+            self._place()
         if empty := [stream.header.name for stream in streams if not stream.count]:
             self.facts["empty_streams"] = ", ".join(empty)
-        self.check_channels(sum(stream.header.channel_count for stream in self._signals))
         self.streams = self._specs()
-        self._markers = sorted(Marker(max(at - self._origin_s, 0.0), text) for at, text in self._markers if at < 1e12)
         self.estimated = True
-        self.length_s = max(self._end_s(stream) for stream in self._signals) or None
+        ends = (each.end_s + each.shift_s + 1 / each.rate_hz - self._origin_s for each in self._signals)
+        self.length_s = max(ends) or None
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         with ExitStack() as stack:
             lanes = []
             for index in wanted:
                 stream = self._signals[index]
-                assert stream.pace
-                stamped = Stamped(index, stream.pace, self.note, self._origin_s, regrid=not stream.header.rate_hz)
-                lanes.append(_Lane(index, stamped.items(stack.enter_context(closing(self._pieces(stream))))))
+                pieces = stack.enter_context(closing(self._pieces(stream)))
+                lanes.append(Lane(index, (self._uneven if stream.uneven else self._even)(index, stream, pieces)))
             markers = deque(self._markers)
             while (until_s := min((lane.fill() for lane in lanes), default=math.inf)) < math.inf:
                 batch: list[Item] = []
@@ -91,8 +70,8 @@ class XdfFile(Reader):
                 yield batch + [item for lane in lanes for item in lane.take(until_s)]
             yield list(markers)
 
-    def _scan(self) -> list[_Stream]:
-        streams: dict[int, _Stream] = {}
+    def _scan(self) -> list[Stream]:
+        streams: dict[int, Stream] = {}
         with self.path.open("rb") as file:
             for chunk in read_chunks(file):
                 if isinstance(chunk, Damage):
@@ -101,10 +80,10 @@ class XdfFile(Reader):
                     continue
                 try:
                     if chunk.tag == Tag.STREAM_HEADER and chunk.stream not in streams:
-                        streams[chunk.stream] = _Stream(chunk.stream, parse_header(chunk.content))
+                        streams[chunk.stream] = Stream(chunk.stream, parse_header(chunk.content))
                         self.check_channels(max(streams[chunk.stream].header.channel_count, len(streams)))
                     elif chunk.tag == Tag.CLOCK_OFFSET:
-                        streams[chunk.stream].measured.append(decode_offset(chunk.content))
+                        _note_offset(streams[chunk.stream], chunk.content)
                     elif chunk.tag == Tag.SAMPLES:
                         _look(streams[chunk.stream], chunk.content)
                 except (ValueError, KeyError):
@@ -114,32 +93,70 @@ class XdfFile(Reader):
     def _bad(self, chunk: Chunk) -> None:
         self.note(f"chunks that make no sense are left out, the first ending at byte {chunk.end:,}.", "chunk")
 
-    def _take(self, stream: _Stream) -> None:
+    def _take(self, stream: Stream) -> None:
         """Sort a stream into the signals or the markers."""
         header = stream.header
         if not stream.count or not header.channel_count:
             return
         stream.spans = fit_spans(stream.measured)
-        stamps = Offsets(stream.spans).apply(np.concatenate(stream.head))
+        stamps = _corrected(stream, Offsets(stream.spans), np.concatenate(stream.head))
         if header.format == "string":
-            self._markers += map(Marker, stamps.tolist(), stream.texts)
+            self._take_markers(stream, map(Marker, stamps.tolist(), stream.texts))
             return
-        pace = measure(mended(stamps))
+        stamps = mended(stamps)
+        pace = measure(stamps)
         if not header.rate_hz and (not pace or pace.rate_hz < _LEAST_SIGNAL_HZ or "mark" in header.type.lower()):
-            for times, values in self._pieces(stream):
-                self._markers += map(Marker, times.tolist(), (" ".join(f"{x:.15g}" for x in row) for row in values))
+            rows = (each for times, values in self._pieces(stream) for each in zip(times.tolist(), values, strict=True))
+            self._take_markers(stream, (Marker(at, " ".join(f"{x:.15g}" for x in row)) for at, row in rows))
             return
-        if not pace and stream.count > 1:
+        if not pace and stream.count > 1 and not np.ptp(stamps) > 0:
             self.note(f"the stream {header.name!r} is left out: its time stamps do not rise.")
             return
-        if header.rate_hz and (not pace or (stream.count < 20 and abs(pace.rate_hz / header.rate_hz - 1) > 0.01)):
-            pace = Pace(self.check_rate(header.rate_hz), 0.0, 0.6 / header.rate_hz, 32, False)
-        assert pace
-        self.check_rate(pace.rate_hz)
-        stream.pace, first = pace, Stamped(0, pace, lambda *_: None)
-        next(first.items([(stamps, np.zeros((len(stamps), 1)))]))
-        self._origin_s = min(self._origin_s, first.origin_s or 0.0)
+        rates_hz = (header.rate_hz, self.hints.rate_hz, None if header.rate_hz or not pace else pace.rate_hz)
+        stream.rates_hz = [self.check_rate(each) for each in rates_hz if each]
         self._signals.append(stream)
+        if pace and pace.irregular and learn(stamps, [1 / stream.rates_hz[0]], Stamps.SENDER).inner_step_s is None:
+            stream.uneven, stream.rate_hz, stream.error_s = pace, self.check_rate(pace.rate_hz), pace.spread_s / 4
+            stream.start_s, stream.end_s = stamps.item(0), max(stamps.item(-1), _last_stamp_s(stream))
+        else:
+            self._survey(stream)
+
+    def _take_markers(self, stream: Stream, markers: Iterable[Marker]) -> None:
+        if timed_ones := [each for each in markers if not math.isnan(each.time_s)]:
+            self._marks[stream] = timed_ones
+            stream.start_s, stream.end_s = min(timed_ones).time_s, max(timed_ones).time_s
+
+    def _survey(self, stream: Stream) -> None:
+        clock = survey(stream, self._pieces(stream))
+        doubt_share = 2 * clock.style.scatter_s / max(stream.end_s - stream.start_s, 1e-9)
+        stream.rate_hz = self.check_rate(believed_rate(stream.rate_hz, doubt_share, stream.rates_hz))
+        if clock.style.inner_step_s is not None:
+            self.facts[f"stamps of {stream.header.name}"] = clock.style.in_words
+
+    def _place(self) -> None:
+        """Bring all streams to one timeline, which begins with the first sample."""
+        for stream in align(self._signals, list(self._marks), self.note):
+            markers = self._marks.pop(stream)
+            told = ", ".join(f"{text!r} at {at:.3f} s" for at, text in markers[:_MOST_TOLD])
+            self.note(
+                f"the {len(markers)} markers of {stream.header.name!r} are left out: they are on another clock than "
+                f"the signals, and nothing in the file ties the two. By their own clock they begin: {told}."
+            )
+        for stream in self._signals:
+            find_jumps(stream, self._signals, self.note)
+            if stream.jumps:
+                self._survey(stream)
+            if stream.jumps or any(step.size_s < 0 for step in stream.steps):
+                self.note(f"the stamps of {stream.header.name!r} jump. Its clock error is wider until they come back.")
+            if stream.end_s - stream.start_s > MOST_LENGTH_S:
+                raise self.mistake(f"the stamps of {stream.header.name!r} jump by years.")
+        self._origin_s = min(stream.start_s + stream.shift_s for stream in self._signals)
+        self.lsl_zero_s = self._origin_s if on_lsl_clock(self._signals) else None
+        self._markers = sorted(
+            Marker(max(at + stream.shift_s - self._origin_s, 0.0), text)
+            for stream, markers in self._marks.items()
+            for at, text in markers
+        )
 
     def _specs(self) -> list[SignalSpec]:
         """A label that is missing, or that several streams use, gets its stream's name before it."""
@@ -151,27 +168,45 @@ class XdfFile(Reader):
                 names.append(label if label and uses[label.casefold()] == 1 else f"{header.name} {own}")
         left, specs = iter(unique(names)), []
         for stream in self._signals:
-            header, pace = stream.header, stream.pace
-            assert pace
-            rate_hz = header.rate_hz if abs(header.rate_hz / pace.rate_hz - 1) < 0.01 else pace.rate_hz
+            header = stream.header
+            rate_hz = believed_rate(stream.rate_hz, 0.0, stream.rates_hz)
             if header.rate_hz and rate_hz != header.rate_hz:
                 self.note(f"{header.name!r} declares {header.rate_hz:g} Hz, but its stamps give {rate_hz:.4g} Hz.")
-            remote = any(abs(span.offset_s) > _NETWORK_ERROR_S for span in stream.spans)
-            error_s = _SYNC_ERROR_S + (_NETWORK_ERROR_S if remote else 0.0) + pace.spread_s / 4
-            channels = tuple(next(left) for _ in header.labels)
-            specs.append(SignalSpec(channels, rate_hz, header.units, f"{header.name} ({stream.id})", error_s))
+            channels, clock = tuple(next(left) for _ in header.labels), f"{self.path.name}: {header.name} ({stream.id})"
+            error_s = _stated_error(stream).of(stream.error_s)
+            specs.append(SignalSpec(channels, rate_hz, header.units, clock, error_s, name=header.name))
         return specs
 
-    def _end_s(self, stream: _Stream) -> float:
-        assert stream.pace
-        try:
-            times = decode_numbers(stream.last_chunk, stream.header, math.nan)[0]
-        except ValueError:
-            return 0.0
-        end_s = Offsets(stream.spans[-1:]).apply(times[-1:]).sum() + 1 / stream.pace.rate_hz - self._origin_s
-        return float(end_s) if end_s > 0 else 0.0
+    def _even(self, index: int, stream: Stream, pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[list[Item]]:
+        error, last_s = _stated_error(stream), -math.inf
+        for batch in timed(stream.clock(), pieces):
+            items: list[Item] = []
+            for piece in batch:
+                if isinstance(piece, Break):
+                    items.append(Gap(index, SKIPPED if piece == LOST else WENT_BACK))
+                    continue
+                times = np.maximum(piece.times - (self._origin_s - stream.shift_s), 0.0)
+                snapped = on_grid(times, stream.rate_hz, 0.0)
+                times = snapped if snapped.item(0) > last_s else times
+                last_s = times.item(-1)
+                items.append(Samples(index, times, piece.values, error.of(piece.error_s)))
+            yield _joined(items)
 
-    def _pieces(self, stream: _Stream) -> Generator[tuple[Floats, Floats]]:
+    def _uneven(self, index: int, stream: Stream, pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[list[Item]]:
+        assert stream.uneven
+        stamped = Stamped(
+            index, stream.uneven, self.note, self._origin_s - stream.shift_s, regrid=not stream.header.rate_hz
+        )
+        error_s = None
+        for items in stamped.items(pieces):
+            for place, item in enumerate(items):
+                if isinstance(item, Gap) and item.reason == WENT_BACK:
+                    error_s = self.length_s  # how long the break was, nothing tells
+                elif isinstance(item, Samples):
+                    items[place] = item._replace(clock_error_s=error_s)
+            yield items
+
+    def _pieces(self, stream: Stream) -> Generator[tuple[Floats, Floats]]:
         offsets, last_s = Offsets(stream.spans), 0.0
         with self.path.open("rb") as file:
             for chunk in read_chunks(file):
@@ -184,10 +219,61 @@ class XdfFile(Reader):
                         continue
                     if len(times):
                         last_s = times.item(-1)
-                        yield offsets.apply(times), values
+                        yield _corrected(stream, offsets, times), values
 
 
-def _look(stream: _Stream, content: bytes) -> None:
+def _corrected(stream: Stream, offsets: Offsets, stamps: Floats) -> Floats:
+    """Stamps on the recorder's clock, less the delay that their sender declares."""
+    return offsets.apply(stamps) - seconds_in(stream.header.xml.findtext("desc/synchronization/offset_mean"))
+
+
+def _stated_error(stream: Stream) -> StatedError:
+    remote = any(abs(span.offset_s) > NETWORK_ERROR_S for span in stream.spans)
+    return StatedError(LOCAL_ERROR_S + (NETWORK_ERROR_S if remote else 0.0) + stream.doubt_s)
+
+
+def _joined(items: list[Item]) -> list[Item]:
+    """Neighbouring samples with one error, as one item."""
+    runs: list[list[Item]] = []
+    for item in items:
+        last = runs[-1][-1] if runs else None
+        if isinstance(item, Samples) and isinstance(last, Samples) and item.clock_error_s == last.clock_error_s:
+            runs[-1].append(item)
+        else:
+            runs.append([item])
+    joined: list[Item] = []
+    for run in runs:
+        if samples := [each for each in run if isinstance(each, Samples)]:
+            times, values = np.concatenate([s.times for s in samples]), np.concatenate([s.values for s in samples])
+            joined.append(samples[0]._replace(times=times, values=values))
+        else:
+            joined += run
+    return joined
+
+
+def _last_stamp_s(stream: Stream) -> float:
+    """On the recorder's clock. NaN if the last chunk leaves its stamps to be deduced."""
+    return float(_corrected(stream, Offsets(stream.spans[-1:]), np.array([_latest_s(stream)]))[0])
+
+
+def _latest_s(stream: Stream) -> float:
+    if stream.header.format == "string" or stream.count < _HEAD_SAMPLES:
+        return stream.last_s
+    try:
+        with np.errstate(all="ignore"):
+            return float(decode_numbers(stream.last_chunk, stream.header, math.nan)[0][-1:].sum())
+    except ValueError:
+        return math.nan
+
+
+def _note_offset(stream: Stream, content: bytes) -> None:
+    stream.measured.append(decode_offset(content))
+    stamp_s = _latest_s(stream) if stream.count else math.nan
+    if abs(stamp_s - stream.measured[-1][0]) < 1e12 and not (stream.written and stream.written[-1][1] == stamp_s):
+        stream.written.append((len(stream.measured) - 1, stamp_s))
+
+
+def _look(stream: Stream, content: bytes) -> None:
     """Take what the first pass needs from a chunk of samples."""
     header = stream.header
     if len(content) > 9:  # recorders also write chunks of no samples
@@ -203,47 +289,6 @@ def _look(stream: _Stream, content: bytes) -> None:
     if len(times):
         stream.head.append(times)
         stream.count, stream.last_s = stream.count + len(times), times.item(-1)
-
-
-class _Lane:
-    """One stream's items, handed out no faster than the other streams'."""
-
-    def __init__(self, stream: int, source: Iterator[list[Item]]) -> None:
-        self._stream, self._source = stream, source
-        self._held: deque[Samples | Gap] = deque()
-        self._last_s: float | None = None
-        """The time of the last sample, unless a gap followed it."""
-
-    def fill(self) -> float:
-        """How far this stream's items reach; infinity once all are taken."""
-        while not (ends := [item.times.item(-1) for item in self._held if isinstance(item, Samples)]):
-            if (items := next(self._source, None)) is None:
-                return math.inf
-            self._held += (
-                each for each in items if isinstance(each, Gap) or (isinstance(each, Samples) and len(each.times))
-            )
-        return ends[-1]
-
-    def take(self, until_s: float) -> Iterator[Item]:
-        """The items up to a time."""
-        if not self._held and self._last_s is not None and until_s > self._last_s + 1:
-            self._held.append(Gap(self._stream, "stream ended"))
-        while self._held:
-            item = self._held.popleft()
-            if isinstance(item, Gap):
-                self._last_s = None
-                yield item
-                continue
-            if self._last_s is None:
-                yield Idle(self._stream, min(item.times.item(0), until_s))
-            if count := int(item.times.searchsorted(until_s, "right")):
-                self._last_s = item.times.item(count - 1)
-                yield Samples(self._stream, item.times[:count], item.values[:count])
-            if count < len(item.times):
-                self._held.appendleft(Samples(self._stream, item.times[count:], item.values[count:]))
-                return
-        if self._last_s is None:
-            yield Idle(self._stream, until_s)
 
 
 FORMAT = Format("XDF", lambda head: head.data.startswith(b"XDF:"), XdfFile, Claim.CONTAINER)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 from urllib.parse import unquote
 
 from pulsegraph.engine import Marker, SettingError, suggest
@@ -17,6 +18,25 @@ if TYPE_CHECKING:
 
 News = TypeVar("News")
 
+_MOST_DELAY_MS = 60_000
+
+
+class Timing(NamedTuple):
+    """What an address says of its stream's timing."""
+
+    delay_s: float = 0.0
+    rate_hz: float | None = None
+
+    @classmethod
+    def parse(cls, options: Mapping[str, str]) -> Self:
+        """From the options `delay_ms` and `rate_hz`."""
+        delay_ms, rate_hz = _number(options.get("delay_ms", "0")), _number(options.get("rate_hz", "1"))
+        if not abs(delay_ms) <= _MOST_DELAY_MS:
+            raise SettingError("from", f"delay_ms is {options['delay_ms']!r}, but must be a number such as 35.")
+        if not 0 < rate_hz <= 1e6:
+            raise SettingError("from", f"rate_hz is {options['rate_hz']!r}, but must be a number such as 130.")
+        return cls(delay_ms / 1000, rate_hz if "rate_hz" in options else None)
+
 
 class Device:
     """One address of a live input. Making it checks the address and touches nothing."""
@@ -26,6 +46,8 @@ class Device:
         self.tracks: list[Track] = []
         self.markers: list[Marker] = []
         """Those not yet handed over, with times on the host clock."""
+        self.why_no_signal = ""
+        """What to do about it, if `open` leaves no tracks."""
 
     async def open(self) -> None:
         """Wait for the device, and fill in `tracks`."""
@@ -34,6 +56,20 @@ class Device:
     def poll(self) -> None:
         """Give the tracks whatever has come, without waiting. It is called on the event loop."""
         raise NotImplementedError
+
+    def clocks_at(self, host_s: float) -> dict[str, float]:
+        """For run.json: the reading of a clock that others share, at the run's time 0."""
+        return {}
+
+    def known_as(self, key: str, identity: Any) -> Any:
+        """Who a sender was when the run began, which for a resumed run may not be who it is now. None only asks."""
+        if (before := self.node.run.kept(f"{self.node.name} {key}")) is None and identity is not None:
+            self.remember(key, identity)
+        return identity if before is None else before
+
+    def remember(self, key: str, identity: Any) -> None:
+        """Keep who a sender is, for `known_as`."""
+        self.node.run.keep(f"{self.node.name} {key}", identity)
 
     async def close(self) -> None:
         """Let go of the device, even after an `open` that failed or was cancelled."""
@@ -75,6 +111,13 @@ class Reader(Generic[News]):
             self._work()
         except Exception as error:
             self._error = error
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
 
 
 def read_options(query: str, known: Collection[str]) -> dict[str, str]:

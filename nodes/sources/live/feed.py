@@ -9,26 +9,30 @@ from collections.abc import AsyncGenerator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pulsegraph.engine import SettingError, SignalSpec, fold
+from pulsegraph.engine import SettingError, SignalSpec, fold, slept_s
 
 from ...formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ...formats.reader import unique
 from ..feed import Feed, scheme_feed
 from .device import Device
-from .host_clock import now
+from .host_clock import now, on_timeline
 from .track import Track
 
 if TYPE_CHECKING:
     from ..input import Input
 
 _AND = re.compile(r"\s+\+\s+(?=\w+://)")
-_WARM_UP_S = 2.0
+ASLEEP = "computer asleep"
+
+_WARM_UP_S = 2.0, 8.0  # for a signal that is silent, and for one whose packets are few
 _LONGEST_TURN_S = 0.5  # a longer one was this process's own hiccup, and no silence of a device
 _HEAD_START_S = 5.0
 
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
 _PAUSE_S = (0.04, 0.25)
 _PAUSE_EACH_S = 0.005
+_FIRST_PAUSE_S = 0.011  # a stream that is timed by its arrivals needs them sharp from the start
+_OUT_OF_STEP = 0.9925  # with any sender's packets, so that now and then one is found the moment that it comes
 
 
 class LiveFeed(Feed):
@@ -42,6 +46,7 @@ class LiveFeed(Feed):
         super().__init__(node)
         self._devices = [self._device(address) for address in _AND.split(str(node.from_).strip())]
         self._tracks: list[Track] = []
+        self._from_s: float | None = None
         self.ready_s = 0.0
 
     async def open(self) -> None:
@@ -49,24 +54,25 @@ class LiveFeed(Feed):
             await device.open()
         self._tracks = [track for device in self._devices for track in device.tracks]
         if not self._tracks:
-            raise SettingError(
-                "from",
-                f"{self.node.from_} holds markers and no signal. If it is a signal that states no rate, give rate_hz.",
-            )
+            advice = next((device.why_no_signal for device in self._devices if device.why_no_signal), "")
+            raise SettingError("from", f"{self.node.from_} holds markers and no signal. {advice}".strip())
         self.node.status, self.ready_s = "", now()
-        while now() < self.ready_s + _WARM_UP_S and not all(track.clock.running for track in self._tracks):
-            await asyncio.sleep(_PAUSE_S[0])
+        while self._warming_up():
+            await asyncio.sleep(_FIRST_PAUSE_S)
             for device in self._devices:
                 device.poll()
         for track in self._tracks:
-            track.widen_error()
+            track.settle()
         self.streams = _named_apart(self._tracks)
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         self._running.add(self)
-        since_s, before_s = self._since_s(), now()
+        self._from_s, before_s, asleep_s = self._since_s(), now(), slept_s()
         try:
             while True:
+                if slept_s() != asleep_s:
+                    self._wake_up(slept_s() - asleep_s)
+                    asleep_s = slept_s()
                 for device in self._devices:
                     device.poll()
                 now_s = now()
@@ -74,19 +80,28 @@ class LiveFeed(Feed):
                     track.wait(min(now_s - before_s, _LONGEST_TURN_S), now_s)
                 before_s = now_s
                 self.node.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
-                yield self._gather(since_s)
+                yield self._gather()
                 feeds = len(self._running) + self.node.run.neighbours
                 pause_s = min(max(_PAUSE_EACH_S * feeds, _PAUSE_S[0]), _PAUSE_S[1])
-                await asyncio.sleep(pause_s - now() % pause_s)
+                for track in self._tracks:
+                    track.clock.witness.blur_s = pause_s / 2
+                await asyncio.sleep(pause_s * _OUT_OF_STEP - now() % (pause_s * _OUT_OF_STEP))
         finally:
             self._running.discard(self)
+
+    def rest(self) -> Batch:
+        for track in self._tracks:
+            track.flush()
+        return self._gather()
 
     async def close(self) -> None:
         for device in self._devices:
             await device.close()
 
     def details(self) -> dict[str, Any]:
-        return {
+        zero_s = None if self.node.run.timeline.now() is None else -on_timeline(self.node.run, 0.0)
+        clocks = {key: at for device in self._devices for key, at in device.clocks_at(zero_s).items()} if zero_s else {}
+        return clocks | {
             "devices": [{"address": device.address, **device.details()} for device in self._devices],
             "clocks": [track.details() for track in self._tracks],
         }
@@ -97,33 +112,46 @@ class LiveFeed(Feed):
             raise SettingError("from", f"{address} cannot be joined with +: only lsl, labchart and serial inputs can.")
         return kind.device(self.node, address)
 
+    def _warming_up(self) -> bool:
+        waited_s = now() - self.ready_s
+        waiting = [track.clock for track in self._tracks if not track.clock.running]
+        return any(waited_s < _WARM_UP_S[1 if clock.held else 0] for clock in waiting)
+
+    def _wake_up(self, asleep_s: float) -> None:
+        for track in self._tracks:
+            track.blame(ASLEEP, until_s=now() - asleep_s / 2)
+        at_s = max(self.node.run.time_s, 0.0)
+        self.node.warn(
+            f"the computer slept for {asleep_s:.0f} s after {at_s:.1f} s, and recorded nothing. Turn its sleep off."
+        )
+
     def _since_s(self) -> float | None:
         """When the run begins, if a device had to wait long for another: what it sent until then is left out."""
         feeds = [getattr(node, "feed", None) for node in self.node.run.nodes]
         ready_s = max((feed.ready_s for feed in feeds if isinstance(feed, LiveFeed)), default=self.ready_s)
         return ready_s - _HEAD_START_S if len(self._devices) > 1 or ready_s > self.ready_s else None
 
-    def _gather(self, since_s: float | None) -> Batch:
+    def _gather(self) -> Batch:
         items: list[Samples | Gap | Idle] = []
         for index, track in enumerate(self._tracks):
             items += [item._replace(stream=index) for item in track.items] if index else track.items
             track.items.clear()
-        if since_s is not None:
-            items = [kept for item in items if (kept := _after(item, since_s))]
-        timeline = self.node.run.timeline
-        if timeline.now() is None:
+        if self._from_s is not None:
+            items = [kept for item in items if (kept := _after(item, self._from_s))]
+        run = self.node.run
+        if run.timeline.now() is None:
             firsts = [item.times.item(0) for item in items if isinstance(item, Samples)]
             if not firsts and not any(track.clock.running for track in self._tracks):
                 return []
-            timeline.at(min(firsts, default=now()))
-        shift_s = timeline.at(0.0)
+            on_timeline(run, min(firsts, default=now()))
+        shift_s = on_timeline(run, 0.0)
         batch: list[Item] = []
         for device in self._devices:
             batch += [marker._replace(time_s=marker.time_s + shift_s) for marker in device.markers]
             device.markers.clear()
         for item in items:
             if isinstance(item, Samples):
-                batch.append(Samples(item.stream, item.times + shift_s, item.values))
+                batch.append(Samples(item.stream, item.times + shift_s, item.values, item.clock_error_s))
             else:
                 batch.append(Idle(item.stream, item.time_s + shift_s) if isinstance(item, Idle) else item)
         return batch
@@ -133,7 +161,7 @@ def _after(item: Samples | Gap | Idle, since_s: float) -> Samples | Gap | Idle |
     if not isinstance(item, Samples) or item.times.item(0) >= since_s:
         return item
     first = item.times.searchsorted(since_s)
-    return Samples(item.stream, item.times[first:], item.values[first:]) if first < len(item.times) else None
+    return item.part(slice(first, None)) if first < len(item.times) else None
 
 
 def _named_apart(tracks: list[Track]) -> list[SignalSpec]:

@@ -1,16 +1,12 @@
-"""The thread that owns LabChart's COM objects.
+"""The thread that polls LabChart for its samples.
 
-LabChart counts in two ways: `SamplingRecord`, `GetRecordSecsPerTick` and `GetRecordLength` from 0, and
-`GetChannelData`, `GetChannelName` and `GetUnits` from 1. Here `record` counts from 0.
+LabChart counts in two ways: `SamplingRecord` and `GetRecordSecsPerTick` from 0, and `GetChannelData`, `GetChannelName`
+and `GetUnits` from 1. The vendor's samples differ on `GetRecordLength`. Here `record` counts from 0.
 """
 
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +15,11 @@ from pulsegraph.engine import Floats, SettingError
 
 from .device import Reader
 from .host_clock import now
+from .labchart_document import NO_DOCUMENT, Attachment, com, com_errors, is_busy, is_gone, not_running
 
-_PROGRAM = "ADIChart.Application"
-_NO_DOCUMENT = "LabChart has no document open. Open or create one, and run this again."
-_BUSY = (0x80010001, 0x8001010A)
 _POLL_S = 0.05  # LabChart takes new samples in about 20 times a second
 _LONGEST_LAG_S = 3.0  # of one channel behind the others, before it counts as missing
+_LASTING_S = 5.0  # for an error, after which it is no passing one
 _MOST_NEWS = 5000
 _AS_DOUBLES, _ALL = 1, -1
 
@@ -37,6 +32,8 @@ class Block(NamedTuple):
     tick_s: float
     channels: dict[int, tuple[str, str]]
     """The title and unit of each channel that is on, by its number."""
+    unwatched_s: float = 0.0
+    """For a block that began and ended while LabChart did not answer: how much later it may have been than is said."""
 
 
 class Ticks(NamedTuple):
@@ -62,110 +59,140 @@ class End(NamedTuple):
 
 
 class LabChart(Reader[Block | Ticks | Comment | End]):
-    """Polls the open document. Every call may be refused, so a step changes its state only after its last call."""
+    """Polls one document. Every call may fail, so a step changes its state only after its last call.
 
-    def __init__(self) -> None:
+    LabChart holds all that it has sampled, so whatever is not read now is read once it answers again.
+    """
+
+    def __init__(self, document_name: str, follow_any: bool) -> None:
         super().__init__("LabChart", self._own_com)
+        self.attachment = Attachment(self._hear, document_name, follow_any)
         self.busy = False
         self.refused = 0
-        self.document_name = ""
-        self._document: Any = None
-        self._events: Any = None
+        self.failure = ""
+        """An error that has lasted, in Windows's words."""
+        self.length_base: int | None = None
+        """From which number `GetRecordLength` has been found to count."""
         self._block: Block | None = None
         self._comments: list[Comment] = []
         self._tick = 0
         self._ended = (-1, 0)
-        self._joining = True
+        self._next_record: int | None = None
+        """The first block that has not been read. None while a block that is under way is to be joined at its end."""
+        self._reached_s = -math.inf
+        """No sample that is still to be read was taken before this."""
 
     def _own_com(self) -> None:
-        with _com() as (pythoncom, client):
+        with com() as (pythoncom, client):
             try:
                 self._keep_polling(pythoncom, client)
             finally:
-                self._detach()
+                self.attachment.drop()
 
     def _keep_polling(self, pythoncom: Any, client: Any) -> None:
-        com_error, attached = import_module("pywintypes").com_error, False
+        attachment, reached, answered_s = self.attachment, False, now()
         while not self.stopping.is_set():
             try:
-                if self._block is None:
-                    self._attach(client)
-                if self._document is None and not attached:
-                    raise SettingError("from", _NO_DOCUMENT)
-                attached = True
-                if self._document is not None and len(self.queue) < _MOST_NEWS:
-                    self._step()
-                self.busy = False
-            except (com_error, AttributeError) as error:
-                self.busy = _is_busy(error)
+                if self._block is None and attachment.refresh(client):
+                    self._ended, self._next_record = (-1, 0), None
+                if attachment.document is None and not (reached or attachment.chosen):
+                    raise SettingError("from", NO_DOCUMENT)
+                reached = True
+                attachment.listen(client)
+                if attachment.document is not None and len(self.queue) < _MOST_NEWS:
+                    self._step(attachment.document)
+                self.busy, self.failure, answered_s = False, "", now()
+            except com_errors() as error:
+                self.busy = is_busy(error)
                 if self.busy:
                     self.refused += 1
-                else:
-                    if not attached:
-                        raise SettingError("from", _not_running(error)) from None
+                elif not reached:
+                    raise not_running(error) from None
+                elif is_gone(error):
                     self._end("LabChart closed")
-                    self._detach()
+                    attachment.drop()
+                elif now() - answered_s > _LASTING_S:
+                    self._fail(error)
             pythoncom.PumpWaitingMessages()
             self.stopping.wait(_POLL_S)
 
-    def _attach(self, client: Any) -> None:
-        """Follow the active document. `Dispatch` would start a second, empty LabChart."""
-        document = client.GetActiveObject(_PROGRAM).ActiveDocument
-        name = "" if document is None else str(document.Name)
-        if document is None or self._document is None or name != self.document_name:
-            self._detach()
-            if document is not None:
-                comments = self._comments
+    def _fail(self, error: Exception) -> None:
+        if not self.attachment.chosen:
+            raise SettingError("from", f"LabChart answers only with an error. Restart it. Windows said: {error}")
+        self.failure = str(error)
+        self._end("LabChart failed")
+        self.attachment.drop()
 
-                class Events:
-                    def OnCommentAdded(self, text: str, channel: int, record: int, tick: int) -> None:
-                        comments.append(Comment(now(), str(text), int(record), int(tick)))
+    def _hear(self, text: str, record: int, tick: int) -> None:
+        self._comments.append(Comment(now(), text, record, tick))
 
-                self._events = client.WithEvents(document, Events)
-                self._document, self.document_name = document, name
-
-    def _detach(self) -> None:
-        self._document = self._events = None
-        self._ended, self._joining = (-1, 0), True
-
-    def _step(self) -> None:
-        document = self._document
+    def _step(self, document: Any) -> None:
         record = int(document.SamplingRecord) if document.IsSampling else -1
         if self._block:
             over = record != self._block.record
             self._read(self._block, over)
             self._pass_comments(self._block.record if over else math.inf)
             if over:
+                self._next_record = self._block.record + 1
                 self._end("sampling stopped" if record < 0 else "new block")
+            return
+        records = int(document.NumberOfRecords)
+        if self._next_record is not None and self._next_record < (records if record < 0 else min(record, records)):
+            if not self._begin(self._next_record, over=True):
+                self._next_record += 1
         elif record < 0:
-            self._joining = False
+            self._next_record, self._reached_s = records, now()
             self._pass_comments(math.inf)
-        elif record < document.NumberOfRecords:
-            self._begin(record)
+        elif record < records:
+            self._begin(record, over=False)
 
     def _pass_comments(self, last_record: float) -> None:
         """A comment can be heard before its block is, and then waits for it."""
         self.queue.extend(comment for comment in self._comments if comment.record <= last_record)
         self._comments[:] = [comment for comment in self._comments if comment.record > last_record]
 
-    def _begin(self, record: int) -> None:
-        document = self._document
-        length, tick_s = int(document.GetRecordLength(record)), float(document.GetRecordSecsPerTick(record))
-        if length <= 0 or not tick_s > 0:
-            return
+    def _begin(self, record: int, over: bool) -> bool:
+        """Start to read a block, if it has samples."""
+        document = self.attachment.document
+        tick_s = float(document.GetRecordSecsPerTick(record))
+        lengths = self._lengths(record, tick_s) if tick_s > 0 else {}
+        length = max(lengths.values(), default=0)
+        if not length:
+            return False
         first = 0
-        if self._joining:  # a block that was under way is joined at its present end
+        if self._next_record is None:
             first = length - 1
         elif record == self._ended[0] and self._ended[1] <= length:
             first = self._ended[1]
         channels = {}
-        for number in range(1, int(document.NumberOfChannels) + 1):
+        for number, own in lengths.items():
             unit = str(document.GetUnits(number, record + 1) or "").strip()
-            if unit or len(self._data(number, record, max(length - round(1 / tick_s), 0))):
+            if unit or own:
                 channels[number] = (str(document.GetChannelName(number) or "").strip() or f"Channel {number}", unit)
-        if channels:
-            self._block, self._tick, self._joining = Block(record, first, tick_s, channels), first, False
-            self.queue.append(self._block)
+        unwatched_s = max(now() - self._reached_s - (length - first) * tick_s, 0.0) if over else 0.0
+        self._block, self._tick = Block(record, first, tick_s, channels, unwatched_s), first
+        self._next_record, self._reached_s = record, self._reached_s if over else math.inf
+        self.attachment.chosen = True
+        self.queue.append(self._block)
+        return True
+
+    def _lengths(self, record: int, tick_s: float) -> dict[int, int]:
+        """How many ticks each channel has. `GetRecordLength` is believed with the base that the samples bear out."""
+        document, slack = self.attachment.document, round(_LONGEST_LAG_S / tick_s)
+        numbers = range(1, int(document.NumberOfChannels) + 1)
+        for base in (1, 0) if self.length_base else (0, 1):
+            try:
+                said = int(document.GetRecordLength(record + base))
+            except com_errors() as error:
+                if is_busy(error) or is_gone(error):
+                    raise
+                continue
+            start = max(said - slack, 0)
+            sizes = {number: len(self._data(number, record, start)) for number in numbers}
+            if abs(start + max(sizes.values(), default=0) - said) < slack:
+                self.length_base = base if said > slack else self.length_base
+                return {number: start + size if size else 0 for number, size in sizes.items()}
+        return {number: len(self._data(number, record, 0)) for number in numbers}
 
     def _read(self, block: Block, last: bool) -> None:
         """Take the ticks that every channel has, since each arrives with its own delay. At the end, take them all."""
@@ -177,11 +204,13 @@ class LabChart(Reader[Block | Ticks | Comment | End]):
             for index, column in enumerate(columns):
                 values[: len(column), index] = column[:size]
             self._tick += size
-            self.queue.append(Ticks(now() - (max(lengths) - size) * block.tick_s, values))
+            time_s = now() - (max(lengths) - size) * block.tick_s
+            self._reached_s = min(time_s, self._reached_s + size * block.tick_s + _POLL_S) if last else time_s
+            self.queue.append(Ticks(self._reached_s, values))
 
     def _data(self, number: int, record: int, tick: int) -> Floats:
         """A channel from a tick on. Data that does not exist yet may come as None, as nothing, or as NaN."""
-        data = self._document.GetChannelData(_AS_DOUBLES, number, record + 1, tick + 1, _ALL)
+        data = self.attachment.document.GetChannelData(_AS_DOUBLES, number, record + 1, tick + 1, _ALL)
         values = np.array(() if data is None else data, np.float64).reshape(-1)
         present = np.flatnonzero(~np.isnan(values))
         return values[: present[-1] + 1 if len(present) else 0]
@@ -189,57 +218,5 @@ class LabChart(Reader[Block | Ticks | Comment | End]):
     def _end(self, reason: str) -> None:
         if self._block:
             self._ended, self._block = (self._block.record, self._tick), None
+            self._reached_s = min(self._reached_s, now())
             self.queue.append(End(reason))
-
-
-def describe_labchart() -> str:
-    """The open document in a few words. Raises SettingError with the reason if there is none."""
-    with _com() as (_, client):
-        try:
-            return _describe(client.GetActiveObject(_PROGRAM).ActiveDocument)
-        except (import_module("pywintypes").com_error, AttributeError) as error:
-            if _is_busy(error):
-                return "running, but too busy to answer"
-            raise SettingError("from", _not_running(error)) from None
-
-
-def _describe(document: Any) -> str:
-    if document is None:
-        raise SettingError("from", _NO_DOCUMENT)
-    titles = (str(document.GetChannelName(number)) for number in range(1, int(document.NumberOfChannels) + 1))
-    return f"{document.Name}, {'sampling' if document.IsSampling else 'stopped'}: {', '.join(titles)}"
-
-
-@contextmanager
-def _com() -> Iterator[tuple[Any, Any]]:
-    """pywin32's `pythoncom` and `win32com.client`, ready for the calling thread."""
-    try:
-        pythoncom, client = import_module("pythoncom"), import_module("win32com.client")
-    except ImportError:
-        raise SettingError("from", _without_com()) from None
-    pythoncom.CoInitialize()
-    try:
-        yield pythoncom, client
-    finally:
-        pythoncom.CoUninitialize()
-
-
-def _is_busy(error: Exception) -> bool:
-    """pywin32 turns a refused look-up of a name into an AttributeError."""
-    return isinstance(error, AttributeError) or error.args[0] & 0xFFFFFFFF in _BUSY
-
-
-def _without_com() -> str:
-    if sys.platform == "win32":
-        return "labchart:// needs the package pywin32. Install it with: pip install pywin32"
-    return (
-        "labchart:// works only on Windows, where LabChart offers its data. Bridge it: on the LabChart computer run "
-        "`pulsegraph run labchart-lsl`, and use --set input=lsl://PowerLab here."
-    )
-
-
-def _not_running(error: Exception) -> str:
-    return (
-        "LabChart is not running, or runs as another user or as administrator. "
-        f"Start it, open a document, and run this again. Windows said: {error}"
-    )

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote
 
-from pulsegraph.engine import UserError
+from pulsegraph.engine import SettingError, UserError
 
-from .device import read_options
+from .device import Timing, read_options
 from .host_clock import lead_of
 
 _PROPERTIES = ("name", "type", "source_id", "hostname")
+_OPTIONS = ("delay_ms", "rate_hz", "optional")
+_FLAGS = {"true": True, "false": False}
 
 
 def library() -> Any:
@@ -35,12 +37,22 @@ class Query(NamedTuple):
     """The properties that a stream must have."""
 
     properties: Mapping[str, str]
+    free: tuple[str, ...] = ()
+    """The properties that may change when the sender restarts."""
+    timing: Timing = Timing()
+    optional: bool = False
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """From `NAME?type=TYPE&source_id=ID&hostname=HOST`, of which any part may be missing."""
-        name, _, options = text.strip().partition("?")
-        return cls(({"name": unquote(name)} if name else {}) | read_options(options, _PROPERTIES))
+        """From `NAME?type=TYPE&source_id=ID&hostname=HOST` and the options, of which any part may be missing."""
+        name, _, rest = text.strip().partition("?")
+        options = ({"name": unquote(name)} if name else {}) | read_options(rest, _PROPERTIES + _OPTIONS)
+        free = tuple(key for key in ("source_id", "hostname") if f"{key}=*" in rest.split("&"))
+        optional = _FLAGS.get(options.get("optional", "false").lower())
+        if optional is None:
+            raise SettingError("from", f"optional is {options['optional']!r}, but must be true or false.")
+        properties = {key: value for key, value in options.items() if key in _PROPERTIES and key not in free}
+        return cls(properties, free, Timing.parse(options), optional)
 
     def __str__(self) -> str:
         escaped = {key: "".join(map(_escaped, value)) for key, value in self.properties.items()}
@@ -87,7 +99,7 @@ def read_channels(info: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def _escaped(sign: str) -> str:
-    return quote(sign, safe="") if sign in ',?&%+"$`\\!' or not sign.isprintable() else sign
+    return quote(sign, safe="") if sign in ',?&%+*"$`\\!' or not sign.isprintable() else sign
 
 
 def _literal(text: str) -> str:

@@ -10,9 +10,10 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, SignalSpec
 
+from ...formats.clocks.packets import Stamps
 from ...formats.serial.oximeter_frames import FAULTS, FINGER_OUT, Decoder, State
 from ...formats.serial.text import Layout, find_layout, read_rows, split_lines
-from .clock import Stamps
+from .device import Timing
 from .serial_port import PROTOCOLS, Read
 from .serial_timing import ByArrival, choose_timing, fault_code
 from .track import Track
@@ -33,12 +34,13 @@ class Dialect:
     unit = ""
     """What `skipped` counts."""
 
-    def __init__(self, node: Input, name: str) -> None:
+    def __init__(self, node: Input, name: str, timing: Timing) -> None:
         self.skipped = 0
         self.time_column: str | None = None
         self.hopeful = False
         """Whether `learn` has seen samples, and only needs more of them."""
         self._node, self._name = node, name
+        self._given_hz, self._delay_s = timing.rate_hz or node.rate_hz, timing.delay_s
 
     def learn(self, reads: Sequence[Read], now_s: float) -> Track | None:
         """The track for a device that began with these reads, or None if they are not enough or make no sense."""
@@ -52,25 +54,27 @@ class Dialect:
         """Take the next bytes. Returns whether they held a sample."""
         raise NotImplementedError
 
+    def _spec(self, channels: Sequence[str], rate_hz: float, error_s: float) -> SignalSpec:
+        clock = f"serial:{self._name}"
+        return SignalSpec(tuple(channels), rate_hz, (), clock, error_s, name=self._name, delay_s=self._delay_s)
+
 
 class Frames(Dialect):
     """An oximeter's frames."""
 
     unit = "bytes"
 
-    def __init__(self, node: Input, name: str, decode: Decoder, rate_hz: float) -> None:
-        super().__init__(node, name)
+    def __init__(self, node: Input, name: str, timing: Timing, decode: Decoder, rate_hz: float) -> None:
+        super().__init__(node, name, timing)
         self._decode, self._rate_hz = decode, rate_hz
         self._state = State()
 
     def learn(self, reads: Sequence[Read], now_s: float) -> Track | None:
         if not fits(self._decode, joined(reads)):
             return None
-        spec = SignalSpec(("ppg",), self._node.rate_hz or self._rate_hz, (), f"serial:{self._name}", _OXIMETER_ERROR_S)
-        advice = (
-            "Check rate_hz." if self._node.rate_hz else "Check the protocol: cms50 sends 60 and berrymed 100 a second."
-        )
-        return Track(self._node, self._name, spec, Stamps.ARRIVAL, FAULTS, advice)
+        spec = self._spec(["ppg"], self._given_hz or self._rate_hz, _OXIMETER_ERROR_S)
+        advice = "Check rate_hz." if self._given_hz else "Check the protocol: cms50 sends 60 and berrymed 100 a second."
+        return Track(self._node, spec, Stamps.ARRIVAL, FAULTS, advice)
 
     def restart(self, time_s: float) -> None:
         self._state = State(skipped=self.skipped)
@@ -89,8 +93,8 @@ class Text(Dialect):
 
     unit = "lines"
 
-    def __init__(self, node: Input, name: str, names: Sequence[str]) -> None:
-        super().__init__(node, name)
+    def __init__(self, node: Input, name: str, timing: Timing, names: Sequence[str]) -> None:
+        super().__init__(node, name, timing)
         self._names = tuple(names)
         self._layout, self._timing = Layout((), ()), ByArrival()
         self._rest, self._whole_from_s = b"", 0.0
@@ -146,17 +150,17 @@ class Text(Dialect):
         arrivals, rows = timed[:, 0], timed[:, 1:]
         if len(names) != rows.shape[1]:
             raise SettingError("from", f"columns names {len(names)}, but {self._name} sends {rows.shape[1]} a line.")
-        self._timing = choose_timing(names, arrivals, rows, node.time_column, node.time_unit, node.rate_hz)
-        rate_hz = node.rate_hz or float(f"{self._timing.rate_hz(arrivals, rows):.3g}")
+        self._timing = choose_timing(names, arrivals, rows, node.time_column, node.time_unit, self._given_hz)
+        rate_hz = self._given_hz or float(f"{self._timing.rate_hz(arrivals, rows):.3g}")
         if not 0 < rate_hz < math.inf:
             raise SettingError("rate_hz", f"the rate of {self._name} could not be measured. Give rate_hz.")
-        if not node.rate_hz and self._timing.stamps is Stamps.ARRIVAL:
+        if not self._given_hz and self._timing.stamps is Stamps.ARRIVAL:
             node.warn(f"no rate_hz was given, so the filters are designed for the measured {rate_hz:g} Hz.")
         if self._timing.column is not None:
             self.time_column = names.pop(self._timing.column)
-        spec = SignalSpec(tuple(names), rate_hz, (), f"serial:{self._name}", _TEXT_ERROR_S)
+        spec = self._spec(names, rate_hz, _TEXT_ERROR_S)
         advice = "Set rate_hz to it. If it is too low, the baud rate may be holding the device back."
-        return Track(node, self._name, spec, self._timing.stamps, FAULTS, advice)
+        return Track(node, spec, self._timing.stamps, FAULTS, advice)
 
 
 def joined(reads: Sequence[Read]) -> bytes:

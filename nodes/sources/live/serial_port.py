@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import errno
 import math
+import re
 import sys
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from pulsegraph.engine import SettingError
+from pulsegraph.engine import SettingError, slept_s
 
 from ...formats.serial import oximeter_frames as frames
 from .device import Reader
@@ -66,8 +68,30 @@ def _port_errors() -> tuple[type[Exception], ...]:
     return OSError, serialx.SerialException, error
 
 
+def adapter_at(path: str) -> str:
+    """Which USB device a port belongs to: its make, and its serial number or else its socket. Empty for other ports."""
+    import serialx
+
+    names = {path.casefold(), str(Path(path).resolve()).casefold()}
+    with suppress(*_port_errors()):
+        for port in serialx.list_serial_ports():
+            if port.vid is not None and names & {str(port.device).casefold(), str(port.resolved_device).casefold()}:
+                which = port.serial_number or _socket_of(str(port.resolved_device))
+                return f"{port.vid:04x}:{port.pid or 0:04x} {which}".strip()
+    return ""
+
+
+def _socket_of(device: str) -> str:
+    """Linux's name for a USB socket. Windows and macOS name a port without a serial number after its socket."""
+    parts = Path("/sys/class/tty", Path(device).name, "device").resolve().parts
+    return next((f"in socket {part}" for part in reversed(parts) if re.fullmatch(r"\d+-[\d.]+", part)), "")
+
+
 class Port(Reader[Read]):
-    """Reads a port, sends what its protocol needs, and opens it again whenever it is lost."""
+    """Reads a port, sends what its protocol needs, and opens it again whenever it is lost.
+
+    A port's name goes to whatever is plugged in next, so it is opened only while it belongs to `adapter`.
+    """
 
     def __init__(self, path: str, protocol: Protocol, baud: int) -> None:
         super().__init__(path, self._keep_open, _MOST_READS)
@@ -75,6 +99,8 @@ class Port(Reader[Read]):
         self.understood = False
         """Set by the reader of the queue, once this connection has brought a sample."""
         self.reopened = 0
+        self.adapter = self.stranger = ""
+        """The USB device that is to be read, if it is one, and another that now has its port."""
         self._protocol, self._baud = protocol, baud
 
     def _keep_open(self) -> None:
@@ -85,6 +111,11 @@ class Port(Reader[Read]):
         # The last two are for a name or a rate that the port cannot take.
         refusals: tuple[type[Exception], ...] = (*port_errors, ValueError, OverflowError)
         while first or not self.stopping.wait(_REOPEN_S):
+            found = adapter_at(self.path) if self.adapter else ""
+            self.stranger = "" if found == self.adapter else found
+            if self.stranger:
+                first = False
+                continue
             # Software flow control stays off: it would swallow the values 0x11 and 0x13.
             port = kind(self.path, self._baud, parity=self._protocol.parity, read_timeout=_READ_S, write_timeout=1.0)
             try:
@@ -104,6 +135,7 @@ class Port(Reader[Read]):
         protocol = self._protocol
         self.understood = False
         heard_s = kept_s = now()
+        asleep_s = slept_s()
         self.queue.append(Read(heard_s, b""))
         # A sketch may act on any byte, so it gets one only if it seems to wait for a key.
         woken_s = -math.inf if protocol.decode else heard_s
@@ -119,6 +151,9 @@ class Port(Reader[Read]):
                 if waiting := port.num_unread_bytes():
                     data += port.read(waiting)
                 heard_s = now()
+                if slept_s() != asleep_s:  # the device may have lost its power, and its clock with it
+                    asleep_s = slept_s()
+                    self.queue.append(Read(heard_s, b""))
                 self.queue.append(Read(heard_s, data))
                 self.stopping.wait(_PAUSE_S)
         if protocol.stop:

@@ -10,10 +10,10 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, match_channel, suggest
 
+from ...formats.clocks.packets import Stamps
+from ...formats.clocks.trend import Offset, median
 from ...formats.serial.oximeter_frames import FAULTS, FRAMES_LOST
-from .clock import Stamps
 from .track import Track
-from .trend import Offset, median
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}
 _TIME_NAME = re.compile(r"(.*[ _])?(t|ts|time|timestamp|millis|micros|ms|us)([ _(\[].*)?", re.IGNORECASE)
@@ -107,7 +107,7 @@ class ByDeviceTime(ByArrival):
                 wrap = next((size for size in (2.0**16, 2.0**32) if 0 <= step + size <= min(longest, size / 8)), None)
                 if wrap is None:
                     self._hand_over(track, arrival_s, ticks[start:index], rows[start:index])
-                    track.interrupt("clock reset")
+                    track.interrupt("clock reset", anew=True)
                     start, self._offset = index, None
                 self._wraps += wrap or 0.0
             ticks[index] += self._wraps

@@ -13,16 +13,29 @@ import numpy as np
 from pulsegraph.engine import Floats, Node, SignalSpec
 
 from ...formats.batch import Gap, Idle, Samples
-from .clock import Piece, SampleClock, Stamps
+from ...formats.clocks.clock import RESET, SampleClock
+from ...formats.clocks.packets import Stamps
+from ...formats.clocks.segment import Break, Timed
+from ...formats.clocks.stated import StatedError, believed_rate
+from ...formats.clocks.witness import Finding, Runaway
 
 NO_DATA = "no data"
-SAMPLES_LOST = "samples lost"
+TOO_LATE = "came too late"
 
 _SILENT_S = 2.0
 _IDLE_LAG_S = 10.0
 _IDLE_EVERY_S = 0.5
 _RATE_AFTER_S = 2.5
 _RATE_SHARE = 0.05
+_SQUEEZED_S = 1e-6  # between samples whose time had passed
+_TOO_SHORT_S = 0.25  # to hold a beat
+_FINDINGS = {
+    Finding.FOREIGN: "are not on LSL's clock, so it is timed by their arrival",
+    Finding.JUMPED: "have jumped. It is timed by its count of samples until they come back, with a wider clock error",
+    Finding.AHEAD: "lie after its samples' arrival, which cannot be. Its clock error is widened by that much",
+    Finding.BEHIND: "have fallen behind its samples' arrival. Its clock error is widened by that much",
+    Finding.RUNAWAY: "do not keep pace with this computer's clock, so it is timed by their arrival from here on",
+}
 
 
 class Track:
@@ -30,43 +43,74 @@ class Track:
 
     With `faults`, values have one more column: 0 for a good sample, or else the number, from 1, of the reason why
     it is none. Such samples keep the clock going, and leave as a gap.
+    `rates_hz` are for a sender whose word on its rate cannot be taken: those that it may have, the likeliest first.
     """
 
     def __init__(
-        self, node: Node, name: str, spec: SignalSpec, stamps: Stamps, faults: Sequence[str] = (), advice: str = ""
+        self,
+        node: Node,
+        spec: SignalSpec,
+        stamps: Stamps,
+        faults: Sequence[str] = (),
+        advice: str = "",
+        rates_hz: Sequence[float] = (),
     ) -> None:
-        self.name, self.spec = name, spec
+        self.name, self.spec = spec.name, spec
         self.items: list[Samples | Gap | Idle] = []
         """Those not yet handed over. The feed fills in their `stream`."""
         self.trouble = ""
         """Why there are no samples now, if that is so."""
+        self.declared_s = 0.0
+        """How late its sender says that the stamps are. The spec's `delay_s` comes on top."""
+        self.doubt_s = 0.0
+        """What its device knows to add to the clock error."""
         self.silent_s = 0.0
         self.stall_s = _SILENT_S
-        self.clock = SampleClock(spec.rate_hz, stamps)
-        self._node, self._stamps, self._faults, self._advice = node, stamps, faults, advice
-        self._reached_s = -math.inf
+        self.clock = SampleClock(rates_hz or [spec.rate_hz], stamps)
         self.alarmed = False
-        self._in_segment = self._stopped = self._rate_told = False
+        self._node, self._faults, self._advice, self._rates_hz = node, faults, advice, rates_hz
+        self._error = StatedError(spec.clock_error_s)
+        self._runaway = Runaway()
+        self._reached_s = -math.inf
+        self._in_segment = self._stopped = self._watch_rate = False
         self._late = 0
+        self._blamed = "", -math.inf
 
-    def add(self, stamps: Floats, values: Floats) -> None:
-        """Take one or more samples."""
+    def add(self, stamps: Floats, values: Floats, arrival_s: float = math.nan) -> None:
+        """Take one or more samples. With `arrival_s`, their stamps are checked against when they came."""
         self.silent_s, self._stopped = 0.0, False
         if self.alarmed:
             self.alarmed = False
             self._node.alarm(self._alarm, None)
         if not (self._faults and values.item(-1)):
             self.trouble = ""
-        self._take(self.clock.add(stamps, values))
-        if not self._rate_told and self.clock.measured_s >= _RATE_AFTER_S:
+        if not math.isnan(arrival_s):
+            if not self._runaway.found and self._runaway.sees(stamps.item(-1), arrival_s):
+                self._time_by_arrival()
+            if self._runaway.found:
+                stamps, arrival_s = np.full(len(stamps), arrival_s), math.nan
+        self._take(self.clock.add(stamps, values, arrival_s))
+        if self.clock.witness.finding:
+            self._tell(self.clock.witness.finding)
+        if self._watch_rate and self.clock.measured_s >= _RATE_AFTER_S:
             self._check_rate()
 
-    def interrupt(self, reason: str) -> None:
-        """End the segment. The first reason stands until samples come again."""
+    def flush(self) -> None:
+        """Hand over what the clock holds back."""
+        self._take(self.clock.flush())
+
+    def interrupt(self, reason: str, anew: bool = False) -> None:
+        """End the segment. The first reason stands until samples come again, which with `anew` are no backlog."""
         if not self._stopped:
-            self._take(self.clock.flush())
+            self.flush()
             self._gap(reason)
             self._stopped, self.trouble = True, reason
+        if anew:
+            self.clock.restart()
+
+    def blame(self, reason: str, until_s: float) -> None:
+        """Give the reason for a gap that is about to show, after the samples that are still on their way."""
+        self._blamed = reason, until_s
 
     def wait(self, passed_s: float, now_s: float) -> None:
         """Let time pass: a silence becomes an alarm, a gap, and then the word that joins need not wait."""
@@ -82,62 +126,99 @@ class Track:
             why = f" ({self.trouble})" if self.trouble not in ("", NO_DATA) else ""
             self._node.alarm(self._alarm, f"no data from {self.name}{why}")
 
-    def least_error(self, error_s: float) -> None:
-        """Own to at least this uncertainty. It reaches the graph only while the feed is being opened."""
-        self.spec = replace(self.spec, clock_error_s=max(self.spec.clock_error_s, error_s))
-
-    def widen_error(self) -> None:
-        """Count the jitter seen so far into the spec's uncertainty: delays are lopsided, so some of it is bias."""
-        jitter_s = self.clock.jitter_s
-        more_s = 0.001 if math.isnan(jitter_s) else jitter_s / 2
-        self.spec = replace(self.spec, clock_error_s=round(self.spec.clock_error_s + more_s, 5))
+    def settle(self) -> None:
+        """Put what the first samples have shown into the spec, which the graph is then built on."""
+        self.spec = replace(self.spec, clock_error_s=self._error.latest_s)
+        self._watch_rate = True
+        if self._rates_hz:
+            rate_hz = believed_rate(self.clock.rate_hz, self._rate_doubt, self._rates_hz)
+            if rate_hz != self._rates_hz[0]:
+                self._node.warn(
+                    f"{self.name} should have {self._rates_hz[0]:g} Hz, but its stamps give {rate_hz:g} Hz, "
+                    "which is used."
+                )
+            self.spec = replace(self.spec, rate_hz=rate_hz, source_rate_hz=rate_hz)
 
     def details(self) -> dict[str, Any]:
         """Facts for run.json."""
         return {
             "name": self.name,
-            "stamps": self._stamps.value,
+            "stamps": self.clock.kind.value,
             "measured_rate_hz": self.clock.rate_hz,
             "jitter_ms": 1000 * self.clock.jitter_s,
             "late_samples": self._late,
+            "stamped": self.clock.style.in_words,
+            "clock_error_ms": 1000 * self._error.latest_s,
+            "largest_clock_error_ms": 1000 * self._error.largest_s,
         }
 
     @property
     def _alarm(self) -> str:
         return f"no data from {self.name}"
 
-    def _take(self, pieces: Sequence[Piece]) -> None:
-        for piece in pieces:
-            if piece is None:
-                self._gap(SAMPLES_LOST)
-            elif not self._faults:
-                self._samples(*piece)
-            else:
-                times, values, faults = piece[0], piece[1][:, :-1], piece[1][:, -1]
-                for start, stop in pairwise([0, *(np.flatnonzero(faults[1:] != faults[:-1]) + 1), len(times)]):
-                    if faults[start]:
-                        self.trouble = self._faults[int(faults[start]) - 1]
-                        self._gap(self.trouble)
-                        self._idle(times.item(stop - 1) - _IDLE_EVERY_S)
-                    else:
-                        self.trouble = ""
-                        self._samples(times[start:stop], values[start:stop])
+    @property
+    def _rate_doubt(self) -> float:
+        return self.clock.style.scatter_s / max(self.clock.measured_s, 1.0)
 
-    def _samples(self, times: Floats, values: Floats) -> None:
-        if times.item(0) <= self._reached_s:
-            late = int(times.searchsorted(self._reached_s, "right"))
-            times, values = times[late:], values[late:]
-            self._late += late
-            self._node.lost += late
-            self._node.warn(f"{self.name} sent samples for a time that had already passed. They are counted as lost.")
-        if len(times):
-            self.items.append(Samples(0, times, values))
+    def _time_by_arrival(self) -> None:
+        self.flush()
+        self._gap(RESET.reason)
+        self._tell(Finding.RUNAWAY)
+        self._error = StatedError(self._error.allowance_s + self.clock.witness.blur_s)
+        self.clock.ignore_stamps()
+
+    def _tell(self, finding: Finding) -> None:
+        self._node.warn(f"the stamps of {self.name} {_FINDINGS[finding]}. Have its sender stamp with local_clock().")
+
+    def _take(self, pieces: Sequence[Timed | Break]) -> None:
+        for piece in pieces:
+            if isinstance(piece, Break):
+                self._gap(piece.reason)
+                continue
+            times = piece.times - (self.declared_s + self.spec.delay_s)
+            samples = Samples(0, times, piece.values, self._error.of(piece.error_s + self.doubt_s))
+            if not self._faults:
+                self._samples(samples)
+                continue
+            samples, faults = samples._replace(values=piece.values[:, :-1]), piece.values[:, -1]
+            for start, stop in pairwise([0, *(np.flatnonzero(faults[1:] != faults[:-1]) + 1), len(times)]):
+                if faults[start]:
+                    self.trouble = self._faults[int(faults[start]) - 1]
+                    self._gap(self.trouble)
+                    self._idle(times.item(stop - 1) - _IDLE_EVERY_S)
+                else:
+                    self.trouble = ""
+                    self._samples(samples.part(slice(start, stop)))
+
+    def _samples(self, samples: Samples) -> None:
+        if samples.times.item(0) <= self._reached_s:
+            room_s = len(samples.times) * _SQUEEZED_S
+            late = int(samples.times.searchsorted(self._reached_s + room_s, "right"))
+            self._squeeze(samples.part(slice(late)))
+            samples = samples.part(slice(late, None))
+        if len(samples.times):
+            self.items.append(samples)
+            self._reached_s, self._in_segment = samples.times.item(-1), True
+
+    def _squeeze(self, samples: Samples) -> None:
+        """Keep samples whose time the run has passed: for the recording, in pieces too short to be analysed."""
+        self._late += len(samples.times)
+        self._node.warn(
+            f"{self.name} sent samples for a time that had already passed. They are recorded, but not analysed."
+        )
+        size = math.ceil(_TOO_SHORT_S * self.spec.rate_hz)
+        for start in range(0, len(samples.times), size):
+            piece = samples.part(slice(start, start + size))
+            times = self._reached_s + _SQUEEZED_S * np.arange(1, len(piece.times) + 1)
+            self._gap(TOO_LATE)
+            self.items.append(Samples(0, times, piece.values, times.item(0) - piece.times.item(0)))
             self._reached_s, self._in_segment = times.item(-1), True
+        self._gap(TOO_LATE)
 
     def _gap(self, reason: str) -> None:
         if self._in_segment:
             self._in_segment = False
-            self.items.append(Gap(0, reason))
+            self.items.append(Gap(0, self._blamed[0] if self._reached_s <= self._blamed[1] else reason))
 
     def _idle(self, time_s: float) -> None:
         if time_s >= self._reached_s + _IDLE_EVERY_S:
@@ -145,9 +226,9 @@ class Track:
             self.items.append(Idle(0, time_s))
 
     def _check_rate(self) -> None:
-        measured, nominal = self.clock.rate_hz, self.clock.nominal_hz
-        if abs(measured / nominal - 1) > _RATE_SHARE:
-            self._rate_told = True
+        measured, nominal = self.clock.rate_hz, self.spec.rate_hz
+        if abs(measured / nominal - 1) > _RATE_SHARE + self._rate_doubt:
+            self._watch_rate = False
             self._node.warn(
                 f"the measured rate of {self.name} is {measured:.4g} Hz, far from the expected {nominal:g} Hz, "
                 f"for which the filters are designed. {self._advice}".strip()

@@ -11,7 +11,7 @@ import pytest
 
 from pulsegraph.engine import Graph, UserError
 from support import PULSEGRAPH, read_table, recording, sets
-from support.live import compare, minute_errors_ms, pulse_graph, recovery_s, send_two_devices, simulated
+from support.live import TRUE_PTT_MS, compare, minute_errors_ms, pulse_graph, recovery_s, send_two_devices, simulated
 from support.lsl import lsl_network
 from support.scoring import capnobase_case
 
@@ -155,7 +155,8 @@ def test_two_devices_with_drift_and_jitter_give_the_true_ptt(tmp_path):
     ).T
     assert len(rows) > 120
     assert np.abs(minute_errors_ms(times_s, ptt_ms)[1:]).max() < 1
-    assert 1 < errors_ms[0] < 3
+    assert (np.abs(ptt_ms - TRUE_PTT_MS) < errors_ms).all()
+    assert 1 < np.median(errors_ms) < 3.5
 
 
 def test_two_input_nodes_share_the_timeline_and_a_short_hole_is_a_gap():

@@ -2,12 +2,14 @@
 
 import asyncio
 import sys
+import time
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from pulsegraph.engine import Graph, UserError
+from pulsegraph.engine import Graph, SignalNode, UserError, sleep  # noqa: TID251
 from pulsegraph.nodes.sources.live.serial_port import Port
 from support import recording
 from support.live import compare, pulse_graph, recovery_s, simulated
@@ -52,6 +54,46 @@ def test_a_recording_gives_its_beats_over_every_protocol(tmp_path):
         found = compare(result, np.array(sent[name], float), MODELS[name].rate_hz)
         assert found.beats >= 8, name
         assert (found.missed, found.invented, result.info["gaps"]) == (0, 0, []), name
+
+
+def test_another_usb_device_on_the_port_is_not_read(tmp_path, monkeypatch):
+    """A pseudo-terminal is no USB device, so the system's list of ports is made up: A, then B for 2 s, then A."""
+    import serialx
+
+    port, graph = device(tmp_path, "berrymed", MODELS["berrymed"].frames(levels("berrymed")), unplugged=(2, 2.5))
+    gone_s = []
+
+    def ports():
+        if not port.path.exists() and not gone_s:
+            gone_s.append(time.monotonic())
+        number = "B" if gone_s and time.monotonic() < gone_s[0] + 2.5 else "A"
+        return [SimpleNamespace(device=str(port.path), resolved_device="", vid=0x403, pid=0x6001, serial_number=number)]
+
+    monkeypatch.setattr(serialx, "list_serial_ports", ports)
+    (result,) = together([(port, graph)], 7)
+    (gap,) = result.info["gaps"]
+    assert gap["end_s"] - gap["start_s"] > 2.4
+    assert any("USB device 0403:6001 B and not 0403:6001 A" in each["text"] for each in result.info["notices"])
+
+
+def test_a_sleep_is_a_gap_and_what_follows_is_dated_after_it(tmp_path, monkeypatch):
+    """Simulated: the clock that runs through a sleep gains a minute on the monotonic one."""
+    real, asleep_at_s = time.clock_gettime, []
+    for name in ("_at_start_s", "_slept_s"):
+        monkeypatch.setattr(sleep, name, getattr(sleep, name))
+    monkeypatch.setattr(time, "clock_gettime", lambda clock: real(clock) + 60 * len(asleep_at_s))
+
+    class Lid(SignalNode):
+        def process(self, times, values):
+            if times[-1] > 3 and not asleep_at_s:
+                asleep_at_s.append(times[-1])
+
+    port, graph = device(tmp_path, "berrymed", MODELS["berrymed"].frames(levels("berrymed")))
+    (result,) = together([(port, graph.add("lid", Lid, "source"))], 66)
+    (gap,) = result.info["gaps"]
+    assert gap["reason"] == "computer asleep"
+    assert (gap["start_s"], gap["end_s"] - gap["start_s"]) == pytest.approx((asleep_at_s[0], 60), abs=0.3)
+    assert "slept for 60 s" in result.info["notices"][0]["text"]
 
 
 def test_unplugging_fingers_and_noise_each_leave_one_gap(tmp_path):

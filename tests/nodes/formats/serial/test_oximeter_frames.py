@@ -31,7 +31,7 @@ def wave(name, size, seed=0):
         ("cms50", "C5 40 48 02 61", Reading(64)),
         ("cms50", "85 11 08 13 61", Reading(0x11)),
         ("cms50", "D5 40 48 02 61", Reading(64, "finger out")),
-        ("cms50", "C5 40 58 02 61", Reading(64, "probe error")),
+        ("cms50", "C5 40 58 02 61", Reading(64, "finger out")),
         ("berrymed", "C5 40 48 02 61", Reading(64)),
         ("berrymed", "C5 40 58 02 61", Reading(0, "finger out")),
         ("berrymed", "E5 40 48 02 61", Reading(0, "probe error")),
@@ -39,11 +39,12 @@ def wave(name, size, seed=0):
         ("berrymed", "C5 00 48 02 61", Reading(0, "no signal")),
         ("cms50v7", "01 E8 85 C0 88 82 E1 FF FF", Reading(64)),
         ("cms50v7", "01 EA 85 C0 88 82 E1 FF FF", Reading(64)),
-        ("cms50v7", "01 E9 85 C0 88 82 E1 FF FF", Reading(64, "probe error")),
+        ("cms50v7", "01 E9 85 C0 88 82 E1 FF FF", Reading(64, "finger out")),
         ("nonin2", "01 81 64 00 E6", Reading(100)),
         ("nonin2", "01 88 64 00 ED", Reading(100, "finger out")),
         ("nonin7", "81 12 34 00 C7", Reading(4660)),
-        ("nonin7", "C0 12 34 00 06", Reading(4660, "probe error")),
+        ("nonin7", "C0 12 34 00 06", Reading(4660)),
+        ("nonin7", "C8 12 34 00 0E", Reading(4660, "probe error")),
     ],
 )
 def test_worked_frames(name, frame, reading):

@@ -17,7 +17,7 @@ def samples(stream, times, size=50):
 
 
 @pytest.mark.parametrize(
-    ("name", "within_s"), [("minimal", 1e-6), ("empty_streams", 1e-5), ("clock_resets", 2e-4), ("nplab_000", 0.03)]
+    ("name", "within_s"), [("minimal", 1e-6), ("empty_streams", 1e-5), ("clock_resets", 2e-4), ("nplab_000", 0.05)]
 )
 def test_real_files(name, within_s):
     path = recording(f"xdf/{name}.xdf")
@@ -26,8 +26,10 @@ def test_real_files(name, within_s):
     (signal,) = (s for s in streams if float(s["info"]["nominal_srate"][0]) and not isinstance(s["time_series"], list))
     channels = list(content.channels.values())
     assert_array_equal(np.column_stack([channel.values for channel in channels]), signal["time_series"])
-    origin_s = np.median(signal["time_stamps"] - channels[0].times)
+    origin_s = content.reader.lsl_zero_s
     assert_allclose(channels[0].times, signal["time_stamps"] - origin_s, atol=within_s)
+    # nplab's packets were stamped as they were pushed, up to 45 ms late, and no sample can be later than that.
+    assert np.quantile(signal["time_stamps"] - origin_s - channels[0].times, 0.01) == pytest.approx(0, abs=0.005)
     steps = np.diff(signal["time_stamps"]) * channels[0].rate_hz
     assert_array_equal([time_s for time_s, _ in channels[0].gaps], channels[0].times[:-1][steps > 3.35])
     marked = np.concatenate([each["time_stamps"] for each in streams if each is not signal])

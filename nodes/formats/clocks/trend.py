@@ -7,6 +7,9 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
+CRYSTAL_DRIFT = 500e-6
+"""By more than this share, no two crystals differ."""
+
 _WINDOWS = (8, 32, 240)
 
 
@@ -74,7 +77,8 @@ class Offset:
     """
 
     def __init__(self, device_s: float, host_s: float, most_drift: float, block_s: float = 0.5) -> None:
-        self.value = host_s - device_s
+        self.value = self.aim = host_s - device_s
+        """`aim` is where the readings would have the value."""
         self._most_drift, self._block_s = most_drift, block_s
         self._trend = Trend(0.0, 0.001)
         self._latest_s = self._began_s = device_s
@@ -88,8 +92,8 @@ class Offset:
             self._trend.add(self._least[1], self._least[0])
             self._began_s, self._least = device_s, (math.inf, device_s)
         self._least = min(self._least, (host_s - device_s, device_s))
-        aim = self._trend.at(device_s) if self._trend.window else self._least[0]
+        self.aim = self._trend.at(device_s) if self._trend.window else self._least[0]
         reach = self._most_drift * (device_s - self._latest_s)
-        self.value += min(max(aim - self.value, -reach), reach)
+        self.value += min(max(self.aim - self.value, -reach), reach)
         self._latest_s = device_s
         return self.value
