@@ -114,7 +114,7 @@ class SampleClock:
     def _settle(self, final: bool) -> list[Timed | Break]:
         while len(self._stamps):
             pressed = final or len(self._stamps) > self._most_held()
-            if not (self._follow(self._segment, final, pressed) if self._segment else self._begin(pressed)):
+            if not (self._follow(self._segment, pressed) if self._segment else self._begin(pressed)):
                 break
             if self._segment:
                 self._out += self._segment.release(everything=False)
@@ -170,7 +170,7 @@ class SampleClock:
         up = np.flatnonzero(np.diff(floor) > tolerance_s + self.style.scatter_s / 2)
         return ends.item(up.item(0) if len(up) else -1) + 1
 
-    def _follow(self, segment: Segment, final: bool, pressed: bool) -> bool:
+    def _follow(self, segment: Segment, pressed: bool) -> bool:
         """Pass on the samples that follow on from the last, or deal with a step. False if that needs more of them."""
         line, style = segment.line, self.style
         margin_s = min(0.4 * line.period_s, 0.001)

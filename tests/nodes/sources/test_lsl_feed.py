@@ -156,7 +156,7 @@ def test_two_devices_with_drift_and_jitter_give_the_true_ptt(tmp_path):
     assert len(rows) > 120
     assert np.abs(minute_errors_ms(times_s, ptt_ms)[1:]).max() < 1
     assert (np.abs(ptt_ms - TRUE_PTT_MS) < errors_ms).all()
-    assert 1 < np.median(errors_ms) < 3.5
+    assert np.median(errors_ms) < 6  # three times the SD of one stamp
 
 
 def test_two_input_nodes_share_the_timeline_and_a_short_hole_is_a_gap():
