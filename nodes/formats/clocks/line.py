@@ -92,7 +92,7 @@ def fit(counts: Floats, stamps: Floats, at: float, style: Style) -> Fit:
     """
     expected_s = style.period_s
     x, late = counts - at, stamps - stamps.item(-1) - expected_s * (counts - counts.item(-1))
-    reach = REACH_S / expected_s
+    reach = max(REACH_S / expected_s, float(np.abs(x).min()))
     while True:
         near = np.abs(x) <= reach
         found, off_s = _fit(x[near], late[near], style)
