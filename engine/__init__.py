@@ -1,21 +1,25 @@
 """The pulsegraph engine. The names listed here are its public interface; its modules are private."""
 
-from .context import Notice, RunContext
+from .context import Move, Notice, RunContext
 from .document import YamlMap
 from .errors import UserError, fold, suggest
 from .events import EventReader, EventSpec, Later, Marker, merged, row_type, unit_of
+from .files import NO_ROOM, replacing
 from .folder import FolderBusy
 from .graph import Graph
-from .manifest import FORMAT_VERSION, hide_passwords, plain
+from .manifest import FORMAT_VERSION, plain
 from .node import EventNode, JoinNode, Node, SignalNode
+from .passwords import hide_passwords
 from .ports import EventIn, EventOut, ManyIn, ManyOut, SignalIn, SignalOut
+from .refuge import refuges, stand_ins
 from .registry import Plugin, registered
 from .result import Result, RunError
-from .runner import Runner, stop_on_signals
+from .runner import Runner
 from .schema import describe_type
 from .settings import SettingError, setting
 from .signals import Floats, Signal, SignalReader, SignalSpec
 from .sleep import slept_s
+from .stopping import stop_on_signals
 from .tasks import AsyncNode, Sink, Source
 from .text import decode_text, text_codec
 from .wiring import match_channel
@@ -32,6 +36,8 @@ __all__ = [  # noqa: RUF022
     "Plugin", "registered", "describe_type",
     # To follow a run.
     "Runner", "RunContext", "Notice", "stop_on_signals", "FORMAT_VERSION",
+    # To write files as the engine does.
+    "replacing", "NO_ROOM", "Move", "refuges", "stand_ins",
     # To treat users' names and text as the engine does.
     "fold", "match_channel", "suggest", "hide_passwords", "plain", "decode_text", "text_codec", "YamlMap",
 ]  # fmt: skip

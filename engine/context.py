@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -13,6 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .clock_errors import ClockErrors
 from .errors import UserError
+from .folder import DELETED, MOVED, TAKEN, Folder
+from .passwords import hide_passwords
 from .sleep import slept_s
 from .stream import Cursor, Stream
 
@@ -31,6 +34,25 @@ class Notice(NamedTuple):
     level: str
     """`warning`, `alarm` (trouble that goes on), `cleared` (its end) or `error` (a node failed)."""
     text: str
+
+
+class Move(NamedTuple):
+    """The run's folder changed under it."""
+
+    time_s: float
+    how: str
+    """`moved`, `deleted`, `taken` by another run, or `vanished` while no process had it, with all that it held."""
+    before: str
+    after: str
+
+    def in_words(self) -> str:
+        """For the user."""
+        what = {
+            MOVED: "was moved",
+            DELETED: "was deleted, or its drive has gone",
+            TAKEN: "was taken by another run",
+        }.get(self.how, "vanished between two starts, with all that it held")
+        return f"the folder {self.before} {what}. The run goes on in {self.after}"
 
 
 class Timeline:
@@ -87,6 +109,15 @@ class RunContext:
     on_mark: list[Callable[[str], bool]] = field(default_factory=list)
     """Each is offered the operator's markers in turn, and returns whether it took one."""
     clock_errors: ClockErrors = field(default_factory=ClockErrors, kw_only=True)
+    run_id: str = field(default_factory=lambda: os.urandom(10).hex(), kw_only=True)
+    """Tells this run's folder from another's. Resuming keeps it."""
+    known_as: str = field(default="", kw_only=True)
+    """The run's `name` once that is fixed, so that it outlasts a move."""
+    moves: list[Move] = field(default_factory=list, kw_only=True)
+    before: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    """After an outage: run.json as the part before left it."""
+    _folder: Folder | None = None
+    _moves_told: int = 0
     _afterwards: list[tuple[Node, Callable[[], object]]] = field(default_factory=list)
     _kept: dict[str, Any] = field(default_factory=dict)
     _hurried: bool = False
@@ -99,7 +130,7 @@ class RunContext:
     @property
     def name(self) -> str:
         """The run's name: that of its folder, or else of its graph."""
-        return self.folder.resolve().name if self.folder else self.graph
+        return self.known_as or (self.folder.resolve().name if self.folder else self.graph)
 
     @property
     def time_s(self) -> float:
@@ -132,6 +163,13 @@ class RunContext:
             other = ", or go on with that run by --resume" if name == "run.json" else ""
             raise UserError(f"{path} exists, and a run never overwrites results. Choose another --out folder{other}.")
         return path
+
+    def path_of(self, name: str) -> Path:
+        """Where a claimed file belongs now, since a folder can be moved or deleted. Ask just before opening it.
+
+        It may block, so call it on a thread if you can. Raises OSError if the run has nowhere to write.
+        """
+        return (self._folder.place() if self._folder else self.folder or Path()) / name
 
     def earlier(self, port: Stream | Cursor) -> Iterator[Any]:
         """The rows that an event stream's table held before the outage, as exact as the table is. None without one."""
@@ -176,8 +214,16 @@ class RunContext:
         if self._on_stop:
             self._on_stop()
 
+    def _present_s(self) -> float:
+        """In a live run the present, also while its device is silent."""
+        return (self.timeline.now() if self.live else None) or self.time_s
+
+    def _moved(self, how: str, before: Path, after: Path) -> None:
+        self.folder = after
+        self.moves.append(Move(self._present_s(), how, str(before), str(after)))
+
     def _notify(self, node: str, level: str, text: str) -> None:
-        notice = Notice(self.time_s, node, level, text)
+        notice = Notice(self._present_s(), node, level, hide_passwords(text))
         if len(self.notices) >= _MOST_NOTICES:
             del self.notices[_MOST_NOTICES // 2]
         self.notices.append(notice)

@@ -16,12 +16,14 @@ from .context import RunContext
 from .errors import UserError
 from .loader import EVERYTHING, MAIN, Loader, NodeSpec, find_graph, read_inputs
 from .node import Node
-from .params import Param, assign
+from .params import Param, assign, used
+from .passwords import masked, masked_within
 from .plan import make_plan
 from .registry import registered
 from .result import Collector, EventCollector, Result, RunError
-from .runner import Runner, stop_on_signals
+from .runner import Runner
 from .schema import graph_schema
+from .stopping import stop_on_signals
 
 Value = TypeVar("Value")
 
@@ -71,6 +73,10 @@ class Graph:
         loader.expand(file, loaded.params)
         loaded._specs, loaded._aliases = loader.nodes, loader.aliases
         loaded.output = file.output
+        for spec in loader.nodes:
+            for key, value in spec.settings.items():
+                for name in loaded.params.keys() & used(spec.entry.get(key)):
+                    loaded.params[name] = masked_within(loaded.params[name], value)
         return loaded
 
     @staticmethod
@@ -113,7 +119,7 @@ class Graph:
         """Add a node of a named type or a class. `inputs` is what `in` is in YAML. Write `from` as `from_`."""
         if not name or "." in name or any(spec.name == name for spec in self._specs):
             raise UserError(f"{name!r} cannot name a node: a name is unique and has no dot.")
-        settings = {key.removesuffix("_"): value for key, value in settings.items()}
+        settings = {key.removesuffix("_"): masked(value) for key, value in settings.items()}
         self._specs.append(NodeSpec(name, type, settings, read_inputs(inputs)))
         return self
 

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +17,7 @@ from pydantic import BaseModel, SecretStr
 from .context import RunContext
 from .events import Events
 from .node import Node
+from .passwords import STARS, hide_passwords, masked
 from .plan import Step
 from .scheduler import Failure
 from .signals import Signal
@@ -27,14 +26,7 @@ from .tasks import Source
 
 FORMAT_VERSION = 1
 
-_URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)\S*@")
-_QUERY_PASSWORD = re.compile(r"([?&](?:password|token|secret)=)[^&\s]*", re.IGNORECASE)
 _SECRET_KEY = re.compile(r"(^|_)(password|token|secret)$", re.IGNORECASE)
-
-
-def hide_passwords(text: str) -> str:
-    """Text with any password in a URL replaced by stars."""
-    return _QUERY_PASSWORD.sub(r"\1***", _URL_PASSWORD.sub(r"\1***@", text))
 
 
 def plain(value: Any) -> Any:
@@ -46,7 +38,7 @@ def plain(value: Any) -> Any:
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, Mapping):
-        return {str(k): "***" if _SECRET_KEY.search(str(k)) and v is not None else plain(v) for k, v in value.items()}
+        return {str(k): STARS if _SECRET_KEY.search(str(k)) and v is not None else plain(v) for k, v in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, float):
@@ -55,20 +47,13 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, datetime):
         return value.isoformat()
-    return "***" if isinstance(value, SecretStr) else hide_passwords(str(value))
+    return STARS if isinstance(value, SecretStr) else hide_passwords(str(masked(value)))
 
 
-def write_json(path: Path, data: Any) -> None:
-    """Replace a JSON file in one step, so that a reader or a crash never meets half of it."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
-            file.write(json.dumps(plain(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+def as_json(data: Any) -> bytes:
+    """The content of one of a run's JSON files."""
+    text = json.dumps(plain(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return text.encode("utf-8", "backslashreplace")
 
 
 def counters(node: Node) -> dict[str, Any]:
@@ -119,6 +104,8 @@ def describe_run(
             "losses": {name: each["lost"] for name, each in counted.items() if each["lost"]},
             "notices": run.notices,
             "errors": failures,
+            "run_id": run.run_id,
+            "moves": run.moves,
         }
     )
     return described

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from .bookkeeping import Bookkeeping
 from .context import RunContext
 from .errors import UserError
+from .passwords import masked, revealed
 from .ports import EventIn, InPort, OutPort, SignalIn
 from .settings import validate
 from .signals import Floats
@@ -29,7 +30,7 @@ class Node:
         cls.type_name = type or cls.__name__
 
     def __init__(self, **settings: Any) -> None:
-        values, mistakes = validate(type(self), settings)
+        values, mistakes = validate(type(self), revealed(settings))
         if mistakes:
             raise UserError("\n".join(map(str, mistakes)))
         self.name = self.type_name
@@ -39,7 +40,7 @@ class Node:
         self.lost = 0
         """Samples or rows that the node itself had to drop. Those lost in its inputs' rings are counted for it."""
         self.alarms: dict[str, str] = {}
-        self.__engine__ = Bookkeeping(self, values)
+        self.__engine__ = Bookkeeping(self, masked(values))
         self.__engine__.inputs = {name: deepcopy(port) for name, port in input_ports(type(self)).items()}
         self.__engine__.outputs = {name: deepcopy(port) for name, port in output_ports(type(self)).items()}
         for name, value in (values | self.__engine__.inputs | self.__engine__.outputs).items():

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from .document import YamlMap
 from .errors import UserError, suggest
+from .passwords import masked, revealed
 
 LIVE = "live"
 """The value of a flag that is on only when a source is live."""
@@ -57,7 +58,7 @@ def assign(params: Mapping[str, Param], given: Mapping[str, Any], how: str) -> d
     mistakes = [f"unknown parameter {name!r}. {suggest(name, params)}" for name in given if name not in params]
     values = {}
     for name, param in params.items():
-        value = given.get(name, param.default)
+        value = masked(given.get(name, param.default))
         if isinstance(value, PathLike):
             value = fspath(value)
         if value is None and param.required:
@@ -108,4 +109,4 @@ def substitute(value: Any, values: Mapping[str, Any], place: str) -> Any:
         return values[whole[1]]
     if any(values[name] is None for name in used(value)):
         return None
-    return _USE.sub(lambda use: str(values[use[1]]) if use[1] else use[0].replace("$$", "$"), value)
+    return masked(_USE.sub(lambda use: str(revealed(values[use[1]])) if use[1] else use[0].replace("$$", "$"), value))

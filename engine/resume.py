@@ -14,7 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .context import Notice, RunContext
+from .context import Move, Notice, RunContext
 from .errors import UserError
 from .folder import MANIFEST, STATE, SUMMARY
 from .manifest import FORMAT_VERSION, describe_node, plain
@@ -34,7 +34,8 @@ class Earlier:
 
     def __init__(self, folder: Path, run: RunContext) -> None:
         self._folder, self._run = folder, run
-        self.info, self._summary = _load(folder / MANIFEST), _load(folder / SUMMARY)
+        self.info, self._summary = plain(_load(folder / MANIFEST)), _load(folder / SUMMARY)
+        run.run_id = self.info.get("run_id", run.run_id)
         self.forgetful: list[Node] = []
         """The nodes whose summaries cover only the time since the outage."""
 
@@ -72,6 +73,9 @@ class Earlier:
         if run.live and info["duration_s"] < (run.duration_s or math.inf) - 1:
             return None
         run._notify("run", "warning", f"the run in {self._folder} is already complete, and is left as it is.")
+        for file in (file for source in info["sources"].values() for file in source.get("files", ())):
+            if file["size"] != _size_of(Path(file["path"])):
+                run._notify("run", "warning", f"{file['path']} has changed since. Analyse it into another folder.")
         return Result("done", self._summary, info, self._folder, {})
 
     def take_up(self) -> None:
@@ -90,6 +94,9 @@ class Earlier:
         now_s = self._now_s(reached_s)
         run.interrupted_s, run.resumed_s = reached_s, max(now_s, reached_s + _STEP_S)
         run._kept = _load(self._folder / STATE).get("nodes", {})
+        run.before = info
+        if moves := [Move(**each) for each in info.get("moves", ())]:
+            run.moves[:0], run._moves_told, run.known_as = moves, len(moves), info["name"]
         run.notices[:0] = [Notice(**each) for each in info.get("notices", ())]
         if run.live:
             run.timeline._go_on_from(run.resumed_s)
@@ -171,6 +178,10 @@ def _without_additions(now: Mapping[str, Any], before: Mapping[str, Any]) -> dic
         if "in" in node:
             node["in"] = {port: links for port, links in node["in"].items() if port in before[name].get("in", ())}
     return nodes
+
+
+def _size_of(path: Path) -> int | None:
+    return path.stat().st_size if path.is_file() else None
 
 
 def _load(path: Path) -> dict[str, Any]:

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import asyncio
-import signal
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from types import FrameType
 from typing import Any
 
 from .context import RunContext
 from .errors import UserError
-from .folder import MANIFEST, STATE, SUMMARY, kept_current, kept_state, locked
-from .manifest import FORMAT_VERSION, describe_run, plain, write_json
+from .folder import MANIFEST, STATE, SUMMARY, Folder
+from .keeper import kept_current, kept_state, tell_moves
+from .manifest import FORMAT_VERSION, as_json, describe_run, plain
 from .node import Node
 from .plan import Step
 from .rehearsal import rehearse
 from .result import Collector, Result
 from .resume import Earlier
 from .scheduler import Failure, Scheduler
-from .tasks import AsyncNode, Source
+from .tasks import AsyncNode, Sink, Source
 from .wiring import blame, connect, join
 
 
@@ -63,6 +61,7 @@ class Runner:
 
     async def execute(self) -> Result:
         """Run to the end. A mistake found before the first sample raises UserError; later failures do not raise."""
+        self.context.known_as = self.context.name
         with ExitStack() as self._lock:
             if self._resume and (finished := self._reopen()):
                 return finished
@@ -95,7 +94,7 @@ class Runner:
         """Take up the folder's run, if it holds one. Returns its result if it is complete."""
         folder = self.context.folder
         assert folder
-        self._lock.enter_context(locked(folder))
+        self._take_folder()
         if (folder / MANIFEST).exists():
             self._earlier = Earlier(folder, self.context)
             self._earlier.check(self._steps, self._params)
@@ -103,6 +102,13 @@ class Runner:
                 return finished
             self._earlier.take_up()
         return None
+
+    def _take_folder(self) -> None:
+        run = self.context
+        assert run.folder
+        run._folder = Folder(run.folder, run._moved, spares=run.live or run.realtime)
+        self._lock.callback(run._folder.close)
+        self._lock.callback(setattr, run, "_folder", None)
 
     async def _open(self, skip: Sequence[Node] = ()) -> None:
         for step in self._steps:
@@ -124,28 +130,28 @@ class Runner:
             self.context._on_stop = None
 
     def _start(self) -> None:
-        folder = self.context.folder
+        run = self.context
         if self._earlier:
             self._earlier.check_sources()
-        elif folder:
+        elif run.folder:
             if not self._resume:
-                self._lock.enter_context(locked(folder))
+                self._take_folder()
             try:
-                (folder / MANIFEST).touch(exist_ok=False)  # a short run may have come and gone since the claim
+                run.path_of(MANIFEST).touch(exist_ok=False)  # a short run may have come and gone since the claim
             except OSError as error:
-                raise UserError(f"cannot write results to {folder}: {error.strerror}.") from None
+                raise UserError(f"cannot write results to {run.folder}: {error.strerror}.") from None
         try:
             self._start_nodes()
         except BaseException:
-            if folder and not self._earlier:
-                (folder / MANIFEST).unlink()
+            if run._folder and not self._earlier:
+                run._folder.remove(MANIFEST)
             raise
-        if folder:
+        if run._folder:
             with suppress(OSError):  # a full disk must not keep a run from starting, and this is tried again
-                write_json(folder / MANIFEST, self._describe("running"))
-        if folder and self._earlier:  # what is out of date must not outlive a second crash
-            for name in [SUMMARY] if self.context._kept else [SUMMARY, STATE]:
-                (folder / name).unlink(missing_ok=True)
+                run._folder.save(MANIFEST, as_json(self._describe("running")))
+        if run._folder and self._earlier:  # what is out of date must not outlive a second crash
+            for name in [SUMMARY] if run._kept else [SUMMARY, STATE]:
+                run._folder.remove(name)
 
     def _start_nodes(self) -> None:
         # Sinks come last, so that a mistake elsewhere leaves no files behind.
@@ -185,13 +191,15 @@ class Runner:
         if self.context._kept:
             self._save(STATE, kept_state(self.context))
         self._save(SUMMARY, summary)
+        tell_moves(self.context)
         self._save(MANIFEST, self._describe())
         failed = len(self._scheduler.failures)
         if not self.context._hurried:
             for node, work in self.context._afterwards:
                 with self._scheduler.guard(node):
                     work()
-        if len(self._scheduler.failures) > failed:
+        if len(self._scheduler.failures) > failed or self.context._moves_told < len(self.context.moves):
+            tell_moves(self.context)
             self._save(MANIFEST, self._describe())
         info = self._describe()
         return Result(info["status"], summary, info, self.context.folder, tables)
@@ -205,43 +213,16 @@ class Runner:
         info = describe_run(self.context, self._steps, self._params, status or self._ending(), self._scheduler.failures)
         if self._earlier:
             self._earlier.extend(info)
+        for node in self._opened:
+            if isinstance(node, Sink):
+                node.amend(info)
         return info
 
     def _save(self, name: str, data: Any) -> None:
-        if self.context.folder:
+        if self.context._folder:
             try:
-                write_json(self.context.folder / name, data)
+                self.context._folder.save(name, as_json(data))
             except OSError as error:
                 message = f"could not be written: {error.strerror}"
                 self._scheduler.failures.append(Failure(name, message, repr(error)))
                 self.context._notify(name, "error", message)
-
-
-@contextmanager
-def stop_on_signals(stop: Callable[[str], object]) -> Iterator[None]:
-    """On the event loop: let Ctrl-C, SIGTERM and a closed terminal call `stop` with the signal's name.
-
-    A third Ctrl-C ends the process at once.
-    """
-    loop = asyncio.get_running_loop()
-    presses = 0
-
-    def handle(number: int, _frame: FrameType | None) -> None:
-        nonlocal presses
-        if number == signal.SIGINT:
-            presses += 1
-        if presses >= 3:
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
-            signal.raise_signal(signal.SIGINT)
-        loop.call_soon_threadsafe(stop, signal.Signals(number).name)
-
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    # Under nohup a hang-up is meant to change nothing.
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-    previous = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

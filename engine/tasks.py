@@ -50,6 +50,14 @@ class Sink(AsyncNode):
         """The latest time that this node has written to a reopened folder. Called first of all, even before `setup`."""
         return -math.inf
 
+    @property
+    def holds_data(self) -> bool:
+        """Whether it has data that it cannot store just now, and that the end of the process would lose."""
+        return False
+
+    def amend(self, info: dict[str, Any]) -> None:
+        """Correct the content of run.json by what this node has really stored, as a recorder does its gaps."""
+
 
 class Source(_TaskNode):
     """A node that brings data into the graph."""

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Annotated
@@ -10,6 +11,9 @@ from typing import Annotated
 import typer
 
 from . import commands
+from .unblocked import unblocked
+
+_RECORDING = ("run", "ward", "demo")
 
 
 def build(only: str | None = None) -> typer.Typer:
@@ -47,8 +51,14 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(20_000)  # starting up makes many objects and little garbage
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    command = arguments[0] if arguments else None
+    with unblocked() if command in _RECORDING else nullcontext():
+        _run(command, arguments)
+
+
+def _run(command: str | None, arguments: list[str]) -> None:
     try:
-        build(arguments[0] if arguments else None)(arguments, prog_name="pulsegraph")
+        build(command)(arguments, prog_name="pulsegraph")
     except Exception as error:
         from pulsegraph.engine import UserError, hide_passwords
 

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from pulsegraph.engine import Notice, RunContext, Source
 
 from .typed_markers import TypedMarkers
+from .unblocked import behind
 from .words import clock, notice_line, number, printable
 
 _LOG_EVERY_S = 60.0
@@ -48,8 +49,7 @@ async def show_progress(run: RunContext) -> AsyncIterator[None]:
 
 
 def _print_notice(notice: Notice) -> None:
-    with suppress(OSError):
-        print(printable(notice_line(notice)), file=sys.stderr, flush=True)
+    print(printable(notice_line(notice)), file=sys.stderr, flush=True)
 
 
 async def _log(run: RunContext) -> None:
@@ -78,7 +78,8 @@ async def _draw(run: RunContext, markers: TypedMarkers) -> None:
             if markers.text:
                 description = f"marker: {markers.text}_"
             progress.update(task, description=description, completed=run.time_s, total=max(lengths) or None)
-            progress.refresh()
+            if not behind():
+                progress.refresh()
             with suppress(TimeoutError):
                 async with asyncio.timeout(0.5 if run.live else 0.2):
                     await markers.changed.wait()

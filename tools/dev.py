@@ -70,15 +70,13 @@ def install_system_packages() -> None:
 
 
 def lint() -> None:
-    """Run ruff and mypy. mypy does not follow the package's folder mapping, so it gets a folder of links."""
+    """Run ruff and mypy. mypy does not follow the package's folder mapping, so it gets a copy in that shape."""
     python("ruff", "check", ".")
     python("ruff", "format", "--check", ".")
     package = ROOT / "build" / "mypy" / "pulsegraph"
-    package.mkdir(parents=True, exist_ok=True)
-    for place in (*FOLDERS, "package/__init__.py"):
-        link = package / Path(place).name
-        if not link.exists():
-            link.symlink_to(Path("..", "..", "..", place), target_is_directory=place in FOLDERS)
+    shutil.rmtree(package, ignore_errors=True)
+    for source, copy in {"package": package, **{folder: package / folder for folder in FOLDERS}}.items():
+        shutil.copytree(ROOT / source, copy, ignore=shutil.ignore_patterns("__pycache__"))
     # The benchmarks borrow the tests' rigs.
     places = os.pathsep.join([str(package.parent), "tests", "examples/pleth_variation"])
     python("mypy", "--package", "pulsegraph", "--package", "pleth_variation", MYPYPATH=places)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsegraph.engine import Floats, Marker, UserError
+from pulsegraph.engine import Floats, Marker, UserError, replacing
 from pulsegraph.nodes.formats.batch import Gap, Item, Samples
 from pulsegraph.nodes.formats.edf.writer import Annotation, EdfChannel, EdfWriter
 from pulsegraph.nodes.formats.recording.replay import Replay
@@ -60,16 +60,10 @@ class EdfExport:
             remarks += " simulated"
         writer = EdfWriter(channels, self._count, self._record_s, notes, start, remarks)
         records = map(np.concatenate, zip(*map(self._records, range(len(replay.streams))), strict=True))
-        partial = path.with_name(f".{path.name}.partial")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            file = partial.open("wb")
-            try:
-                with file:
-                    writer.write(file, records)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
+            with replacing(path) as partial, partial.open("wb") as file:
+                writer.write(file, records)
         except OSError as error:
             raise UserError(f"cannot write {path}: {error.strerror}.") from None
 

@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from pulsegraph.engine import Graph, Result, Runner, stop_on_signals
+from pulsegraph.nodes.losses import losses_of
 
 from .console import show_progress
 from .outcome import print_result
@@ -31,11 +32,13 @@ def launch(
     runner = graph.prepare(folder, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume)
     result = asyncio.run(_execute(runner))
     print_result(result, runner.context.nodes, graph.output)
-    errors = result.info["errors"]
+    run, errors = runner.context, result.info["errors"]
     if not errors:
-        return 0
-    # An error without a trace is a mistake in a file that showed only while it was read.
-    return 1 if runner.context.live or any(error["trace"] for error in errors) else 2
+        already_complete = not any(run.about(node).state != "new" for node in run.nodes)
+        return 1 if losses_of(result.info) and not already_complete else 0
+    # An error without a trace is a mistake in a file that showed only while it was read, unless it is one in writing.
+    readers = {node.name for node in run.nodes if not node.needs_folder}
+    return 1 if run.live or any(error["trace"] or error["node"] not in readers for error in errors) else 2
 
 
 async def _execute(runner: Runner) -> Result:

@@ -30,14 +30,16 @@ def parse_sets(sets: list[str] | None) -> dict[str, str | None]:
     for each in sets or ():
         name, equals, value = each.partition("=")
         if not equals:
-            raise typer.BadParameter(f"write {name!r} as NAME=VALUE.")
+            from pulsegraph.engine import plain
+
+            raise typer.BadParameter(f"write {plain(name)!r} as NAME=VALUE.")
         params[name.strip()] = None if value in ("", "null") else value
     return params
 
 
 def load_graph(graph: str, words: list[str] | None, sets: list[str] | None) -> "Graph":
     """A graph with its parameters from `[INPUT] [NAME=VALUE]...` and from `--set`, which must not disagree."""
-    from pulsegraph.engine import Graph, UserError
+    from pulsegraph.engine import Graph, UserError, plain
 
     params = parse_sets(sets)
     declared = Graph.describe(graph).params if words else {}
@@ -50,8 +52,8 @@ def load_graph(graph: str, words: list[str] | None, sets: list[str] | None) -> "
             word = f"input={word}"
         if len(inputs) > 1:
             raise UserError(
-                f"there are two inputs, {inputs[0]!r} and {inputs[1]!r}. Write a parameter as NAME=VALUE, in quotes "
-                "if it has spaces. `pulsegraph batch` takes many files."
+                f"there are two inputs, {plain(inputs[0])!r} and {plain(inputs[1])!r}. Write a parameter as "
+                "NAME=VALUE, in quotes if it has spaces. `pulsegraph batch` takes many files."
             )
         for name, value in parse_sets([word]).items():
             if params.setdefault(name, value) != value:

@@ -1,11 +1,11 @@
 """The short result at the end of a run."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 from pulsegraph.engine import Node, Result
 from pulsegraph.nodes.display.labels import clock
+from pulsegraph.nodes.losses import losses_of
 
 from .words import number, printable
 
@@ -18,17 +18,18 @@ def print_result(result: Result, nodes: Sequence[Node], output: str | None) -> N
     """A few lines: the graph's answer, how the run ended, and where the rest is."""
     info = result.info
     ending = {"done": "Done", "stopped": f"Stopped ({info['stop_reason']})", "failed": "FAILED"}[result.status]
+    if (losses := losses_of(info)) and result.status != "failed":
+        ending += " with a LOSS" if losses_of(info | {"moves": []}) else " in ANOTHER FOLDER"
     signal = "SIMULATED signal" if any(each.get("simulated") for each in info["sources"].values()) else "signal"
     gaps = "1 gap" if len(info["gaps"]) == 1 else f"{len(info['gaps'])} gaps"
     lines = [f"{ending}: {info['graph']['name']}, {clock(info['duration_s'])} of {signal}, {gaps}."]
     lines += [f"  {line}".translate(_PLAIN_SIGNS) for line in _answers(result.summary, nodes, output)]
-    lines += [f"  {name} lost {count} samples or rows" for name, count in info["losses"].items()]
+    lines += [f"  {loss}" for loss in losses]
     lines += [f"  {error['node']} failed: {error['message']}" for error in info["errors"]]
     if result.folder:
         files = sorted(path.name for path in result.folder.glob("[!.]*"))
         lines.append(f"Results are in {result.folder}: {', '.join(files)}")
-    with suppress(OSError):  # the terminal may be gone, and the results are safe
-        print(printable("\n".join(lines)), flush=True)
+    print(printable("\n".join(lines)), flush=True)
 
 
 def _answers(summary: Mapping[str, Any], nodes: Sequence[Node], output: str | None) -> list[str]:

@@ -63,8 +63,7 @@ class TypedMarkers:
 
 
 def _say(text: str) -> None:
-    with suppress(OSError):
-        print(text, file=sys.stderr, flush=True)
+    print(text, file=sys.stderr, flush=True)
 
 
 if sys.platform == "win32":
@@ -75,7 +74,9 @@ if sys.platform == "win32":
         def read() -> str:
             keys = ""
             while msvcrt.kbhit():
-                key = msvcrt.getwche() if echo else msvcrt.getwch()
+                key = msvcrt.getwch()
+                if echo and sys.stdout.isatty():  # getwche would wait for a console that is paused
+                    print(key, end="", flush=True)
                 # An arrow or a function key comes as two codes, of which the first is also the letter à.
                 if key == "\x00" or (key == "\xe0" and msvcrt.kbhit()):
                     msvcrt.getwch()
@@ -115,4 +116,5 @@ else:
         finally:
             if saved and ours():
                 with suppress(termios.error):
-                    termios.tcsetattr(terminal, termios.TCSAFLUSH, saved)
+                    termios.tcflush(terminal, termios.TCIFLUSH)
+                    termios.tcsetattr(terminal, termios.TCSANOW, saved)  # any other way waits for a paused terminal

@@ -114,6 +114,8 @@ class Reader:
 
     def __init__(self, path: Path, hints: Hints) -> None:
         self.path, self.hints = path, hints
+        self.files = [path]
+        """Every file that the data rest on, and any that would count if it were there. `batch` digests them."""
         self.streams: list[SignalSpec] = []
         self.blocks: list[Extent] = []
         self.length_s: float | None = None

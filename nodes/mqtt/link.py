@@ -10,17 +10,20 @@ import socket
 import threading
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
-from typing import Any
+from time import monotonic
+from typing import Any, NamedTuple
 
 import aiomqtt
 
 from pulsegraph.engine import Node
 
 from .address import PASSWORD, USERNAME, Address
+from .client import Client, OldBroker, Selector, TurnedAway
 
-IN_FLIGHT = 100
 BROKER_AWAY = "broker away"
-_RETRY_S = (0.1, 1.0)
+_FIRST_PAUSE_S = 0.1
+_MOST_PAUSE_S = 1.0, 5.0  # for a broker that is not there, and for one that is and drops the connection
+_STEADY_S = 5.0  # a connection that ends sooner has not mended anything
 _KEEPALIVE_S = 15
 _LAST_WAIT_S = 1.0
 
@@ -28,17 +31,30 @@ _LAST_WAIT_S = 1.0
 _SILENT = logging.Logger("pulsegraph.mqtt", logging.CRITICAL)
 
 
+class Way(NamedTuple):
+    """One way to log in. A broker that dislikes one may just hang up, so they are tried in turn."""
+
+    version_5: bool
+    brief: bool = False
+    """Whether the last will is kept small."""
+
+
 class Link:
     """Runs `_session` whenever there is a connection. The node has an alarm whenever there is none."""
 
+    _ways: tuple[Way, ...] = (Way(True), Way(False))
+
     def __init__(self, node: Node, address: Address) -> None:
-        self.connected = False
+        self.connected = self.turned_away = self._flapping = False
         self.failures = 0
+        self.way = self._ways[0]
         self._node, self._address = node, address
+        self._pause_s = _FIRST_PAUSE_S
         self._home = asyncio.get_running_loop()
-        self._loop = asyncio.SelectorEventLoop()
+        self._loop = asyncio.SelectorEventLoop(Selector())
         self._loop.set_exception_handler(_ignore_dead_sockets)
         self._task: asyncio.Task[None] | None = None
+        self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, name=f"pulsegraph {node.name}", daemon=True)
         self._thread.start()
         if address.shows_password:
@@ -46,12 +62,14 @@ class Link:
 
     def check(self) -> None:
         """Raise what broke the link, if anything other than the network did."""
+        if self._error:
+            raise self._error
         if self._task and self._task.done() and not self._task.cancelled():
             self._task.result()
 
     async def call(self, work: Coroutine[Any, Any, None]) -> None:
         """From the graph's loop: do work on the link's thread."""
-        await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._loop))
+        await self._on_thread(work)
         self.check()
 
     def call_now(self, work: Coroutine[Any, Any, None]) -> None:
@@ -60,25 +78,63 @@ class Link:
 
     async def close(self) -> None:
         """From the graph's loop: disconnect, and end the thread."""
-        await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(self._hang_up(), self._loop))
-        self._loop.call_soon_threadsafe(self._loop.stop)
+        await self._on_thread(self._hang_up())
+        if not self._error:
+            self._loop.call_soon_threadsafe(self._loop.stop)
         await asyncio.to_thread(self._thread.join, _LAST_WAIT_S)
 
-    async def _session(self, client: aiomqtt.Client) -> None:
+    def _options(self, way: Way) -> dict[str, Any]:
+        """Further options of aiomqtt's client."""
+        raise NotImplementedError
+
+    async def _session(self, client: Client) -> None:
         """Use one connection, until it raises MqttError. Returning ends the link."""
         raise NotImplementedError
 
-    def _connect(self, **options: Any) -> None:
-        """On the link's thread: begin to connect, with further options of aiomqtt's client."""
-        self._task = self._loop.create_task(self._stay_connected(options))
+    def _connect(self) -> None:
+        """On the link's thread: begin to connect."""
+        self._task = self._loop.create_task(self._stay_connected())
+
+    def _client(self, **options: Any) -> Client:
+        address, versions = self._address, aiomqtt.ProtocolVersion
+        return Client(
+            address.host,
+            address.port,
+            username=address.username,
+            password=address.password,
+            tls_context=address.tls,
+            protocol=versions.V5 if self.way.version_5 else versions.V311,
+            logger=_SILENT,
+            keepalive=_KEEPALIVE_S,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            **options,
+        )
 
     def _tell(self, method: Callable[..., object], *arguments: Any) -> None:
         """On the link's thread: have something called on the graph's loop."""
         with suppress(RuntimeError):  # that loop has closed
             self._home.call_soon_threadsafe(method, *arguments)
 
+    async def _on_thread(self, work: Coroutine[Any, Any, None]) -> None:
+        """Wait for some work, but not for a thread that has died."""
+        if self._error:
+            work.close()
+            return
+        done = asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._loop))
+        try:
+            while not (done.done() or self._error):
+                await asyncio.wait([done], timeout=_LAST_WAIT_S)
+        finally:
+            done.cancel()
+        if not done.cancelled():
+            done.result()
+
     def _run(self) -> None:
-        self._loop.run_forever()
+        try:
+            self._loop.run_forever()
+        except Exception as error:
+            self._error = error
+            return
         self._loop.run_until_complete(self._loop.shutdown_default_executor())
         for task in (left := asyncio.all_tasks(self._loop)):
             task.cancel()
@@ -91,48 +147,56 @@ class Link:
             self._task.cancel()
             await asyncio.wait([self._task], timeout=_LAST_WAIT_S)
 
-    async def _stay_connected(self, options: dict[str, Any]) -> None:
-        address, pause_s = self._address, _RETRY_S[0]
+    async def _stay_connected(self) -> None:
+        ways, proven = self._ways, None
         while True:
-            client = aiomqtt.Client(
-                address.host,
-                address.port,
-                username=address.username,
-                password=address.password,
-                tls_context=address.tls,
-                logger=_SILENT,
-                keepalive=_KEEPALIVE_S,
-                max_inflight_messages=IN_FLIGHT,
-                socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-                **options,
-            )
+            client = self._client(**self._options(self.way))
             try:
                 async with client:
-                    self.connected, pause_s = True, _RETRY_S[0]
-                    self._tell(self._node.alarm, BROKER_AWAY, None)
-                    await self._session(client)
-                    return
+                    # The ways before this one may have failed by chance, so it must come up twice.
+                    if self.way in (ways[0], proven):
+                        await self._use(client)
+                        return
+                    proven, self.way = self.way, ways[0]
+                    continue
             except* (aiomqtt.MqttError, OSError) as errors:
-                self.failures += 1
-                self._tell(self._node.alarm, BROKER_AWAY, self._explain(errors.exceptions[0]))
+                error = errors.exceptions[0]
+                self.turned_away = isinstance(error, TurnedAway)
+                if not client.reached:
+                    ways, self.way = self._ways, self._ways[0]
+                elif isinstance(error, OldBroker) and self.way.version_5:
+                    ways = tuple(way for way in self._ways if not way.version_5)
+                    self.way = ways[0]
+                elif not (self.connected or self.turned_away):
+                    self.way = ways[(ways.index(self.way) + 1) % len(ways)]
+                if not (isinstance(error, OldBroker) and self.way == ways[0] and not self.failures):
+                    self.failures += 1
+                    self._tell(self._node.alarm, BROKER_AWAY, self._explain(error))
             finally:
                 self.connected = False
-                drop_socket(client)  # aiomqtt leaves the socket open when the broker does not answer
-            await asyncio.sleep(pause_s)
-            pause_s = min(2 * pause_s, _RETRY_S[1])
+                client.drop()  # aiomqtt leaves the socket open when the broker does not answer
+            await asyncio.sleep(min(self._pause_s, _MOST_PAUSE_S[client.reached]))
+            self._pause_s = min(2 * self._pause_s, _MOST_PAUSE_S[client.reached])
+
+    async def _use(self, client: Client) -> None:
+        self.connected, self.turned_away, since_s = True, False, monotonic()
+        wait_s = _STEADY_S if self._flapping else 0.0
+        clearing = self._loop.call_later(wait_s, self._tell, self._node.alarm, BROKER_AWAY, None)
+        try:
+            await self._session(client)
+        finally:
+            clearing.cancel()
+            self._flapping = monotonic() - since_s < _STEADY_S
+            if not self._flapping:
+                self._pause_s = _FIRST_PAUSE_S
 
     def _explain(self, error: BaseException) -> str:
         if self.connected:
             return f"the connection to the broker {self._address} broke. Trying again."
         text = f"cannot connect to the broker {self._address}: {error}. Trying again."
-        if isinstance(error, aiomqtt.MqttCodeError):
-            return f"{text} The login is taken from {USERNAME} and {PASSWORD}."
+        if isinstance(error, TurnedAway):
+            return f"{text} The login is taken from {USERNAME} and {PASSWORD}, and must be allowed the run's topics."
         return f"{text} Name its authority with ?ca_file=PATH." if "CERTIFICATE_VERIFY_FAILED" in text else text
-
-
-def drop_socket(client: aiomqtt.Client) -> None:
-    """Close a client's socket without a goodbye. Neither aiomqtt nor paho has a public way."""
-    client._client._sock_close()  # noqa: SLF001
 
 
 def _ignore_dead_sockets(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

@@ -1,48 +1,59 @@
 """Sends a spool's messages in order, between an `online` and an `offline` status."""
 
 import asyncio
-import sqlite3
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
 import aiomqtt
 
-from .link import IN_FLIGHT, Link, drop_socket
+from .client import IN_FLIGHT, Client
+from .link import Link, Way
 from .messages import FORMAT_VERSION, encode
-from .spool import Spool
+from .spool import Message, Spool
+from .suspects import Suspects
 
 # A broker that has restarted may have forgotten its subscribers, so they get a moment to come back before the backlog.
 _GRACE_S = 2.5
 _LOOK_S = 0.02
+_FOLLOW_EVERY_S = 2.0
+_STATUS_TRIES = 2  # after which the status itself may be what the broker hangs up at
 
 
 class Publisher(Link):
     """Its coroutines run on the link's thread, through `call`."""
 
+    _ways = (Way(True), Way(True, brief=True), Way(False), Way(False, brief=True))
+
     spool: Spool | None = None
+    refused = 0
+    """How many messages the broker would not take."""
+    refusal = "", -math.inf
+    """The latest of them in words, and when that was."""
     _ending: str | None = None
+    _status_breaks = 0
+    _status_too_large = False
+    _follow_at = 0.0
 
     async def begin(
-        self, topic: str, facts: dict[str, Any], path: Path | None, most_bytes: float, resume: bool
+        self, topic: str, facts: dict[str, Any], place: Callable[[], Path] | None, most_bytes: float, resume: bool
     ) -> None:
         """Open the spool and start to connect. `topic` is that of the status, which includes `facts`."""
-        try:
-            self.spool = Spool(path, most_bytes, resume)
-        except sqlite3.Error as error:
-            self._tell(
-                self._node.warn, f"cannot use {path} ({error}): `seq` starts at 1, and nothing outlives the run."
-            )
-            self.spool = Spool(None, most_bytes, False)
-        self._topic, self._facts, self._wake = topic, facts, asyncio.Event()
-        will = aiomqtt.Will(topic, self._status("offline", reason="connection lost"), qos=1, retain=True)
-        # With the same identifier, a broker ends the old connection and sends its will before it accepts the new one.
-        self._connect(identifier=f"pg{self.spool.run_id}", will=will)
+        self.spool = Spool(place() if place else None, most_bytes, resume)
+        if self.spool.unusable:
+            self._tell(self._node.warn, f"{self.spool.unusable}: what waited in it is lost, and `seq` may start at 1.")
+        self._topic, self._facts, self._place = topic, facts, place
+        self._wake, self._suspects = asyncio.Event(), Suspects()
+        self._connect()
 
     async def add(self, messages: Sequence[tuple[str, bytes]], keep_below_bytes: float) -> None:
         """Queue messages. While the broker is there, or still being tried for the first time, wait for a backlog."""
         assert self.spool is not None and self._task
+        if monotonic() > self._follow_at:
+            self._follow_folder()
         for start in range(0, len(messages), IN_FLIGHT):
             self.spool.add(messages[start : start + IN_FLIGHT])
             self._wake.set()
@@ -65,42 +76,101 @@ class Publisher(Link):
     async def _hang_up(self) -> None:
         await super()._hang_up()
         if self.spool is not None:
+            self._follow_folder()
             self.spool.close()
 
-    async def _session(self, client: aiomqtt.Client) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            watch = tasks.create_task(_until_broken(client))
-            try:
-                await self._send(client)
-            except BaseException:
-                drop_socket(client)  # a polite goodbye would keep the broker from sending the will
-                raise
-            watch.cancel()
+    def _follow_folder(self) -> None:
+        self._follow_at = monotonic() + _FOLLOW_EVERY_S
+        if self._place and self.spool is not None:
+            with suppress(OSError):  # the tables raise the alarm for that
+                self.spool.follow(self._place())
 
-    async def _send(self, client: aiomqtt.Client) -> None:
+    def _options(self, way: Way) -> dict[str, Any]:
+        assert self.spool is not None
+        will = aiomqtt.Will(self._topic, self._status(way.brief, "offline", reason="connection lost"), 1, retain=True)
+        # With the same identifier, a broker ends the old connection and sends its will before it accepts the new one.
+        return {"identifier": f"pg{self.spool.run_id}", "will": will}
+
+    async def _session(self, client: Client) -> None:
+        if not self.way.version_5:
+            self._tell(self._node.warn, f"the broker {self._address} has no MQTT 5, so it may drop messages untold.")
+        self._on_their_way: Sequence[Message] = ()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                watch = tasks.create_task(_until_broken(client))
+                try:
+                    await self._send(client)
+                except BaseException:
+                    client.drop()  # a polite goodbye would keep the broker from sending the will
+                    raise
+                watch.cancel()
+        except* aiomqtt.MqttError:
+            if self._on_their_way:
+                self._suspects.broke(self._on_their_way)
+            raise
+
+    async def _send(self, client: Client) -> None:
         spool = self.spool
         assert spool is not None
-        await client.publish(self._topic, self._status("online"), qos=1, retain=True)
-        if self.failures:
+        await self._announce(client, "online")
+        if self._suspects.strikes:
+            await self._announce(client, "online")  # which shows that the broker does not hang up at just anything
+        elif self.failures:
             await asyncio.sleep(_GRACE_S)
         while len(spool) or not self._ending:
             if len(spool):
-                batch = spool.oldest(IN_FLIGHT)
-                await asyncio.gather(*(client.publish(each.topic, each.payload, qos=1) for each in batch))
+                batch = spool.oldest(client.most_in_flight)
+                batch = batch if self._suspects.may_go_together(batch[0]) else batch[:1]
+                await self._send_batch(client, batch)
                 spool.remove(batch)
             else:
                 self._wake.clear()
                 await self._wake.wait()
-        status = self._status("offline", reason=self._ending, last_seq=spool.seqs)
-        await client.publish(self._topic, status, qos=1, retain=True)
+        await self._announce(client, "offline", reason=self._ending, last_seq=spool.seqs)
 
-    def _status(self, state: str, **more: Any) -> bytes:
+    async def _send_batch(self, client: Client, batch: list[Message]) -> None:
+        barred = [each for each in batch if self._suspects.bars(each)]
+        self._on_their_way = sent = [each for each in batch if each not in barred]
+        verdicts = await asyncio.gather(*(client.send(each.topic, each.payload) for each in sent))
+        self._on_their_way = ()
+        self._suspects.cleared()
+        for message in barred:
+            self._refuse(message.topic, f"it hangs up at them, at {len(message.payload):,} bytes")
+        for message, why in zip(sent, verdicts, strict=True):
+            if why:
+                self._refuse(message.topic, why)
+            else:
+                self._suspects.taken(len(message.payload))
+
+    async def _announce(self, client: Client, state: str, **more: Any) -> None:
+        whole, brief = (self._status(each, state, **more) for each in (False, True))
+        too_large = self.way.brief or self._status_too_large or not client.fits(self._topic, whole)
+        if not too_large and self._status_breaks >= _STATUS_TRIES:
+            await client.send(self._topic, brief, retain=True)
+            self._status_too_large = True  # unless the whole one now passes too
+        self._status_breaks += 1
+        why = await client.send(self._topic, brief if too_large else whole, retain=True)
+        self._status_breaks, self._status_too_large = 0, self._status_too_large and too_large
+        if why:
+            self._refuse(self._topic, why)
+        elif too_large:
+            self._tell(
+                self._node.warn, f"the status is too large for the broker {self._address}, and lists no streams."
+            )
+        else:
+            self._suspects.taken(len(whole))
+
+    def _refuse(self, topic: str, why: str) -> None:
+        self.refused += 1
+        self.refusal = f"the broker {self._address} refuses messages on {topic} ({why}). They are LOST.", monotonic()
+
+    def _status(self, brief: bool, state: str, **more: Any) -> bytes:
         assert self.spool is not None
         head = {"format_version": FORMAT_VERSION, "state": state, **more}
-        return encode(head | {"run_id": self.spool.run_id, **self._facts})
+        return encode(head | {"run_id": self.spool.run_id, **self._facts} | ({"streams": {}} if brief else {}))
 
 
-async def _until_broken(client: aiomqtt.Client) -> None:
+async def _until_broken(client: Client) -> None:
     """Raise as soon as the connection breaks, even while there is nothing to send."""
     async for _ in client.messages:
         pass

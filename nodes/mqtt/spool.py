@@ -1,5 +1,6 @@
 """The messages that the broker has not yet acknowledged, and each topic's last `seq`, in an SQLite file."""
 
+import os
 import secrets
 import sqlite3
 from collections import deque
@@ -11,15 +12,22 @@ from typing import NamedTuple
 
 from pulsegraph.engine import UserError
 
+from .slip import Slip
+
 _VERSION = 1
 _MOST_MEMORY_BYTES = 8_000_000
-_SET_UP = f"""
-    PRAGMA auto_vacuum = FULL; PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
+_SETTINGS = """
+    PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
     PRAGMA wal_autocheckpoint = 250; PRAGMA journal_size_limit = 1000000; PRAGMA cache_size = -256;
+"""
+_TABLES = f"""
+    PRAGMA auto_vacuum = FULL; {_SETTINGS}
+    BEGIN;
     CREATE TABLE IF NOT EXISTS messages (number INTEGER PRIMARY KEY, topic TEXT, payload BLOB);
     CREATE TABLE IF NOT EXISTS topics (topic TEXT PRIMARY KEY, seq INTEGER);
     CREATE TABLE IF NOT EXISTS run (id TEXT PRIMARY KEY);
     PRAGMA user_version = {_VERSION};
+    COMMIT;
 """
 
 
@@ -34,8 +42,10 @@ class Message(NamedTuple):
 class Spool:
     """A queue of at most `most_bytes`, which drops its oldest messages. While the disk fails, it goes on in memory.
 
-    A message is stored before it is sent, so that a killed run never uses its `seq` twice.
+    A message is stored before it is sent, or at least its `seq` is, so that a killed run never uses one twice.
     """
+
+    _db: sqlite3.Connection
 
     def __init__(self, path: Path | None, most_bytes: float, resume: bool) -> None:
         self.size_bytes = self.dropped = 0
@@ -44,14 +54,51 @@ class Spool:
         self._most_bytes = most_bytes
         self._unsaved: deque[Message] = deque()
         self._changed: dict[str, int] = {}
-        self._db = sqlite3.connect(path or "")  # SQLite makes a temporary file for the empty name
+        self.unusable = ""
+        """Why the file that was there cannot be read."""
+        self._slip = Slip(path) if path else None
+        self._stat: os.stat_result | None = None
+        self._no_file = ""
+        """Why there is none yet."""
         try:
-            if self._db.execute("PRAGMA user_version").fetchone()[0] > _VERSION:
-                raise UserError(f"cannot resume: {path} was written by a newer pulsegraph.")
-            self._load(resume)
+            self._open(path, resume)
+        except sqlite3.Error as error:
+            if path and path.exists() and error.sqlite_errorname not in ("SQLITE_FULL", "SQLITE_IOERR_WRITE"):
+                self.unusable = f"cannot use {path} ({error})"
+            else:
+                self._no_file = str(error)
+            self._open(None, resume)
         except BaseException:
-            self._db.close()
+            if self._slip:
+                self._slip.close(keep=True)
             raise
+
+    @property
+    def in_memory(self) -> bool:
+        """Whether messages wait that the end of the process would lose."""
+        return bool(self._unsaved or (self._no_file and len(self)))
+
+    def follow(self, path: Path) -> None:
+        """Be in this file. It is written anew if it was deleted, or could not be made before."""
+        if self._slip:
+            self._slip.follow(path)
+        if self.unusable or (self._stat and path.exists() and os.path.samestat(path.stat(), self._stat)):
+            return
+        for ending in ("", "-wal", "-journal"):
+            path.with_name(path.name + ending).unlink(missing_ok=True)
+        try:
+            db = _connect(path)
+            try:
+                db.executescript(_TABLES)
+                self._db.backup(db)
+            except sqlite3.Error:
+                db.close()
+                raise
+        except sqlite3.Error as error:
+            self._no_file = str(error)
+        else:
+            self._db.close()
+            self._db, self._stat, self._no_file = db, path.stat(), ""
 
     def add(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """Append payloads, which are JSON objects, giving each its topic's next `seq`."""
@@ -95,13 +142,38 @@ class Spool:
         self._save()
         with suppress(sqlite3.Error):
             self._db.close()
+        if self._slip:
+            self._slip.close(keep=bool(self.trouble))
+
+    def _open(self, path: Path | None, resume: bool) -> None:
+        """Taking up a spool writes nothing, so that it works on a full disk."""
+        self._db = _connect(path)
+        try:
+            version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            if version > _VERSION:
+                raise UserError(f"cannot resume: {path} was written by a newer pulsegraph.")
+            self._db.executescript(_SETTINGS if version else _TABLES)
+            if version and not resume:
+                self._db.executescript("DELETE FROM messages; DELETE FROM topics;")
+            self._load(resume)
+        except BaseException:
+            self._db.close()
+            raise
+        self._stat = path.stat() if path else None
 
     def _load(self, resume: bool) -> None:
-        self._db.executescript(_SET_UP if resume else f"{_SET_UP} DELETE FROM messages; DELETE FROM topics;")
-        self.run_id: str = (self._db.execute("SELECT id FROM run").fetchone() or [secrets.token_hex(10)])[0]
-        with self._db:
-            self._db.execute("INSERT OR IGNORE INTO run VALUES (?)", [self.run_id])
+        slip = self._slip if resume else None
+        stored = self._db.execute("SELECT id FROM run").fetchone()
+        self.run_id: str = stored[0] if stored else (slip and slip.run_id) or secrets.token_hex(10)
+        if not stored:
+            with self._db:
+                self._db.execute("INSERT INTO run VALUES (?)", [self.run_id])
         self.seqs: dict[str, int] = dict(self._db.execute("SELECT * FROM topics"))
+        if slip and slip.run_id == self.run_id:
+            self._changed = {topic: seq for topic, seq in slip.seqs.items() if seq > self.seqs.get(topic, 0)}
+            self.seqs |= self._changed
+        if self._slip:
+            self._slip.write(self.run_id, self.seqs)
         query = "SELECT min(number), max(number), sum(length(payload)) FROM messages"
         first, last, size_bytes = self._db.execute(query).fetchone()
         self._done: int = (first or 1) - 1
@@ -123,6 +195,14 @@ class Spool:
         except sqlite3.Error as error:
             self.trouble = str(error)
         else:
-            self.trouble = ""
+            self.trouble = self._no_file
             self._unsaved.clear()
             self._changed.clear()
+        if self.trouble and self._slip:
+            self._slip.write(self.run_id, self.seqs)
+
+
+def _connect(path: Path | None) -> sqlite3.Connection:
+    db = sqlite3.connect(path or "")  # SQLite makes a temporary file for the empty name
+    db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return db

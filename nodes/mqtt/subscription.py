@@ -12,11 +12,14 @@ from time import monotonic
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from pulsegraph.engine import Node, UserError
 
 from .address import Address
-from .link import Link
+from .client import Client
+from .link import Link, Way
 from .messages import FORMAT_VERSION, Stamp, Status, topic_of
 
 Payload = TypeVar("Payload", bound=Stamp)
@@ -24,6 +27,8 @@ Payload = TypeVar("Payload", bound=Stamp)
 PUBLISHER_AWAY = "publisher away"
 _MOST_QUEUED = 20_000
 _TICK_S = 1.0
+_SESSION_S = 3600  # for how long a broker keeps messages for a consumer that is cut off, or was killed
+_GOODBYE_S = 1.0
 _STRAGGLERS_S = 3.0  # how long the messages that a last status announces are waited for
 
 
@@ -48,6 +53,10 @@ class Subscription(Link):
         self._queue: deque[tuple[str, bytes]] = deque(maxlen=_MOST_QUEUED)
         self._news = asyncio.Event()
         self._seqs: dict[str, int] = {}
+        self._has_session = False
+        key = f"{node.name} session"
+        self._identifier = node.run.kept(key) or f"pg{secrets.token_hex(10)}"  # a resumed run takes its session over
+        node.run.keep(key, self._identifier)
 
     async def open(self) -> Status:
         """Wait until the run is online."""
@@ -171,17 +180,30 @@ class Subscription(Link):
         run.keep(key, self.shift_s)
 
     async def _begin(self) -> None:
-        self._connect(identifier=f"pg{secrets.token_hex(10)}", clean_session=False)
+        self._connect()
 
-    async def _session(self, client: aiomqtt.Client) -> None:
+    def _options(self, way: Way) -> dict[str, Any]:
+        if not way.version_5:
+            return {"identifier": self._identifier, "clean_session": False}
+        properties = Properties(PacketTypes.CONNECT)
+        properties.SessionExpiryInterval = _SESSION_S
+        return {"identifier": self._identifier, "clean_start": False, "properties": properties}
+
+    async def _hang_up(self) -> None:
+        """A clean login under the same identifier is what ends a lasting session, in either version of MQTT."""
+        await super()._hang_up()
+        if self._has_session:
+            client = self._client(identifier=self._identifier)
+            with suppress(aiomqtt.MqttError, OSError):
+                async with asyncio.timeout(_GOODBYE_S), client:
+                    pass
+            client.drop()
+
+    async def _session(self, client: Client) -> None:
+        self._has_session = True
         granted = await client.subscribe([(each, 1) for each in self._filters])
         if any(getattr(code, "is_failure", False) for code in granted):
             raise UserError(f"the broker {self._address} does not let this user subscribe to {self._filters[0]}.")
-        try:
-            async for message in client.messages:
-                self._queue.append((message.topic.value, bytes(message.payload)))
-                self._tell(self._news.set)
-        except asyncio.CancelledError:
-            with suppress(aiomqtt.MqttError):  # or the broker would go on keeping messages for this session
-                await client.unsubscribe(self._filters)
-            raise
+        async for message in client.messages:
+            self._queue.append((message.topic.value, bytes(message.payload)))
+            self._tell(self._news.set)

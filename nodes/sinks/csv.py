@@ -35,9 +35,9 @@ class Csv(DiskSink, type="csv"):
 
     _file: GrowingFile | None = None
     _held_header, _held_bytes, _held_rows, _held_s = b"", 0, 0, -math.inf
+    _gone_rows = 0
 
     def setup(self) -> None:
-        super().setup()
         if len(self.stream.events) + len(self.stream.signals) != 1:
             raise SettingError("in", "a table holds one stream. Use a csv node for each.")
         if self.stream.events:
@@ -58,14 +58,18 @@ class Csv(DiskSink, type="csv"):
         except UserError as error:
             raise SettingError("file", str(error)) from None
         if self.run.resumed_s is None:
-            self._held_bytes, self._held_s = 0, -math.inf
+            self._held_bytes, self._held_rows, self._held_s = 0, 0, -math.inf
         elif self._held_bytes and self._held_header != self._header:
             raise SettingError("columns", f"cannot resume: {self._path} has other columns than this run writes.")
         elif self.stream.events and "time_s" in self._columns:
             self.run.offer_earlier(self.stream.events[0], self._held, whole=not self.columns)
 
     def start(self) -> None:
+        super().start()
         try:
+            self._path = self.run.path_of(self._file_name)
+            if not self._path.exists():  # it may have gone while the run waited for its device
+                self._held_bytes = self._held_rows = 0
             if self._held_bytes and (torn := self._path.stat().st_size - self._held_bytes):
                 self.warn(f"{self._path.name} ended in a torn row: {torn} bytes were cut off.")
             self._file = GrowingFile(self._path, self._held_bytes, durable=self.run.live)
@@ -78,8 +82,22 @@ class Csv(DiskSink, type="csv"):
             with suppress(OSError):  # it goes out with the first rows, or raises the alarm then
                 self._drain()
 
+    def resume(self) -> None:
+        if (missing := self._before.get("rows", 0) + self._before.get("unwritten", 0) - self._held_rows) > 0:
+            self.lost += missing
+            self.warn(f"{self._path.name} lacks {missing} rows from before the outage.")
+
     def details(self) -> dict[str, Any]:
-        return {"table": self._path.name, "stream": [*self.stream.events, *self.stream.signals][0].name}
+        return {
+            "table": self._path.name,
+            "stream": [*self.stream.events, *self.stream.signals][0].name,
+            "rows": self._rows,
+            "unwritten": self._unwritten,
+        }
+
+    @property
+    def _rows(self) -> int:
+        return self._held_rows + self._stored_rows - self._gone_rows
 
     @property
     def _file_name(self) -> str:
@@ -129,7 +147,23 @@ class Csv(DiskSink, type="csv"):
             self.lost += len(rows)
             self.warn(f"there is no more room in memory either: {self._path.name} lacks rows until the disk has room.")
 
-    def _store(self, piece: Piece) -> None:
+    def _is_in(self, folder: Path) -> bool:
+        return self._file is not None and self._file.is_at(folder / self._file_name)
+
+    def _restore(self, folder: Path) -> str:
+        path = folder / self._file_name
+        if self._file and self._file.restore(path):
+            return f"{path.name} was removed or replaced, and has been written again."
+        self._file = None
+        self.lost += self._rows
+        self._gone_rows += self._rows
+        self._file = GrowingFile(path, 0, durable=self.run.live)
+        if not self._waiting or self._waiting[0].data != self._header:
+            self._waiting.appendleft(Piece(self._header, 0, -math.inf))
+            self._stored_bytes -= len(self._header)
+        return f"{path.name} was cut short, and begins anew."
+
+    def _store(self, piece: Piece, folder: Path) -> None:
         assert self._file
         self._file.append(piece.data)
 

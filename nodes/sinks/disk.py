@@ -1,14 +1,24 @@
-"""What the sinks that write to the run's folder do about a full disk."""
+"""What the sinks that write to the run's folder do about a disk that is full or slow, and about files that go."""
 
-import errno
+import asyncio
+import math
+import shutil
+import time
 from collections import deque
-from typing import ClassVar, NamedTuple
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
 
-from pulsegraph.engine import Sink
+from pulsegraph.engine import NO_ROOM, Notice, Sink
 
-DISK_FULL = "disk full"
-CANNOT_WRITE = "cannot write"
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+from ..losses import DISK_FULL
+from .room import Room
+
+CANNOT_WRITE, DISK_SLOW, DISK_FILLING = "cannot write", "disk slow", "disk filling"
+
+_PATIENCE_S = 2.0  # after which the inputs are read again, though a write is still under way
+_SLOW_S = 10.0
+_ROOM_EVERY_S = 10.0
+_SETTLE_S = 0.2  # a file that is gone may be the first of a folder that is being deleted
 
 
 class Piece(NamedTuple):
@@ -18,6 +28,8 @@ class Piece(NamedTuple):
     rows: int
     until_s: float
     """How far the timeline had come with them."""
+    last_s: tuple[float, ...] = ()
+    """For a recorder: the same for each signal."""
 
 
 class DiskSink(Sink):
@@ -25,33 +37,68 @@ class DiskSink(Sink):
 
     needs_folder = True
     most_waiting_bytes: ClassVar[int]
+    bytes_per_s = 0.0
+    """What it is known to write."""
 
-    def setup(self) -> None:
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
         self._waiting: deque[Piece] = deque()
-        self._waiting_bytes = 0
+        # Each of these is changed by one thread alone.
+        self._queued_bytes = self._stored_bytes = self._queued_rows = self._stored_rows = 0
         self._trouble = ""
+        self._writing: asyncio.Task[None] | None = None
+        self._began_s = self._room_at = 0.0
+        self._room: Room | None = None
+        self._folder: Path | None = None
+
+    def start(self) -> None:
+        self._moves = len(self.run.moves)
+        self.run.on_notice.append(self._follow_folder)
+        if self._paced and self is max(self._disk_sinks(), key=lambda sink: sink.bytes_per_s):
+            self._room = Room()
+
+    @property
+    def holds_data(self) -> bool:
+        return bool(self._trouble and self._waiting)
 
     async def process(self) -> None:
-        if self._waiting and self._waiting_bytes >= self.most_waiting_bytes:
-            await self._flush()
-        self._take(self._waiting_bytes < self.most_waiting_bytes)
-        await self._flush()
+        patience_s = _PATIENCE_S if self._paced else None
+        if not self._has_room:
+            await self._flush(patience_s)
+        if not (self._has_room or self._paced):
+            raise OSError(f"{self._trouble}. Make room, and repeat the command with --resume.")
+        self._take(self._has_room)
+        await self._flush(patience_s)
 
     async def shutdown(self) -> None:
+        if self._follow_folder not in self.run.on_notice:
+            return
+        self.run.on_notice.remove(self._follow_folder)
         try:
-            await self._flush()
+            await self._flush(None)
         finally:
             await self.in_thread(self._close_files)
         if self._waiting:
-            rows = sum(piece.rows for piece in self._waiting)
+            rows, self._queued_rows = self._unwritten, self._stored_rows
             self.lost += rows
-            raise OSError(f"{self._trouble}, and the run ended with {rows} samples or rows still to be written.")
+            pieces = list(self._waiting)
+            self._waiting.clear()
+            fate = await self.in_thread(self._abandon, pieces)
+            raise OSError(f"{self._trouble}, and the run ended with {rows} samples or rows still to be written.{fate}")
 
     def _take(self, room: bool) -> None:
         """Read the inputs, and `_queue` what they hold. Without `room`, count it as lost."""
         raise NotImplementedError
 
-    def _store(self, piece: Piece) -> None:
+    def _is_in(self, folder: Path) -> bool:
+        """On the node's thread: whether its open file is whole, in this folder."""
+        raise NotImplementedError
+
+    def _restore(self, folder: Path) -> str:
+        """On the node's thread: have its file in this folder again. Returns what to tell the user."""
+        raise NotImplementedError
+
+    def _store(self, piece: Piece, folder: Path) -> None:
         """On the node's thread: write one piece, or raise OSError and leave no trace of it."""
         raise NotImplementedError
 
@@ -59,25 +106,105 @@ class DiskSink(Sink):
         """On the node's thread, even if `start` failed."""
         raise NotImplementedError
 
+    def _abandon(self, pieces: list[Piece]) -> str:
+        """On the node's thread: the run ends without having written these. Returns what to tell the user."""
+        return ""
+
+    def _needed_s(self) -> float:
+        """For how much longer the folder will grow."""
+        return (self.run.duration_s or math.inf) - self.run.time_s
+
     def _queue(self, piece: Piece) -> None:
         self._waiting.append(piece)
-        self._waiting_bytes += len(piece.data)
+        self._queued_bytes += len(piece.data)
+        self._queued_rows += piece.rows
 
-    async def _flush(self) -> None:
-        if not self._waiting:
-            return
+    @property
+    def _paced(self) -> bool:
+        return self.run.live or self.run.realtime
+
+    @property
+    def _has_room(self) -> bool:
+        return self._queued_bytes - self._stored_bytes < self.most_waiting_bytes
+
+    @property
+    def _unwritten(self) -> int:
+        """How many samples or rows wait because of a trouble."""
+        return self._queued_rows - self._stored_rows if self._trouble else 0
+
+    @property
+    def _before(self) -> dict[str, Any]:
+        """Its `details` as they were before an outage."""
+        return dict(self.run.before.get("details", {}).get(self.name, {}))
+
+    def _disk_sinks(self) -> list["DiskSink"]:
+        return [node for node in self.run.nodes if isinstance(node, DiskSink)]
+
+    def _follow_folder(self, _: Notice) -> None:
+        """A table that seldom grows must not wait for its next row."""
+        if self._moves < len(self.run.moves):
+            self._moves = len(self.run.moves)
+            self._writing = asyncio.create_task(self._write())
+
+    async def _flush(self, patience_s: float | None) -> None:
+        if await self._settled(patience_s) and (self._waiting or patience_s is None):
+            self._writing, self._began_s = asyncio.create_task(self._write()), time.monotonic()
+            await self._settled(patience_s)
+
+    async def _settled(self, patience_s: float | None) -> bool:
+        """Wait for the write that is under way, and tell whether it has ended."""
+        if writing := self._writing:
+            if not writing.done():
+                await asyncio.wait([writing], timeout=patience_s)
+            if not writing.done():
+                if time.monotonic() - self._began_s > _SLOW_S:
+                    self._complain(DISK_SLOW, "the disk does not answer")
+                return False
+            if self._writing is writing:
+                self._writing = None
+            if not writing.cancelled():
+                writing.result()
+        return True
+
+    async def _write(self) -> None:
         try:
-            await self.in_thread(self._drain)
+            news, free_bytes = await self.in_thread(self._drain)
         except OSError as error:
-            kind = DISK_FULL if error.errno in _NO_ROOM else CANNOT_WRITE
-            self._trouble = "the disk is full" if kind == DISK_FULL else f"writing fails ({error.strerror})"
-            fate = "waits in memory" if self._waiting_bytes < self.most_waiting_bytes else "is being LOST"
-            self.alarm(kind, f"{self._trouble}: the data of {self.name} {fate}. Writing goes on as soon as it can.")
-        else:
-            self.alarm(DISK_FULL, None)
-            self.alarm(CANNOT_WRITE, None)
+            if error.errno in NO_ROOM:
+                self._complain(DISK_FULL, "the disk is full")
+            else:
+                self._complain(CANNOT_WRITE, f"writing fails ({error.strerror})")
+            return
+        if self._trouble:
+            self._trouble = ""
+            for kind in (DISK_FULL, CANNOT_WRITE, DISK_SLOW):
+                self.alarm(kind, None)
+        if news:
+            self.warn(news)
+        if self._room and free_bytes is not None:
+            rate = sum(sink.bytes_per_s for sink in self._disk_sinks()) * (1 + self.run.neighbours)
+            self.alarm(DISK_FILLING, self._room.warning(time.monotonic(), free_bytes, rate, self._needed_s()))
 
-    def _drain(self) -> None:
+    def _complain(self, kind: str, trouble: str) -> None:
+        self._trouble = trouble
+        fate = "waits in memory" if self._has_room else "is being LOST"
+        self.alarm(kind, f"{trouble}: the data of {self.name} {fate}. Writing goes on as soon as it can.")
+
+    def _drain(self) -> tuple[str, int | None]:
+        """Returns what to tell the user, and now and then the disk's free space."""
+        folder, news = self.run.path_of(""), ""
+        if not self._is_in(folder):
+            time.sleep(_SETTLE_S)
+            folder = self.run.path_of("")
+            if not self._is_in(folder):
+                news = self._restore(folder)
+        news, self._folder = news if folder == (self._folder or folder) else "", folder
         while self._waiting:
-            self._store(self._waiting[0])
-            self._waiting_bytes -= len(self._waiting.popleft().data)
+            self._store(self._waiting[0], folder)
+            piece = self._waiting.popleft()
+            self._stored_bytes += len(piece.data)
+            self._stored_rows += piece.rows
+        if self._room is None or time.monotonic() < self._room_at:
+            return news, None
+        self._room_at = time.monotonic() + _ROOM_EVERY_S
+        return news, shutil.disk_usage(folder).free

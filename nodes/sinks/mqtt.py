@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import islice
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from ..mqtt.publisher import Publisher
 _FILE_BACKLOG_BYTES = 1e6  # how far a file may be read ahead of a broker that is there
 _WAIT_AFTER_STOP_S = 2.0
 _AT_ONCE = 500
+_REFUSAL_STANDS_S = 60.0
 _LONGEST_TOPIC_BYTES = 65_535
 
 
@@ -37,6 +40,7 @@ class Mqtt(Sink, type="mqtt"):
 
     _publisher: Publisher | None = None
     _paced_utc: datetime | None = None
+    _left_in_spool = 0
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -64,8 +68,8 @@ class Mqtt(Sink, type="mqtt"):
         for events in self._rows:
             if taken := events.spec.columns.keys() & ENVELOPE:
                 raise SettingError("in", f"{events.name} has a column {taken.pop()!r}, a name that payloads use.")
-        path = self.run.claim(self.name.replace("/", "-") + ".spool")
-        self._path = path if self.run.folder else None
+        file = self.run.claim(self.name.replace("/", "-") + ".spool").name
+        self._place = partial(self.run.path_of, file) if self.run.folder else None
 
     def start(self) -> None:
         described = {
@@ -75,7 +79,13 @@ class Mqtt(Sink, type="mqtt"):
         facts = {"simulated": simulated, "streams": described}
         resume = self.run.resumed_s is not None
         self._publisher = publisher = Publisher(self, self._address)
-        publisher.call_now(publisher.begin(topic_of(self._name), facts, self._path, self._spool_bytes, resume))
+        publisher.call_now(publisher.begin(topic_of(self._name), facts, self._place, self._spool_bytes, resume))
+        self._left_in_spool = self.run.before.get("details", {}).get(self.name, {}).get("left_in_spool", 0)
+
+    @property
+    def holds_data(self) -> bool:
+        publisher = self._publisher
+        return bool(publisher and not publisher.connected and publisher.spool is not None and publisher.spool.in_memory)
 
     async def process(self) -> None:
         assert self._publisher
@@ -102,12 +112,22 @@ class Mqtt(Sink, type="mqtt"):
         self._take_stock()
         if unsent := self.details().get("unsent"):
             self.warn(f"{unsent} messages never reached the broker {self._address}.")
-            self.lost += 0 if stopped else unsent  # a stopped run sends them if it is resumed
+            if publisher.turned_away or self.holds_data:
+                self.lost += unsent
+            elif not stopped:  # a stopped run sends them if it is resumed
+                self.lost += unsent
+                self._left_in_spool += unsent
 
     def details(self) -> dict[str, Any]:
         if not self._publisher or (spool := self._publisher.spool) is None:
             return {}
-        return {"last_seq": dict(spool.seqs), "unsent": len(spool), "dropped": spool.dropped}
+        return {
+            "last_seq": dict(spool.seqs),
+            "unsent": len(spool),
+            "dropped": spool.dropped,
+            "refused": self._publisher.refused,
+            "left_in_spool": self._left_in_spool,
+        }
 
     def has_work(self) -> bool:
         """Waking up is most of the cost, so do it only when there is something to publish."""
@@ -136,7 +156,9 @@ class Mqtt(Sink, type="mqtt"):
     def _take_stock(self) -> None:
         if not self._publisher or (spool := self._publisher.spool) is None:
             return
-        self.lost = spool.dropped
+        self.lost = spool.dropped + self._publisher.refused
+        refusal, at_s = self._publisher.refusal
+        self.alarm("broker refuses", refusal if monotonic() - at_s < _REFUSAL_STANDS_S else None)
         self.status = (
             "" if self._publisher.connected or not len(spool) else f"{len(spool)} messages wait for the broker"
         )

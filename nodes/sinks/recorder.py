@@ -3,19 +3,40 @@
 import json
 import math
 import os
+import shutil
+from contextlib import closing, suppress
+from itertools import chain
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
-from pulsegraph.engine import ManyIn, Marker, SettingError, Signal, SignalReader, Source, UserError, setting
+from pulsegraph.engine import (
+    ManyIn,
+    Marker,
+    SettingError,
+    Signal,
+    SignalReader,
+    Source,
+    UserError,
+    setting,
+    stand_ins,
+)
 
+from ..formats.batch import Gap, Samples
 from ..formats.recording.layout import FOLDER, Layout, numbered_files
+from ..formats.recording.missing import Missing, missing_stretches
 from ..formats.recording.replay import Replay, Tail
-from ..formats.recording.writer import RecordingWriter
+from ..formats.recording.writer import FILE_S, RecordingWriter
 from ..formats.xdf.chunks import encode_numbers, encode_texts
-from .disk import DISK_FULL, DiskSink, Piece
+from ..losses import DISK_FULL, REMOVED
+from .disk import DiskSink, Piece
+from .recorded_gaps import OUTAGE, Entry, LastStretch, with_removed
 
 _PROGRESS_EVERY_S = 5.0
 _ASK_ZERO_EVERY_S = 600.0
+_COUNT_FILES_EVERY_S = 10.0
+_REREAD_S = 60.0  # of the recording before an outage, for the gaps that run.json had not yet been told of
+_TOO_SLOW = "recorder too slow"
 
 
 class Recorder(DiskSink, type="recorder"):
@@ -35,47 +56,92 @@ class Recorder(DiskSink, type="recorder"):
     _writer: RecordingWriter | None = None
 
     def setup(self) -> None:
-        super().setup()
         for events in self.streams.events:
             if events.spec.row._fields != Marker._fields:
                 raise SettingError("in", f"{events.name!r} is neither a signal nor markers. Use a csv node for it.")
         if not self.streams.signals:
             raise SettingError("in", "there is no signal to record. Add one, such as `source.raw`.")
-        self._path = self.run.claim(FOLDER)
+        self.run.claim(FOLDER)
+        self.bytes_per_s = sum(each.spec.rate_hz * (9 + 8 * len(each.spec.channels)) for each in self.streams.signals)
         self._layout = Layout(tuple(signal.spec for signal in self.streams.signals))
         self._last_s = [self._tail.last_s.get(index, -math.inf) for index in range(len(self.streams.signals))]
         self._told_s = [self._tail.until_s] * len(self.streams.signals)
         self._seen_s = [-math.inf] * len(self.streams.signals)
         self._markers_held = list(self._tail.markers)
-        self._dropping: set[int] = set()
         self._until_s = self._ask_zero_s = -math.inf
+        self._stored_s = tuple(self._last_s)
+        self._overrun = [0] * len(self.streams.signals)
+        self._holes: list[Entry] = []
+        """What the analysis had, and the recording has not."""
+        self._dropping: dict[int, Entry] = {}
+        self._stretches: list[LastStretch] = []
+        self._missing: list[Missing] = []
+        self._files: object = None
+        self._count_at = 0.0
 
     def start(self) -> None:
+        super().start()
         simulated = any(node.details().get("simulated") for node in self.run.nodes if isinstance(node, Source))
         self._layout = self._layout._replace(simulated=simulated)
         try:
-            self._path.mkdir(exist_ok=True)
-            if self._tail.torn:
-                path, size = self._tail.torn
+            folder = self.run.path_of("")
+            (folder / FOLDER).mkdir(exist_ok=True)
+            if self._tail.torn and (path := folder / FOLDER / self._tail.torn[0].name).exists():
+                size = self._tail.torn[1]
                 self.warn(f"{path.name} ended in a torn chunk: {path.stat().st_size - size} bytes were cut off.")
                 os.truncate(path, size)
             keep_s = self.keep_h and self.keep_h * 3600
-            self._writer = RecordingWriter(self._path.parent, self._layout, self._tail.until_s, keep_s)
+            self._writer = RecordingWriter(folder, self._layout, self._tail.until_s, keep_s)
         except OSError as error:
-            raise UserError(f"cannot record to {self._path}: {error.strerror}.") from None
+            raise UserError(f"cannot record to {self.run.folder}: {error.strerror}.") from None
 
     def resume(self) -> None:
+        assert self._writer
         if self._tail.last_s:
-            gaps = b"".join(self._gap(index, "outage") for index in range(len(self._last_s)))
+            gaps = b"".join(self._gap(index, OUTAGE) for index in range(len(self._last_s)))
             self._queue(Piece(gaps, 0, self.run.resumed_s or 0.0))
+        if not (before := self._before):
+            return
+        folder = self._writer.folder
+        self._writer.expect(before.get("first_file", self._writer.first), before["files"])
+        self._count_files(folder)
+        self._stretches = [LastStretch(spec) for spec in self._layout.signals]
+        with suppress(UserError):
+            since_s = min(self._tail.until_s, self.run.before["duration_s"]) - _REREAD_S
+            for item in chain.from_iterable(Replay(folder).batches(lambda _: None, since_s)):
+                if isinstance(item, Samples | Gap):
+                    self._stretches[item.stream].add(item)
+        short_s = (before.get("until_s") or 0.0) - max(self._tail.until_s, 0.0)
+        if short_s > 0 and before.get("unwritten"):
+            self.lost += before["unwritten"]
+        elif short_s > 0 and not self._missing:
+            self.lost += math.ceil(short_s * sum(spec.rate_hz for spec in self._layout.signals))
+        if self.lost:
+            self.warn(f"the last {short_s:.1f} s before the outage never reached the disk, and are lost.")
 
     def finish(self) -> None:
         if self._until_s > -math.inf and self.run.time_s > max(self._last_s):
             self._queue(Piece(self._progress(0, self.run.time_s), 0, self.run.time_s))
 
     def details(self) -> dict[str, Any]:
-        writer = self._writer
-        return {"files": writer.number, "files_removed": writer.removed} if writer else {}
+        if not (writer := self._writer):
+            return {}
+        return {
+            "files": writer.number,
+            "files_removed": writer.removed,
+            "first_file": writer.first,
+            "until_s": self._until_s if self._unwritten else writer.until_s,
+            "unwritten": self._unwritten,
+        }
+
+    def amend(self, info: dict[str, Any]) -> None:
+        if self._writer:
+            gaps = info["gaps"]
+            for stretch in self._stretches:
+                gaps = stretch.amended(gaps, self.run.interrupted_s or 0.0, max(self._tail.until_s, 0.0))
+            removed = [self._entry(stream, REMOVED, start_s, end_s) for stream, start_s, end_s in self._missing]
+            if self._holes or removed or self._stretches:
+                info["gaps"] = with_removed(gaps + [dict(hole) for hole in self._holes], removed)
 
     def look_back(self, folder: Path) -> float:
         if numbered_files(folder):
@@ -97,10 +163,13 @@ class Recorder(DiskSink, type="recorder"):
                 self._ask_zero_s = max(self._until_s, 0.0) + _ASK_ZERO_EVERY_S
                 self._layout = self._layout._replace(lsl_zero_s=self._lsl_zero_s())
             self._until_s = max(self._until_s, *self._last_s, *self._told_s, *(row[0] for row in markers))
-            self._queue(Piece(b"".join(chunks), count, self._until_s))
+            self._queue(Piece(b"".join(chunks), count, self._until_s, tuple(self._last_s)))
 
     def _take_signal(self, index: int, signal: SignalReader, chunks: list[bytes], room: bool) -> int:
         count, held_s = 0, self._tail.last_s.get(index, -math.inf)
+        if signal.lost > self._overrun[index]:
+            self._overrun[index] = signal.lost
+            self._drop(index, _TOO_SLOW, chunks)
         for times, values, _, gap in signal.read():
             if self._seen_s[index] < held_s:  # a file that is read again begins with what the recording holds
                 self._seen_s[index] = times.item(-1) if len(times) else self._seen_s[index]
@@ -115,19 +184,35 @@ class Recorder(DiskSink, type="recorder"):
                     chunks.append(encode_numbers(index + 1, times[rows], values[rows]))
                 count += len(times)
                 self._last_s[index] = times.item(-1)
-                self._dropping.discard(index)
+                if hole := self._dropping.pop(index, None):
+                    hole["end_s"] = times.item(0)
             elif len(times):
                 self.lost += len(times)
-                gap = DISK_FULL
+                self._drop(index, DISK_FULL, chunks)
                 self.warn("there is no more room in memory either: the recording has a gap until the disk has room.")
             if gap not in (None, Signal.ENDED) and index not in self._dropping:
                 chunks.append(self._gap(index, str(gap)))
-                if not room:
-                    self._dropping.add(index)
         if room and max(self._last_s[index], self._told_s[index]) + _PROGRESS_EVERY_S < signal.watermark < math.inf:
             self._told_s[index] = signal.watermark
             chunks.append(self._progress(index + 1, signal.watermark))
         return count
+
+    def _drop(self, index: int, reason: str, chunks: list[bytes]) -> None:
+        if index not in self._dropping:
+            self._dropping[index] = self._entry(index, reason, self._last_s[index], None)
+            self._holes.append(self._dropping[index])
+            chunks.append(self._gap(index, reason))
+
+    def _entry(self, index: int, reason: str, start_s: float, end_s: float | None) -> Entry:
+        """A gap for run.json. One that nothing of this part precedes begins with the part."""
+        signal = self.streams.signals[index]
+        return {
+            "source": self.run.origin(signal).name,
+            "start_s": start_s if reason == REMOVED else max(start_s, self.run.resumed_s or 0.0),
+            "end_s": end_s,
+            "reason": reason,
+            "channels": list(signal.spec.channels),
+        }
 
     def _is_held(self, marker: Marker) -> bool:
         """Whether a resumed run has recorded this marker before."""
@@ -147,12 +232,65 @@ class Recorder(DiskSink, type="recorder"):
         zeros = (node.details().get("lsl_zero_s") for node in self.run.nodes if isinstance(node, Source))
         return next((each for each in zeros if each is not None), None)
 
-    def _store(self, piece: Piece) -> None:
+    def _needed_s(self) -> float:
+        kept_s = math.inf if self.keep_h is None else max(3600 * self.keep_h - self.run.time_s, 0.0) + FILE_S
+        return min(super()._needed_s(), kept_s)
+
+    def _is_in(self, folder: Path) -> bool:
+        assert self._writer
+        if not self._writer.is_in(folder):
+            return False
+        if folder != self._writer.folder or monotonic() > self._count_at:
+            self._count_files(folder)
+        return True
+
+    def _restore(self, folder: Path) -> str:
+        assert self._writer
+        whole = self._writer.restore(folder)
+        self._count_files(folder)
+        return "the recording's open file was " + ("removed, and has been written again." if whole else "cut short.")
+
+    def _count_files(self, folder: Path) -> None:
+        writer = self._writer
+        assert writer
+        writer.folder, self._count_at = folder, monotonic() + _COUNT_FILES_EVERY_S
+        files = list(numbered_files(folder))
+        if files != self._files or any(each.end_s is None for each in self._missing):
+            self._missing = missing_stretches(folder, writer.first, writer.number, len(self._last_s))
+            self._files = files
+
+    def _store(self, piece: Piece, folder: Path) -> None:
         assert self._writer
         self._writer.layout = self._layout._replace(start_utc=self.run.timeline.start_utc)
         self._writer.remove_old(self._until_s)
         self._writer.write(piece.data, piece.until_s)
+        self._stored_s = piece.last_s or self._stored_s
+        if piece.rows and any(each.end_s is None for each in self._missing):
+            self._count_at = min(self._count_at, monotonic() + 1)
 
     def _close_files(self) -> None:
         if self._writer:
+            with suppress(OSError):
+                self._count_files(self.run.path_of(""))
             self._writer.close()
+
+    def _abandon(self, pieces: list[Piece]) -> str:
+        """Another disk may have room."""
+        assert self._writer
+        for index, stored_s in enumerate(self._stored_s):
+            if stored_s < self._last_s[index]:
+                hole = self._entry(index, DISK_FULL, stored_s, None)
+                earlier = (
+                    each for each in self._holes if each["channels"] != hole["channels"] or each["start_s"] < stored_s
+                )
+                self._holes = [*earlier, hole]
+        for folder in stand_ins(self._writer.folder):
+            try:
+                with closing(RecordingWriter(folder, self._writer.layout, -math.inf, None)) as writer:
+                    for piece in pieces:
+                        writer.write(piece.data, piece.until_s)
+            except OSError:
+                shutil.rmtree(folder, ignore_errors=True)
+            else:
+                return f" They are in {folder / FOLDER}."
+        return ""

@@ -1,5 +1,6 @@
 """A recording in a file as an input."""
 
+import os
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing
 from datetime import UTC
@@ -10,6 +11,7 @@ from ..formats.batch import Batch, Samples, Wanted
 from ..formats.detect import open_reader
 from ..formats.reader import Hints, Reader
 from .feed import BlockingFeed
+from .file_stamps import stamps_of
 
 
 class FileFeed(BlockingFeed):
@@ -21,13 +23,25 @@ class FileFeed(BlockingFeed):
     async def open(self) -> None:
         node = self.node
         hints = Hints(node.rate_hz, node.time_column, node.time_unit, node.block, max(node.from_s, 0.0))
-        self.reader = reader = await node.in_thread(open_reader, Path(str(node.from_)), hints)
+        self.reader = reader = await node.in_thread(self._open, Path(str(node.from_)), hints)
         self.streams, self.length_s = reader.streams, reader.length_s
         if reader.estimated and (node.start_s or 0.0) >= (self.length_s or 0.0):
             self.length_s = None
         if reader.start and reader.start.tzinfo:
             node.run.timeline.start_utc = reader.start.astimezone(UTC)
         self._warn()
+
+    def _open(self, path: Path, hints: Hints) -> Reader:
+        """A file is stamped before it is read, where its name is known by then."""
+        early = stamps_of([path]) if os.path.isfile(path) else []  # noqa: PTH113
+        reader = open_reader(path, hints)
+        self._stamps = list({each["path"]: each for each in stamps_of(reader.files) + early}.values())
+        return reader
+
+    async def close(self) -> None:
+        await super().close()
+        if self.reader and self._stamps != stamps_of(Path(each["path"]) for each in self._stamps):
+            self.node.warn(f"{self.reader.path.name} changed while it was read, so the results may be of a part of it.")
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         assert self.reader
@@ -58,6 +72,7 @@ class FileFeed(BlockingFeed):
         return {
             "format": reader.format,
             **reader.facts,
+            "files": self._stamps,
             **({} if reader.lsl_zero_s is None else {"lsl_zero_s": reader.lsl_zero_s}),
             **({"simulated": True} if reader.simulated else {}),
             **({"started": reader.start.isoformat()} if reader.start else {}),

@@ -165,7 +165,7 @@ class Input(Source, type="input"):
     def details(self) -> dict[str, Any]:
         on_disk = isinstance(self.from_, str) and "://" not in self.from_
         return {
-            "from": self.from_ if isinstance(self.from_, str) else "arrays",
+            "from": self.run.about(self).settings["from_"] if isinstance(self.from_, str) else "arrays",
             **({"path": Path(str(self.from_)).resolve()} if on_disk else {}),
             "live": self.live,
             "streams": [asdict(spec) for spec in with_delays(self.feed.streams, self._delays if self._specs else {})],

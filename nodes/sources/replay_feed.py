@@ -8,8 +8,10 @@ from typing import Any
 from pulsegraph.engine import SettingError, UserError
 
 from ..formats.batch import Batch, Wanted
+from ..formats.recording.layout import file_path, numbered_files
 from ..formats.recording.replay import Replay
 from .feed import BlockingFeed
+from .file_stamps import stamps_of
 
 
 class ReplayFeed(BlockingFeed):
@@ -18,8 +20,11 @@ class ReplayFeed(BlockingFeed):
     _recording: Replay | None = None
 
     async def open(self) -> None:
+        folder = Path(str(self.node.from_))
+        numbers = range(1, max(numbered_files(folder), default=0) + 2)
+        self._stamps = stamps_of(file_path(folder, number) for number in numbers)
         try:
-            self._recording = await self.node.in_thread(Replay, Path(str(self.node.from_)))
+            self._recording = await self.node.in_thread(Replay, folder)
         except UserError as error:
             raise SettingError("from", str(error)) from None
         self._warnings: list[str] = []
@@ -41,7 +46,7 @@ class ReplayFeed(BlockingFeed):
                 yield batch
 
     def details(self) -> dict[str, Any]:
-        facts: dict[str, Any] = {"replay": True}
+        facts: dict[str, Any] = {"replay": True, "files": self._stamps if self._recording else []}
         if self._recording and self._recording.simulated:
             facts["simulated"] = True
         if self._recording and self._recording.lsl_zero_s is not None:

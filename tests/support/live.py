@@ -56,7 +56,7 @@ def compare(live: Result, sent: Floats, rate_hz: float) -> Agreement:
         inside |= (expected_s > first / rate_hz + 0.7) & (expected_s < (first + len(values)) / rate_hz - 0.7)
     found_s = found_s + np.median(np.concatenate(shifts))
     partners = match(expected_s, found_s)
-    errors_s = (found_s[partners] - expected_s)[inside & (partners >= 0)]
+    errors_s = (found_s[partners] - expected_s)[inside & (partners >= 0) & live["beats"]["ok"][partners]]
     missed, invented = int((inside & (partners < 0)).sum()), len(found_s) - int((partners >= 0).sum())
     return Agreement(int(inside.sum()), missed, invented, 1000 * float(np.abs(errors_s).max()))
 

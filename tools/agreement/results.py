@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.engine import FORMAT_VERSION, UserError, plain
+from pulsegraph.engine import FORMAT_VERSION, UserError, plain, replacing
 from pulsegraph.nodes.sinks.report import write_page
 
 from .analysis import analyse
@@ -31,7 +31,8 @@ def validate(pairs: Path, out: Path) -> dict[str, Any]:
     try:
         out.mkdir(parents=True, exist_ok=True)
         text = json.dumps(plain({"format_version": FORMAT_VERSION, "agreement": found}), indent=2, ensure_ascii=False)
-        summary.write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")
+        with replacing(summary) as partial:
+            partial.write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")
     except OSError as error:
         raise UserError(f"cannot write results to {out}: {error.strerror}.") from None
     write_page(report, "Validation of a PWV device", blocks(study, found), f"{pairs.name}, {found['design']} design")

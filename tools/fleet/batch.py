@@ -5,15 +5,17 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from hashlib import sha256
 from importlib.metadata import version
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from pulsegraph.engine import Graph, UserError
 
 from ..words import printable
+from .digests import digest, rests_on_the_same
 from .job import Job, finished, folder_name, planned, stored
 from .overview import print_news
 from .places import open_place
@@ -37,7 +39,7 @@ def run_batch(
     names: dict[str, str] = {}
     for name, each in graphs.items():  # a file that is named twice is analysed once
         names.setdefault(_folder(name, each), name)
-    jobs = [Job(name, graphs[name], out.resolve() / folder, Path.cwd()) for folder, name in names.items()]
+    jobs = [Job(name, graphs[name], _current(out.resolve() / folder), Path.cwd()) for folder, name in names.items()]
     entries = {job.name: Entry(job.name, "done", "", job.folder) for job in jobs}
     to_do = [job for job in jobs if not finished(stored(job.folder / "run.json"))]
     if to_do:
@@ -48,7 +50,7 @@ def run_batch(
                 supervisor.run(show)
         entries |= {each.job.name: Entry.of(each, partial=False) for each in supervisor.watched}
     table = write_summaries(out, "file", list(entries.values()))
-    bad = [entry for entry in entries.values() if entry.status == "failed"]
+    bad = [entry for entry in entries.values() if entry.status == "failed" or entry.error]
     left = sum(entry.status == "stopped" for entry in entries.values())
     counts = f"{len(to_do) - len(bad) - left} analysed, {len(jobs) - len(to_do)} skipped as finished, {len(bad)} failed"
     lines = [counts + (f", {left} left for another run." if left else ".")]
@@ -75,25 +77,21 @@ def _graphs(graph: str, files: Sequence[str], params: Mapping[str, Any]) -> dict
 
 
 def _folder(name: str, graph: Graph) -> str:
-    """The file's name, and a digest of all that its results rest on. A finished folder is thus never out of date."""
+    """The file's name, and a digest of all that its results rest on, apart from the content of the input."""
     source = name if "://" in name else os.path.realpath(name)
     settings = [(each.name, each.type, each.inputs, each.settings) for each in graph.entries() if each.enabled]
     # The same file may be named from another folder next time.
     text = json.dumps(settings, default=str).replace(json.dumps(name), "null")
-    files = [_stamps(value) for value in graph.params.values() if isinstance(value, str) and value]
-    digest = sha256(json.dumps([version("pulsegraph"), source, text, files]).encode()).hexdigest()[:10]
-    return f"{folder_name(Path(name.partition('?')[0] if '://' in name else source).stem)}-{digest}"
+    words = [value for each in graph.entries() for value in each.settings.values() if isinstance(value, str)]
+    files = [digest(Path(word)) for word in words if word != name]
+    key = sha256(json.dumps([version("pulsegraph"), source, text, files]).encode()).hexdigest()[:10]
+    return f"{folder_name(Path(name.partition('?')[0] if '://' in name else source).stem)}-{key}"
 
 
-def _stamps(name: str) -> list[tuple[int, int]]:
-    """The size and time of the file that a parameter names, if it names one, and of those that belong with it."""
-    path = Path(name)
-    with suppress(OSError, ValueError):
-        paths = [path / "run.json"] if path.is_dir() else [path]
-        if path.suffix == ".hea":
-            paths += sorted(path.parent.glob(f"{glob.escape(path.stem)}*.dat"))
-        return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, paths)]
-    return []
+def _current(folder: Path) -> Path:
+    """The first of a file's folders whose run, if it has one, read what the input holds now."""
+    folders = (folder if number == 1 else folder.with_name(f"{folder.name}-{number}") for number in count(1))
+    return next(filter(rests_on_the_same, folders))
 
 
 def _cores() -> int:

@@ -1,7 +1,7 @@
 """A job's own process.
 
-It speaks only when asked, so a supervisor that hangs cannot block it. When the supervisor is gone it stops cleanly,
-which frees the folder for a successor.
+It speaks only when asked, and from a thread, so a supervisor that hangs cannot block it. When the supervisor is gone it
+stops cleanly, which frees the folder for a successor.
 """
 
 import asyncio
@@ -10,58 +10,76 @@ import signal
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from queue import SimpleQueue
 from typing import Any
 
-from pulsegraph.engine import FolderBusy, Notice, Runner, UserError, stop_on_signals
+from pulsegraph.engine import FolderBusy, Move, Notice, Runner, Sink, UserError, replacing, stand_ins, stop_on_signals
 
-from .job import BY_SUPERVISOR, Job, Outcome, finished
+from ..unblocked import unblocked
+from .digests import seal
+from .job import BY_SUPERVISOR, Job, Outcome, Status, find_folder, finished, stored
 from .status import Gauge
 
 ASK, STOP, LEAVE = "ask", "stop", "leave"
 """What a supervisor can say. LEAVE is a stop after which another process is to go on."""
 _FOR_RESTART = "to restart a failed node"
+_sending = threading.Lock()
 
 
 def main(job: Job, pipe: Any) -> None:
     """Make the run, and send its outcome."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor hears Ctrl-C too
-    try:
-        os.chdir(job.home)
-        runner = job.graph.prepare(job.folder, duration_s=job.duration_s, realtime=job.realtime, resume=True)
-        runner.context.neighbours = job.neighbours
-        outcome = asyncio.run(_execute(job, runner, pipe))
-    except FolderBusy as error:
-        outcome = Outcome("busy", str(error))
-    except UserError as error:
-        outcome = Outcome("failed", str(error))
-    except Exception as error:
-        outcome = Outcome("failed", f"{type(error).__name__}: {error}")
-    with suppress(OSError):
-        pipe.send(outcome)
+    with unblocked():
+        try:
+            os.chdir(job.home)
+            outcome = asyncio.run(_execute(job, _prepare(job), pipe))
+        except FolderBusy as error:
+            outcome = Outcome("busy", str(error))
+        except UserError as error:
+            outcome = Outcome("failed", str(error))
+        except Exception as error:
+            outcome = Outcome("failed", f"{type(error).__name__}: {error}")
+        _send(pipe, outcome)
+
+
+def _prepare(job: Job) -> Runner:
+    """A run whose folder has vanished goes on in a new one, and never under a name that another may have taken."""
+    found = find_folder(job)
+    folder = found or next(stand_ins(job.folder), job.folder)
+    if not found and job.manifest:
+        with suppress(OSError), replacing(folder / "run.json") as partial:
+            partial.write_bytes(job.manifest)
+    runner = job.graph.prepare(folder, duration_s=job.duration_s, realtime=job.realtime, resume=True)
+    run = runner.context
+    run.neighbours, run.known_as, run.run_id = job.neighbours, job.known_as, job.run_id or run.run_id
+    known = [move["after"] for move in stored(folder / "run.json").get("moves", ())]
+    if folder != job.folder and str(folder) not in known[-1:]:
+        at_s = stored(folder / "run.json").get("duration_s", 0.0)
+        run.moves.append(Move(at_s, "moved" if found else "vanished", str(job.folder), str(folder)))
+    return runner
 
 
 async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
     run, loop, gauge = runner.context, asyncio.get_running_loop(), Gauge(runner.context)
 
     def leave(reason: str) -> None:
-        # No report: the successor loses signal for as long as this process holds the folder.
-        run.stop(reason, hurry=True)
+        if any(node.holds_data for node in run.nodes if isinstance(node, Sink)):
+            loop.call_later(1.0, leave, reason)  # what waits for the disk would end with this process
+        else:
+            run.stop(reason, hurry=True)  # no report: the successor loses signal while this process holds the folder
 
     def obey(order: str) -> None:
         if order == STOP:
             run.stop(BY_SUPERVISOR)
-        elif order == LEAVE:
-            leave(BY_SUPERVISOR)
         else:
-            with suppress(OSError):
-                pipe.send(gauge.read())
+            leave(BY_SUPERVISOR)
 
     def hear(notice: Notice) -> None:
         if notice.level == "error" and job.grace_s is not None:
             loop.call_later(job.grace_s, leave, _FOR_RESTART)
 
     run.on_notice.append(hear)
-    threading.Thread(target=_listen, args=(pipe, loop, obey), daemon=True).start()
+    threading.Thread(target=_listen, args=(pipe, loop, gauge, obey), daemon=True).start()
     try:
         with stop_on_signals(run.stop):
             info = (await runner.execute()).info
@@ -69,18 +87,34 @@ async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
         if run.stop_reason:
             return Outcome("stopped", run.stop_reason)
         raise
+    _send(pipe, gauge.read())
+    if run.folder and not job.paced and finished(info):
+        seal(run.folder)
     if info["status"] == "failed":
         message = "; ".join(f"{error['node']}: {error['message']}" for error in info["errors"])
         return Outcome("degraded" if run.stop_reason == _FOR_RESTART else "failed", message)
     return Outcome("done") if finished(info) else Outcome("stopped", info["stop_reason"])
 
 
-def _listen(pipe: Any, loop: asyncio.AbstractEventLoop, obey: Callable[[str], None]) -> None:
-    order = ASK
+def _listen(pipe: Any, loop: asyncio.AbstractEventLoop, gauge: Gauge, obey: Callable[[str], None]) -> None:
+    def answer() -> None:
+        answers.put(gauge.read())
+
+    answers: SimpleQueue[Status] = SimpleQueue()
     with suppress(RuntimeError):  # the loop has closed
-        while order == ASK:
-            try:
-                order = pipe.recv()
-            except (EOFError, OSError):
-                order = LEAVE
-            loop.call_soon_threadsafe(obey, order)
+        while (order := _order(pipe)) == ASK:
+            loop.call_soon_threadsafe(answer)
+            _send(pipe, answers.get())
+        loop.call_soon_threadsafe(obey, order)
+
+
+def _order(pipe: Any) -> str:
+    try:
+        return str(pipe.recv())
+    except (EOFError, OSError):
+        return LEAVE
+
+
+def _send(pipe: Any, message: Status | Outcome) -> None:
+    with _sending, suppress(OSError):
+        pipe.send(message)

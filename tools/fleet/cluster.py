@@ -43,7 +43,7 @@ class Cluster:
 
     def submit(self, job: Job, tell: Callable[[Status], None]) -> Future[Outcome]:
         self._check()
-        self._listeners[job.folder.name] = tell
+        self._listeners[job.known_as] = tell
         future: Future[Outcome] = self._executor.submit(pulsegraph_job, _Parcel(job), self._topic, self._all_at_once)
         return future
 
@@ -93,7 +93,7 @@ def pulsegraph_job(parcel: _Parcel, topic: str, long_running: bool) -> Outcome:
         secede()
 
     def tell(status: Status) -> None:
-        worker.log_event(topic, {"job": parcel.job.folder.name, "status": status._asdict()})
+        worker.log_event(topic, {"job": parcel.job.known_as, "status": status._asdict()})
 
     def stopping() -> str | None:
         task = worker.state.tasks.get(key)

@@ -4,10 +4,11 @@ import json
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from pulsegraph.engine import Graph, RunContext
+from pulsegraph.engine import Graph, RunContext, refuges
 
 BY_SUPERVISOR = "stopped by its supervisor"
 _MOST_NAME_BYTES = 100
@@ -29,6 +30,12 @@ class Job(NamedTuple):
     """How many live jobs run beside it. With many, each takes its samples in fewer and larger steps."""
     grace_s: float | None = None
     """For how long the run goes on recording after a node has failed, before it stops for a restart."""
+    run_id: str | None = None
+    """Of the run that an earlier start began. Its folder may since have moved, and another may have its name."""
+    manifest: bytes = b""
+    """A recent copy of its run.json, from which it goes on if its folder vanishes between two starts."""
+    known_as: str = ""
+    """The name that its folder had at first."""
 
     @property
     def paced(self) -> bool:
@@ -52,6 +59,8 @@ class Status(NamedTuple):
     note: str
     notices: list[str]
     """Those since the status before."""
+    folder: str = ""
+    run_id: str | None = None
 
 
 class Outcome(NamedTuple):
@@ -67,6 +76,18 @@ def finished(info: Mapping[str, Any]) -> bool:
     reason = info.get("stop_reason") or ""
     interrupted = reason == BY_SUPERVISOR or reason.startswith("SIG")
     return info.get("status") == "done" or (info.get("status") == "stopped" and not interrupted)
+
+
+def find_folder(job: Job) -> Path | None:
+    """The folder that holds a job's run. None if that has begun, and is nowhere to be found."""
+    if job.run_id in (None, stored(job.folder / "run.json").get("run_id")):
+        return job.folder
+    found = []
+    for place in dict.fromkeys(refuges(job.folder)):
+        with suppress(OSError):
+            paths = place.glob("*/run.json" if place == job.folder.parent else "*-rescued*/run.json")
+            found += [(path.stat().st_mtime, path) for path in paths if stored(path).get("run_id") == job.run_id]
+    return max(found)[1].parent if found else None
 
 
 def stored(path: Path) -> dict[str, Any]:

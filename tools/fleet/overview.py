@@ -13,6 +13,7 @@ from rich.text import Text
 
 from pulsegraph.nodes.display.labels import RESEARCH_ONLY, quantity
 
+from ..unblocked import behind
 from ..words import clock, number, printable
 from .supervisor import Supervisor, Watched
 
@@ -80,7 +81,7 @@ def show_ward(supervisor: Supervisor) -> Iterator[Callable[[], None]]:
     def show() -> None:
         nonlocal due
         print_news(supervisor, f"{datetime.now():%Y-%m-%d %H:%M:%S}")
-        if monotonic() >= due:
+        if monotonic() >= due and not behind():
             due = monotonic() + (1.0 if terminal else _LOG_EVERY_S)
             with suppress(OSError):
                 if terminal:

@@ -53,6 +53,8 @@ class Gauge:
             alarms=[*failures, *(text for node in run.nodes for text in node.alarms.values())],
             note="; ".join(node.status for node in run.nodes if node.status),
             notices=notices,
+            folder=str(run.folder),
+            run_id=run.run_id if any(each.state != "new" for each in about.values()) else None,
         )
 
     def _current(self, row: Any, spec: EventSpec) -> Any:

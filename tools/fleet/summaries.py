@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from pulsegraph.engine import UserError, hide_passwords
+from pulsegraph.engine import UserError, hide_passwords, replacing
 from pulsegraph.nodes.formats.tables.rows import header_line, text_cell
+from pulsegraph.nodes.losses import losses_of
 
-from .job import stored
+from .job import find_folder, stored
 from .supervisor import Watched
 
 FILE = "summaries.csv"
@@ -27,9 +28,14 @@ class Entry(NamedTuple):
     def of(cls, watched: Watched, partial: bool) -> Self:
         """The entry of a job that has ended. Only with `partial` does one that was stopped show what it found."""
         state, outcome = watched.state, watched.outcome
-        error = outcome.message if outcome and state == "failed" else ""
+        errors = [outcome.message] if outcome and state == "failed" else []
+        folder = find_folder(watched.job)
+        if folder is None:
+            errors.append(f"Its folder {watched.job.folder} is gone, with all that it held.")
+        elif watched.job.run_id or state == "done":
+            errors += losses_of(info) if "details" in (info := stored(folder / "run.json")) else []
         shown = state == "done" or (partial and state == "stopped")
-        return cls(watched.job.name, state, error, watched.job.folder, shown)
+        return cls(watched.job.name, state, " ".join(errors), folder or watched.job.folder, shown and bool(folder))
 
 
 def make_folder(out: Path) -> None:
@@ -44,7 +50,7 @@ def write_summaries(out: Path, first_column: str, entries: Sequence[Entry]) -> P
     """Replace the table: a row for each run, and a column for each value in any summary.json, by its dotted name."""
     rows = []
     for name, status, error, folder, with_summary in entries:
-        row = {first_column: name, "status": status, "error": error, "folder": folder.name if folder.exists() else ""}
+        row = {first_column: name, "status": status, "error": error, "folder": _place(folder, out)}
         summary = stored(folder / "summary.json") if with_summary else {}
         summary.pop("format_version", None)
         rows.append(row | dict(_flat(summary)))
@@ -52,14 +58,21 @@ def write_summaries(out: Path, first_column: str, entries: Sequence[Entry]) -> P
     groups = {name.rpartition(".")[0] for name in names}
     names = [name for name in names if name not in groups or any(row.get(name) is not None for row in rows)]
     lines = [header_line(names), *(",".join(_cell(row.get(name)) for name in names) + "\n" for row in rows)]
-    partial = out / f".{FILE}.partial"
     try:
-        partial.write_text("".join(lines), encoding="utf-8", errors="backslashreplace", newline="")
-        return partial.replace(out / FILE)
+        out.mkdir(parents=True, exist_ok=True)
+        with replacing(out / FILE) as partial:
+            partial.write_text("".join(lines), encoding="utf-8", errors="backslashreplace", newline="")
     except OSError as error:
         raise UserError(
             f"cannot write {out / FILE}: {error.strerror}. If a spreadsheet has it open, close it."
         ) from None
+    return out / FILE
+
+
+def _place(folder: Path, out: Path) -> str:
+    if not folder.exists():
+        return ""
+    return folder.name if folder.parent == out.resolve() else str(folder)
 
 
 def _flat(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,14 +1,16 @@
 """Sees jobs through to their ends: starts them, hears from them, and starts them again."""
 
 import asyncio
+import json
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from pathlib import Path
 from time import monotonic
 
 from pulsegraph.engine import stop_on_signals
 
-from .job import Job, Outcome, Status
+from .job import Job, Outcome, Status, stored
 from .places import Place
 
 MOST_FAILURES = 5
@@ -17,13 +19,14 @@ _MOST_WAIT_S = 60.0
 _HEALTHY_S = 60.0  # a start that brought this much signal makes the next failure a first one
 _SILENT_S = 10.0
 _TICK_S = 0.1
+_COPY_EVERY_S = 15.0
 
 
 class Watched:
     """A job, and what is known of it."""
 
     def __init__(self, job: Job) -> None:
-        self.job = job
+        self.job = job._replace(known_as=job.folder.name)
         self.outcome: Outcome | None = None
         """Of the last start, unless it has been heard running since."""
         self.ended = False
@@ -36,7 +39,7 @@ class Watched:
         self.due = 0.0
         self.failures = self.degradations = 0
         self._status: Status | None = None
-        self._heard = 0.0
+        self._heard = self._copy_due = 0.0
         self._first_s: float | None = None
 
     @property
@@ -64,6 +67,11 @@ class Watched:
     def hear(self, status: Status) -> None:
         """Take a status, on any one thread."""
         self.news.extend(status.notices)
+        if status.run_id and self.job.paced:
+            self.job = self.job._replace(folder=Path(status.folder), run_id=status.run_id)
+            self._copy_manifest()
+        elif status.run_id:
+            self.job = self.job._replace(folder=Path(status.folder))
         before = self._status
         if status.time_s is not None and (before is None or before.time_s is None or before[:2] != status[:2]):
             self.starts += 1
@@ -74,6 +82,13 @@ class Watched:
             if self.future and not self.future.done():
                 self.outcome = None
         self._status, self._heard = status, monotonic()
+
+    def _copy_manifest(self) -> None:
+        if monotonic() > self._copy_due:
+            info = stored(self.job.folder / "run.json")
+            if info.get("run_id") == self.job.run_id and info["duration_s"]:
+                self.job = self.job._replace(manifest=json.dumps(info).encode())
+                self._copy_due = monotonic() + _COPY_EVERY_S
 
     def forget(self) -> None:
         """Before another start."""

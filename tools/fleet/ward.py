@@ -1,6 +1,7 @@
 """Many beds at once."""
 
-from contextlib import ExitStack, closing, suppress
+import sys
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from pulsegraph.engine import UserError
@@ -51,7 +52,10 @@ def run_ward(
         f"{entry.name}: {entry.status}, {max(bed.starts - 1, 0)} restarts, {bed.lost} lost. {entry.error}".strip()
         for entry, bed in zip(entries, supervisor.watched, strict=True)
     ]
-    with suppress(OSError):  # the terminal may be gone
-        print(printable("\n".join([*lines, f"Results are in {out}"])), flush=True)
-    write_summaries(out, "bed", entries)
-    return int(any(entry.status == "failed" for entry in entries))
+    print(printable("\n".join([*lines, f"Results are in {out}"])), flush=True)
+    try:
+        write_summaries(out, "bed", entries)
+    except UserError as error:
+        print(printable(f"error: {error}"), file=sys.stderr)
+        return 1
+    return int(any(entry.status == "failed" or entry.error for entry in entries))

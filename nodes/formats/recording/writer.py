@@ -5,9 +5,11 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
+from pulsegraph.engine import replacing
+
 from ..growing_file import GrowingFile
 from ..xdf.chunks import encode_boundary
-from .layout import Layout, file_path, numbered_files, read_layout
+from .layout import FOLDER, Layout, file_path, numbered_files, read_layout
 
 FILE_S = 3600.0
 _BOUNDARY_EVERY_S = 10.0
@@ -20,22 +22,43 @@ class RecordingWriter:
     """
 
     def __init__(self, folder: Path, layout: Layout, until_s: float, keep_s: float | None) -> None:
-        self.layout = layout
+        self.layout, self.folder, self.until_s = layout, folder, until_s
         self.removed = 0
-        self._folder, self._until_s, self._keep_s = folder, until_s, keep_s or math.inf
+        self._keep_s = keep_s or math.inf
         files = numbered_files(folder)
         self.number = max(files, default=0)
+        self.first = min(files, default=1)
+        """The oldest file that should be there."""
         self._file: GrowingFile | None = None
         self._closes_s = self._boundary_s = -math.inf
-        self._closed: deque[tuple[Path, float]] = deque()
-        for path in reversed(files.values()):
-            self._closed.appendleft((path, until_s))
+        self._closed: deque[tuple[int, float]] = deque()
+        for number, path in reversed(files.items()):
+            self._closed.appendleft((number, until_s))
             if head := read_layout(path):
                 until_s = head[0].earlier_until_s
+        self._before_s = until_s
+
+    def expect(self, first: int, last: int) -> None:
+        """Take the numbers of the files that the run had before an outage, of which some may be gone."""
+        self.number = max(self.number, last)
+        if not -math.inf < self._before_s < self.until_s - self._keep_s:
+            self.first = min(self.first, first)
+
+    def is_in(self, folder: Path) -> bool:
+        """Whether the open file is whole, in this folder."""
+        return self._file is None or self._file.is_at(file_path(folder, self.number))
+
+    def restore(self, folder: Path) -> bool:
+        """Write the open file again. False if its content is lost."""
+        assert self._file
+        (folder / FOLDER).mkdir(exist_ok=True)
+        if not self._file.restore(file_path(folder, self.number)):
+            self._file = None
+        return self._file is not None
 
     def write(self, chunks: bytes, until_s: float) -> None:
         """Append whole chunks that reach to `until_s`: all of them, or none."""
-        if self._file and self._until_s >= self._closes_s:
+        if self._file and self.until_s >= self._closes_s:
             self.close()
         if self._file is None:
             self._file = self._begin()
@@ -44,34 +67,30 @@ class RecordingWriter:
             self._file.append(encode_boundary())
             self._boundary_s = until_s + _BOUNDARY_EVERY_S
         self._file.append(chunks)
-        self._until_s = max(self._until_s, until_s)
+        self.until_s = max(self.until_s, until_s)
 
     def close(self) -> None:
         """End the present file."""
         if self._file:
             file, self._file = self._file, None
-            self._closed.append((file_path(self._folder, self.number), self._until_s))
+            self._closed.append((self.number, self.until_s))
             file.close()
 
     def remove_old(self, now_s: float) -> None:
         """Apply `keep_s`. Windows removes no file that a reader has open, so that one is tried again next time."""
         with suppress(OSError):
             while self._closed and self._closed[0][1] < now_s - self._keep_s:
-                self._closed[0][0].unlink(missing_ok=True)
-                self._closed.popleft()
+                file_path(self.folder, self._closed[0][0]).unlink(missing_ok=True)
+                self.first = self._closed.popleft()[0] + 1
                 self.removed += 1
 
     def _begin(self) -> GrowingFile:
         """A file gets its name only once its headers are whole."""
-        path = file_path(self._folder, self.number + 1)
-        partial = path.with_name(".partial")
-        headers = self.layout._replace(earlier_until_s=self._until_s).encode()
+        path = file_path(self.folder, self.number + 1)
+        headers = self.layout._replace(earlier_until_s=self.until_s).encode()
         path.parent.mkdir(exist_ok=True)
-        try:
+        with replacing(path) as partial:
             partial.write_bytes(headers)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
         file = GrowingFile(path, len(headers), durable=True)
         self.number += 1
         return file

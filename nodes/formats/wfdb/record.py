@@ -108,6 +108,7 @@ class WfdbRecord(BlockReader):
             raise Damaged(f"it names the file {name!r:.60}")
         if Path(name).anchor or ".." in Path(name).parts:
             raise self.mistake(f"it names {name!r}, which lies outside the record's folder.")
+        self.files.append(path)
         if not path.is_file():
             self.note(f"{name} is absent, so {channels} cannot be read.")
         return path if path.is_file() else None

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.engine import FORMAT_VERSION, UserError, unit_of
+from pulsegraph.engine import FORMAT_VERSION, UserError, plain, unit_of
 
 from .tables import Columns, read_table
 from .waveforms import Wave, read_waveforms
@@ -23,7 +23,7 @@ class RunFolder:
         if not (self.path / "run.json").is_file():
             problem = "has no run.json" if self.path.is_dir() else "is not a folder"
             raise UserError(f"{self.path} {problem}. Name the folder that a run wrote its results to.")
-        self.info = _read_json(self.path / "run.json")
+        self.info = plain(_read_json(self.path / "run.json"))  # version 0.1 could leave a password in it
         if not all(isinstance(self.info.get(key), kind) for key, kind in _NEEDED.items()):
             raise UserError(f"{self.path / 'run.json'} does not describe a pulsegraph run.")
         summary = self.path / "summary.json"

@@ -11,5 +11,5 @@ class Report(Node, type="report"):
     needs_folder = True
 
     def setup(self) -> None:
-        folder = self.run.claim(REPORT).parent
-        self.run.afterwards(self, lambda: write_report(folder))
+        self.run.claim(REPORT)
+        self.run.afterwards(self, lambda: write_report(self.run.path_of("")))

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 
-from pulsegraph.engine import UserError, registered
+from pulsegraph.engine import UserError, registered, replacing
 
 from ...display.labels import shown
 from .blocks import Block, Facts, Heading, KeyFigures, Table, Text
@@ -35,13 +35,9 @@ def render_page(title: str, blocks: Iterable[Block], subtitle: str = "") -> str:
 def write_page(path: str | Path, title: str, blocks: Iterable[Block], subtitle: str = "") -> Path:
     """Write a page, replacing an earlier one only once the new one is whole."""
     path, page = Path(path), render_page(title, blocks, subtitle)
-    partial = path.with_name(f".{path.name}.partial")
     try:
-        try:
+        with replacing(path) as partial:
             partial.write_text(page, encoding="utf-8", errors="replace", newline="\n")
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror}.") from None
     return path

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class State(NamedTuple):
     alarms: list[str]
     warning: tuple[float, str] | None
     recording: bool
+    folder: Path | None = None
+    """Where the run writes, once that is no longer where it began."""
 
 
 class Piece(NamedTuple):
@@ -67,7 +70,8 @@ def state_of(run: RunContext) -> State:
         statuses=[hide_passwords(node.status) for node in run.nodes if node.status],
         alarms=[hide_passwords(text) for text in alarms],
         warning=warning and (warning.time_s, hide_passwords(f"{warning.node}: {warning.text}")),
-        recording=any(states[node] == "running" and not node.alarms for node in recorders),
+        recording=any(states[node] == "running" and not node.holds_data for node in recorders),
+        folder=run.folder if run.moves else None,
     )
 
 

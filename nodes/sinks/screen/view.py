@@ -227,7 +227,7 @@ class View(QWidget):
         self.controls.answer.setText(f"Marked “{text}” at {clock(self.now_s // 1)}")
 
     def _save(self) -> None:
-        paths = ((self.plan.folder or Path.cwd()) / f"window-{number}.png" for number in count(1))
+        paths = ((self.state.folder or self.plan.folder or Path.cwd()) / f"window-{number}.png" for number in count(1))
         path = next(path for path in paths if not path.exists())
         self.controls.answer.setText(f"Saved {path.name}" if self.grab().save(str(path)) else f"Could not write {path}")
 

@@ -1,6 +1,6 @@
 """The spreadsheet of a carotid-femoral examination."""
 
-from pulsegraph.engine import EventIn, JoinNode, SettingError, UserError, plain, setting
+from pulsegraph.engine import EventIn, JoinNode, SettingError, UserError, plain, replacing, setting
 
 from .case_form import CaseForm, form_beside
 from .cfpwv import CfPwv
@@ -22,7 +22,7 @@ class Worksheet(JoinNode, type="cfpwv_worksheet"):
             raise SettingError("in", "a worksheet takes the output `chosen` of a cfpwv node: NODE.chosen.")
         self._examination = origin
         self._rows: list[CfBeat] = []
-        self._path = self.run.claim(self.file)
+        self.run.claim(self.file)
 
     def process(self) -> None:
         self._rows += self.beats.read()
@@ -34,6 +34,7 @@ class Worksheet(JoinNode, type="cfpwv_worksheet"):
         own = form_beside(self._examination.name, list(forms))
         form = forms[own].summary() if own else {}
         try:
-            write_worksheet(self._path, plain(self._examination.summary()), self._rows, plain(form))
+            with replacing(self.run.path_of(self.file)) as partial:
+                write_worksheet(partial, plain(self._examination.summary()), self._rows, plain(form))
         except OSError as error:
-            raise UserError(f"cannot write {self._path}: {error.strerror}.") from None
+            raise UserError(f"cannot write {self.file}: {error.strerror}.") from None

@@ -83,6 +83,7 @@ class Alarms(JoinNode, type="alarms"):
                 raise SettingError(key, f"the alarm {name!r} needs an over_s of three rows of the trend or more.")
         self.out.declare(EventSpec(Alarm, lasting=True))
         self._period_s, self._now_s = spec.period_s, max(spec.start_s, self.run.resumed_s or 0.0)
+        self._start_s = spec.start_s
         self._watches = {name: RuleWatch(r, spec.period_s) for name, r in self.rules.items() if r.of in spec.columns}
         self._losses = {beats.name: LossWatch(self.lost_s, self._now_s) for beats in self.beats.events}
         self._raised: Counter[tuple[str, str, str]] = Counter()
@@ -119,7 +120,8 @@ class Alarms(JoinNode, type="alarms"):
 
     def process(self) -> None:
         watermarks = (beats.watermark for beats in self.beats.events)
-        complete_s = min(self.run.time_s, self.trend.watermark + self._period_s, *watermarks)
+        next_row_s = max(self.trend.watermark, self._start_s) + self._period_s
+        complete_s = min(self.run.time_s, next_row_s, *watermarks)
         if complete_s > self._now_s:
             self._judge(self.trend.read(complete_s - self._period_s), complete_s)
         if (self.run.live or self.run.realtime) and monotonic() > self._lag_due:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from pulsegraph.nodes.display.labels import clock
+from pulsegraph.nodes.losses import losses_of
 
 from .. import Block, Facts, RunFolder, Text
 
@@ -18,8 +19,13 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         yield Text("This run has not finished: it was killed, or is still going. This is what it had written.", "alarm")
     for error in info["errors"]:
         yield Text(f"{error['node']} failed, and what depends on it is incomplete: {error['message']}", "alarm")
-    for node, count in info["losses"].items():
-        yield Text(f"{node} fell behind and lost {count} samples or rows.", "warning")
+    for part in info.get("parts", ()):
+        for error in part["errors"]:
+            yield Text(f"Before {clock(part['until_s'])}, {error['node']} failed: {error['message']}", "warning")
+    yield from (Text(loss, "alarm") for loss in losses_of(info))
+    for node, details in info["details"].items():
+        if count := details.get("left_in_spool"):
+            yield Text(f"{count} messages of {node} never reached their broker.", "warning")
     if absent := [file for file in run.files.values() if not (run.path / file).is_file()]:
         yield Text(f"Missing from the folder, and so from this report: {', '.join(absent)}.", "alarm")
     if parts := len(info.get("parts", ())):

@@ -1,0 +1,120 @@
+"""Keeps run.json and state.json close to the truth, for a run that is killed, and looks after the folder."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from time import monotonic
+from typing import Any
+
+from .context import Notice, RunContext
+from .folder import MANIFEST, STATE, Folder
+from .manifest import FORMAT_VERSION, as_json
+from .tasks import Sink
+
+_MANIFEST_EVERY_S = 15.0
+_LOOK_EVERY_S = 2.0
+_SOON_S = 1.0
+_FIRST_SAMPLE_S = 0.2
+_FOLDER_ALARM = "folder moved"
+
+
+def kept_state(run: RunContext) -> dict[str, Any]:
+    """The content of state.json."""
+    return {"format_version": FORMAT_VERSION, "nodes": dict(run._kept)}
+
+
+def tell_moves(run: RunContext) -> None:
+    """Raise an alarm that says where the results now go. It stands to the end."""
+    writers = [node for node in run.nodes if isinstance(node, Sink) and node.needs_folder]
+    node = (writers or run.nodes)[0]
+    while run._moves_told < len(run.moves):
+        move = run.moves[run._moves_told]
+        run._moves_told += 1
+        node.alarms.pop(_FOLDER_ALARM, None)
+        node.alarm(_FOLDER_ALARM, move.in_words())
+
+
+@asynccontextmanager
+async def kept_current(run: RunContext, describe: Callable[[], Any]) -> AsyncIterator[None]:
+    """Do that while the block lasts."""
+    if run._folder is None:
+        yield
+        return
+    keeper = _Keeper(run, run._folder, describe)
+    task = asyncio.create_task(keeper.work())
+    try:
+        yield
+    finally:
+        keeper.end()
+        await task
+
+
+class _Keeper:
+    def __init__(self, run: RunContext, folder: Folder, describe: Callable[[], Any]) -> None:
+        self._run, self._folder, self._describe = run, folder, describe
+        self._wake = asyncio.Event()
+        self._going, self._begun = True, False
+        self._state_at = 0.0 if run._kept else math.inf
+        self._manifest_at, self._look_at = math.inf, monotonic() + _LOOK_EVERY_S
+        run._on_keep = self._note_state
+        run.on_notice.append(self._note_news)
+
+    async def work(self) -> None:
+        while self._going:
+            tell_moves(self._run)
+            if not self._begun and self._run.reached_s > -math.inf:
+                self._begun, self._manifest_at = True, 0.0
+            if monotonic() >= self._look_at:
+                await self._look()
+            elif monotonic() >= self._state_at:
+                self._state_at = math.inf
+                if not await self._saved(STATE, kept_state(self._run)):
+                    self._state_at = monotonic() + _SOON_S
+            elif monotonic() >= self._manifest_at:
+                await self._save_manifest()
+            else:
+                await self._rest()
+
+    def end(self) -> None:
+        self._going = False
+        self._wake.set()
+
+    async def _rest(self) -> None:
+        wait_s = min(self._look_at, self._state_at, self._manifest_at) - monotonic()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(wait_s if self._begun else min(wait_s, _FIRST_SAMPLE_S)):
+                await self._wake.wait()
+        self._wake.clear()
+
+    async def _look(self) -> None:
+        with suppress(OSError):
+            if await asyncio.to_thread(self._folder.lacks_manifest):
+                self._manifest_at = 0.0
+                self._state_at = 0.0 if self._run._kept else math.inf
+        self._look_at = monotonic() + _LOOK_EVERY_S
+
+    async def _save_manifest(self) -> None:
+        """While data waits, run.json says every second how much, so that a kill cannot hide the loss."""
+        self._manifest_at = monotonic() + _MANIFEST_EVERY_S
+        saved = await self._saved(MANIFEST, self._describe())
+        if not saved or any(node.holds_data for node in self._run.nodes if isinstance(node, Sink)):
+            self._manifest_at = monotonic() + _SOON_S
+
+    async def _saved(self, name: str, data: Any) -> bool:
+        try:
+            await asyncio.to_thread(lambda: self._folder.save(name, as_json(data)))
+        except OSError:  # the sinks raise the alarm for a full disk, and the last save reports it
+            return False
+        return True
+
+    def _note_news(self, _: Notice) -> None:
+        """A device that goes or comes back changes the list of gaps, which a kill should not leave out of date."""
+        self._manifest_at = min(self._manifest_at, monotonic() + _SOON_S)
+        self._wake.set()
+
+    def _note_state(self) -> None:
+        self._state_at = 0.0
+        self._wake.set()
