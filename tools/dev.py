@@ -3,22 +3,26 @@
 python tools/dev.py demo [OPTION...]     the demo
 python tools/dev.py test [OPTION...]     the tests
 python tools/dev.py lint                 ruff on all code, strict mypy on the source
+python tools/dev.py lowest [OPTION...]   the demo and the main tests, on the lowest versions that pyproject.toml allows
 python tools/dev.py bench NAME           a benchmark
 python tools/dev.py lock                 renew requirements.lock from pyproject.toml
 """
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
+PYTHON = ENVIRONMENT / INTERPRETER
 FOLDERS = ("engine", "nodes", "graphs", "tools")
 """They install as `pulsegraph.NAME`, and the folder `package` as `pulsegraph` itself."""
 # What the tests drive: a broker, a network namespace, Qt's libraries and a font, and a spreadsheet program.
@@ -26,11 +30,17 @@ DEBIAN_PACKAGES = (
     "git", "util-linux", "mosquitto", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6", "libxkbcommon0",
     "libdbus-1-3", "libfontconfig1", "libfreetype6", "libglib2.0-0", "fonts-dejavu-core", "libreoffice-calc-nogui",
 )  # fmt: skip
+# Between them these use every library, and compile every kernel.
+LOWEST_TESTS = (
+    "tests/engine", "tests/graphs", "tests/nodes/filters", "tests/nodes/formats/test_edf_and_arrays.py",
+    "tests/nodes/formats/wfdb", "tests/nodes/mqtt", "tests/nodes/sinks/test_window.py", "tests/tools/test_cli.py",
+    "tests/tools/fleet",
+)  # fmt: skip
 
 
-def python(*arguments: str, folder: Path | None = ROOT, **variables: str) -> None:
+def python(*arguments: str, folder: Path | None = ROOT, program: Path = PYTHON, **variables: str) -> None:
     """Run a module in the environment, and stop if it fails."""
-    process = subprocess.Popen([PYTHON, "-m", *arguments], cwd=folder, env=os.environ | variables)
+    process = subprocess.Popen([program, "-m", *arguments], cwd=folder, env=os.environ | variables)
     while process.returncode is None:
         try:
             process.wait()
@@ -82,6 +92,26 @@ def lint() -> None:
     python("mypy", "--package", "pulsegraph", "--package", "pleth_variation", MYPYPATH=places)
 
 
+def lowest(options: list[str]) -> None:
+    """Install each dependency at its lower bound, and whatever those need at its newest, in an environment apart."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    extras = project["project"]["optional-dependencies"]
+    wanted = [*project["project"]["dependencies"], *extras["gui"], *extras["cluster"]]
+    pinned = [re.sub(r">=([\d.]+)", r"==\1", each) for each in wanted]
+    tools = [each for each in project["dependency-groups"]["dev"] if each not in ("mypy", "ruff")]
+    with tempfile.TemporaryDirectory() as scratch:
+        venv.create(scratch, with_pip=True, symlinks=os.name != "nt")
+
+        def there(*arguments: str) -> None:
+            python(*arguments, program=Path(scratch, INTERPRETER), NUMBA_CACHE_DIR=str(Path(scratch, "kernels")))
+
+        there("pip", "install", "--quiet", "--only-binary", ":all:", *pinned, *tools)
+        there("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--editable", ".")
+        there("pulsegraph.tools", "demo", "--headless", "--out", str(Path(scratch, "demo")))
+        # Old libraries warn of what their own newer dependencies will drop.
+        there("pytest", "--numprocesses", "2", "-W", "ignore::DeprecationWarning", *(options or LOWEST_TESTS))
+
+
 def lock() -> None:
     """Resolve the dependencies for every platform, keeping the locked versions that still fit."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -103,10 +133,14 @@ def lock() -> None:
 def main() -> None:
     """Run the task named on the command line."""
     task, *rest = sys.argv[1:] or [""]
-    if task not in ("demo", "test", "lint", "bench", "lock"):
+    if task not in ("demo", "test", "lint", "lowest", "bench", "lock"):
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("pulsegraph needs Python 3.11 or later.")
+    if task == "lowest":
+        install_system_packages()
+        lowest(rest)
+        return
     prepare()
     python(
         "compileall", "-qq", "package", *FOLDERS

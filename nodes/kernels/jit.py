@@ -11,6 +11,8 @@ from numba import njit, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime.nrt import rtsys
 
+from .cache import cache_if_possible
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A kernel's argument types. Inputs are read-only and may be strided, so one compilation serves every view.
@@ -24,9 +26,12 @@ INT = types.int64
 BOOL = types.boolean
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **options: Any) -> Function:
     """Compile a function that only kernels call. Keep it in their file: numba's cache watches one file alone."""
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = njit(nogil=True, error_model="numpy", **options)(function)
+    if not isinstance(compiled, FunctionType):
+        cache_if_possible(compiled)
+    return cast(Function, compiled)
 
 
 def kernel(*argument_types: Any) -> Callable[[Function], Function]:

@@ -1,10 +1,11 @@
 """Filtering and a change of rate in one step."""
 
+from functools import partial
+
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from .jit import INT, OUT_1D, OUT_2D, kernel
+from .jit import INT, OUT_1D, OUT_2D, inner, kernel
 
 Floats = NDArray[np.float64]
 
@@ -23,7 +24,7 @@ def phases(taps: Floats, up: int, total: float) -> Floats:
 
 
 # The sum may be regrouped for speed: its order then depends on the number of taps alone, never on chunking.
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@partial(inner, fastmath={"reassoc"})
 def _dot(taps: Floats, values: Floats) -> float:
     total = 0.0
     for k in range(len(taps)):

@@ -93,7 +93,7 @@ class Client(aiomqtt.Client):
             self._connected.exception()  # after a failed login nothing else may ask
 
 
-class Selector(selectors.DefaultSelector):
+class DropsClosed(selectors.BaseSelector):
     """aiomqtt may register a socket that has closed meanwhile. On Windows that makes every `select` fail."""
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
@@ -106,6 +106,10 @@ class Selector(selectors.DefaultSelector):
             for number in dead:
                 self.unregister(number)
             return []
+
+
+class Selector(DropsClosed, selectors.DefaultSelector):
+    """The system's own, with that cure."""
 
 
 def _is_closed(number: int) -> bool:

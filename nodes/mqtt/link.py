@@ -95,6 +95,10 @@ class Link:
         """On the link's thread: begin to connect."""
         self._task = self._loop.create_task(self._stay_connected())
 
+    def _hurry(self) -> None:
+        """On the link's thread: connect again at once, however often that has failed."""
+        self._pause_s = _FIRST_PAUSE_S
+
     def _client(self, **options: Any) -> Client:
         address, versions = self._address, aiomqtt.ProtocolVersion
         return Client(
@@ -134,7 +138,6 @@ class Link:
             self._loop.run_forever()
         except Exception as error:
             self._error = error
-            return
         self._loop.run_until_complete(self._loop.shutdown_default_executor())
         for task in (left := asyncio.all_tasks(self._loop)):
             task.cancel()
@@ -188,7 +191,7 @@ class Link:
             clearing.cancel()
             self._flapping = monotonic() - since_s < _STEADY_S
             if not self._flapping:
-                self._pause_s = _FIRST_PAUSE_S
+                self._hurry()
 
     def _explain(self, error: BaseException) -> str:
         if self.connected:

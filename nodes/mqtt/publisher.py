@@ -107,6 +107,8 @@ class Publisher(Link):
         except* aiomqtt.MqttError:
             if self._on_their_way:
                 self._suspects.broke(self._on_their_way)
+                if self._suspects.strikes:
+                    self._hurry()
             raise
 
     async def _send(self, client: Client) -> None:

@@ -19,8 +19,13 @@ class Script(Source):
 
     items: Any = setting("The items.")
     specs: Any = setting("The streams.", (SPEC,))
+    device: bool = setting("Whether it passes for a device.", False)
     out = ManyOut()
     markers = EventOut(Marker)
+
+    @property
+    def live(self):
+        return self.device
 
     def setup(self):
         self._signals = [self.out.add(spec) for spec in self.specs]
@@ -54,8 +59,8 @@ async def flushed(run):
         await asyncio.sleep(0)
 
 
-def scripted(items, specs=(SPEC,), **settings):
-    graph = Graph().add("source", Script, items=iter(items), specs=specs)
+def scripted(items, specs=(SPEC,), device=False, **settings):
+    graph = Graph().add("source", Script, items=iter(items), specs=specs, device=device)
     return graph.add("recorder", "recorder", ["source", "source.markers"], **settings)
 
 

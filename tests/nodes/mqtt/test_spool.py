@@ -1,5 +1,7 @@
 import json
+import shutil
 import sqlite3
+import sys
 from contextlib import closing
 
 import pytest
@@ -51,6 +53,20 @@ def test_a_full_disk_costs_nothing(tmp_path):
         assert "full" in spool.trouble
         assert drain(spool) == [("a", seq) for seq in range(1, 201)]
         assert not spool.trouble
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows deletes no open file")
+def test_it_is_written_again_when_its_folder_is_deleted(tmp_path):
+    for name in ("old", "new"):
+        (tmp_path / name).mkdir()
+    with closing(Spool(tmp_path / "old/spool", 1e6, False)) as first:
+        first.add([("a", BODY)] * 2)
+        shutil.rmtree(tmp_path / "old")
+        first.follow(tmp_path / "new/spool")
+        first.add([("a", BODY)])
+    with closing(Spool(tmp_path / "new/spool", 1e6, True)) as second:
+        assert (drain(second), second.run_id) == ([("a", 1), ("a", 2), ("a", 3)], first.run_id)
+    assert [path.name for path in tmp_path.glob("*/*")] == ["spool"]
 
 
 def test_a_newer_format_is_refused(tmp_path):

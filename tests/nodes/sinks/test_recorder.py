@@ -1,4 +1,5 @@
 import os
+import threading
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,6 +10,7 @@ from pulsegraph.engine import Graph, Marker, RunError, SignalSpec, UserError
 from pulsegraph.nodes.formats import growing_file
 from pulsegraph.nodes.formats.batch import Gap, Idle, Samples
 from pulsegraph.nodes.formats.recording.replay import Replay
+from pulsegraph.nodes.sinks import disk
 from pulsegraph.nodes.sinks.recorder import Recorder
 from support.kills import kill_once
 from support.scripted import SPEC, flushed, joined, only, replayed, samples, scripted, small_disk
@@ -63,7 +65,8 @@ def test_a_file_for_each_hour_and_none_removed_unasked(tmp_path):
 def test_retention_removes_only_files_that_are_wholly_too_old(tmp_path):
     result = scripted(hours(4), keep_h=1.5).run(tmp_path)
     assert [path.name for path in sorted(tmp_path.glob("recording/*"))] == ["00003.xdf", "00004.xdf"]
-    assert result.info["details"]["recorder"] == {"files": 4, "files_removed": 2}
+    assert result.info["details"]["recorder"].items() >= {"files": 4, "files_removed": 2}.items()
+    assert result.info["gaps"] == []
     got, warnings = replayed(tmp_path)
     assert joined(got)[0, 0] == 8400
     assert warnings == ["the recording lacks 2 of its files before 00003.xdf, up to 8399.9 s."]
@@ -99,19 +102,41 @@ def test_what_memory_cannot_hold_is_a_counted_gap(tmp_path, monkeypatch):
         kept = [samples(0, 400), flushed, room(120_000), samples(400, 800), flushed]
         lost = [samples(800, 810), flushed, Marker(812.0, "kept"), samples(810, 820), flushed]
         later = [room(None), samples(820, 830)]
-        result = scripted(kept + lost + later).run(tmp_path, collect=["source"])
+        result = scripted(kept + lost + later).run(tmp_path, collect=["source"], realtime=True)
     got, _ = replayed(tmp_path)
     np.testing.assert_array_equal(joined(got), joined(kept + later))
     assert (only(Gap, got), only(Marker, got)) == ([Gap(0, "disk full")], [Marker(812.0, "kept")])
     assert result.info["losses"] == {"recorder": 200}
+    assert [(gap["start_s"], gap["end_s"], gap["reason"]) for gap in result.info["gaps"]] == [(799.9, 820, "disk full")]
     assert len(result["source"]["time_s"]) == 8300
 
 
-def test_a_run_that_ends_on_a_full_disk_fails(tmp_path):
-    with small_disk() as room, pytest.raises(RunError, match=r"disk is full.*4000 samples"):
-        scripted([samples(0, 400), flushed, room(120_000), samples(400, 800)]).run(tmp_path)
-    got, warnings = replayed(tmp_path)
+def test_a_run_that_ends_on_a_full_disk_fails_and_leaves_the_rest_where_there_is_room(tmp_path):
+    with small_disk() as room, pytest.raises(RunError, match=r"disk is full.*4000 samples.*bed-rescued") as caught:
+        scripted([samples(0, 400), flushed, room(120_000), samples(400, 800)]).run(tmp_path / "bed")
+    got, warnings = replayed(tmp_path / "bed")
     assert (len(joined(got)), warnings) == (4000, [])
+    assert [(gap["start_s"], gap["end_s"]) for gap in caught.value.result.info["gaps"]] == [(399.9, None)]
+    np.testing.assert_array_equal(joined(replayed(tmp_path / "bed-rescued")[0]), joined([samples(400, 800)]))
+
+
+def test_a_disk_that_does_not_answer_costs_a_device_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(disk, "_PATIENCE_S", 0.01)
+    monkeypatch.setattr(disk, "_SLOW_S", 0.0)
+    answers, append = threading.Event(), growing_file.GrowingFile.append
+    monkeypatch.setattr(growing_file.GrowingFile, "append", lambda *given: answers.wait() and append(*given))
+
+    async def answer(run):
+        assert (list(run.nodes[1].alarms), run.nodes[1].holds_data) == (["disk slow"], True)
+        answers.set()
+
+    items = [item for start in range(0, 1000, 100) for item in (samples(start, start + 100), flushed)]
+    try:
+        result = scripted([*items, answer], device=True).run(tmp_path)
+    finally:
+        answers.set()
+    np.testing.assert_array_equal(joined(replayed(tmp_path)[0]), joined(items))
+    assert not result.info["losses"]
 
 
 def test_only_signals_and_markers_are_recorded():

@@ -41,6 +41,30 @@ def test_a_cohort_with_a_bad_file_and_then_a_second_run(tmp_path):
     assert kept.stat().st_mtime_ns == written
 
 
+def test_a_record_is_analysed_again_when_any_file_of_it_has_other_content(tmp_path, capsys):
+    header, signal = tmp_path / "r.hea", tmp_path / "signals.mat"
+    header.write_text("r 2 100 2000\nsignals.mat 16 1000 16 0 0 0 0 ppg\nlate.dat 16 1000 16 0 0 0 0 other\n")
+
+    def write(path, rate_bpm):
+        write_pulse(tmp_path / "wave.csv", rate_bpm)
+        path.write_bytes((1000 * np.loadtxt(tmp_path / "wave.csv")).astype("<i2").tobytes())
+        os.utime(path, (1e9, 1e9))
+
+    def batch():
+        assert run_batch("pulse", [str(header)], {"ppg": "ppg"}, tmp_path / "out", 1, None) == 0
+        (row,) = read_table(tmp_path / "out/summaries.csv")
+        return "1 analysed" in capsys.readouterr().out, round(float(row["beats.rate_bpm.median"]))
+
+    write(signal, 60)
+    assert batch() == (True, 60)
+    write(signal, 90)
+    assert batch() == (True, 90)
+    signal.touch()
+    assert batch() == (False, 90)
+    write(tmp_path / "late.dat", 70)
+    assert batch() == (True, 90)
+
+
 @pytest.mark.parametrize(
     ("file", "params", "words"),
     [("lsl://a", {}, "live input"), ("a.csv", {"input": "b"}, "leave out"), ("a.csv", {"rate_hz": "x"}, "rate_hz")],
