@@ -5,12 +5,13 @@ import re
 import shlex
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 from pulsegraph.tools.reference import reference
-from support import PULSEGRAPH, cli
+from support import PULSEGRAPH, cli, need
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", "CONTRIBUTING.md", "examples/README.md"]
@@ -38,6 +39,7 @@ def test_writing_a_graph(tmp_path):
 
 def test_writing_a_node_in_another_package(tmp_path):
     assert follow("writing-nodes.md", tmp_path) == 1
+    need(find_spec("pip"), "pip")
     install = ["install", "--quiet", "--no-index", "--no-build-isolation", "--target", "site", "."]
     subprocess.run([sys.executable, "-m", "pip", *install], cwd=tmp_path, check=True)
     shown = cli("nodes", "swing", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})

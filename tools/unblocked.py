@@ -111,7 +111,7 @@ def _relayed(name: str, stream: TextIO, number: int) -> Iterator[None]:
     relay = Relay(target)
     setattr(sys, name, relay)
     try:
-        with _native_errors(relay, target) if real and number == 2 else ExitStack():
+        with _native_errors(relay) if real and number == 2 else ExitStack():
             yield
     finally:
         setattr(sys, name, stream)
@@ -121,7 +121,8 @@ def _relayed(name: str, stream: TextIO, number: int) -> Iterator[None]:
 
 
 @contextmanager
-def _native_errors(relay: Relay, target: TextIO) -> Iterator[None]:
+def _native_errors(relay: Relay) -> Iterator[None]:
+    earlier = os.dup(2)  # Windows locks a descriptor while a write to it is stuck, so the relay's own will not do
     reading, writing = os.pipe()
     os.dup2(writing, 2)
     os.close(writing)
@@ -136,7 +137,8 @@ def _native_errors(relay: Relay, target: TextIO) -> Iterator[None]:
     try:
         yield
     finally:
-        os.dup2(target.fileno(), 2)
+        os.dup2(earlier, 2)
+        os.close(earlier)
         reader.join(0.1)  # a child may still hold the pipe
 
 

@@ -12,7 +12,7 @@ import pytest
 from pulsegraph.engine import AsyncNode, EventOut, Graph, ManyIn, Marker, SignalNode, UserError, setting
 from pulsegraph.engine.folder import FolderBusy, locked
 from pulsegraph.nodes.formats.batch import Gap
-from support import PULSEGRAPH, read_table, sets
+from support import PULSEGRAPH, read_table, sets, stoppable
 from support.lsl import lsl_network
 from support.scripted import joined, only, replayed
 
@@ -242,9 +242,9 @@ def test_a_killed_live_run_frees_its_folder_and_goes_on_along_its_timeline(tmp_p
         child.kill()
         child.wait()
         size, start_utc = table.stat().st_size, info()["start_utc"]
-        child = net.popen([*PULSEGRAPH, *run], stdout=subprocess.DEVNULL)
+        child = net.popen([*stoppable(tmp_path / "stop"), *run], stdout=subprocess.DEVNULL)
         wait_for(lambda: table.stat().st_size > size + 3000, child)
-        child.terminate()
+        (tmp_path / "stop").touch()
         assert child.wait() == 0
     times, clock = np.loadtxt(table, delimiter=",", skiprows=1).T
     assert (np.diff(times) > 0).all()

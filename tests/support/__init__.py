@@ -15,6 +15,23 @@ from .data import data_folder
 PULSEGRAPH = [sys.executable, "-m", "pulsegraph.tools"]
 
 
+def stoppable(flag):
+    """The command, made to get Ctrl-C once a file appears. On Windows another process could only kill it."""
+    script = f"""
+import os, signal, sys, threading, time
+from pulsegraph.tools.cli import main
+
+def watch():
+    while not os.path.exists({str(flag)!r}):
+        time.sleep(0.1)
+    signal.raise_signal(signal.SIGINT)
+
+threading.Thread(target=watch, daemon=True).start()
+main(sys.argv[1:])
+"""
+    return [sys.executable, "-c", script]
+
+
 def recording(name):
     """A public recording, or a skip where those are absent."""
     path = data_folder() / name

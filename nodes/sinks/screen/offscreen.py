@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import gc
+import weakref
 from copy import copy
+from pathlib import Path
+
+from PySide6.QtGui import QFontDatabase
 
 from pulsegraph.engine import Graph
 
@@ -15,16 +20,21 @@ from .view import View
 
 _LAST_BEAT_S = 2.0
 _CUT = (Reason.GAP, Reason.NO_NEXT_BEAT)
+_held: list[View] = []
+"""Left to Python's collector, a window may be freed on any thread, and then Qt can end the process."""
 
 
 def run_offscreen(graph: Graph, duration_s: float | None, size: tuple[int, int]) -> View:
     """The window as it stands at the end of a run. Raises what a panel raised."""
     application = theme.application("-platform", "offscreen")
+    _add_font()
+    _free_unused()
     views: list[View] = []
 
     class Offscreen(Window):
         def _open(self) -> None:
             views.append(View(self._layout, self._obey))
+            _held.append(views[0])
 
         async def process(self) -> None:
             await super().process()
@@ -47,6 +57,24 @@ def run_offscreen(graph: Graph, duration_s: float | None, size: tuple[int, int])
     if view.failures:
         raise view.failures[0]
     return view
+
+
+def _add_font() -> None:
+    """Offscreen on Windows, Qt finds no font, and would draw a wide box for each letter."""
+    if not QFontDatabase.families():
+        from matplotlib import get_data_path
+
+        for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+            QFontDatabase.addApplicationFont(str(Path(get_data_path(), "fonts", "ttf", name)))
+
+
+def _free_unused() -> None:
+    """Free, on this thread, the earlier windows that nothing else refers to."""
+    earlier = [weakref.ref(view) for view in _held]
+    _held.clear()
+    if earlier:
+        gc.collect()
+    _held.extend(view for each in earlier if (view := each()) is not None)
 
 
 def _without_cut_beats(packet: Packet, layout: Layout) -> Packet:

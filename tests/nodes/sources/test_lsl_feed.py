@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph, UserError
-from support import PULSEGRAPH, read_table, recording, sets
+from support import read_table, recording, sets, stoppable
 from support.live import TRUE_PTT_MS, compare, minute_errors_ms, pulse_graph, recovery_s, send_two_devices, simulated
 from support.lsl import lsl_network
 from support.scoring import capnobase_case
@@ -111,7 +111,7 @@ def test_waits_for_a_sender_and_outlives_its_deaths(tmp_path):
     """It returns once as it was. Then another stream takes its name, and then it returns without a source id."""
     sent = simulated("ppg", 250, 280)
     with lsl_network() as network:
-        command = [*PULSEGRAPH, "run", "pulse", *sets(input="lsl://bed"), "--out", tmp_path]
+        command = [*stoppable(tmp_path / "stop"), "run", "pulse", *sets(input="lsl://bed"), "--out", tmp_path]
         run = network.popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
         wait_for(run, "waiting for lsl://bed")
         bed = network.stream("bed", sent, 250, format="double64", loop=False)
@@ -128,7 +128,7 @@ def test_waits_for_a_sender_and_outlives_its_deaths(tmp_path):
             before = len(read_table(tmp_path / "beats.csv"))
             sender = network.send(bed | {"source_id": source_id}, chunk_s=0.1)
             wait_for_beats(tmp_path, before + 5)
-        run.terminate()
+        (tmp_path / "stop").touch()
         assert run.wait() == 0
     gaps = json.loads((tmp_path / "run.json").read_text())["gaps"]
     assert [(gap["reason"], gap["end_s"] - gap["start_s"] > 3.5) for gap in gaps] == [("no data", True)] * 2

@@ -1,6 +1,5 @@
 """The real Qt window, offscreen."""
 
-import gc
 import math
 from typing import NamedTuple
 
@@ -48,8 +47,6 @@ class Troubled(JoinNode):
 @pytest.fixture(autouse=True)
 def qt():
     need(why_no_window(offscreen=True) is None, "Qt")
-    yield
-    gc.collect()  # left to a later test's thread, Qt's objects would end the process
 
 
 def flat(seconds=20):

@@ -45,7 +45,7 @@ def outage(folder, until_s, lose=""):
     info["clock"] = {"time_s": until_s, "utc": datetime.now(UTC).isoformat()}
     (folder / "run.json").write_text(json.dumps(info))
     for path in (folder / f"{name}.csv" for name in lose):
-        path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
+        path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-1]))
 
 
 def states(folder):
