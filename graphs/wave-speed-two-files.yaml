@@ -14,6 +14,7 @@ nodes:
     rate_hz: "${rate_hz}"
     time_column: "${time_column}"
     time_unit: "${time_unit}"
+    encoding: "${encoding}"
     channels: {velocity: "${velocity}", velocity_ecg: "${ecg}"}
   qrs: {type: qrs_beats, in: source.ecg}
   velocity_qrs: {type: qrs_beats, in: second.velocity_ecg}

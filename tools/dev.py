@@ -105,7 +105,7 @@ def lowest(options: list[str]) -> None:
         def there(*arguments: str) -> None:
             python(*arguments, program=Path(scratch, INTERPRETER), NUMBA_CACHE_DIR=str(Path(scratch, "kernels")))
 
-        there("pip", "install", "--quiet", "--only-binary", ":all:", *pinned, *tools)
+        there("pip", "install", "--quiet", "--prefer-binary", *pinned, *tools)
         there("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--editable", ".")
         there("pulsegraph.tools", "demo", "--headless", "--out", str(Path(scratch, "demo")))
         # Old libraries warn of what their own newer dependencies will drop.
@@ -117,6 +117,7 @@ def lock() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         python("pip", "install", "--quiet", "--target", scratch, "uv")
         options = "--universal --python-version 3.11 --extra gui --extra cluster --group dev --no-header --no-annotate"
+        options += " --no-emit-package docopt"  # it has no wheel, and serves only bioread's own commands
         python(
             "uv",
             "pip",

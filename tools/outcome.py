@@ -24,6 +24,12 @@ def print_result(result: Result, nodes: Sequence[Node], output: str | None) -> N
     gaps = "1 gap" if len(info["gaps"]) == 1 else f"{len(info['gaps'])} gaps"
     lines = [f"{ending}: {info['graph']['name']}, {clock(info['duration_s'])} of {signal}, {gaps}."]
     lines += [f"  {line}".translate(_PLAIN_SIGNS) for line in _answers(result.summary, nodes, output)]
+    if any(
+        isinstance(found, Mapping) and found.get("ok") == 0 and "beats" in found for found in result.summary.values()
+    ):
+        from .inspection.no_beats import explain
+
+        lines += [f"  {line}" for line in explain(result, nodes)]
     lines += [f"  {loss}" for loss in losses]
     lines += [f"  {error['node']} failed: {error['message']}" for error in info["errors"]]
     if result.folder:

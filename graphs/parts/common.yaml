@@ -15,6 +15,7 @@ params:
   mqtt: {help: "Broker to publish to, as mqtt://host:port; add ?waveforms=true for the signals too", default: null}
   lsl: {help: "Publish the signals and results as LSL streams under this name", default: null}
   report: {help: "Write report.html when the run ends", default: false}
+  encoding: {help: "The code page of a file's text, such as cp1251, if it is not Unicode", default: null}
 nodes:
   source:
     type: input
@@ -26,6 +27,7 @@ nodes:
     start_s: "${start_s}"
     end_s: "${end_s}"
     delay_ms: "${delay_ms}"
+    encoding: "${encoding}"
   recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", when: "${record}"}
   publish: {type: mqtt, in: "*", broker: "${mqtt}", when: "${mqtt}"}
   outlet: {type: lsl, in: "*", stream_name: "${lsl}", when: "${lsl}"}

@@ -88,6 +88,10 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         if (complete_s := check.upstrokes[0].time_s if check.upstrokes else complete_s) < math.inf:
             self._advance(complete_s)
 
+    def finish(self) -> None:
+        if not self._tally.summary()["ok"]:
+            self.warn("no usable pulse was found. Is this channel a pulse wave?")
+
     def resume(self) -> None:
         self._tally.extend(self.run.earlier(self.out))
 

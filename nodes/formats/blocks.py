@@ -33,6 +33,30 @@ class Track(NamedTuple):
     size: int
     load: Callable[[int, int], NDArray[Any]]
     """The values from one sample up to another."""
+    offset_s: float = 0.0
+    """How long after the block's start it begins. That must be the same in every block."""
+
+
+def held_track(name: str, unit: str, rate_hz: float, samples: NDArray[Any], offset_s: float = 0.0) -> Track:
+    """A channel whose samples are at hand."""
+    return Track(name, unit, rate_hz, len(samples), lambda start, stop: samples[start:stop], offset_s)
+
+
+def placed_track(track: Track, places: NDArray[np.int64]) -> Track:
+    """A channel that lacks some samples. `places` are the rising numbers, from 0, of those that it has."""
+
+    def load(start: int, stop: int) -> Floats:
+        low, high = places.searchsorted([start, stop]).tolist()
+        values = np.full(stop - start, np.nan)
+        values[places[low:high] - start] = track.load(low, high)
+        return values
+
+    return track._replace(size=int(places[-1]) + 1, load=load)
+
+
+def part_of(track: Track, start: int, stop: int) -> Track:
+    """A stretch of a channel, for a block of its own."""
+    return track._replace(size=min(stop, track.size) - start, load=lambda a, b: track.load(start + a, start + b))
 
 
 @dataclass
@@ -48,7 +72,7 @@ class Block:
 
     @property
     def length_s(self) -> float:
-        return max((track.size / track.rate_hz for track in self.tracks), default=0.0)
+        return max((track.offset_s + track.size / track.rate_hz for track in self.tracks), default=0.0)
 
 
 class BlockReader(Reader):
@@ -125,6 +149,7 @@ class BlockReader(Reader):
                 )
             merged.append(tracks[0]._replace(unit=unit, rate_hz=max(rates)))
             slowest[name] = min(rates)
+        self._offsets_s = {track.name: track.offset_s for track in merged}
         return [replace(spec, source_rate_hz=min(slowest[name] for name in spec.channels)) for spec in _grouped(merged)]
 
     def _read_block(self, block: Block, extent: Extent, wanted: Wanted) -> Iterator[Batch]:
@@ -144,15 +169,19 @@ class BlockReader(Reader):
             for stream, columns in wanted.items():
                 spec = self.streams[stream]
                 size = max((_size(tracks[name], spec.rate_hz) for name in spec.channels if name in tracks), default=0)
-                start, stop = (math.ceil(each * step_s * spec.rate_hz) for each in (step, step + 1))
+                offset_s = self._offsets_s[spec.channels[0]]
+                start, stop = (max(math.ceil((at * step_s - offset_s) * spec.rate_hz), 0) for at in (step, step + 1))
                 if start < (stop := min(stop, size)):
                     values = np.full((stop - start, len(spec.channels)), np.nan)
                     for column in columns:
                         if track := tracks.get(spec.channels[column]):
                             found = self._values(track, spec.rate_hz, spec.units[column], start, stop)
                             values[: len(found), column] = found
-                    batch.append(Samples(stream, extent.start_s + np.arange(start, stop) / spec.rate_hz, values))
-                elif start >= size and (not size or (size + 1) / spec.rate_hz < extent.length_s):
+                    times = extent.start_s + offset_s + np.arange(start, stop) / spec.rate_hz
+                    batch.append(Samples(stream, times, values))
+                elif size and not stop:
+                    batch.append(Idle(stream, extent.start_s + (step + 1) * step_s))
+                elif start >= size and (not size or offset_s + (size + 1) / spec.rate_hz < extent.length_s):
                     reached_s = extent.start_s + min((step + 1) * step_s, extent.length_s)
                     batch += [Gap(stream, "not recorded"), Idle(stream, reached_s)]
             yield batch
@@ -170,12 +199,12 @@ class BlockReader(Reader):
 
 
 def _grouped(tracks: Sequence[Track]) -> list[SignalSpec]:
-    groups: dict[float, list[Track]] = {}
+    groups: dict[tuple[float, float], list[Track]] = {}
     for track in tracks:
-        groups.setdefault(track.rate_hz, []).append(track)
+        groups.setdefault((track.rate_hz, track.offset_s), []).append(track)
     return [
         SignalSpec(tuple(track.name for track in group), rate_hz, tuple(track.unit for track in group))
-        for rate_hz, group in groups.items()
+        for (rate_hz, _), group in groups.items()
     ]
 
 

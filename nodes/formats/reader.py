@@ -14,6 +14,7 @@ from unicodedata import normalize
 from pulsegraph.engine import SettingError, SignalSpec, UserError
 
 from .batch import Batch, Wanted
+from .encoding import Encoding, encoding_of_file, encoding_of_names
 
 MOST_CHANNELS = 4096
 MOST_BLOCKS = 100_000
@@ -36,6 +37,7 @@ class Hints(NamedTuple):
     block: int | None = None
     start_s: float | None = None
     """A reader may leave out what lies before it."""
+    encoding: str | None = None
 
 
 class Head(NamedTuple):
@@ -45,7 +47,7 @@ class Head(NamedTuple):
     data: bytes
     """Its first 64 KiB."""
     text: str | None
-    """The same decoded, or None if it is no text."""
+    """The same decoded, and unpacked if it is gzipped, or None if it is no text."""
 
 
 class Claim(IntEnum):
@@ -129,6 +131,10 @@ class Reader:
         """What was worked out about the file's layout."""
         self.notes: dict[str, str] = {}
         """Warnings for the user, one of each kind. Reading may add more."""
+        self.aliases: dict[str, str] = {}
+        """Other names by which channels can be chosen, each with the channel's own."""
+        self.encoding = Encoding()
+        """Its `decode` turns the file's bytes into text, once `find_encoding` has been called."""
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         """The data, in order."""
@@ -138,6 +144,17 @@ class Reader:
         """Keep a warning, unless there is already one of its kind."""
         if len(self.notes) < _MOST_NOTES:
             self.notes.setdefault(kind or text, text)
+
+    def find_encoding(self, names: Iterable[bytes] | None = None) -> None:
+        """Settle the encoding of a text file, or that of the `names` in a binary one."""
+        if names is None:
+            self.encoding = encoding_of_file(self.path, self.hints.encoding)
+        else:
+            self.encoding = encoding_of_names(self.path, names, self.hints.encoding)
+        if self.encoding.name:
+            self.facts["encoding"] = self.encoding.name
+        if self.encoding.warning:
+            self.note(self.encoding.warning, "encoding")
 
     def mistake(self, text: str, setting: str = "from") -> SettingError:
         """An error that names the file."""

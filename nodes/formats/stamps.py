@@ -141,6 +141,11 @@ def _rate(stamps: Floats, pace: Pace) -> float:
     rate_hz = float(bottom / top)
     noise = pace.spread_s * rate_hz
     doubt = rate_hz * min(1e-9 + min(noise, 1 + math.sqrt(noise)) / longest / 2, 2e-3)
+    return plainest(rate_hz, doubt)
+
+
+def plainest(rate_hz: float, doubt: float) -> float:
+    """The rate with the fewest digits that is within `doubt` of this one."""
     return next(near for digits in range(1, 18) if abs((near := float(f"{rate_hz:.{digits}g}")) - rate_hz) <= doubt)
 
 

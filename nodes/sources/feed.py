@@ -23,6 +23,8 @@ class Feed:
         self.node = node
         self.streams: list[SignalSpec] = []
         self.length_s: float | None = None
+        self.aliases: dict[str, str] = {}
+        """Other names by which channels can be chosen, each with the channel's own."""
 
     async def open(self) -> None:
         """Fill in `streams`, and where they are known `length_s` and the timeline's `start_utc`."""

@@ -60,6 +60,7 @@ class Input(Source, type="input"):
     delay_ms: str | dict[str, float] | None = setting(
         "Devices' delays, to take off their times, as in `Strap:35`. A channel stands for its whole stream.", None
     )
+    encoding: str | None = setting("The code page of a file's text, such as `cp1251`, if it is not Unicode.", None)
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
@@ -71,6 +72,7 @@ class Input(Source, type="input"):
             raise SettingError("end_s", "end_s must be later than start_s.")
         self._delays = read_delays(self.delay_ms)
         self._specs: list[SignalSpec] = []
+        self._used: dict[str, str] = {}
 
     @cached_property
     def feed(self) -> Feed:
@@ -122,6 +124,11 @@ class Input(Source, type="input"):
         self._marked: list[Marker] = []
         self.run.on_mark.append(self._mark)
         picked = self._pick()
+        self._used = {
+            name: self.feed.streams[index].channels[column]
+            for index in picked
+            for name, column in picked[index].items()
+        }
         delayed = with_delays(self.feed.streams, self._delays)
         self._specs = [replace(spec, clock=spec.clock or self.name) for spec in delayed]
         self._shifts_s = [given.delay_s - spec.delay_s for given, spec in zip(self.feed.streams, delayed, strict=True)]
@@ -174,6 +181,7 @@ class Input(Source, type="input"):
             "markers_not_listed": self.markers.count - len(self._marked),
             "gaps": [gap for log in self._logs.values() for gap in log.gaps()],
             "gaps_not_listed": sum(log.unlisted for log in self._logs.values()),
+            "channels_used": self._used,
         }
 
     async def _hand_over(self, batch: Batch, going: set[int]) -> None:
@@ -201,7 +209,7 @@ class Input(Source, type="input"):
         picked: dict[int, dict[str, int]] = {}
         mistakes = []
         for new_name, channel in self._chosen().items():
-            found = match_channel(channel or new_name, names)
+            found = self._match(channel or new_name, names)
             if found is None and channel:
                 mistakes.append(f"{new_name}: there is no channel {channel!r}. {suggest(channel, names)}")
             elif found is None and (len(names) != 1 or len(self.channels) > 1):
@@ -216,6 +224,13 @@ class Input(Source, type="input"):
                 own = picked.setdefault(index, {})
                 own[f"{name} ({column + 1})" if name in own else name] = column
         return picked
+
+    def _match(self, name: str, names: list[str]) -> int | None:
+        if (found := match_channel(name, names)) is not None:
+            return found
+        aliases = {alias: own for alias, own in self.feed.aliases.items() if own in names}
+        found = match_channel(name, list(aliases))
+        return None if found is None else names.index(list(aliases.values())[found])
 
     def _in_order(self, batch: Batch, going: set[int], stop_s: float) -> list[_Piece]:
         """The batch within the time range, in chunks, in time order. Takes ended streams from `going`."""

@@ -33,7 +33,7 @@ def test_the_facts_as_json_and_as_text(tmp_path, command):
     path = saved(tmp_path, EXPORT)
     facts = json.loads(command("inspect", path, "--json"))
     assert (facts["format"], facts["duration_s"]) == ("LabChart text", pytest.approx(84))
-    assert facts["channels"][1] == {"name": "ECG", "unit": "mV", "rate_hz": 100, "samples": 4000}
+    assert facts["channels"][1].items() >= {"name": "ECG", "unit": "mV", "rate_hz": 100, "samples": 4000}.items()
     assert [block["start_s"] for block in facts["blocks"]] == pytest.approx([0, 64])
     assert [(gap["start_s"], round(gap["end_s"], 3)) for gap in facts["gaps"]] == [(19.99, 64)]
     assert facts["markers"] == [{"time_s": 1, "text": "\x1b[2Jcuff"}]
@@ -41,11 +41,12 @@ def test_the_facts_as_json_and_as_text(tmp_path, command):
     assert "block=2  at 64.000 s" in text and "cuff" in text and "\x1b" not in text
 
 
-def test_the_command_runs_as_printed(tmp_path, command):
+def test_the_command_runs_as_printed(tmp_path, command, monkeypatch):
+    monkeypatch.setattr(advice, "sys", type("sys", (), {"platform": "linux"}))  # shlex reads it as a POSIX shell does
     path = saved(tmp_path, "Resp;Finger's PPG $x\n" + "".join(f"0;{value}\n" for value in PULSE), "my file")
     unclear = json.loads(command("inspect", path, "--json"))
     assert list(unclear["needs"]) == ["rate_hz"] and unclear["command"].endswith("--set rate_hz=HZ")
-    assert unclear["channels"][0] == {"name": "Resp", "unit": "", "rate_hz": None, "samples": 2000}
+    assert unclear["channels"][0].items() >= {"name": "Resp", "unit": "", "rate_hz": None, "samples": 2000}.items()
     told = command("inspect", path, "--set", "rate_hz=100")
     assert command("inspect", path, "rate_hz=100") == told
     words = shlex.split(told.splitlines()[-1])
@@ -55,9 +56,8 @@ def test_the_command_runs_as_printed(tmp_path, command):
 
 def test_the_command_suits_windows(monkeypatch):
     monkeypatch.setattr(advice, "sys", type("sys", (), {"platform": "win32"}))
-    facts = {"file": r"C:\My data\a.txt", "channels": [{"name": "O'Pleth $1", "samples": 1}], "needs": {}}
     assert (
-        advice.run_command(facts, {})
+        advice.as_command(advice.Advice("pulse", {"ppg": "O'Pleth $1"}), r"C:\My data\a.txt", {})
         == r"""pulsegraph run pulse --set "input=C:\My data\a.txt" --set 'ppg=O''Pleth $1' """.strip()
     )
 

@@ -51,9 +51,9 @@ class Study(NamedTuple):
     notes: list[str]
 
 
-def read_study(path: Path) -> Study:
+def read_study(path: Path, encoding: str | None = None) -> Study:
     """Read a pairs file. What is missing leaves a row out; what cannot be right is a UserError."""
-    table = read_small_table(path, lambda cells: {"r1", "t1"} <= set(map(_column, cells)))
+    table = read_small_table(path, lambda cells: {"r1", "t1"} <= set(map(_column, cells)), encoding)
     reader = _Reader(table)
     rows = [reader.read(row) for row in table.rows if not reader.is_heading(row)]
     people, left_out = [r for r in rows if isinstance(r, Participant)], [r for r in rows if isinstance(r, LeftOut)]
@@ -63,7 +63,10 @@ def read_study(path: Path) -> Study:
     if len(labels := sorted({each.sex for each in people} - {""})) > _MOST_SEXES:
         raise UserError(f"{path}: the column sex has {len(labels)} different entries: {', '.join(labels):.200}.")
     unused = ", ".join(repr(cell) for cell in table.header.cells if cell and not _column(cell))
-    return Study(people, left_out, reader.alternating, [f"These columns are not used: {unused}."] if unused else [])
+    notes = [f"These columns are not used: {unused}."] if unused else []
+    if table.warning:
+        notes.append(f"{path.name}: {table.warning}")
+    return Study(people, left_out, reader.alternating, notes)
 
 
 def _column(title: str) -> str:

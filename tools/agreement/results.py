@@ -15,12 +15,12 @@ from .pairs import read_study
 from .report import blocks
 
 
-def validate(pairs: Path, out: Path) -> dict[str, Any]:
+def validate(pairs: Path, out: Path, encoding: str | None = None) -> dict[str, Any]:
     """Analyse a study, and write summary.json and report.html. Returns the summary's `agreement`."""
     summary, report = out / "summary.json", out / "report.html"
     for path in filter(Path.exists, (summary, report)):
         raise UserError(f"{path} exists, and results are never overwritten. Choose another --out folder.")
-    study = read_study(pairs)
+    study = read_study(pairs, encoding)
     found = analyse(study)
     found |= {"file": pairs.name, "sha256": sha256(pairs.read_bytes()).hexdigest()}
     found["software_version"] = version("pulsegraph")

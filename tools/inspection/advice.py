@@ -1,33 +1,86 @@
-"""The `run` command that suits a recording."""
+"""The `run` commands that suit a recording, by what its channels hold."""
 
 import re
 import shlex
 import sys
 from collections.abc import Mapping
-from typing import Any
+from itertools import combinations
+from typing import NamedTuple
 
-_BLANKS = {"rate_hz": "HZ", "time_unit": "UNIT", "time_column": "NAME"}
-# In order of preference: the graph, its channel parameter, and the names of such channels.
-_CHOICES = (
-    ("pulse", "ppg", r"ppg|pleth|bvp|pulse(?!\W*(rate|ox))"),
-    ("pulse", "ppg", r"\b(abp|art|bp|ir|red|green)\b|tono|finger|carotid|femoral|radial|brachial"),
-    ("ecg", "ecg", r"e[ck]g|^(ml)?(i{1,3}|v\d?|av[rlf]|mcl\d)$"),
-    ("pulse", "ppg", r"pressure"),
-    ("pulse", "ppg", r""),
+from .heartbeats import Finding, Holds, transit_s
+
+BLANKS = {"rate_hz": "HZ", "time_unit": "UNIT", "time_column": "NAME", "distance_m": "METRES"}
+"""What stands for a value that the user must fill in."""
+_PULSE_NAMES = (
+    r"ppg|pleth|bvp|pulse(?!\W*(rate|ox|bpm))|cardiac",
+    r"\b(abp|art|bp|ir|red|green)\b|tono|finger|carotid|femoral|radial|brachial",
 )
+_ECG_NAME = r"e[ck]g|^(ml)?(i{1,3}|v\d?|av[rlf]|mcl\d)$"
+# These follow the heart too, but are not arterial pulses.
+_OTHER_NAME = r"resp|\b(cvp|icp|pap|rap|lap|co2|eeg|emg|eda|acc\w*|gyr\w*)\b"
+_AS_GOOD = 0.7  # of the best channel's share of good beats. Among such, the name decides
 
 
-def run_command(facts: Mapping[str, Any], settings: Mapping[str, str]) -> str:
-    """A command for the channel whose name looks most like a pulse's. Capitals stand for what the user must fill in."""
-    names = [each["name"] for each in facts["channels"] if each["samples"]] or [facts["channels"][0]["name"]]
-    graph, param, name = next(
-        (graph, param, name)
-        for graph, param, pattern in _CHOICES
-        for name in names
-        if re.search(pattern, name.replace("_", " "), re.IGNORECASE)
-    )
-    params = {"input": facts["file"], param: name, **settings, **{each: _BLANKS[each] for each in facts["needs"]}}
-    return f"pulsegraph run {graph} " + " ".join(f"--set {_quoted(f'{key}={value}')}" for key, value in params.items())
+class Advice(NamedTuple):
+    """A graph, with its parameters."""
+
+    graph: str
+    params: dict[str, str]
+
+
+def advise(findings: Mapping[str, Finding]) -> list[Advice]:
+    """The graph that uses most of the recording first, and then that for its best channel alone."""
+    pulses, ecgs = ranked(findings, Holds.PULSE), ranked(findings, Holds.ECG)
+    if not pulses:
+        return [Advice("ecg", {"ecg": ecgs[0]}) if ecgs else _by_name(findings)]
+    ecg = {"ecg": ecgs[0]} if ecgs else {}
+    alone = Advice("pulse", {"ppg": pulses[0], **_polarity(findings[pulses[0]])})
+    arterial = [name for name in pulses if not _named(_OTHER_NAME, name)]
+    for pair in combinations(arterial, 2):
+        one, other = (findings[name] for name in pair)
+        if one.inverted == other.inverted and (delay_s := transit_s(one, other)):
+            proximal, distal = pair if delay_s > 0 else pair[::-1]
+            params = {"proximal": proximal, "distal": distal, **ecg, **_polarity(one)}
+            return [Advice("pwv", params | {"distance_m": BLANKS["distance_m"]}), alone]
+    return [Advice("arrival", ecg | alone.params), alone] if ecg else [alone]
+
+
+def ranked(findings: Mapping[str, Finding], kind: Holds) -> list[str]:
+    """The channels with heartbeats of one kind, the best first."""
+    shares = {name: found.share for name, found in findings.items() if found.holds is kind}
+    best = max(shares.values(), default=0.0)
+    patterns = _PULSE_NAMES if kind is Holds.PULSE else (_ECG_NAME,)
+
+    def order(name: str) -> tuple[bool, bool, int]:
+        named = next((rank for rank, pattern in enumerate(patterns) if _named(pattern, name)), len(patterns))
+        return _named(_OTHER_NAME, name), shares[name] < _AS_GOOD * best, named
+
+    return sorted(shares, key=order)
+
+
+def as_command(advice: Advice, file: str, settings: Mapping[str, str]) -> str:
+    """The words to paste."""
+    params = {"input": file, **advice.params, **settings}
+    words = (f"--set {_quoted(f'{key}={value}')}" for key, value in params.items())
+    return f"pulsegraph run {advice.graph} " + " ".join(words)
+
+
+def _by_name(findings: Mapping[str, Finding]) -> Advice:
+    """Where no heartbeat could be seen: of the channels that may be waveforms, the one with the likeliest name."""
+    possible = [name for name, found in findings.items() if found.holds in (Holds.UNKNOWN, Holds.SHORT, Holds.NO_BEATS)]
+    for pattern in (*_PULSE_NAMES, _ECG_NAME, "pressure"):
+        for name in possible:
+            if _named(pattern, name):
+                return Advice("ecg", {"ecg": name}) if pattern == _ECG_NAME else Advice("pulse", {"ppg": name})
+    return Advice("pulse", {"ppg": (possible or list(findings))[0]})
+
+
+def _polarity(found: Finding) -> dict[str, str]:
+    return {"invert": "true"} if found.inverted else {}
+
+
+def _named(pattern: str, name: str) -> bool:
+    return bool(re.search(pattern, name.replace("_", " "), re.IGNORECASE))
 
 
 def _quoted(word: str) -> str:

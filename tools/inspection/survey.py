@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import math
 from collections.abc import Mapping
 from contextlib import aclosing
 from typing import Any
@@ -16,11 +17,14 @@ from pulsegraph.nodes.sources.file_feed import FileFeed
 from pulsegraph.nodes.sources.gap_log import GapLog
 from pulsegraph.nodes.sources.input import Input
 
-from .advice import run_command
+from .advice import BLANKS, advise, as_command
+from .excerpts import MOST_CHANNELS, Excerpts
+from .heartbeats import Finding, Holds, examine
 
 VERSION = 1
-SETTINGS = ("rate_hz", "time_column", "time_unit", "block")
+SETTINGS = ("rate_hz", "time_column", "time_unit", "block", "encoding", "start_s")
 MOST_MARKERS = 10_000
+_ANY_HZ = 100.0
 
 
 def survey(file: str, given: Mapping[str, str | None]) -> dict[str, Any]:
@@ -31,18 +35,31 @@ def survey(file: str, given: Mapping[str, str | None]) -> dict[str, Any]:
         raise UserError("inspect reads files and runs' folders. `pulsegraph devices` lists live sources.")
     settings = {name: value for name, value in given.items() if value is not None}
     try:
-        facts = asyncio.run(_survey(file, settings))
+        facts, tally = asyncio.run(_survey(file, settings))
     except SettingError as error:
         if error.setting not in SETTINGS[:3] or error.setting in settings:
             raise
-        facts = asyncio.run(_survey(file, settings | {"time_column": "none", "rate_hz": "1"}))
+        facts, tally = asyncio.run(_survey(file, settings | {"time_column": "none", "rate_hz": str(_ANY_HZ)}))
         facts |= {"duration_s": None, "blocks": [], "gaps": [], "needs": {error.setting: str(error)}}
         facts["markers"] = [marker | {"time_s": None} for marker in facts["markers"]]
         facts["channels"] = [channel | {"rate_hz": None} for channel in facts["channels"]]
-    return facts | {"command": run_command(facts, settings)}
+    findings = tally.findings(timed=not facts["needs"])
+    for channel, found in zip(facts["channels"], findings, strict=True):
+        rate_bpm = found.rate_bpm and round(found.rate_bpm, 1)
+        channel |= {"holds": str(found.holds), "rate_bpm": rate_bpm, "inverted": found.inverted}
+    by_name = {channel["name"]: found for channel, found in zip(facts["channels"], findings, strict=True)}
+    blanks = {name: BLANKS[name] for name in facts["needs"]}
+    command, *others = (as_command(advice, file, settings | blanks) for advice in advise(by_name))
+    return facts | {"command": command, "other_commands": others}
 
 
-async def _survey(file: str, settings: Mapping[str, str]) -> dict[str, Any]:
+def examine_start(file: str, settings: Mapping[str, Any], until_s: float) -> dict[str, Finding]:
+    """What each channel holds, up to a time."""
+    facts, tally = asyncio.run(_survey(file, settings, until_s))
+    return {channel["name"]: found for channel, found in zip(facts["channels"], tally.findings(True), strict=True)}
+
+
+async def _survey(file: str, settings: Mapping[str, Any], until_s: float = math.inf) -> tuple[dict[str, Any], _Tally]:
     node = Input(**{"from": file, **settings})
     feed = node.feed
     try:
@@ -54,6 +71,8 @@ async def _survey(file: str, settings: Mapping[str, str]) -> dict[str, Any]:
             async for batch in all_:
                 for item in batch:
                     tally.add(item)
+                if tally.end_s > until_s:
+                    break
     finally:
         await feed.close()
     reader = feed.reader if isinstance(feed, FileFeed) else None
@@ -71,7 +90,7 @@ async def _survey(file: str, settings: Mapping[str, str]) -> dict[str, Any]:
         for block in (reader.blocks if reader else [])
     ]
     gaps = [gap | {"start_s": _rounded(gap["start_s"]), "end_s": _rounded(gap["end_s"])} for gap in tally.gaps()]
-    return {
+    facts = {
         "version": VERSION,
         "file": file,
         "format": reader.format if reader else "pulsegraph run",
@@ -88,6 +107,7 @@ async def _survey(file: str, settings: Mapping[str, str]) -> dict[str, Any]:
         "warnings": [notice.text for notice in node.run.notices],
         "needs": {},
     }
+    return facts, tally
 
 
 class _Tally:
@@ -97,11 +117,14 @@ class _Tally:
         self.markers: list[Marker] = []
         self.marker_count = 0
         self.end_s = 0.0
+        self._from_s = node.start_s or 0.0
+        self._excerpts = [Excerpts(spec) for spec in streams]
         self._counts = [np.zeros(len(spec.channels), np.int64) for spec in streams]
 
     def add(self, item: object) -> None:
         if isinstance(item, Samples) and len(item.times):
             self.logs[item.stream].add(item.times, item.values)
+            self._excerpts[item.stream].add(item.values[item.times.searchsorted(self._from_s) :])
             self._counts[item.stream] += np.isfinite(item.values).sum(axis=0)
             self.end_s = max(self.end_s, item.times.item(-1) + 1 / self._streams[item.stream].rate_hz)
         elif isinstance(item, Gap):
@@ -116,6 +139,16 @@ class _Tally:
             {"name": name, "unit": unit, "rate_hz": spec.rate_hz, "samples": int(count)}
             for spec, counts in zip(self._streams, self._counts, strict=True)
             for name, unit, count in zip(spec.channels, spec.units, counts, strict=True)
+        ]
+
+    def findings(self, timed: bool) -> list[Finding]:
+        """One for each channel."""
+        return [
+            examine(excerpts.channel(column), excerpts.rate_hz if timed else None)
+            if column < MOST_CHANNELS
+            else Finding(Holds.UNKNOWN)
+            for spec, excerpts in zip(self._streams, self._excerpts, strict=True)
+            for column in range(len(spec.channels))
         ]
 
     def gaps(self) -> list[dict[str, Any]]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..words import clock, printable
+from .advice import BLANKS
 
 _MOST_ROWS = 12
 _MOST_CHANNELS = 64
@@ -20,7 +21,7 @@ def as_text(facts: Mapping[str, Any]) -> str:
         "duration": "unknown" if duration_s is None else f"{clock(duration_s)} ({duration_s:.3f} s)",
     }
     lines = _aligned([[f"{name}:", text] for name, text in about.items() if text], "")
-    channels = [[c["name"], c["unit"], _rate(c["rate_hz"]), f"{c['samples']:,} samples"] for c in facts["channels"]]
+    channels = [_channel(channel) for channel in facts["channels"]]
     lines += _section("channels", channels, most=_MOST_CHANNELS)
     if len(facts["blocks"]) > 1:
         lines += _section("blocks", [_block(number, block) for number, block in enumerate(facts["blocks"], 1)])
@@ -30,7 +31,12 @@ def as_text(facts: Mapping[str, Any]) -> str:
     lines += _section("markers", markers, facts["markers_not_listed"])
     notes = [f"warning: {text}" for text in facts["warnings"]] + [f"needed: {text}" for text in facts["needs"].values()]
     lines += ["", *notes] if notes else []
-    lines += ["", "To run it, fill in the capitals:" if facts["needs"] else "To run it:", f"  {facts['command']}"]
+    if not facts["needs"] and not any(channel["rate_bpm"] for channel in facts["channels"]):
+        lines += ["", "No channel shows heartbeats, so the one below is chosen by its name."]
+    for command in facts["other_commands"]:
+        lines += ["", "For its best pulse alone:", f"  {command}"]
+    blank = any(f"{name}={word}" in facts["command"] for name, word in BLANKS.items())
+    lines += ["", "To run it, fill in the capitals:" if blank else "To run it:", f"  {facts['command']}"]
     return "\n".join(printable(line.replace("\n", " ")) for line in lines)
 
 
@@ -43,6 +49,12 @@ def _section(title: str, rows: Sequence[Sequence[str]], unlisted: int = 0, most:
 def _aligned(rows: Sequence[Sequence[str]], indent: str) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [(indent + "  ".join(c.ljust(w) for c, w in zip(row, widths, strict=True) if w)).rstrip() for row in rows]
+
+
+def _channel(channel: Mapping[str, Any]) -> list[str]:
+    holds = channel["holds"] + (", upside down" if channel["inverted"] else "")
+    holds += f", {channel['rate_bpm']:.0f} bpm" if channel["rate_bpm"] else ""
+    return [channel["name"], channel["unit"], _rate(channel["rate_hz"]), f"{channel['samples']:,} samples", holds]
 
 
 def _block(number: int, block: Mapping[str, Any]) -> list[str]:

@@ -37,6 +37,7 @@ _TYPES = {
 }
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
 _CELL, _STRUCTURE, _TEXT, _NUMBERS = 1, 2, 4, range(6, 16)
+_DOUBLE = 6
 _COMPLEX = 0x800
 _MOST_DEPTH = 16
 _MOST_TEXT = 1_000_000
@@ -177,4 +178,6 @@ def _matrix(data: memoryview, order: str, name: str | None, depth: int) -> Found
         values = take()
         if values.size != math.prod(shape) or math.prod(filter(None, shape)) > MOST_ARRAY_BYTES:
             raise Damaged(f"{name!r} holds {values.size:,} values, which does not fit its size")
+        if depth and kind == _DOUBLE:  # MATLAB stores whole numbers in less room, but a field's type may have a meaning
+            values = values.astype(np.float64, copy=False)
         yield name, values.reshape(shape, order="F")

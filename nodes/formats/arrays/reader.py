@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Generator
 from functools import partial
 from pathlib import Path
 
@@ -11,28 +10,42 @@ import numpy as np
 
 from pulsegraph.engine import fold
 
-from ..blocks import Block, BlockReader, Track
-from ..labchart.matlab import LabChartMatlab, is_export
+from ..biopac import matlab as biopac
+from ..blocks import Block, BlockReader, held_track
+from ..labchart import matlab as labchart
 from ..reader import Claim, Format, Hints, Reader
-from ..tables.grid import Rows
+from ..spike2 import matlab as spike2
+from ..tables.held_table import HeldTable
 from ..tables.layout import Column
-from ..tables.table import Table
+from ..wfdb import matlab as physionet
 from .matlab import is_level4, is_level5
 from .variables import HDF5, NPY, Variables, is_npz, load_variables
 
-_PIECE_VALUES = 1 << 17
+_EXPORTS = (
+    (labchart.is_export, labchart.LabChartMatlab),
+    (biopac.is_export, biopac.BiopacMatlab),
+    (spike2.is_export, spike2.Spike2Matlab),
+    (physionet.is_export, physionet.PhysioNetMatlab),
+)
 _RATE = re.compile(r"f|fs|sr|hz|rate(hz)?|s(rate|freq)|fsample|(sampl(e|ing))(rate|freq(uency)?)(hz)?")
 _NAMES = re.compile(r"(ch(an(nel)?)?|col(umn)?|sig(nal)?)?(names?|labels?|titles?)|channels|columns")
 
 
 def open_arrays(path: Path, hints: Hints, kind: str) -> Reader:
-    """The reader for a file of named arrays, which may be LabChart's export."""
+    """The reader for a file of named arrays, which may be some system's export."""
     probe = Reader(path, hints)
     probe.format = kind
     with probe.parsing():
         variables = load_variables(probe)
-    if is_export(variables):
-        return LabChartMatlab(path, hints, variables)
+    export = next((export for recognises, export in _EXPORTS if recognises(path, variables)), None)
+    reader = export(path, hints, variables) if export else _plain_arrays(probe, variables)
+    reader.facts |= probe.facts
+    reader.notes |= probe.notes
+    return reader
+
+
+def _plain_arrays(probe: Reader, variables: Variables) -> Reader:
+    path, hints = probe.path, probe.hints
     arrays = {
         name: matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T
         for name, value in variables.items()
@@ -52,7 +65,7 @@ def open_arrays(path: Path, hints: Hints, kind: str) -> Reader:
         used = [name for name, array in arrays.items() if len(array) == longest]
         stated = {own[name] for name in used if name in own} or set(rates.values())
         reader = _Columns(path, hints, _channels(used, arrays, variables), stated.pop() if len(stated) == 1 else None)
-    reader.format = kind
+    reader.format = probe.format
     if others := [name for name in arrays if name not in used]:
         reader.facts["shorter_arrays_left_out"] = ", ".join(others[:20]) + (", ..." if len(others) > 20 else "")
     return reader
@@ -62,7 +75,7 @@ _Channels = list[tuple[str, str, np.ndarray]]
 """Each channel's variable, its name and its samples."""
 
 
-class _Columns(Table):
+class _Columns(HeldTable):
     """Equally long arrays, taken as the columns of a table."""
 
     def __init__(self, path: Path, hints: Hints, channels: _Channels, rate_hz: float | None) -> None:
@@ -74,26 +87,13 @@ class _Columns(Table):
             self.note(f"it states {rate_hz:g} Hz, but is read at the given {hints.rate_hz:g} Hz.")
         self.arrange([Column(name) for _, name, _ in channels], block=hints.block)
 
-    def rows(self, timed: bool) -> Generator[Rows]:
-        size, step = len(self._arrays[0]), _PIECE_VALUES // len(self._arrays)
-        for start in range(0, size, step):
-            self.progress = min((start + step) / size, 1.0)
-            with np.errstate(all="ignore"):
-                values = np.column_stack([array[start : start + step].astype(np.float64) for array in self._arrays])
-            yield Rows(values)
-
 
 class _Rated(BlockReader):
     """Arrays that each have a rate of their own."""
 
     def __init__(self, path: Path, hints: Hints, channels: _Channels, rates_hz: dict[str, float]) -> None:
         super().__init__(path, hints)
-        tracks = [Track(name, "", rates_hz[of], len(data), partial(_part, data)) for of, name, data in channels]
-        self.arrange([Block(tracks)])
-
-
-def _part(samples: np.ndarray, start: int, stop: int) -> np.ndarray:
-    return samples[start:stop]
+        self.arrange([Block([held_track(name, "", rates_hz[of], data) for of, name, data in channels])])
 
 
 def _words(name: str) -> set[str]:
@@ -138,6 +138,7 @@ MATLAB = Format(
     lambda head: is_level5(head.data) or is_level4(head.data),
     partial(open_arrays, kind="MATLAB"),
     Claim.CONTAINER,
+    physionet.matlab_file,
 )
 NUMPY = Format(
     "NumPy arrays",

@@ -49,7 +49,34 @@ def load_variables(reader: Reader) -> Variables:
             variables[name] = value
             if len(variables) > MOST_VARIABLES:
                 raise reader.mistake(f"it has more than {MOST_VARIABLES:,} variables, which is the limit.")
+    if is_level4(head):
+        _decode_texts(variables, reader)
     return variables
+
+
+def number_of(variables: Variables, name: str) -> float | None:
+    """A variable that is one finite number."""
+    value = variables.get(name)
+    return (
+        float(value.item()) if isinstance(value, np.ndarray) and value.size == 1 and np.isfinite(value).all() else None
+    )
+
+
+def texts_of(variables: Variables, name: str) -> list[str]:
+    """The lines of a variable that is text."""
+    value = variables.get(name)
+    return value if isinstance(value, list) else []
+
+
+def _decode_texts(variables: Variables, reader: Reader) -> None:
+    """The oldest format has a byte for each character, in the code page of whatever wrote it."""
+    texts = {
+        name: [line.encode("latin-1") for line in value]
+        for name, value in variables.items()
+        if isinstance(value, list) and max("".join(value), default="") <= "\xff"
+    }
+    reader.find_encoding(line for lines in texts.values() for line in lines)
+    variables |= {name: [reader.encoding.decode(line) for line in lines] for name, lines in texts.items()}
 
 
 def _npz(reader: Reader) -> Found:

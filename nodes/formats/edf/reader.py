@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsegraph.engine import Floats, Marker, decode_text
+from pulsegraph.engine import Floats, Marker
 
 from ..blocks import Block, BlockReader, Track
 from ..reader import Damaged, Format, Head, Hints, bytes_at, number_in
@@ -76,6 +76,8 @@ class Edf(BlockReader):
                 firsts = [(0, start_s)]
             elif start_s is not None and broken and abs(start_s - first_s - (record - first) * record_s) > 1e-4:
                 firsts.append((record, start_s))
+        names = [signal[key] for signal in self._signals for key in ("label", "unit")]
+        self.find_encoding([*names, *(text for _, text in markers)])
         blocks = []
         for (first, start_s), (stop, _) in pairwise([*firsts, (held, 0.0)]):
             tracks = [self._track(i, first, stop, record_s) for i in range(len(self._signals)) if i not in notes]
@@ -83,10 +85,10 @@ class Edf(BlockReader):
         starts_s = np.array([start_s for _, start_s in firsts])
         for time_s, text in markers:
             index = max(int(starts_s.searchsorted(time_s, "right")) - 1, 0)
-            blocks[index].markers.append(Marker(time_s - firsts[index][1], text))
+            blocks[index].markers.append(Marker(time_s - firsts[index][1], self.encoding.decode(text)))
         return blocks
 
-    def _annotations(self, held: int, signals: list[int]) -> Iterator[tuple[float | None, list[Marker]]]:
+    def _annotations(self, held: int, signals: list[int]) -> Iterator[tuple[float | None, list[tuple[float, bytes]]]]:
         """Each record's start, and its markers."""
         with self.path.open("rb", buffering=0) as file:
             for record in range(held if signals else 0):
@@ -95,17 +97,18 @@ class Edf(BlockReader):
                     file.seek(self._offset + record * self._edges[-1] + self._edges[index])
                     found += _ANNOTATION.findall(file.read(self._edges[index + 1] - self._edges[index]))
                 texts = [(float(onset), text) for onset, own in found for text in own.split(b"\x14") if text]
-                yield float(found[0][0]) if found else None, [Marker(at, decode_text(text)) for at, text in texts]
+                yield float(found[0][0]) if found else None, texts
 
     def _track(self, index: int, first: int, stop: int, record_s: float) -> Track:
         signal = self._signals[index]
-        name, size = decode_text(signal["label"]), int(signal["size"])
+        name, unit = (self.encoding.decode(signal[key]) for key in ("label", "unit"))
+        size = int(signal["size"])
         low, high, least, most = (_number(signal[key]) for key in ("low", "high", "least", "most"))
         gain = (high - low) / (most - least) if most != least else 0.0
         if not gain:
             self.note(f"{name.strip()!r} has no calibration, and is read in the converter's steps.")
         load = partial(self._load, index, first, gain or 1.0, high / gain - most if gain else 0.0)
-        return Track(name, decode_text(signal["unit"]) if gain else "", size / record_s, size * (stop - first), load)
+        return Track(name, unit if gain else "", size / record_s, size * (stop - first), load)
 
     def _read_records(self, start: int, stop: int) -> np.ndarray:
         size = self._edges[-1]

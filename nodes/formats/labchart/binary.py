@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import Floats, Marker, decode_text
+from pulsegraph.engine import Floats, Marker
 
 from ..blocks import Block, BlockReader, Track
 from ..reader import Damaged, Format, Hints, bytes_at, library_call
@@ -46,14 +46,20 @@ class Cfwb(BlockReader):
             self.note(f"it is cut short: it holds {held:,} of {size:,} samples.")
         elif held > size:
             self.note(f"its header counts {size:,} samples, but it holds {held:,}. All are read.")
+        self.find_encoding(field.partition(b"\0")[0] for channel in channels for field in channel[:2])
         tracks = [
-            Track(_text(title), _text(unit), 1 / tick_s, held, partial(self._load, timed + index, scale, offset))
+            Track(
+                self._text(title), self._text(unit), 1 / tick_s, held, partial(self._load, timed + index, scale, offset)
+            )
             for index, (title, unit, scale, offset, _, _) in enumerate(channels)
         ]
         start = None
         with suppress(ValueError, OverflowError):
             start = datetime(*date) + timedelta(seconds=second - before_s)
         self.arrange([Block(tracks, 0.0)], start)
+
+    def _text(self, field: bytes) -> str:
+        return self.encoding.decode(field.partition(b"\0")[0])
 
     def _whole(self, offset: int, size: int) -> bytes:
         data = bytes_at(self.path, offset, size)
@@ -107,10 +113,6 @@ def _samples(channel: Any, block: int, start: int, stop: int) -> Floats:
     with library_call():
         data = channel.get_data(block + 1, start + 1, stop)
     return np.asarray(data, np.float64)
-
-
-def _text(field: bytes) -> str:
-    return decode_text(field.partition(b"\0")[0])
 
 
 CFWB = Format("a LabChart export", lambda head: head.data.startswith(b"CFWB"), Cfwb)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker
 
-from ..arrays.variables import Variables
+from ..arrays.variables import Variables, texts_of
 from ..blocks import Block, BlockReader, Track
 from ..reader import Damaged, Hints
 from ..tables.clock_text import DAY_S
@@ -20,7 +20,7 @@ from ..tables.clock_text import DAY_S
 _DAY_2000 = 730486  # MATLAB's serial date of 1 January 2000
 
 
-def is_export(variables: Variables) -> bool:
+def is_export(path: Path, variables: Variables) -> bool:
     """Whether these are the variables of an export."""
     return {"data", "datastart", "dataend"} <= variables.keys() or bool(_block_numbers(variables))
 
@@ -52,8 +52,7 @@ class LabChartMatlab(BlockReader):
         return found.reshape(shape)
 
     def _texts(self, name: str) -> list[str]:
-        found = self._variables.get(name)
-        return found if isinstance(found, list) else []
+        return texts_of(self._variables, name)
 
     def _packed(self) -> list[Block]:
         data, titles, units = self._numbers("data").ravel(), self._texts("titles"), self._texts("unittext")

@@ -68,19 +68,20 @@ class LabChartText(BlockReader):
         super().__init__(path, hints)
         self._pieces: Generator[Piece] | None = None
         self._part: _Part | None = None
+        self.find_encoding()
         parts = self._scan()
         blocks = [self._block(part) for part in parts]
         dated = all(part.keys.get("ExcelDateTime") for part in parts)
         self.arrange(blocks, datetime(1899, 12, 30) if dated else None)
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
-        with closing(text_pieces(self.path)) as self._pieces:
+        with closing(text_pieces(self.path, self.encoding)) as self._pieces:
             self._piece, self._part = Piece(1, [], 0.0), None
             yield from super().read(wanted)
 
     def _scan(self) -> list[_Part]:
         parts: list[_Part] = []
-        with closing(text_pieces(self.path)) as pieces:
+        with closing(text_pieces(self.path, self.encoding)) as pieces:
             for piece in pieces:
                 lines = piece.lines
                 odd = [row for row, line in enumerate(lines) if "=" in line or "#" in line or len(line) < 2]

@@ -23,7 +23,9 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_PAIR = re.compile(r"(-?\d+),(\d+)")
 _MOST_DIGITS = 400
+_LEAST_PAIRS = 100
 
 
 def is_missing(cell: str) -> bool:
@@ -119,12 +121,26 @@ def find_separator(lines: Sequence[str]) -> str:
     return best
 
 
+def pairs_of_numbers(lines: Sequence[str]) -> bool:
+    """Whether lines such as 512,498 are surely two numbers.
+
+    One number that passes from one whole value to the next has a fraction such as ,04 on the way.
+    """
+    pairs = [found.groups() for line in lines if (found := _PAIR.fullmatch(line.strip()))]
+    if len(pairs) < max(_LEAST_PAIRS, 0.9 * len(lines)) or any(re.match(r"0\d", second) for _, second in pairs):
+        return False
+    places = Counter(len(second) for _, second in pairs)
+    return len({first for first, _ in pairs}) >= 3 and places[1] < len(pairs) / 2
+
+
 def _one_column(lines: Sequence[str]) -> bool:
     """Whether lines such as 512,25 are numbers with a decimal comma, rather than two whole numbers."""
     first = next((index for index, line in enumerate(lines) if number(line) is not None), 0)
     if first and len(split(lines[first - 1], ",")) > 1:
         return False
     rows = [line.strip() for line in lines[first:-1]]
+    if pairs_of_numbers(rows):
+        return False
     whole = sum("," not in row for row in rows)
     titled = first > 0 and len({row.partition(",")[0] for row in rows}) < 0.9 * len(rows)
     return titled or whole > max(len(rows) / 50, 1) or any(re.search(r",0\d|^-0,", row) for row in rows)

@@ -36,7 +36,9 @@ def is_date(cell: str) -> bool:
 class Clock:
     """Reads the cells of one column, in order, as seconds from the midnight before the first."""
 
-    def __init__(self) -> None:
+    def __init__(self, order: str = "") -> None:
+        """`order` is that of a date's fields, such as `dmy`, if it is known."""
+        self._order = order
         self.midnight: datetime | None = None
         """The first cell's midnight, if its date is beyond doubt."""
         self.unsure = False
@@ -82,6 +84,8 @@ class Clock:
         """Move on to another date. Of day/month and month/day, take the one that makes the smaller step."""
         if not (days := _days(text)):
             return False
+        if self._order in days:
+            days = {self._order: days[self._order]}
         if not self._date and len(set(days.values())) == 1:
             self.midnight = datetime.fromordinal(max(days.values())).replace(tzinfo=UTC if zoned else None)
         if steps := [day - self._days[order] for order, day in days.items() if order in self._days]:

@@ -13,9 +13,10 @@ import numpy as np
 from pulsegraph.engine import Floats
 
 from ..reader import Reader
-from .cells import NO_SEPARATOR, SPACES, is_missing, is_value, number
+from .account import Account
+from .cells import NO_SEPARATOR, SPACES, is_missing, is_value, number, split
 from .clock_text import Clock
-from .layout import Column, Kind, Layout, bare, cells_of, leaves_out_cells
+from .layout import Column, Kind, Layout, bare, leaves_out_cells
 from .sheets import Piece
 
 _COMMENT = re.compile(r"(?:^|\s)#(?:\*|\d+) ")
@@ -42,7 +43,8 @@ class Grid:
         """In a table that is not `timed`, the rows themselves count the time, so empty ones may be samples."""
         self._layout, self._reader, self._timed = layout, reader, timed
         columns = layout.columns
-        self.clocks = {index: Clock() for index, column in enumerate(columns) if column.kind == Kind.CLOCK}
+        self.account = Account()
+        self.clocks = {i: Clock(_date_order(column)) for i, column in enumerate(columns) if column.kind == Kind.CLOCK}
         self._numeric = [index for index, column in enumerate(columns) if column.kind == Kind.NUMBER]
         self._date = next((index for index, column in enumerate(columns) if column.kind == Kind.DATE), None)
         rest = columns[len(self._numeric) :]
@@ -60,8 +62,12 @@ class Grid:
         if piece.unended and lines and self._cut_short():
             self._reader.note(f"the last line, {lines[-1]!r:.60}, is cut short and is left out.", "cut")
             lines = lines[:-1]
-        values = self._quickly(lines)
-        return self._slowly(first, lines) if values is None else Rows(values)
+            self.account.skipped += 1
+        self.account.signs += sum(map(len, lines))
+        if (values := self._quickly(lines)) is None:
+            return self._slowly(first, lines)
+        self.account.rows += len(lines)
+        return Rows(values)
 
     def _quickly(self, lines: list[str]) -> Floats | None:
         if not (self._plain and lines and lines[0].strip(" \t,;|") and len(self._decimals) == 1) or self._blank:
@@ -84,7 +90,7 @@ class Grid:
 
     def _slowly(self, first: int, lines: list[str]) -> Rows:
         layout, width = self._layout, len(self._layout.columns)
-        rows = [cells_of(line, layout.separator) for line in lines]
+        rows = [split(line, layout.separator) for line in lines]
         markers: list[tuple[int, str]] = []
         odd = [row for row, cells in enumerate(rows) if len(cells) != width]
         torn = {row for row in odd if self._is_torn(rows, row)}
@@ -104,21 +110,31 @@ class Grid:
                 cells = tuple(f"{a.strip()} {b.strip()}" for a, b in zip(columns[self._date], cells, strict=True))
             values[:, index] = clock.seconds(cells)
             unread |= {int(r): cells[r] for r in np.flatnonzero(np.isnan(values[:, index])) if not is_missing(cells[r])}
-        empty = np.isnan(values).all(axis=1)
-        counts = np.ones(len(rows), np.int64)
+        # In a monitor's log a message has a time too.
+        empty = np.isnan(values[:, 1:] if layout.stamped else values).all(axis=1)
+        counts, account = np.ones(len(rows), np.int64), self.account
+        flawed = 0
         for row in sorted({*unread, *torn, *np.flatnonzero(empty).tolist()}):
             if self._is_prose(lines[row], rows[row], bool(empty[row]), row in unread):
                 counts[row] = 0
-                if not lines[row].startswith(("#", "```")) and lines[row] not in layout.titles:
+                if lines[row].startswith(("#", "```")) or lines[row] in layout.titles:
+                    account.remarks += 1
+                else:
+                    account.skipped += 1
                     self._reader.note(f"line {first + row} is no data, and is skipped: {lines[row]!r:.60}.", "prose")
             elif row in torn:
                 values[row] = np.nan
+                flawed += 1
                 self._reader.note(f"line {first + row} has too many or too few cells. Such rows are gaps.", "torn")
             elif row in unread:
                 text = f"{unread[row].strip()!r:.40} on line {first + row} is not a number. Such cells are left out."
                 self._reader.note(text, "unread")
+                flawed += bool(empty[row])
             elif not "".join(rows[row][index] for index in self._numeric).strip():
                 counts[row] = -1
+        account.flawed += flawed
+        account.rows += int((counts > 0).sum()) - flawed
+        account.blank += int((counts < 0).sum())
         for index, last in self._last_texts.items():
             for row, cell in enumerate(columns[index]):
                 if cell != last and counts[row]:
@@ -161,7 +177,7 @@ class Grid:
         if not self._timed:
             for row in sorted({0, *np.flatnonzero(blank | np.roll(counts == 0, 1)).tolist()}) if lines else ():
                 if blank[row]:
-                    self._blank.append(bool(lines[row].strip(" ")))
+                    self._blank.append(bool(lines[row].strip(" ")) or first + row < self._layout.first_value_line)
                 elif counts[row] and self._blank:
                     before[row] = len(self._blank) if len(self._blank) >= _LEAST_BLANK_GAP else sum(self._blank)
                     taken = "are read as missing samples" if before[row] else "are skipped, and take no time"
@@ -177,7 +193,7 @@ class Grid:
     def _cut_short(self) -> bool:
         """Whether a last line without a line end lacks cells, or ends in a number that lacks digits."""
         layout = self._layout
-        *before, last = (cells_of(line, layout.separator) for line in self._recent)
+        *before, last = (split(line, layout.separator) for line in self._recent)
         index = len(last) - 1
         if len(last) < layout.filled:
             return bool(re.search(r"\d", self._recent[-1]))
@@ -191,6 +207,11 @@ class Grid:
         values = np.nan_to_num(_numbers([*earlier, cell], column, {}), posinf=0.0, neginf=0.0).clip(-1e300, 1e300)
         steps = np.abs(np.diff(values))
         return not cell or (len(steps) > 2 and bool(steps[-1] > 2 * steps[:-1].max()))
+
+
+def _date_order(column: Column) -> str:
+    title = f"{column.name} {column.unit}".casefold()
+    return "dmy" if "dd/mm/yy" in title else "mdy" if "mm/dd/yy" in title else ""
 
 
 def _numbers(cells: Sequence[str], column: Column, unread: dict[int, str]) -> Floats:

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
+
 from ..reader import Reader
 from .cells import SPACES, column_decimal, decimal_sign, is_missing, is_value, number, split
 from .clock_text import is_clock, is_date
@@ -20,6 +22,7 @@ _UNIT = re.compile(
 )
 _UNIT_IN_NAME = re.compile(r".*\S\s*[(\[]\s*([^()\[\]]{1,20}?)\s*[)\]]")
 _AFFIXED = re.compile(r"([^\W\d][\w ]{0,30}[=:\[] ?)?([-+]?[\d.,]{1,30}(?:[eE][-+]?\d+)?)(\]| ?[^\W\d_]{1,6}|%)?")
+_TIME_UNIT = re.compile(r"[(\[]?(?:[\d.]+ )?([muµμ]?s|sec|seconds|minutes|hours)[)\]]?")
 _MARKER_NAME = re.compile(r"event|mark|comment|note|label|annot|remark|trigger", re.IGNORECASE)
 
 
@@ -56,13 +59,10 @@ class Layout:
     """How many cells a whole row has at least."""
     titles: Sequence[str] = ()
     """The lines above the data."""
-
-
-def cells_of(line: str, separator: str) -> list[str]:
-    """The cells of a line. The Arduino monitor's arrow after its time stamp counts as a separator."""
-    if " -> " in line:
-        line = line.replace(" -> ", separator or " ", 1)
-    return split(line, separator)
+    stamped: bool = False
+    """Whether it is a serial monitor's log, in which every line starts with a time."""
+    first_value_line: int = 0
+    """Empty lines from `first_line` up to this one are missing samples."""
 
 
 def leaves_out_cells(cells: Sequence[str], neighbour: Sequence[str], layout: Layout) -> bool:
@@ -72,27 +72,35 @@ def leaves_out_cells(cells: Sequence[str], neighbour: Sequence[str], layout: Lay
     )
 
 
-def find_layout(lines: Sequence[str], separator: str, reader: Reader) -> Layout:
+def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: bool = False) -> Layout:
     """The layout of a table that starts with these lines."""
     if not (used := [index for index, line in enumerate(lines) if line.strip(' \t,;|"')]):
         raise reader.mistake("the file is empty.")
     numeric = [index for index in used if re.search(r"\d", lines[index]) and not lines[index].startswith("#")] or used
     later = numeric[len(numeric) // 2 :]
-    width = Counter(len(cells_of(lines[index], separator)) for index in later[:50]).most_common(1)[0][0]
+    width = Counter(len(split(lines[index], separator)) for index in later[:50]).most_common(1)[0][0]
     reader.check_channels(max(width - 2, 1))
     count = max(min(_SAMPLE_CELLS // width, 400), 8)
-    body = [cells_of(lines[index], separator) for index in later[:: len(later) // count + 1 | 1]]
-    body = [row for row in body if len(row) >= width] or [cells_of(lines[later[0]], separator) + [""] * width]
+    body = [split(lines[index], separator) for index in later[:: len(later) // count + 1 | 1]]
+    body = [row for row in body if len(row) >= width] or [split(lines[later[0]], separator) + [""] * width]
     samples = [[row[index].strip() for row in body if not is_missing(row[index])] for index in range(width)]
     columns = [_column(cells) for cells in samples]
-    _set_decimals(columns, samples, separator, reader)
+    set_decimals(columns, samples, separator, reader)
     dense = [i for i, cells in enumerate(samples) if len(cells) > 0.9 * len(body) and columns[i].kind != Kind.OTHER]
-    layout = Layout(separator, columns, filled=max(dense, default=0) + 1)
+    layout = Layout(separator, columns, filled=max(dense, default=0) + 1, stamped=stamped)
     first = _first_row(lines, used, layout)
     if first is None:
         raise reader.mistake(f"found no rows of numbers. Line {later[0] + 1} reads {lines[later[0]]!r:.80}.")
+    if not first and _is_counted_title([split(lines[index], separator) for index in used[:400]], reader):
+        first = 1
     layout.first_line, layout.titles = used[first] + 1, [lines[index] for index in used[:first]]
     _name(layout, reader)
+    _take_in_blanks(layout, lines, used[first - 1] + 1 if first else 0)
+    numbers = [line for line in layout.titles if all(is_value(cell) for cell in re.split(r"[\s;|,]+", line.strip()))]
+    if len(numbers) > (1 if any(column.name for column in columns) else 0):
+        reader.note(
+            f"{len(numbers):,} lines of numbers above the table do not fit it, and are skipped: {numbers[0]!r:.60}."
+        )
     for index, column in enumerate(columns):
         cells = samples[index] if index < width else []
         sparse = len(cells) < len(body) / 2
@@ -103,6 +111,39 @@ def find_layout(lines: Sequence[str], separator: str, reader: Reader) -> Layout:
         elif sparse and (_MARKER_NAME.search(column.name) or not (cells or column.name or _gappy(body, index))):
             column.kind = Kind.MARKER
     return layout
+
+
+def _take_in_blanks(layout: Layout, lines: Sequence[str], top: int) -> None:
+    """Start with the empty cells below the header, which are samples too. In one column, they are empty lines."""
+    first, named = layout.first_line - 1, any(column.name for column in layout.columns)
+    if top and not named:
+        return
+    double_spaced = not "".join(lines[first + 1 : first + 2]).strip()
+    if named and len(layout.columns) == 1 and not double_spaced:
+        layout.first_line, layout.first_value_line = top + 1, first + 1
+    else:
+        layout.first_line = next(index for index in range(top, first + 1) if lines[index].strip(" ")) + 1
+
+
+def _is_counted_title(rows: Sequence[Sequence[str]], reader: Reader) -> bool:
+    """Whether the first row is 0, 1, 2 and so on, as pandas titles bare columns, after an empty cell for its index."""
+    cells = [cell.strip() for cell in rows[0]]
+    titles = cells if cells[0] else cells[1:]
+    if not titles or titles != [str(each) for each in range(len(titles))]:
+        return False
+    if len(cells) >= (3 if cells[0] else 2):
+        return True
+    columns = [[row[index].strip() for row in rows[1:] if len(row) > index] for index in range(len(cells))]
+    for title, column in enumerate(columns):
+        values = np.array([value for cell in column if (value := number(cell)) is not None and abs(value) < 1e300])
+        if len(values) > 2 and abs(values[0] - title) > 2 * np.abs(np.diff(values)).max():
+            return True
+        # A program that writes 1.0 or 0.250 does not write a bare 0.
+        if all("." in cell for cell in column) and any(cell.endswith("0") for cell in column):
+            return True
+    if all(column and all("." in cell for cell in column) for column in columns):
+        reader.note(f"its first line, {','.join(cells)!r}, is read as a sample, but may be a title.")
+    return False
 
 
 def _gappy(body: Sequence[Sequence[str]], index: int) -> bool:
@@ -125,7 +166,8 @@ def _column(cells: Sequence[str]) -> Column:
     return Column(kind=Kind.OTHER)
 
 
-def _set_decimals(columns: Sequence[Column], samples: Sequence[Sequence[str]], separator: str, reader: Reader) -> None:
+def set_decimals(columns: Sequence[Column], samples: Sequence[Sequence[str]], separator: str, reader: Reader) -> None:
+    """Give each column its decimal sign, by some of its cells."""
     numeric = [(column, cells) for column, cells in zip(columns, samples, strict=True) if column.kind == Kind.NUMBER]
     in_file = decimal_sign(cell for _, cells in numeric for cell in cells)
     for column, cells in numeric:
@@ -146,9 +188,9 @@ def _first_row(lines: Sequence[str], used: Sequence[int], layout: Layout) -> int
     """Where, among the used lines, the data starts: with three clean rows, or the flawed ones just above them."""
 
     def flaws(position: int) -> list[str] | None:
-        cells = cells_of(lines[used[position]], layout.separator)
+        cells = split(lines[used[position]], layout.separator)
         wide = sum(number(cell) is not None and bool(cell.strip()) for cell in cells[len(layout.columns) :])
-        following = cells_of(lines[used[min(position + 1, len(used) - 1)]], layout.separator)
+        following = split(lines[used[min(position + 1, len(used) - 1)]], layout.separator)
         if wide or (len(cells) < layout.filled and not leaves_out_cells(cells, following, layout)):
             return None
         own = [bare(c, k) for c, k in zip(cells, layout.columns, strict=False) if k.kind != Kind.OTHER]
@@ -166,18 +208,13 @@ def _first_row(lines: Sequence[str], used: Sequence[int], layout: Layout) -> int
     for position in range(first - 1, -1, -1):
         bad = flaws(position)
         if bad is None and position and flaws(position - 1) == [] and len(layout.columns) > 1:
-            if not any(map(is_value, cells_of(lines[used[position]], layout.separator))):
+            if not any(map(is_value, split(lines[used[position]], layout.separator))):
                 break
             continue  # a torn row among whole ones
         if bad is None or not all(re.search(r"(?<![\w(])\d", cell) for cell in bad) or (bad and not position):
             break
         first = position
-    cells = [cell.strip() for cell in cells_of(lines[used[first]], layout.separator)]
-    # pandas titles bare columns 0, 1, 2 and so on, after an empty cell if it writes its index.
-    indexed = not cells[0]
-    titles = cells[1:] if indexed else cells
-    counted = titles == [str(each) for each in range(len(titles))] and len(cells) >= (2 if indexed else 3)
-    return 1 if first == 0 and counted else first
+    return first
 
 
 def _name(layout: Layout, reader: Reader) -> None:
@@ -188,8 +225,10 @@ def _name(layout: Layout, reader: Reader) -> None:
         given = [cell for cell in cells if cell]
         if not given or re.fullmatch(r"[-=_+|\s,;]{3,}|```.*|sep=.*", line) or given[0].endswith((":", "=")):
             continue
+        if len(given) == 1 and given[0].endswith(("...", "!")):  # a device's greeting
+            continue
         like_units = sum(bool(_UNIT.fullmatch(cell)) for cell in given)
-        timed = bool(re.fullmatch(r"[(\[]?([muµμ]?s|sec|seconds)[)\]]?", cells[0]))
+        timed = bool(_TIME_UNIT.fullmatch(cells[0]))
         if units is None and len(given) <= len(columns) and (like_units > len(given) / 2 or timed):
             units = cells
         elif len(cells) >= layout.filled and (len(given) > 1 or layout.filled == 1 or not cells[0]):
@@ -217,9 +256,11 @@ def _name(layout: Layout, reader: Reader) -> None:
 
 def _title_cells(line: str, layout: Layout) -> list[str]:
     line, width = re.sub(r"^\s*(#+|%|//)\s*", "", line), len(layout.columns)
-    cells = cells_of(line, layout.separator)
-    if " -> " in line:
+    cells = split(line, layout.separator)
+    if layout.stamped and is_value(cells[0]):
         return ["", *map(str.strip, cells[1:])]
+    if layout.stamped and len(cells) == width - 1:
+        cells = ["", *cells]
     if layout.separator == SPACES and len(cells) != width:
         choices = (re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip()), line.split(","))
         cells = next((choice for choice in choices if len(choice) == width), cells)

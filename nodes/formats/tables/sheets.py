@@ -16,9 +16,10 @@ from typing import IO, Any, NamedTuple
 
 from pulsegraph.engine import SettingError, text_codec
 
+from ..encoding import GZIP, Encoding
 from ..reader import MOST_ARRAY_BYTES, MOST_CHANNELS, MOST_LINE, Damaged, bytes_at, library_call
 
-GZIP, ZIP, OLE = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PIECE_SIGNS = 1 << 18
 _PIECE_ROWS = 2048
 _MOST_SHEET_ROWS = 1 << 20
@@ -36,16 +37,16 @@ class Piece(NamedTuple):
     """Whether the last line is the file's last, and has no line end."""
 
 
-def text_pieces(path: Path) -> Generator[Piece]:
-    """The lines of a text file, which may be gzipped, in any encoding and with any line ends."""
+def text_pieces(path: Path, encoding: Encoding | None = None) -> Generator[Piece]:
+    """The lines of a text file, which may be gzipped, with any line ends."""
     with ExitStack() as stack:
         raw = stack.enter_context(path.open("rb"))
         size = max(path.stat().st_size, 1)
         try:
             file: Any = stack.enter_context(gzip.open(raw)) if raw.peek(2).startswith(GZIP) else raw
-            encoding, errors = text_codec(file.read(4096))
+            codec, errors = (encoding.name, "replace") if encoding and encoding.name else text_codec(file.read(4096))
             file.seek(0)
-            text = stack.enter_context(io.TextIOWrapper(file, encoding, errors, newline=""))
+            text = stack.enter_context(io.TextIOWrapper(file, codec, errors, newline=""))
             number, rest, ahead = 1, "", text.read(_PIECE_SIGNS)
             while ahead:
                 progress = raw.tell() / size

@@ -13,6 +13,7 @@ from unicodedata import normalize
 
 from pulsegraph.engine import UserError
 
+from ..encoding import Encoding, encoding_of_file
 from ..reader import MOST_CHANNELS
 from .cells import NO_SEPARATOR, SPACES, decimal_sign, find_separator, is_value, number, split
 from .sheets import is_workbook, text_pieces, workbook_pieces
@@ -36,6 +37,7 @@ class SmallTable:
     header: Row
     rows: list[Row]
     decimal: str
+    warning: str = ""
 
     def number(self, row: Row, column: int) -> float:
         """A cell's number; NaN if it is empty or says so, as n/a does. Other text is a UserError."""
@@ -46,14 +48,17 @@ class SmallTable:
         return value
 
 
-def read_small_table(path: Path, is_header: Callable[[list[str]], bool] | None = None) -> SmallTable:
+def read_small_table(
+    path: Path, is_header: Callable[[list[str]], bool] | None = None, encoding: str | None = None
+) -> SmallTable:
     """Read a text table or an .xlsx, without its title and blank rows.
 
     The header is the first row that `is_header` accepts. Failing that, it is the last row of names above the numbers.
     """
     try:
         workbook = is_workbook(path)
-        lines = _lines(path, workbook)
+        found = Encoding() if workbook else encoding_of_file(path, encoding)
+        lines = _lines(path, workbook, found)
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}.") from None
     # Without its quoted cells, a quote that is left open cannot hide the separator.
@@ -77,13 +82,13 @@ def read_small_table(path: Path, is_header: Callable[[list[str]], bool] | None =
     rows = [Row(row.line, (row.cells + [""] * width)[:width]) for row in rows if any(row.cells[:width])]
     cells = [cell for row in rows for cell in row.cells]
     decimal = decimal_sign(cells) or ",."[not any("," in cell and is_value(cell) for cell in cells)]
-    return SmallTable(path, Row(header.line, header.cells[:width]), rows, decimal)
+    return SmallTable(path, Row(header.line, header.cells[:width]), rows, decimal, found.warning)
 
 
-def _lines(path: Path, workbook: bool) -> list[str]:
+def _lines(path: Path, workbook: bool, encoding: Encoding) -> list[str]:
     lines: list[str] = []
     signs = 0
-    with closing(workbook_pieces(path) if workbook else text_pieces(path)) as pieces:
+    with closing(workbook_pieces(path) if workbook else text_pieces(path, encoding)) as pieces:
         for piece in pieces:
             lines += piece.lines
             signs += sum(map(len, piece.lines))

@@ -12,17 +12,24 @@ import numpy as np
 from pulsegraph.engine import Floats, Marker, SignalSpec
 
 from ..batch import Batch, Item, Samples, Wanted
-from ..reader import Reader, unique
+from ..reader import MOST_LENGTH_S, Reader, unique
 from ..stamped import Stamped, mended
 from ..stamps import measure
 from .clock_text import DAY_S, serial_date
+from .doubts import check_first_rows, check_not_beats, check_waveform_rate
 from .grid import Rows
 from .layout import Column, Kind
+from .slow_columns import SlowColumn, SlowPace, slow_pace, slower_columns
 from .time_column import Timing, find_time
 
 _HEAD_ROWS = 65536
 _HEAD_VALUES = 1 << 21
 _LEAST_HEAD_ROWS = 2048
+_SAME_RATE = 0.02
+
+
+_Timed = tuple[Floats, Rows, Sequence[Item]]
+"""The times of some rows, those rows, and the items of the channels that fill them all."""
 
 
 class Table(Reader):
@@ -31,6 +38,13 @@ class Table(Reader):
     timing: Timing | None = None
     progress = 0.0
     """The share of the file that `rows` has given."""
+    _in_workbook = False
+    """If so, `block` chooses the sheet."""
+    _has_header_lines = False
+    """Whether the first rows might be the header of some other format."""
+    _block: int | None = None
+    _markers_beside: Sequence[Marker] = ()
+    """From another file. Those before the first row or after the last are left out."""
 
     def rows(self, timed: bool) -> Generator[Rows]:
         """The table from its start. `timed` tells whether it has a time column."""
@@ -38,36 +52,84 @@ class Table(Reader):
 
     def arrange(self, columns: Sequence[Column], rate_hz: float | None = None, block: int | None = None) -> None:
         """Take the columns, and the rate if the file states one. The time starting again begins a block."""
-        self._block: int | None = None
-        head = self._head(self.rows(timed=True))
-        if not len(head):
-            raise self.mistake("it holds no rows of numbers.")
+        head = self._first_rows()
+        check_not_beats(columns, head, self)
         self.timing, spare = find_time(columns, head, self)
-        self._columns = [i for i, column in enumerate(columns) if column.kind == Kind.NUMBER and i not in spare]
-        self.check_channels(len(self._columns))
+        channels = [i for i, column in enumerate(columns) if column.kind == Kind.NUMBER and i not in spare]
+        self.check_channels(len(channels))
         if self.timing:
             self.facts["time"] = f"column {self.timing.column + 1}, in {self.timing.unit}"
-            head = self._choose_block(head, block)
+        head = self._choose_block(head, block)
+        if self.timing:
             rate_hz = self.timing.pace.rate_hz
-        elif block and block > 1:
-            raise self.mistake(f"there is no block {block}: the file has 1.", "block")
         elif not (rate_hz := self.hints.rate_hz or rate_hz):
             raise self.mistake(
                 "it has no time column, and states no rate. Give the rate with rate_hz=HZ, "
                 "or name a time column with time_column=NAME and time_unit=UNIT.",
                 "rate_hz",
             )
-        names = unique(columns[index].name or f"Column {index + 1}" for index in self._columns)
-        units = tuple(columns[index].unit for index in self._columns)
-        self.streams = [SignalSpec(tuple(names), self.check_rate(rate_hz), units)]
+        check_waveform_rate(rate_hz, f"its time ({self.facts['time']})" if self.timing else "its header", self)
+        names = self._settle(columns, channels, head, rate_hz)
+        if self._has_header_lines:
+            check_first_rows(names, head[:, channels], rate_hz, self)
+
+    def _arrange_stated(self, columns: Sequence[Column], rate_hz: float, time: int | None = None) -> None:
+        """For a format that says what its columns are. The column `time`, if it has one, is in seconds."""
+        self.check_rate(rate_hz)
+        block = None if self._in_workbook else self.hints.block
+        channels = [index for index, column in enumerate(columns) if column.kind == Kind.NUMBER and index != time]
+        self.check_channels(len(channels))
+        head = self._first_rows()
+        if time is not None and (pace := measure(mended(head[:, time]))):
+            if abs(pace.rate_hz / rate_hz - 1) < min(_SAME_RATE, 1 / len(head)):  # not by a sample, in all those rows
+                pace = pace._replace(rate_hz=float(f"{rate_hz:.13g}"))
+            self.timing = Timing(time, "s", 1.0, pace)
+        head = self._choose_block(head, block)
+        if self.timing:
+            if abs(self.timing.pace.rate_hz / rate_hz - 1) > _SAME_RATE:
+                found = f"{self.timing.pace.rate_hz:.6g} Hz, not the stated {rate_hz:.6g}"
+                self.note(f"its times give {found}. The times are followed.")
+            rate_hz = self.timing.pace.rate_hz
+        self._settle(columns, channels, head, rate_hz)
+
+    def _settle(self, columns: Sequence[Column], channels: list[int], head: Floats, rate_hz: float) -> list[str]:
+        """Set the streams, the length and the start. Gives the channels' names."""
+        self._rate_hz = self.check_rate(rate_hz)
         self.estimated = True
         self.length_s = len(head) / rate_hz / self.progress
         if self.timing:
             stamps = mended(head[:, self.timing.column] * self.timing.scale)
             self.length_s += max(float(np.ptp(stamps)) - (len(head) - 1) / rate_hz, 0.0)
-            self.start = self.date(float(stamps[0]))
+            self.start = self.date(float(stamps[0])) or self.start
         if self._block:
             self.length_s = None
+        titles = unique(columns[index].name or f"Column {index + 1}" for index in channels)
+        names = dict(zip(channels, titles, strict=True))
+        self.aliases |= {f"Column {index + 1}": name for index, name in names.items()}
+        self._slow = self._slow_paces(channels, head)
+        self._columns = [index for index in channels if index not in self._slow]
+        groups = [(self._columns, rate_hz)] if self._columns else []
+        groups += [([index], self.check_rate(pace.rate_hz)) for index, pace in self._slow.items()]
+        self.streams = [
+            SignalSpec(tuple(names[index] for index in group), own_hz, tuple(columns[index].unit for index in group))
+            for group, own_hz in groups
+        ]
+        return titles
+
+    def _slow_paces(self, channels: list[int], head: Floats) -> dict[int, SlowPace]:
+        """Where no channel fills every row, the rows of several have been merged, and only their stamps tell time."""
+        time = self.timing.column if self.timing else None
+        with closing(self._chosen_rows()) as pieces:
+            whole = self.progress == 1.0 or np.isfinite(head[:, channels]).all()
+            slower = slower_columns([head] if whole else (rows.values for rows in pieces), channels, time)
+        self._merged = bool(self.timing and not self.timing.pace.exact and len(slower) == len(channels))
+        paces = {}
+        for index, (rows, stamps) in slower.items():
+            times = mended(stamps * self.timing.scale) if self.timing and self._merged else rows / self._rate_hz
+            if pace := slow_pace(times):
+                paces[index] = pace
+        self._merged &= len(paces) == len(channels)
+        return paces
 
     def date(self, stamp_s: float) -> datetime | None:
         """The date of a stamp that counts from 1970, or in Excel's days."""
@@ -77,34 +139,73 @@ class Table(Reader):
         return serial_date(stamp_s / DAY_S, datetime(1970, 1, 1, tzinfo=UTC)) if 1e9 < stamp_s < 4e9 else None
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
+        slow = {
+            column: SlowColumn(stream, pace)
+            for stream, (column, pace) in enumerate(self._slow.items(), 1 if self._columns else 0)
+            if stream in wanted
+        }
         with closing(self._chosen_rows()) as pieces:
-            yield from self._timed(pieces, self.timing) if self.timing else self._counted(pieces)
+            if not self.timing:
+                timed = self._counted(pieces)
+            else:
+                timed = self._as_stamped(pieces, self.timing) if self._merged else self._evened(pieces, self.timing)
+            beside = deque(sorted(marker for marker in self._markers_beside if marker.time_s >= 0))
+            for times, rows, items in timed:
+                batch: list[Item] = [Marker(times.item(row), text) for row, text in rows.markers]
+                while beside and len(times) and beside[0].time_s <= times[-1]:
+                    batch.append(beside.popleft())
+                batch += items if self._columns else []
+                for column, stream in slow.items():
+                    batch += stream.items(times, rows.values[:, column])
+                yield batch
 
-    def _counted(self, pieces: Iterator[Rows]) -> Iterator[Batch]:
-        done, rate_hz = 0, self.streams[0].rate_hz
-        for values, markers in pieces:
-            batch: list[Item] = [Marker((done + row) / rate_hz, text) for row, text in markers]
-            yield [*batch, Samples(0, (done + np.arange(len(values))) / rate_hz, values[:, self._columns])]
-            done += len(values)
+    def _counted(self, pieces: Iterator[Rows]) -> Iterator[_Timed]:
+        done = 0
+        for rows in pieces:
+            times = (done + np.arange(len(rows.values))) / self._rate_hz
+            yield times, rows, [Samples(0, times, rows.values[:, self._columns])]
+            done += len(times)
 
-    def _timed(self, pieces: Iterator[Rows], timing: Timing) -> Iterator[Batch]:
+    def _as_stamped(self, pieces: Iterator[Rows], timing: Timing) -> Iterator[_Timed]:
+        origin_s, last_s = None, 0.0
+        for rows in (rows for rows in pieces if len(rows.values)):
+            stamps = mended(rows.values[:, timing.column] * timing.scale)
+            origin_s = stamps.item(0) if origin_s is None else origin_s
+            times = stamps - origin_s
+            if (np.diff(times, prepend=last_s) < 0).any() or times[-1] > MOST_LENGTH_S:
+                advice = "Sort the rows by time, or read one part with block=N."
+                raise self.mistake(f"its channels take turns in the rows, and their times do not rise. {advice}")
+            last_s = times.item(-1)
+            yield times, rows, []
+
+    def _evened(self, pieces: Iterator[Rows], timing: Timing) -> Iterator[_Timed]:
         waiting: deque[tuple[int, str]] = deque()
+        held: list[Floats] = []
 
         def stamped_rows() -> Iterator[tuple[Floats, Floats]]:
             taken = 0
             for values, markers in pieces:
                 waiting.extend((taken + row, text) for row, text in markers)
                 taken += len(values)
-                yield values[:, timing.column] * timing.scale, values[:, self._columns]
+                if self._slow:
+                    held.append(values)
+                yield values[:, timing.column] * timing.scale, values[:, self._columns or [timing.column]]
 
         stamped, done = Stamped(0, timing.pace, self.note, wraps_s=_wraps_s(timing)), 0
         for items in stamped.items(stamped_rows()):
-            markers = []
-            while waiting and waiting[0][0] < done + len(stamped.row_times):
+            count, markers = len(stamped.row_times), []
+            while waiting and waiting[0][0] < done + count:
                 row, text = waiting.popleft()
-                markers.append(Marker(stamped.row_times.item(row - done), text))
-            done += len(stamped.row_times)
-            yield [*markers, *items]
+                markers.append((row - done, text))
+            values = np.concatenate(held) if held else np.empty((0, 0))
+            held[:] = [values[count:]] if held else []
+            done += count
+            yield stamped.row_times, Rows(values[:count], markers), items
+
+    def _first_rows(self) -> Floats:
+        if not len(head := self._head(self.rows(timed=True))):
+            raise self.mistake("it holds no rows of numbers.")
+        return head
 
     def _head(self, pieces: Generator[Rows]) -> Floats:
         parts, count = [], 0
@@ -120,7 +221,10 @@ class Table(Reader):
 
     def _choose_block(self, head: Floats, block: int | None) -> Floats:
         """The first rows of the chosen block. Without a choice, the blocks must share one rate."""
-        assert self.timing
+        if not self.timing:
+            if block and block > 1:
+                raise self.mistake(f"there is no block {block}: the file has 1.", "block")
+            return head
         column, _, scale, pace = self.timing
         self._restart_s = 2 * pace.spread_s + 4 / pace.rate_hz
         if block:

@@ -29,6 +29,8 @@ _TIME_WORD = re.compile(
     r"(date|unix|elapsed)?time(r|s|stamps?)?|ts?|stamp|elapsed|epoch|clock|zeit\w*|temps|tiempo|tempo|tijd|tid"
 )
 _GLUED_UNIT = re.compile(r"(time|timestamp)(ms|us|sec)")
+_PREFIXED_UNIT = re.compile(r"\b(milli|micro|nano|[muμ]) (sec\w*)\b|\b([muμ]) (s)$")
+_TICK = re.compile(r"(\d*\.?\d+(?:e-?\d+)?) ?(?:s|sec)")
 _COUNTER_WORD = re.compile(r"samples?|index|idx|count(er)?|n|i|no|nr|num(ber)?|row|frame|seq(uence)?|unnamed|#")
 _LEAST_HZ, _MOST_HZ = 10.0, 10_000.0
 _SAME_RATE = 0.05
@@ -65,10 +67,18 @@ def find_time(columns: Sequence[Column], head: Floats, reader: Reader) -> tuple[
 def _words(name: str) -> list[str]:
     name = re.sub(r"^(\w+\.)+(?=[^\W\d])", "", name)  # the structure that a field belongs to
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
-    return re.findall(r"[^\W\d_]+|#", _GLUED_UNIT.sub(r"\1 \2", spaced))
+    words = re.findall(r"[^\W\d_]+|#", _GLUED_UNIT.sub(r"\1 \2", spaced))
+    return _PREFIXED_UNIT.sub(lambda found: found[0].replace(" ", ""), " ".join(words)).split()
 
 
-def _stated_unit(column: Column) -> str | None:
+def _tick_s(column: Column) -> float | None:
+    """The length of one count, where that is the column's unit, as `0.008 sec` is in PhysioNet's tables."""
+    found = _TICK.fullmatch(column.unit.casefold())
+    return float(found[1]) if found and 1e-9 < float(found[1]) < 1e9 else None
+
+
+def stated_unit(column: Column) -> str | None:
+    """The unit of time in a column's title, as a key of `UNITS_S`."""
     for word in [column.unit.casefold(), *reversed(_words(column.name))]:
         for unit, pattern in _UNIT_WORDS.items():
             if re.fullmatch(pattern, word):
@@ -78,7 +88,9 @@ def _stated_unit(column: Column) -> str | None:
 
 def _is_time(column: Column) -> bool:
     words = _words(column.name)
-    return any(map(_TIME_WORD.fullmatch, words)) or (_stated_unit(column) is not None and len(words) <= 2)
+    if _tick_s(column) or any(map(_TIME_WORD.fullmatch, words)):
+        return True
+    return stated_unit(column) is not None and len(words) <= 2
 
 
 class _Finder:
@@ -172,7 +184,9 @@ class _Finder:
         if not (step := self.step(index)):
             raise self._not_rising(index)
         unit = self._sure_unit(index) or (self._hints.rate_hz and self._unit_for(index, self._hints.rate_hz))
-        if not unit and self._hints.rate_hz and self._by_ones(index):
+        if tick_s := _tick_s(self._columns[index]):
+            unit, scale = "samples", tick_s
+        elif not unit and self._hints.rate_hz and self._by_ones(index):
             unit, scale = "samples", 1 / self._hints.rate_hz
         else:
             scale = UNITS_S[unit := unit or self._likely_unit(index, step)]
@@ -195,7 +209,7 @@ class _Finder:
         column = self._columns[index]
         if column.kind == Kind.CLOCK:
             return "s"
-        return self._hints.time_unit or _stated_unit(column)
+        return self._hints.time_unit or stated_unit(column)
 
     def _unit_for(self, index: int, rate_hz: float) -> str | None:
         step = self.step(index) or 0.0

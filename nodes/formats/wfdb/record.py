@@ -78,7 +78,9 @@ class WfdbRecord(BlockReader):
         data = bytes_at(path, 0, _MOST_HEADER + 1)
         if len(data) > _MOST_HEADER:
             raise self.mistake(f"a WFDB header may hold at most {_MOST_HEADER:,} bytes.")
-        first, *lines = _lines(data.decode("utf-8-sig", "replace")) or [""]
+        if not self.encoding.name:
+            self.find_encoding(line for line in data.splitlines() if not line.startswith(b"#"))
+        first, *lines = _lines(self.encoding.decode(data)) or [""]
         if not (record := _RECORD.fullmatch(first)):
             raise Damaged(f"{path.name} starts with {first!r:.60}")
         return record, lines

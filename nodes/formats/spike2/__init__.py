@@ -1,0 +1,1 @@
+"""CED Spike2's MATLAB export, which `arrays` tells from its variables."""
