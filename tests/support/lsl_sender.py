@@ -1,5 +1,6 @@
 """Stand-in LSL devices, written on pylsl alone. `LslNetwork.send` runs this file."""
 
+import ctypes
 import json
 import os
 import socket
@@ -57,6 +58,10 @@ class Stream:
         if self.offset_mean_s:
             info.desc().append_child("synchronization").append_child_value("offset_mean", str(self.offset_mean_s))
         self.outlet = pylsl.StreamOutlet(info)
+        if self.format == "int64":  # pylsl refuses these on Windows, so liblsl converts them
+            self.outlet.do_push_chunk = pylsl.lib.fmt2push_chunk[pylsl.cf_double64]
+            self.outlet.do_push_chunk_n = pylsl.lib.fmt2push_chunk_n[pylsl.cf_double64]
+            self.outlet.value_type, self.outlet.np_dtype = ctypes.c_double, np.float64
         self._random = np.random.default_rng(list(self.name.encode()))
         self._to_lsl_s = pylsl.local_clock() - time.monotonic() if sys.platform != "linux" else 0.0
         self._sent: int | None = None

@@ -15,7 +15,10 @@ _LEAST_S = 4.0
 _LEAST_LEVELS = 8
 _LEAST_CHANGES_HZ = 6.0
 _LEAST_BEATS, _LEAST_SHARE = 3, 0.3
-_QRS_SHARE = 0.1  # of the power from 0.7 to 30 Hz that lies above 8 Hz. A pulse has far less
+_LEAST_BPM = 30.0  # below it, the detectors find breaths
+# The share of the power from 0.7 to 30 Hz that lies above 8 Hz. A clean pulse has under 3%, and a narrow QRS over 15%.
+# Between them lie paced and wide complexes, and noisy pulses.
+_MAY_BE_QRS, _LIKELY_QRS = 0.03, 0.15
 _SEEN_TWICE_S = 0.008  # as by the two colours of one probe
 _LONGEST_TRANSIT_S = 0.35
 
@@ -54,10 +57,15 @@ def examine(samples: Floats, rate_hz: float | None) -> Finding:
     if rate_hz is None:
         return Finding(Holds.UNKNOWN)
     length_s = len(known) / rate_hz
-    if rate_hz >= _LEAST_ECG_HZ and _fast_share(known, rate_hz) > _QRS_SHARE:
-        found, _ = _detect(Holds.ECG, samples, rate_hz, length_s)
-        if found.holds is Holds.ECG:
-            return found
+    fast = _fast_share(known, rate_hz) if rate_hz >= _LEAST_ECG_HZ else 0.0
+    ecg = _detect(Holds.ECG, samples, rate_hz, length_s)[0] if fast > _MAY_BE_QRS else None
+    if ecg and ecg.holds is Holds.ECG and fast > _LIKELY_QRS:
+        return ecg
+    pulse = _pulse_either_way(samples, rate_hz, length_s)
+    return ecg if ecg and ecg.holds is Holds.ECG and ecg.share > 0.8 * pulse.share else pulse
+
+
+def _pulse_either_way(samples: Floats, rate_hz: float, length_s: float) -> Finding:
     found, upside_down = _detect(Holds.PULSE, samples, rate_hz, length_s)
     if upside_down or found.holds is not Holds.PULSE:
         turned, again = _detect(Holds.PULSE, -samples, rate_hz, length_s)
@@ -118,6 +126,6 @@ def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tu
     summary, beats = result.summary["beats"], result["beats"]
     upside_down, rate_bpm = bool(summary.get("looks_upside_down")), summary["rate_bpm"]["median"]
     share = min(summary["ok"] * 60 / rate_bpm / length_s, 1.0) if rate_bpm else 0.0
-    if summary["ok"] < _LEAST_BEATS or share < _LEAST_SHARE:
+    if summary["ok"] < _LEAST_BEATS or share < _LEAST_SHARE or rate_bpm < _LEAST_BPM:
         return Finding(Holds.NO_BEATS, share), upside_down
     return Finding(kind, share, rate_bpm, feet_s=tuple(beats["time_s"][beats["ok"]].tolist())), upside_down

@@ -105,7 +105,7 @@ class Acq(BlockReader):
             blocks.append(Block(parts, date.timestamp() if date and date > _EPOCH else None))
         for event in events:
             index = max(int(np.searchsorted(firsts, event.sample_index, "right")) - 1, 0)
-            text = self._text(event.text) or str(event.type)
+            text = self._text(event.text) or (str(event.type) if event.type_code else "event")
             blocks[index].markers.append(Marker((event.sample_index - firsts[index]) / rate_hz, text))
         return blocks
 
@@ -158,7 +158,7 @@ def _quiet() -> Iterator[None]:
 
 def _is_acq(head: Head) -> bool:
     """There is no signature: after two bytes come the revision, the header's length and the number of channels."""
-    if head.text is not None or len(head.data) < 24:
+    if len(head.data) < 24:
         return False
     for order in "<>":
         revision, length, channels, _, _, interval_ms = struct.unpack_from(order + "2x2i3hd", head.data)

@@ -67,7 +67,10 @@ class Lvm(HeldTable):
             values, rows = np.concatenate(segment.parts), slice(done, done + segment.rows)
             channels = self._channels(segment, values)
             lead = min(channels, key=lambda channel: channel.interval_s)
-            own = self._own_times(lead, values)
+            own, interval_s = values[:, lead.x_column], lead.interval_s
+            if not np.isfinite(own).any():
+                interval_s = self._interval_s(lead.interval_s)
+                own = lead.first_x + np.arange(len(values)) * interval_s
             shift_s = _shift_s(lead, own, *before) if before else 0.0
             times[rows], before = own + shift_s, (lead, own, shift_s)
             for channel in channels:
@@ -76,7 +79,7 @@ class Lvm(HeldTable):
                     units[channel.name], samples[channel.name] = channel.unit, np.full(total, np.nan)
                 samples[channel.name][rows] = _spread(values[:, channel.column], channel, lead)
             if not done:
-                self.start, rate_hz = lead.date, 1 / lead.interval_s
+                self.start, rate_hz = lead.date, 1 / interval_s
             markers += [(done + row, text) for row, text in segment.comments]
             done += segment.rows
         self._arrays, self._markers = [times, *samples.values()], markers
@@ -109,25 +112,19 @@ class Lvm(HeldTable):
             self.note(f"its channels start up to {1000 * apart_s:.4g} ms apart, but are timed by their rows.", "apart")
         return channels
 
-    def _own_times(self, lead: _Channel, values: Floats) -> Floats:
-        """A segment's times on its own scale."""
-        if np.isfinite(values[:, lead.x_column]).any():
-            return values[:, lead.x_column]
-        interval_s = lead.interval_s
-        if interval_s == 1 and not self.hints.rate_hz:
-            raise self.mistake(
-                "it has no X column, and Delta_X is 1, as when it is not set. Give rate_hz=HZ.", "rate_hz"
-            )
-        if self.hints.rate_hz and (interval_s == 1 or abs(1 / self.hints.rate_hz - interval_s) <= _ROUNDING_S):
-            interval_s = 1 / self.hints.rate_hz
-        elif (
-            1e-4 * interval_s < _ROUNDING_S
-            and interval_s == round(interval_s, 6)
-            and abs(math.remainder(1 / interval_s, 1)) > 1e-6
-        ):
-            low, high = 1 / (interval_s + _ROUNDING_S), 1 / max(interval_s - _ROUNDING_S, 1e-9)
+    def _interval_s(self, delta_x: float) -> float:
+        """For a segment without an X column. A given rate counts where `Delta_X` leaves room for it."""
+        given_hz = self.hints.rate_hz
+        if given_hz and (delta_x == 1 or abs(1 / given_hz - delta_x) <= _ROUNDING_S):
+            return 1 / given_hz
+        if delta_x == 1:
+            problem = "it has no X column, and Delta_X is 1, as when it is not set. Give rate_hz=HZ."
+            raise self.mistake(problem, "rate_hz")
+        whole_rate = abs(math.remainder(1 / delta_x, 1)) < 1e-6
+        if delta_x == round(delta_x, 6) and delta_x < 1e4 * _ROUNDING_S and not whole_rate:
+            low, high = 1 / (delta_x + _ROUNDING_S), 1 / (delta_x - _ROUNDING_S)
             self.note(f"Delta_X is rounded, so the rate may be from {low:.5g} to {high:.5g} Hz. rate_hz=HZ settles it.")
-        return lead.first_x + np.arange(len(values)) * interval_s
+        return delta_x
 
 
 def _shift_s(lead: _Channel, own: Floats, earlier: _Channel, earlier_own: Floats, earlier_shift_s: float) -> float:

@@ -17,7 +17,7 @@ from ..tables.sheets import Piece
 
 X_VALUE = "X_Value"
 _ESCAPE = re.compile(r"\\([0-9A-F]{2})")
-_TAG = re.compile(r'"?(?:\*\*\*|[A-Za-z_]{2}(?<![Nn]a)(?<![Ii]n))')  # a line of values may start with NaN or Inf
+_TAG = re.compile(r'"?(?:\*\*\*|(?!NaN|Inf)[A-Za-z])')
 
 
 @dataclass

@@ -111,7 +111,8 @@ class Grid:
             values[:, index] = clock.seconds(cells)
             unread |= {int(r): cells[r] for r in np.flatnonzero(np.isnan(values[:, index])) if not is_missing(cells[r])}
         # In a monitor's log a message has a time too.
-        empty = np.isnan(values[:, 1:] if layout.stamped else values).all(axis=1)
+        logged = layout.stamped or (0 in self.clocks and len(self._numeric) > 1)
+        empty = np.isnan(values[:, 1:] if logged else values).all(axis=1)
         counts, account = np.ones(len(rows), np.int64), self.account
         flawed = 0
         for row in sorted({*unread, *torn, *np.flatnonzero(empty).tolist()}):

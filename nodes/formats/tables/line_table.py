@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from datetime import datetime
@@ -18,6 +19,7 @@ from .table import Table
 _SAMPLE_LINES = 3000
 _SAMPLE_SIGNS = 1 << 22
 _SAMPLE_CELLS = 20_000
+_EMPTY_CELLS = re.compile(r'^(?:(?:"")?[\t,; ])*')  # of a line that is read backwards
 
 
 class LineTable(Table):
@@ -107,5 +109,5 @@ def _fits(cells: Sequence[str], width: int) -> bool:
 
 def bare_line(line: str) -> str:
     """A header's line without the empty cells and the quotes that a spreadsheet gives it."""
-    text = line.strip().rstrip("\t,; ").removesuffix('""').rstrip("\t,; ")
+    text = _EMPTY_CELLS.sub("", line.strip()[::-1], count=1)[::-1]
     return text[1:-1].replace('""', '"') if len(text) > 1 and text[0] == text[-1] == '"' else text

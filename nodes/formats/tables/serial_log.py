@@ -56,6 +56,10 @@ def find_log(lines: Sequence[str]) -> SerialLog | None:
             separator = "," if pattern is not _BARE or pairs_of_numbers(printed) else separator
         if pattern is not _BARE or (separator == "," and _are_values(printed)):
             return SerialLog(pattern, separator)
+        # With the same white space throughout, it is an ordinary table.
+        after_stamp = [found.string[found.end(1)] for line in later if (found := pattern.fullmatch(line))]
+        if separator in ("\t", SPACES) and separator not in after_stamp and _are_numbers(printed, separator):
+            return SerialLog(pattern, separator)
     return None
 
 
@@ -64,6 +68,10 @@ def _are_values(printed: Sequence[str]) -> bool:
     if any(is_clock("0:00:00 " + line.partition(",")[0]) and line[:1] != "-" for line in printed):
         return False
     return any(number(line) is None for line in printed) or pairs_of_numbers(printed)
+
+
+def _are_numbers(printed: Sequence[str], separator: str) -> bool:
+    return sum(all(map(is_value, split(line, separator))) for line in printed) > len(printed) / 2
 
 
 def _stamp(text: str) -> str | None:

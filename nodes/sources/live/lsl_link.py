@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import socket
 from contextlib import suppress
 from typing import Any
@@ -37,6 +38,9 @@ class Link:
         pylsl = library()
         self._inlet = pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=True, as_numpy=True)
         self.info = self._inlet.info(_TIMEOUT_S)
+        if self.info.channel_format() == pylsl.cf_int64:  # pylsl refuses these on Windows, so liblsl converts them
+            self._inlet.do_pull_chunk = pylsl.lib.fmt2pull_chunk[pylsl.cf_double64]
+            self._inlet.value_type, self._inlet.np_dtype = ctypes.c_double, np.float64
         self.uid: str = self.info.uid()
         self.labels, self.units = read_channels(self.info)
         self.text: bool = self.info.channel_format() == pylsl.cf_string

@@ -1,7 +1,6 @@
 """Whatever is done to a file, reading it ends in data or in a UserError."""
 
 import gzip
-import io
 from contextlib import suppress
 
 import edfio
@@ -17,15 +16,34 @@ from pulsegraph.nodes.formats import Hints
 from pulsegraph.nodes.formats.detect import open_reader
 from pulsegraph.nodes.formats.tables.small_table import read_small_table
 from pulsegraph.nodes.formats.xdf.chunks import encode_boundary, encode_numbers, encode_texts
+from support import vendors
 from support.files import cfwb, labchart_block, read, saved, wave, xdf, xdf_header, xdf_offset
+from support.vendors import written
 
 PPG, TIMES = wave(40), np.arange(40) / 100
 ROWS = list(zip(TIMES, PPG, strict=True))
 
 
-def written(write):
-    write(file := io.BytesIO())
-    return file.getvalue()
+STEPS = np.rint(1000 * PPG).astype(int)
+SPARSE = "Время,a,b\n" + "".join(f"{t},{v},{'' if n % 4 else v}\n" for n, (t, v) in enumerate(ROWS))
+KEYS = {"title": "Keyboard", "times": 0.01, "codes": np.ones((1, 4), np.uint8)}
+DEVICE = (np.arange(40) % 16, STEPS % 2, STEPS)
+BIDS = {"a_physio.tsv": "".join(f"{v}\t1\n" for v in PPG), "a_events.tsv": "onset\ttrial_type\n0.1\tgo\n"}
+BIDS["a_physio.json"] = '{"SamplingFrequency": 100, "StartTime": 0, "Columns": ["a", "b"], "a": {"Units": "V"}}'
+RECORDS = {
+    "bids": BIDS,
+    "brainvision": {
+        "r.vhdr": vendors.brainvision_header(),
+        "r.eeg": bytes(range(200)),
+        "r.vmrk": "Mk1=New Segment,,9,1,0,20200102090000000000\nMk2=Comment,go,20,1,0\n",
+    },
+    "physionet": {
+        "1m.mat": vendors.matlab({"val": STEPS[None].astype("i2")}, format="4"),
+        "1m.info": "Start: [1:02:03.5 02/04/1995]\nSampling frequency: 100 Hz\n1\tII\t200\t0\tmV\n",
+    },
+    "empatica": {"BVP.csv": "1600000000.0\n64.0\n" + "".join(f"{v}\n" for v in PPG), "tags.csv": "1600000000.2\n"},
+}
+"""Of several files each. The first is opened."""
 
 
 def workbook(file):
@@ -58,6 +76,18 @@ SAMPLES = {
     "npy": written(lambda file: np.save(file, np.column_stack([TIMES, PPG]))),
     "npz": written(lambda file: np.savez(file, ppg=PPG, fs=100)),
     "xlsx": written(workbook),
+    "serial log": "".join(f"[2020-01-02 09:00:0{t:.3f}] {round(100 * v)},7\n" for t, v in ROWS).encode(),
+    "slower column": SPARSE.encode("cp1251"),
+    "acq": vendors.acq([(b"a", 1, STEPS), (b"b", 4, STEPS[:10])], [(20, b"Segment 2")]),
+    "biopac text": vendors.biopac_text([PPG[:9], PPG[:9]]).encode(),
+    "biopac matlab": vendors.matlab({"data": PPG[:9, None], "isi": 5.0, "isi_units": "ms", "labels": ["a"]}),
+    "opensignals text": vendors.opensignals_text(DEVICE).encode(),
+    "opensignals hdf5": vendors.opensignals_hdf5(*DEVICE),
+    "lvm": vendors.lvm(*[vendors.lvm_segment([("", v, v, "go") for v in PPG[:9]], first_x=x) for x in (0, 1)]).encode(),
+    "spike2": vendors.matlab({"a": vendors.spike2_wave("a", PPG[:5], times=TIMES[:5]), "k": KEYS}),
+    "siemens pmu": vendors.siemens_pmu(STEPS).encode(),
+    "siemens tics": vendors.siemens_tics((2 * n, f"PULS {step}") for n, step in enumerate(STEPS[:12])).encode(),
+    "biosppy": ("# Simple Text Format\n# Sampling Rate (Hz):= 100\n# Labels:= a\n" + "1.5\n" * 9).encode(),
 }  # fmt: skip
 PATCHES = [
     b"",
@@ -112,6 +142,16 @@ def test_the_whole_samples_are_read(folder, kind):
 @given(edits=EDITS, kept=KEPT)
 def test_a_damaged_recording(folder, kind, edits, kept):
     try_readers(saved(folder, damaged(SAMPLES[kind], edits, kept)))
+
+
+@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind, files in RECORDS.items() for name in files])
+@settings(max_examples=30)
+@given(edits=EDITS, kept=KEPT)
+def test_one_damaged_file_of_several(folder, kind, name, edits, kept):
+    first, *_ = [saved(folder, content, own) for own, content in RECORDS[kind].items()]
+    assert read(first).reader.format.lower().startswith(kind)
+    saved(folder, damaged((folder / name).read_bytes(), edits, kept), name)
+    try_readers(first)
 
 
 @settings(max_examples=30)
