@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +64,6 @@ class Stream:
             self.outlet.do_push_chunk_n = pylsl.lib.fmt2push_chunk_n[pylsl.cf_double64]
             self.outlet.value_type, self.outlet.np_dtype = ctypes.c_double, np.float64
         self._random = np.random.default_rng(list(self.name.encode()))
-        self._to_lsl_s = pylsl.local_clock() - time.monotonic() if sys.platform != "linux" else 0.0
         self._sent: int | None = None
 
     def push(self, now_s: float) -> None:
@@ -74,7 +74,7 @@ class Stream:
         for start_s, end_s in self.holes:
             rows = rows[(rows < start_s * rate_hz) | (rows >= end_s * rate_hz)]
         if len(rows):
-            stamps = self.epoch_s + self._to_lsl_s + self.shift_s + rows / rate_hz
+            stamps = self.epoch_s + _to_lsl_s() + self.shift_s + rows / rate_hz
             stamps += self._random.normal(0, self.jitter_s)
             values = self._values[rows % len(self._values)]
             whole = len(rows) == 1 or not (self.holes or self.ppm or self.irregular or self.bunched)
@@ -83,6 +83,14 @@ class Stream:
             self.outlet.push_chunk(
                 values.tolist() if self.format == "string" else values, stamps[-1] if whole else stamps.tolist()
             )
+
+
+@cache
+def _to_lsl_s() -> float:
+    """One measure for all streams, since Windows' monotonic clock moves in steps."""
+    import pylsl
+
+    return pylsl.local_clock() - time.monotonic() if sys.platform != "linux" else 0.0
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ import logging
 import math
 import struct
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -24,7 +25,7 @@ from ..reader import MOST_BLOCKS, Damaged, Format, Head, Hints, library_call
 _REVISIONS = range(30, 200)
 _FIRST_UNICODE = 61
 _MOST_PATTERN = 1 << 22  # samples, before the channels' turns repeat
-_MOST_READS = 500_000
+_MOST_PLACES, _MOST_REREADS = 500_000, 100
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -135,11 +136,11 @@ class _Bounded(io.FileIO):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.size, self._reads = path.stat().st_size, 0
+        self.size, self._reads = path.stat().st_size, Counter[int]()
 
     def read(self, size: int | None = -1, /) -> bytes:
-        self._reads += 1
-        if self._reads > min(_MOST_READS, self.size // 4 + 10_000):
+        self._reads[place := min(self.tell(), self.size)] += 1
+        if self._reads[place] > _MOST_REREADS or len(self._reads) > _MOST_PLACES:
             raise Damaged("it declares more parts than it can hold")
         return super().read(self.size if size is None or size < 0 else min(size, self.size))
 

@@ -24,7 +24,7 @@ from ..tables.time_column import UNITS_S, stated_unit
 
 _INTERVAL = re.compile(r"(\d+)(?:[.,;\t](\d+))?([eE][-+]?\d+)?\s*(\w+)/sample\b.*")
 _COUNT = re.compile(r"(\d{1,5})\s+channels?", re.IGNORECASE)
-_TITLES = re.compile(r'"?(.{0,30}?)((?:[\s,;"|]*\bCH\d+)+)')
+_TITLES = re.compile(r'"?(.{0,30}?)((?:[\s,;"|]*\bCH\d+)+)', re.IGNORECASE)
 _RECORDED = re.compile(r"Recording on:\s*(.*)")
 _TOP_LINES = 30
 _PRINTED = 1e-5  # times and the interval have six digits
@@ -76,7 +76,7 @@ class BiopacText(LineTable):
         found = [
             (index, match) for index in reach if len(lines[index]) < 50 * count if (match := _titles(lines[index]))
         ]
-        found = [(index, match) for index, match in found if match[2].count("CH") == count]
+        found = [(index, match) for index, match in found if match[2].upper().count("CH") == count]
         if not found:
             raise Damaged(f"no line gives the titles of its {count} channels, such as CH1")
         end, titles = found[-1]
@@ -84,7 +84,10 @@ class BiopacText(LineTable):
         if len(about) != 2 * count:
             raise Damaged(f"it has {len(about)} lines for the names and units of {count} channels")
         columns = [Column(name, unit) for name, unit in zip(about[::2], about[1::2], strict=True)]
-        self.aliases = dict(zip(re.findall(r"CH\d+", titles[2]), _names(columns), strict=True))
+        numbers = [int(each[:9]) for each in re.findall(r"\d+", titles[2])]
+        self.aliases = {f"CH{number}": name for number, name in zip(numbers, _names(columns), strict=True)}
+        if numbers != sorted(numbers):
+            self.note("its columns are not in the order of their numbers. If they were moved, the names are mixed up.")
         first = self._read_lengths(lines, end + 1, columns)
         self._unit_s = 0.0
         if time := titles[1].strip('\t,;" '):
@@ -135,7 +138,7 @@ def _names(columns: Sequence[Column]) -> list[str]:
 
 
 def _titles(line: str) -> re.Match[str] | None:
-    return _TITLES.fullmatch(line.rstrip('"')) if "CH" in line else None
+    return _TITLES.fullmatch(line.rstrip('"')) if "CH" in line.upper() else None
 
 
 def _find_top(lines: Sequence[str]) -> tuple[int, int] | None:
