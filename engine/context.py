@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .clock_errors import ClockErrors
 from .errors import UserError
 from .folder import DELETED, MOVED, TAKEN, Folder
+from .marks import dated_text
 from .passwords import hide_passwords
 from .sleep import slept_s
 from .stream import Cursor, Stream
@@ -64,6 +65,8 @@ class Timeline:
     def __init__(self) -> None:
         self.start_utc: datetime | None = None
         """When time 0 was. None for a file that does not say."""
+        self.zone: str | None = None
+        """The name of the time zone in which clock times are shown, such as Europe/Riga."""
         self._origin: float | None = None
 
     def at(self, monotonic_s: float) -> float:
@@ -198,11 +201,12 @@ class RunContext:
         """What was last given to `keep`, or None."""
         return self._kept.get(name)
 
-    def mark(self, text: str) -> None:
-        """Put the operator's marker on the timeline, at the present time. Call it on the event loop."""
-        for take in self.on_mark:
-            if take(text):
-                return
+    def mark(self, text: str, time_s: float | None = None) -> bool:
+        """Put the operator's marker on the timeline, by default at the present time. Call it on the event loop.
+
+        Returns whether a source took it. One for a time that has passed has that time in its text: see `as_meant`.
+        """
+        return any(take(text if time_s is None else dated_text(text, time_s)) for take in self.on_mark)
 
     def stop(self, reason: str, *, hurry: bool = False) -> None:
         """End the run cleanly: the sources stop, and everything already read reaches the sinks.

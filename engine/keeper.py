@@ -6,16 +6,19 @@ import asyncio
 import math
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from datetime import UTC, datetime
 from time import monotonic
 from typing import Any
 
 from .context import Notice, RunContext
 from .folder import MANIFEST, STATE, Folder
 from .manifest import FORMAT_VERSION, as_json
+from .marks import Request, take_requests
 from .tasks import Sink
 
 _MANIFEST_EVERY_S = 15.0
-_LOOK_EVERY_S = 2.0
+_LOOK_EVERY_S = 1.0
+_MOST_AHEAD_S = 86400.0
 _SOON_S = 1.0
 _FIRST_SAMPLE_S = 0.2
 _FOLDER_ALARM = "folder moved"
@@ -91,10 +94,42 @@ class _Keeper:
 
     async def _look(self) -> None:
         with suppress(OSError):
-            if await asyncio.to_thread(self._folder.lacks_manifest):
+            lacking, requests = await asyncio.to_thread(self._find)
+            if lacking:
                 self._manifest_at = 0.0
                 self._state_at = 0.0 if self._run._kept else math.inf
+            for request in requests:
+                answer = self._mark(request)
+                if self._run._kept:  # a marker that is confirmed outlasts a kill
+                    await self._saved(STATE, kept_state(self._run))
+                await asyncio.to_thread(request.answer, answer)
         self._look_at = monotonic() + _LOOK_EVERY_S
+
+    def _find(self) -> tuple[bool, list[Request]]:
+        return self._folder.lacks_manifest(), take_requests(self._folder.place())
+
+    def _mark(self, request: Request) -> dict[str, Any]:
+        run, start_utc = self._run, self._run.timeline.start_utc
+        if not self._begun and run.resumed_s is None:
+            return {"refusal": "the run has no data yet"}
+        now_s, paced = run._present_s(), run.live or run.realtime
+        if not request.present and start_utc:
+            time_s = (request.utc - start_utc).total_seconds()
+        elif paced:
+            since_s = (datetime.now(UTC) - request.utc).total_seconds()
+            time_s = max(now_s - min(max(since_s, 0.0), 2 * _LOOK_EVERY_S), 0.0) if request.present else now_s - since_s
+        elif request.present:
+            time_s = now_s
+        else:
+            return {"refusal": "the run's input does not say when it began, so it has no clock time"}
+        if time_s < 0:
+            return {"refusal": f"that time is {-time_s:,.0f} s before the run began"}
+        if time_s > now_s + _MOST_AHEAD_S:
+            return {"refusal": "that time is more than a day ahead"}
+        if not run.mark(request.text, time_s):
+            return {"refusal": "the run is ending, or has no input that takes markers"}
+        self._manifest_at = min(self._manifest_at, monotonic() + 2 * _SOON_S)
+        return {"time_s": round(time_s, 3)}
 
     async def _save_manifest(self) -> None:
         """While data waits, run.json says every second how much, so that a kill cannot hide the loss."""

@@ -106,6 +106,7 @@ def describe_run(
             "errors": failures,
             "run_id": run.run_id,
             "moves": run.moves,
+            "time_zone": run.timeline.zone,
         }
     )
     return described

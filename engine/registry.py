@@ -18,7 +18,9 @@ GROUP = "pulsegraph.plugins"
 NODE_GROUP = "pulsegraph.nodes"
 """A package with nothing but node types may list each class here, under its type name."""
 
-Kind: TypeAlias = Literal["nodes", "graphs", "formats", "schemes", "simulations", "sections", "panels", "titles"]
+Kind: TypeAlias = Literal[
+    "nodes", "graphs", "formats", "schemes", "simulations", "sections", "panels", "titles", "courses"
+]
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Plugin:
     """Panels of the window: each a `Panel` class."""
     titles: Mapping[str, str] = field(default_factory=dict)
     """What to call a column whose name does not say it well: each the text itself."""
+    courses: Mapping[str, str] = field(default_factory=dict)
+    """For a type of node that follows a patient over days, what a study and the web page show of it: each a module."""
 
 
 class _Entry(NamedTuple):

@@ -38,6 +38,7 @@ class Earlier:
         run.run_id = self.info.get("run_id", run.run_id)
         self.forgetful: list[Node] = []
         """The nodes whose summaries cover only the time since the outage."""
+        self._renamed: list[str] = []
 
     def check(self, steps: Sequence[Step], params: Mapping[str, Any]) -> None:
         """Refuse whatever would make it another run. Only sinks, which have no outputs, may differ."""
@@ -46,24 +47,37 @@ class Earlier:
             return
         if info["graph"]["name"] != run.graph:
             raise self._refusal(f"it ran the graph {info['graph']['name']!r}, not {run.graph!r}")
-        before = info["graph"]["nodes"]
         now = {step.node.name: plain(describe_node(step)) for step in steps}
+        before, params_before = self._with_new_addresses(steps, now)
         names = {step.node.name for step in steps if step.node.__engine__.outputs}
         names |= {stream.partition(".")[0] for stream in info["streams"]} & before.keys()
-        if run.graph in registered("graphs") and not _differences(info["graph"]["params"], plain(params)):
+        if run.graph in registered("graphs") and not _differences(params_before, plain(params)):
             now = _without_additions(now, before)
             names &= before.keys()
         changes = [f"the node {name!r} is in only one of them" for name in sorted(names - (before.keys() & now))]
         for name in sorted(names & before.keys() & now.keys()):
             changes += _differences(before[name], now[name], f"{name}.")
         if changes:
-            raise self._refusal("; ".join(_differences(info["graph"]["params"], plain(params)) or changes))
+            raise self._refusal("; ".join(_differences(params_before, plain(params)) or changes))
         if not run.live and info["options"]["realtime"] != run.realtime:
             raise self._refusal(f"it ran {'without' if run.realtime else 'with'} --realtime")
         if run.duration_s is None:
             run.duration_s = info["options"]["duration_s"]
         elif run.duration_s != info["options"]["duration_s"] and run.duration_s < info["duration_s"]:
             raise self._refusal(f"it has come to {info['duration_s']:.1f} s, and --duration counts from its start")
+
+    def _with_new_addresses(
+        self, steps: Sequence[Step], now: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The earlier nodes and parameters, as if each device had always been reached as it is now."""
+        nodes, params = dict(self.info["graph"]["nodes"]), self.info["graph"]["params"]
+        for source in (step.node for step in steps if isinstance(step.node, Source) and step.node.name in nodes):
+            before = nodes[source.name]
+            changed = {key: now[source.name][key] for key in source.same_input(before)}
+            self._renamed += _differences(before, changed, f"{source.name}.")
+            params = {name: value for name, value in params.items() if value not in [before[key] for key in changed]}
+            nodes[source.name] = before | changed
+        return nodes, params
 
     def finished(self) -> Result | None:
         """The stored result, if nothing is left to do. A device that ended by itself may have come back."""
@@ -91,6 +105,7 @@ class Earlier:
             return
         if info.get("start_utc"):
             run.timeline.start_utc = datetime.fromisoformat(info["start_utc"])
+        run.timeline.zone = info.get("time_zone")
         now_s = self._now_s(reached_s)
         run.interrupted_s, run.resumed_s = reached_s, max(now_s, reached_s + _STEP_S)
         run._kept = _load(self._folder / STATE).get("nodes", {})
@@ -101,6 +116,8 @@ class Earlier:
         if run.live:
             run.timeline._go_on_from(run.resumed_s)
         run._notify("run", "warning", f"resumed at {run.resumed_s:.1f} s, after an outage from {reached_s:.1f} s.")
+        for change in self._renamed:
+            run._notify("run", "warning", f"{change}. It is taken to be the same device.")
         if (before := info.get("software_version")) not in (None, version("pulsegraph")):
             run._notify("run", "warning", f"pulsegraph {before} wrote the earlier part, whose methods may differ.")
         if now_s < reached_s - 1:
@@ -143,6 +160,7 @@ class Earlier:
             "status": "interrupted" if before["status"] == "running" else before["status"],
             **{key: before[key] for key in ("stop_reason", "software_version", "errors")},
             "summary": {node.name: self._summary[node.name] for node in self.forgetful if node.name in self._summary},
+            **({"changed_after": self._renamed} if self._renamed else {}),
         }
         info["resumed_s"], info["parts"] = run.resumed_s, [*before.get("parts", ()), part]
         gaps = [gap | {"end_s": run.interrupted_s} if gap["end_s"] is None else gap for gap in before["gaps"]]

@@ -48,6 +48,12 @@ class Runner:
         if devices and (mistakes := rehearse(self._plan, self.context.graph)):
             raise UserError("\n".join(mistakes))
 
+    def check_resume(self) -> None:
+        """Raise UserError if the folder holds a run that this one cannot go on with. That run may still be going."""
+        folder = self.context.folder
+        if folder and (folder / MANIFEST).exists():
+            Earlier(folder, self.context).check(self._steps, self._params)
+
     @contextmanager
     def _telling_all(self) -> Iterator[None]:
         """Add to a mistake those of the nodes behind it, which would otherwise show only once it is mended."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
@@ -71,6 +71,10 @@ class Source(_TaskNode):
     def length_s(self) -> float | None:
         """How long the data will last, if that is known once it is open."""
         return None
+
+    def same_input(self, before: Mapping[str, Any]) -> Sequence[str]:
+        """The settings that may differ from `before` in a run that resumes, because they lead to the same device."""
+        return ()
 
     def promised_channels(self) -> Sequence[str] | None:
         """The main output's channels, if the settings alone tell. `check` uses it, as it opens no device."""

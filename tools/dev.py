@@ -25,10 +25,11 @@ INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = ENVIRONMENT / INTERPRETER
 FOLDERS = ("engine", "nodes", "graphs", "tools")
 """They install as `pulsegraph.NAME`, and the folder `package` as `pulsegraph` itself."""
-# What the tests drive: a broker, a network namespace, Qt's libraries and a font, and a spreadsheet program.
+# What the tests drive: a broker, a network namespace, Qt's libraries and a font, a spreadsheet program and a browser.
 DEBIAN_PACKAGES = (
     "git", "util-linux", "mosquitto", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6", "libxkbcommon0",
     "libdbus-1-3", "libfontconfig1", "libfreetype6", "libglib2.0-0", "fonts-dejavu-core", "libreoffice-calc-nogui",
+    "chromium",
 )  # fmt: skip
 # Between them these use every library, and compile every kernel.
 LOWEST_TESTS = (
@@ -98,7 +99,7 @@ def lowest(options: list[str]) -> None:
     extras = project["project"]["optional-dependencies"]
     wanted = [*project["project"]["dependencies"], *extras["gui"], *extras["cluster"]]
     pinned = [re.sub(r">=([\d.]+)", r"==\1", each) for each in wanted]
-    tools = [each for each in project["dependency-groups"]["dev"] if each not in ("mypy", "ruff")]
+    tools = [each for each in project["dependency-groups"]["dev"] if each not in ("mypy", "playwright", "ruff")]
     with tempfile.TemporaryDirectory() as scratch:
         venv.create(scratch, with_pip=True, symlinks=os.name != "nt")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsegraph.engine import Floats, Marker, UserError, replacing
+from pulsegraph.engine import Floats, Marker, UserError, as_meant, replacing
 from pulsegraph.nodes.formats.batch import Gap, Item, Samples
 from pulsegraph.nodes.formats.edf.writer import Annotation, EdfChannel, EdfWriter
 from pulsegraph.nodes.formats.recording.replay import Replay
@@ -80,7 +80,7 @@ class EdfExport:
     def _measure(self, warn: Callable[[str], None]) -> None:
         for item in self._items(warn):
             if isinstance(item, Marker):
-                self._markers.append(item)
+                self._markers.append(as_meant(item))
             elif isinstance(item, Gap):
                 self._logs[item.stream].interrupt(item.reason)
             elif isinstance(item, Samples):

@@ -1,6 +1,7 @@
 """Runs a graph for the command line."""
 
 import asyncio
+from contextlib import AsyncExitStack
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -26,11 +27,12 @@ def launch(
     realtime: bool = False,
     chunk: int | None = None,
     resume: bool = False,
+    web: str | None = None,
 ) -> int:
     """Run a graph with progress and a result in the terminal. Returns the exit status."""
     folder = out if out or resume else new_folder(graph.name)
     runner = graph.prepare(folder, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume)
-    result = asyncio.run(_execute(runner))
+    result = asyncio.run(_execute(runner, web))
     print_result(result, runner.context.nodes, graph.output)
     run, errors = runner.context, result.info["errors"]
     if not errors:
@@ -41,7 +43,12 @@ def launch(
     return 1 if run.live or any(error["trace"] or error["node"] not in readers for error in errors) else 2
 
 
-async def _execute(runner: Runner) -> Result:
-    with stop_on_signals(runner.context.stop):
-        async with show_progress(runner.context):
-            return await runner.execute()
+async def _execute(runner: Runner, web: str | None) -> Result:
+    async with AsyncExitStack() as stack:
+        stack.enter_context(stop_on_signals(runner.context.stop))
+        if web is not None:
+            from .station.single import serve_run
+
+            await stack.enter_async_context(serve_run(web, runner.context))
+        await stack.enter_async_context(show_progress(runner.context))
+        return await runner.execute()

@@ -20,6 +20,13 @@ Words = Annotated[
 ]
 Sets = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter of the graph.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder; by default a new one in runs/.")]
+Web = Annotated[
+    str | None, typer.Option(metavar="[HOST:]PORT", help="Serve a page that follows the run, by default on loopback.")
+]
+GroupsFile = Annotated[
+    Path | None, typer.Option("--groups", metavar="TABLE", help="A row for each patient, to compare groups by.")
+]
+By = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of that table that names the groups.")]
 
 _ASSIGNMENT = re.compile(r"\s*([\w-]+)\s*=")
 

@@ -16,6 +16,7 @@ params:
   lsl: {help: "Publish the signals and results as LSL streams under this name", default: null}
   report: {help: "Write report.html when the run ends", default: false}
   encoding: {help: "The code page of a file's text, such as cp1251, if it is not Unicode", default: null}
+  time_zone: {help: "For clock times, such as Europe/Riga; by default this computer's", default: null}
 nodes:
   source:
     type: input
@@ -28,6 +29,7 @@ nodes:
     end_s: "${end_s}"
     delay_ms: "${delay_ms}"
     encoding: "${encoding}"
+    time_zone: "${time_zone}"
   recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", when: "${record}"}
   publish: {type: mqtt, in: "*", broker: "${mqtt}", when: "${mqtt}"}
   outlet: {type: lsl, in: "*", stream_name: "${lsl}", when: "${lsl}"}

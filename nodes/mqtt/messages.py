@@ -98,8 +98,12 @@ class RowWriter:
 
     def payload(self, row: Any, start_utc: datetime | None) -> bytes:
         """One row, as a JSON object."""
+        return encode(self.cells(row, start_utc) | {"units": self._units})
+
+    def cells(self, row: Any, start_utc: datetime | None) -> dict[str, Any]:
+        """One row's time and columns."""
         cells = {name: _number(row[at]) if kind is float else kind(row[at]) for name, at, kind in self._places}
-        return encode({"utc": _utc(start_utc, row[0]), **cells, "units": self._units})
+        return {"utc": utc_text(start_utc, row[0]), **cells}
 
 
 class WaveWriter:
@@ -128,7 +132,7 @@ class WaveWriter:
         times, *channels = np.where(np.isfinite(batch), batch.astype(object), np.array(None)).T.tolist()
         time_s, self._reached_s = (times[0], times[-1]) if times else (self._reached_s, self._reached_s)
         first, self._first = self._first, False
-        head = {"utc": _utc(start_utc, time_s), "time_s": time_s, "first": first, "gap": gap, "times_s": times}
+        head = {"utc": utc_text(start_utc, time_s), "time_s": time_s, "first": first, "gap": gap, "times_s": times}
         body = {"values": dict(zip(self._units, channels, strict=True)), "units": self._units}
         errors_s = [error_s for _, error_s in self._run.clock_errors.split(self._spec, batch[:, 0])] if times else []
         error_s = max(errors_s, default=self._spec.clock_error_s)
@@ -144,7 +148,7 @@ def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _utc(start_utc: datetime | None, time_s: float) -> str | None:
+def utc_text(start_utc: datetime | None, time_s: float) -> str | None:
     if start_utc is None:
         return None
     return (start_utc + timedelta(seconds=float(time_s))).astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")

@@ -14,6 +14,7 @@ from .client import IN_FLIGHT, Client
 from .link import Link, Way
 from .messages import FORMAT_VERSION, encode
 from .spool import Message, Spool
+from .standing import is_retained
 from .suspects import Suspects
 
 # A broker that has restarted may have forgotten its subscribers, so they get a moment to come back before the backlog.
@@ -47,6 +48,7 @@ class Publisher(Link):
             self._tell(self._node.warn, f"{self.spool.unusable}: what waited in it is lost, and `seq` may start at 1.")
         self._topic, self._facts, self._place = topic, facts, place
         self._wake, self._suspects = asyncio.Event(), Suspects()
+        self._retained: dict[str, bytes] = {}
         self._connect()
 
     async def add(self, messages: Sequence[tuple[str, bytes]], keep_below_bytes: float) -> None:
@@ -54,6 +56,7 @@ class Publisher(Link):
         assert self.spool is not None and self._task
         if monotonic() > self._follow_at:
             self._follow_folder()
+        self._retained |= {topic: payload for topic, payload in messages if is_retained(topic)}
         for start in range(0, len(messages), IN_FLIGHT):
             self.spool.add(messages[start : start + IN_FLIGHT])
             self._wake.set()
@@ -119,6 +122,7 @@ class Publisher(Link):
             await self._announce(client, "online")  # which shows that the broker does not hang up at just anything
         elif self.failures:
             await asyncio.sleep(_GRACE_S)
+            spool.add(list(self._retained.items()))  # the broker may have forgotten those too
         while len(spool) or not self._ending:
             if len(spool):
                 batch = spool.oldest(client.most_in_flight)
@@ -133,7 +137,9 @@ class Publisher(Link):
     async def _send_batch(self, client: Client, batch: list[Message]) -> None:
         barred = [each for each in batch if self._suspects.bars(each)]
         self._on_their_way = sent = [each for each in batch if each not in barred]
-        verdicts = await asyncio.gather(*(client.send(each.topic, each.payload) for each in sent))
+        verdicts = await asyncio.gather(
+            *(client.send(each.topic, each.payload, is_retained(each.topic)) for each in sent)
+        )
         self._on_their_way = ()
         self._suspects.cleared()
         for message in barred:

@@ -15,6 +15,7 @@ from pulsegraph.engine import ManyIn, SettingError, Sink, Source, setting
 from ..mqtt.address import Address
 from ..mqtt.messages import ENVELOPE, RowWriter, WaveWriter, topic_of
 from ..mqtt.publisher import Publisher
+from ..mqtt.standing import Standing, has_alarms
 
 _FILE_BACKLOG_BYTES = 1e6  # how far a file may be read ahead of a broker that is there
 _WAIT_AFTER_STOP_S = 2.0
@@ -55,6 +56,7 @@ class Mqtt(Sink, type="mqtt"):
         self._name = name = self._address.run or self.run.name
         signals = self.streams.signals if self._waveforms else ()
         self._rows = {each: RowWriter(topic_of(name, each.name), each) for each in self.streams.events}
+        self._standing = {writer: Standing(writer) for each, writer in self._rows.items() if has_alarms(each.spec)}
         self._waves = {each: WaveWriter(topic_of(name, each.name), each.spec, self.run) for each in signals}
         topics = [writer.topic for writers in (self._rows, self._waves) for writer in writers.values()]
         if not topics:
@@ -81,6 +83,11 @@ class Mqtt(Sink, type="mqtt"):
         self._publisher = publisher = Publisher(self, self._address)
         publisher.call_now(publisher.begin(topic_of(self._name), facts, self._place, self._spool_bytes, resume))
         self._left_in_spool = self.run.before.get("details", {}).get(self.name, {}).get("left_in_spool", 0)
+
+    def resume(self) -> None:
+        for events, writer in self._rows.items():
+            if writer in self._standing:
+                self._standing[writer].add(self.run.earlier(events))
 
     @property
     def holds_data(self) -> bool:
@@ -131,7 +138,7 @@ class Mqtt(Sink, type="mqtt"):
 
     def has_work(self) -> bool:
         """Waking up is most of the cost, so do it only when there is something to publish."""
-        if self._waveforms:
+        if self._waveforms or any(each.changed for each in self._standing.values()):
             return True
         for signal in self.streams.signals:
             signal.skip()
@@ -150,6 +157,10 @@ class Mqtt(Sink, type="mqtt"):
         start_utc = self.run.timeline.start_utc or self._paced_utc
         for writer, new in rows:
             yield from ((writer.topic, writer.payload(row, start_utc)) for row in new)
+            if standing := self._standing.get(writer):
+                standing.add(new)
+                if standing.changed:
+                    yield standing.topic, standing.payload(start_utc)
         for waves, samples, gap in chunks:
             yield from ((waves.topic, payload) for payload in waves.payloads(samples, gap, start_utc))
 

@@ -7,6 +7,7 @@ from datetime import UTC
 from pathlib import Path
 from typing import Any
 
+from ..display.wall_clock import zone_named
 from ..formats.batch import Batch, Samples, Wanted
 from ..formats.detect import open_reader
 from ..formats.reader import Hints, Reader
@@ -27,8 +28,8 @@ class FileFeed(BlockingFeed):
         self.streams, self.length_s, self.aliases = reader.streams, reader.length_s, reader.aliases
         if reader.estimated and (node.start_s or 0.0) >= (self.length_s or 0.0):
             self.length_s = None
-        if reader.start and reader.start.tzinfo:
-            node.run.timeline.start_utc = reader.start.astimezone(UTC)
+        if reader.start and (zone := reader.start.tzinfo or (node.time_zone and zone_named(node.time_zone))):
+            node.run.timeline.start_utc = reader.start.replace(tzinfo=zone).astimezone(UTC)
         self._warn()
 
     def _open(self, path: Path, hints: Hints) -> Reader:

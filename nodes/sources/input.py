@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from bisect import insort
 from collections.abc import Mapping, Sequence
 from contextlib import aclosing
 from dataclasses import asdict, replace
@@ -26,16 +25,15 @@ from pulsegraph.engine import (
     suggest,
 )
 
+from ..display.wall_clock import own_zone, zone_named
 from ..formats.batch import Batch, Gap, Idle, Samples
 from .array_feed import ArrayFeed
 from .delays import moved, read_delays, with_delays
 from .feed import Feed, scheme_feed
 from .gap_log import GapLog
+from .marker_queue import MarkerQueue
 
 _REALTIME_CHUNK_S = 0.04  # as often as a device is asked
-_MOST_LISTED = 1000  # markers in run.json
-_MARKER_WAIT_S = 2.0  # how long after its time a device's marker may arrive
-_MARKER_STEP_S = 0.25  # their watermark moves in steps, so that their readers are not called for every chunk
 _LAST_WAIT_S = 5.0  # how long past the end of the run a silent device is waited for
 
 _Piece: TypeAlias = tuple[float, int, Floats | None, Any]
@@ -61,6 +59,7 @@ class Input(Source, type="input"):
         "Devices' delays, to take off their times, as in `Strap:35`. A channel stands for its whole stream.", None
     )
     encoding: str | None = setting("The code page of a file's text, such as `cp1251`, if it is not Unicode.", None)
+    time_zone: str | None = setting("For clock times, such as `Europe/Riga`. By default this computer's.", None)
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
@@ -70,6 +69,8 @@ class Input(Source, type="input"):
         super().__init__(**settings)
         if self.start_s and self.end_s and self.start_s >= self.end_s:
             raise SettingError("end_s", "end_s must be later than start_s.")
+        if self.time_zone and not zone_named(self.time_zone):
+            raise SettingError("time_zone", f"{self.time_zone!r} is no time zone. Name one such as Europe/Riga or UTC.")
         self._delays = read_delays(self.delay_ms)
         self._specs: list[SignalSpec] = []
         self._used: dict[str, str] = {}
@@ -110,8 +111,15 @@ class Input(Source, type="input"):
     def promised_channels(self) -> Sequence[str] | None:
         return list(self._chosen()) or None
 
+    def same_input(self, before: Mapping[str, Any]) -> Sequence[str]:
+        """A serial device gets another port when it is plugged in elsewhere."""
+        addresses = [str(each).partition("?") for each in (before.get("from"), self.from_)]
+        serial = all(port.lower().startswith("serial://") for port, _, _ in addresses)
+        return ["from"] if serial and addresses[0][2] == addresses[1][2] else []
+
     async def open(self) -> None:
         await self.feed.open()
+        self.run.timeline.zone = self.time_zone or self.run.timeline.zone or own_zone()
         if self.start_s and self.feed.length_s is not None and self.start_s >= self.feed.length_s:
             raise SettingError("start_s", f"start_s is past the end of the input, at {self.feed.length_s:.1f} s.")
 
@@ -119,10 +127,8 @@ class Input(Source, type="input"):
         self._routes: dict[int, list[tuple[Signal, list[int] | None]]] = {}
         self._wanted: dict[int, Sequence[int]] = {}
         self._logs: dict[int, GapLog] = {}
-        self._waiting: list[Marker] = []
-        self._markers_due_s = -math.inf
-        self._marked: list[Marker] = []
-        self.run.on_mark.append(self._mark)
+        self._queue = MarkerQueue(self)
+        self.run.on_mark.append(self._queue.mark)
         picked = self._pick()
         self._used = {
             name: self.feed.streams[index].channels[column]
@@ -145,6 +151,10 @@ class Input(Source, type="input"):
                 self._routes.setdefault(index, []).append((self.raw.add(spec), None))
                 self._wanted[index] = everything
 
+    def resume(self) -> None:
+        if self.run.before:
+            self._queue.resume()
+
     async def produce(self) -> None:
         going, stop_s = set(self._routes), self._stop_s
         try:
@@ -157,7 +167,7 @@ class Input(Source, type="input"):
             await self._hand_over(self.feed.rest(), going)
             # A stop in the middle of a file leaves that file's later markers out.
             cut_short = self.run.stop_reason and not self.live
-            self._release_markers(self.run.about(self).reached_s if cut_short else math.inf)
+            self._queue.end(self.run.about(self).reached_s if cut_short else math.inf)
 
     async def shutdown(self) -> None:
         await self.feed.close()
@@ -177,8 +187,8 @@ class Input(Source, type="input"):
             "live": self.live,
             "streams": [asdict(spec) for spec in with_delays(self.feed.streams, self._delays if self._specs else {})],
             **self.feed.details(),
-            "markers": self._marked,
-            "markers_not_listed": self.markers.count - len(self._marked),
+            "markers": self._queue.listed,
+            "markers_not_listed": self._queue.unlisted,
             "gaps": [gap for log in self._logs.values() for gap in log.gaps()],
             "gaps_not_listed": sum(log.unlisted for log in self._logs.values()),
             "channels_used": self._used,
@@ -195,8 +205,8 @@ class Input(Source, type="input"):
                 if paced:
                     await self.pace(time_s)
                 self._write(stream, times, content)
-            if self._waiting or time_s > self._markers_due_s:
-                self._release_markers(time_s)
+            if time_s >= self._queue.due_s:
+                self._queue.release(time_s)
             await self.deliver(time_s)
 
     def _chosen(self) -> dict[str, str | None]:
@@ -239,7 +249,7 @@ class Input(Source, type="input"):
         for item in batch:
             if isinstance(item, Marker):
                 if self.from_s <= item.time_s < stop_s:
-                    insort(self._waiting, item, key=itemgetter(0))
+                    self._queue.add(item)
             elif item.stream in going:
                 if isinstance(item, Samples):
                     if chunks := self._chunks(item, stop_s):
@@ -289,23 +299,3 @@ class Input(Source, type="input"):
                 signal.advance(item.time_s)
         if isinstance(item, Gap) and item.stream in self._logs:
             self._logs[item.stream].interrupt(item.reason)
-
-    def _release_markers(self, time_s: float) -> None:
-        while self._waiting and self._waiting[0].time_s <= time_s:
-            marker = self._waiting.pop(0)
-            if marker.time_s < self.markers.watermark:
-                self.warn(f"the marker {marker.text!r} came late, and stands at {self.markers.watermark:.3f} s.")
-                marker = marker._replace(time_s=self.markers.watermark)
-            self.markers.emit(marker)
-            if len(self._marked) < _MOST_LISTED:
-                self._marked.append(marker)
-        if time_s > self._markers_due_s:
-            self._markers_due_s = time_s + _MARKER_STEP_S
-            self.markers.advance(time_s - _MARKER_WAIT_S)
-
-    def _mark(self, text: str) -> bool:
-        if self.markers.watermark == math.inf:
-            return False
-        now_s = self.run.timeline.now()
-        insort(self._waiting, Marker(self.run.time_s if now_s is None else now_s, text), key=itemgetter(0))
-        return True

@@ -1,12 +1,14 @@
 """An earlier run's folder as an input."""
 
+import json
 from collections.abc import AsyncGenerator, Iterator
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from pathlib import Path
 from typing import Any
 
 from pulsegraph.engine import SettingError, UserError
 
+from ..display.wall_clock import zone_named
 from ..formats.batch import Batch, Wanted
 from ..formats.recording.layout import file_path, numbered_files
 from ..formats.recording.replay import Replay
@@ -33,6 +35,9 @@ class ReplayFeed(BlockingFeed):
         self.length_s = max(until_s + 1 / min(spec.rate_hz for spec in self.streams), 0.0)
         timeline = self.node.run.timeline
         timeline.start_utc = timeline.start_utc or self._recording.start_utc
+        with suppress(OSError, ValueError, AttributeError):
+            zone = json.loads((folder / "run.json").read_bytes()).get("time_zone")
+            timeline.zone = timeline.zone or (zone if isinstance(zone, str) and zone_named(zone) else None)
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         assert self._recording

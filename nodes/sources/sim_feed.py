@@ -1,6 +1,7 @@
 """`sim://NAME?option=value&...` as an input."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -44,6 +45,9 @@ class SimFeed(BlockingFeed):
         self.length_s = self._simulation.options.duration_s
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
+        run = self.node.run
+        if run.realtime and not run.timeline.start_utc:  # it stands in for a device, and so happens now
+            run.timeline.start_utc = datetime.now(UTC) - timedelta(seconds=max(self.node.from_s, 0.0))
         return self._simulation.batches(wanted[0], self.node.from_s)
 
     def details(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..fleet.options import Scheduler
-from ..options import GraphName, Sets, parse_sets
+from ..options import By, GraphName, GroupsFile, Sets, parse_sets
 
 
 def command(
@@ -16,8 +16,11 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results; by default runs/batch-GRAPH.")] = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", min=1, help="Files at once; by default one a core.")] = None,
     scheduler: Scheduler = None,
+    groups: GroupsFile = None,
+    by: By = None,
 ) -> None:
     """Run a graph on many files, into one table. A second run skips those that are finished."""
     from ..fleet.batch import run_batch
+    from ..study.groups import read_groups
 
-    raise typer.Exit(run_batch(graph, files, parse_sets(sets), out, jobs, scheduler))
+    raise typer.Exit(run_batch(graph, files, parse_sets(sets), out, jobs, scheduler, read_groups(groups, by)))

@@ -5,15 +5,29 @@ from typing import Annotated
 
 import typer
 
+from ..options import By, GroupsFile
+
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, finished or not.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of a run, a ward or a batch, finished or not.")
+    ],
     to: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, and not to DIR/report.html.")] = None,
+    groups: GroupsFile = None,
+    by: By = None,
 ) -> None:
-    """Write a run's report: one printable HTML page that needs no other file."""
+    """Write the report of a run, or of a whole study: one printable HTML page that needs no other file."""
     from pulsegraph.engine import UserError
     from pulsegraph.nodes.sinks.report import write_report
 
     if to and to.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"--to must name an .html file, not {to}.")
-    print(f"The report is {write_report(folder, to)}")
+    if (folder / "summaries.csv").is_file() and not (folder / "run.json").exists():
+        from ..study.groups import read_groups
+        from ..study.results import write_study
+
+        print(f"The report is {write_study(folder, read_groups(groups, by), to)}")
+    elif groups or by:
+        raise UserError(f"--groups compares patients, and {folder} is not the folder of a ward or a batch.")
+    else:
+        print(f"The report is {write_report(folder, to)}")

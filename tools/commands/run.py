@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import GraphName, Out, Sets, Words, load_graph
+from ..options import GraphName, Out, Sets, Web, Words, load_graph
 
 
 def command(
@@ -16,9 +16,10 @@ def command(
     realtime: Annotated[bool, typer.Option("--realtime", help="Play a file or simulation at its true speed.")] = False,
     chunk: Annotated[int | None, typer.Option(metavar="SAMPLES", help="Samples a step; results stay the same.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out, if there is one.")] = False,
+    web: Web = None,
 ) -> None:
     """Run a graph. Ctrl-C stops it cleanly."""
 
     from ..launch import launch
 
-    raise typer.Exit(launch(load_graph(graph, words, sets), out, duration, realtime, chunk, resume))
+    raise typer.Exit(launch(load_graph(graph, words, sets), out, duration, realtime, chunk, resume, web))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..fleet.options import Scheduler
-from ..options import Out
+from ..options import By, GroupsFile, Out, Web
 
 
 def command(
@@ -19,15 +19,32 @@ def command(
         str | None, typer.Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, by default on loopback.")
     ] = None,
     scheduler: Scheduler = None,
-    check: Annotated[bool, typer.Option("--check", help="Only find the file's mistakes.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only find mistakes, with --out against the beds too.")
+    ] = False,
+    web: Web = None,
+    groups: GroupsFile = None,
+    by: By = None,
 ) -> None:
-    """Run many beds, and restart those that fail. Ctrl-C stops them cleanly."""
-    from ..fleet.ward import run_ward
-    from ..fleet.ward_file import read_ward
+    """Run many beds, and restart those that fail. Saving the file admits and discharges. Ctrl-C stops them cleanly."""
+    from ..fleet.ward import check_ward, run_ward
+    from ..study.groups import read_groups
+    from ..words import printable
 
+    table = read_groups(groups, by)
     if check:
-        print(f"{ward}: no mistakes found in {len(read_ward(ward, Path()))} beds.")
+        print(printable(check_ward(ward, out, duration)))
         return
     raise typer.Exit(
-        run_ward(ward, out, resume=resume, realtime=realtime, duration_s=duration, metrics=metrics, scheduler=scheduler)
+        run_ward(
+            ward,
+            out,
+            resume=resume,
+            realtime=realtime,
+            duration_s=duration,
+            metrics=metrics,
+            scheduler=scheduler,
+            web=web,
+            groups=table,
+        )
     )

@@ -14,6 +14,8 @@ from typing import Any
 
 from pulsegraph.engine import Graph, UserError
 
+from ..study.groups import Groups
+from ..study.results import write_study
 from ..words import printable
 from .digests import digest, rests_on_the_same
 from .job import Job, finished, folder_name, planned, stored
@@ -30,6 +32,7 @@ def run_batch(
     out: Path | None,
     slots: int | None,
     scheduler: str | None,
+    groups: Groups | None = None,
 ) -> int:
     """Analyse each file that is not finished yet, and write the table of them all. Returns the exit status."""
     if "input" in params:
@@ -55,7 +58,8 @@ def run_batch(
     counts = f"{len(to_do) - len(bad) - left} analysed, {len(jobs) - len(to_do)} skipped as finished, {len(bad)} failed"
     lines = [counts + (f", {left} left for another run." if left else ".")]
     lines += [f"  {entry.name}: {entry.error}" for entry in bad]
-    print(printable("\n".join([*lines, f"The summaries are in {table}"])))
+    print(printable("\n".join([*lines, f"The summaries are in {table}"])), flush=True)
+    print(printable(f"The cohort's report is {write_study(out, groups)}"))
     return int(bool(bad or left))
 
 

@@ -60,7 +60,7 @@ def _prepare(job: Job) -> Runner:
 
 
 async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
-    run, loop, gauge = runner.context, asyncio.get_running_loop(), Gauge(runner.context)
+    run, loop, gauge = runner.context, asyncio.get_running_loop(), Gauge(runner.context, job.with_glance)
 
     def leave(reason: str) -> None:
         if any(node.holds_data for node in run.nodes if isinstance(node, Sink)):

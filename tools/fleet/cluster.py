@@ -55,6 +55,12 @@ class Cluster:
         self._check()
         Event(self._topic, self._client).set()
 
+    def order(self, start_id: str, order: str) -> None:
+        self._check()
+        if order == LEAVE:
+            Event(f"{self._topic}-{start_id}-{LEAVE}", self._client).set()
+        Event(f"{self._topic}-{start_id}", self._client).set()
+
     def close(self) -> None:
         with suppress(OSError):
             self._client.close()
@@ -89,6 +95,7 @@ def pulsegraph_job(parcel: _Parcel, topic: str, long_running: bool) -> Outcome:
     """The task. It stops its job when told to, when its worker closes, and when the client has gone."""
     worker = get_worker()
     key, stop = worker.get_current_task(), Event(topic)
+    ordered, leave = (Event(f"{topic}-{parcel.job.start_id}{ending}") for ending in ("", f"-{LEAVE}"))
     if long_running:
         secede()
 
@@ -100,6 +107,8 @@ def pulsegraph_job(parcel: _Parcel, topic: str, long_running: bool) -> Outcome:
         if worker.status.name not in ("running", "paused") or task is None or task.state == "cancelled":
             return LEAVE
         try:
+            if long_running and ordered.is_set():
+                return LEAVE if leave.is_set() else STOP
             return STOP if stop.is_set() else None
         except Exception:  # one lost message must not end a recording; a worker without a scheduler closes
             return None

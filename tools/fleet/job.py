@@ -36,6 +36,10 @@ class Job(NamedTuple):
     """A recent copy of its run.json, from which it goes on if its folder vanishes between two starts."""
     known_as: str = ""
     """The name that its folder had at first."""
+    with_glance: bool = False
+    """Whether its status is to have what a tile of the web page shows."""
+    start_id: str = ""
+    """Tells this start from all others, for an order that is meant for it alone."""
 
     @property
     def paced(self) -> bool:
@@ -61,6 +65,7 @@ class Status(NamedTuple):
     """Those since the status before."""
     folder: str = ""
     run_id: str | None = None
+    glance: dict[str, Any] | None = None
 
 
 class Outcome(NamedTuple):

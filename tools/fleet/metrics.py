@@ -9,6 +9,7 @@ from prometheus_client.registry import Collector
 
 from pulsegraph.engine import UserError
 
+from ..addresses import listening_at, url_of
 from .supervisor import Watched
 
 _GAUGES: dict[str, tuple[str, Callable[[Watched], float | None]]] = {
@@ -34,7 +35,7 @@ class BedMetrics(Collector):
         for kind, metrics in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
             for name, (meaning, read) in metrics.items():
                 family = kind(f"pulsegraph_bed_{name}", meaning, labels=["bed"])
-                for bed in self._beds:
+                for bed in [bed for bed in self._beds if not bed.dismissed]:
                     if (value := read(bed)) is not None:
                         family.add_metric([bed.job.name], float(value))
                 yield family
@@ -43,18 +44,15 @@ class BedMetrics(Collector):
 @contextmanager
 def serve_metrics(address: str, beds: Sequence[Watched]) -> Iterator[str]:
     """Serve at `PORT` on loopback, or at `HOST:PORT`. Gives the page's address."""
-    host, _, port = address.rpartition(":")
-    host = host.strip("[]") or "127.0.0.1"
-    if not (port.isdecimal() and int(port) < 65536):
-        raise UserError(f"--metrics takes PORT or HOST:PORT, not {address!r}.")
+    host, port = listening_at(address, "--metrics")
     registry = CollectorRegistry()
     registry.register(BedMetrics(beds))
     try:
-        server, _ = start_http_server(int(port), host, registry)
+        server, _ = start_http_server(port, host, registry)
     except (OSError, UnicodeError) as error:
         raise UserError(f"cannot serve metrics at {host}:{port}: {error}.") from None
     try:
-        yield f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"
+        yield f"{url_of(host, server.server_port)}metrics"
     finally:
         server.shutdown()
         server.server_close()

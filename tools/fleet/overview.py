@@ -19,7 +19,7 @@ from .supervisor import Supervisor, Watched
 
 _LOG_EVERY_S = 60.0
 _MOST_COLUMNS = 4
-_STYLES = {"running": "green", "done": "green", "starting": "yellow", "stopped": "yellow"}
+_STYLES = {"running": "green", "done": "green", "starting": "yellow", "leaving": "yellow", "stopped": "yellow"}
 
 
 def print_news(supervisor: Supervisor, stamp: str, kinds: tuple[str, ...] = ("",)) -> None:
@@ -99,10 +99,7 @@ def show_ward(supervisor: Supervisor) -> Iterator[Callable[[], None]]:
 
 
 def _trouble(bed: Watched) -> str:
-    status, outcome = bed.status, bed.outcome
-    if outcome and bed.state not in ("done", "stopped"):
-        return outcome.message
-    return "no word from its process" if bed.state == "silent" else "; ".join(status.alarms if status else ())
+    return bed.trouble or "; ".join(status.alarms if (status := bed.status) else ())
 
 
 def _title(column: str) -> str:

@@ -24,6 +24,9 @@ class Place(Protocol):
     def stop(self) -> None:
         """Ask every job to stop cleanly."""
 
+    def order(self, start_id: str, order: str) -> None:
+        """Tell one start of a job to STOP or to LEAVE."""
+
     def close(self) -> None:
         """Let go. A job that still runs then stops by itself."""
 
@@ -34,15 +37,19 @@ class ThisMachine:
     def __init__(self, slots: int) -> None:
         self._pool = ThreadPoolExecutor(slots, "pulsegraph job")
         self._order: str | None = None
+        self._orders: dict[str, str] = {}
 
     def submit(self, job: Job, tell: Callable[[Status], None]) -> Future[Outcome]:
-        return self._pool.submit(attempt, job, tell, lambda: self._order)
+        return self._pool.submit(attempt, job, tell, lambda: self._orders.get(job.start_id, self._order))
 
     def has_workers(self) -> bool:
         return True
 
     def stop(self) -> None:
         self._order = STOP
+
+    def order(self, start_id: str, order: str) -> None:
+        self._orders[start_id] = order
 
     def close(self) -> None:
         self.stop()

@@ -9,6 +9,7 @@ from typing import Any
 from pulsegraph.engine import EventSpec, Notice, RunContext, Source
 from pulsegraph.nodes.lag import Lag
 
+from ..station.glance import Glance
 from ..words import notice_line
 from .job import Status
 
@@ -18,8 +19,9 @@ _MOST_VALUES = 4
 class Gauge:
     """Read it about once a second: the usable share is that of the last 60 readings that found a good beat."""
 
-    def __init__(self, run: RunContext) -> None:
+    def __init__(self, run: RunContext, with_glance: bool = False) -> None:
         self._run, self._lag = run, Lag(run)
+        self._glance = Glance(run) if with_glance else None
         self._good: deque[bool] = deque(maxlen=60)
         self._notices: deque[str] = deque(maxlen=50)
         run.on_notice.append(self._hear)
@@ -55,6 +57,7 @@ class Gauge:
             notices=notices,
             folder=str(run.folder),
             run_id=run.run_id if any(each.state != "new" for each in about.values()) else None,
+            glance=self._glance.read() if self._glance and begun else None,
         )
 
     def _current(self, row: Any, spec: EventSpec) -> Any:

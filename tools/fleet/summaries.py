@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 from pulsegraph.engine import UserError, hide_passwords, replacing
@@ -23,6 +24,8 @@ class Entry(NamedTuple):
     error: str
     folder: Path
     with_summary: bool = True
+    more: Mapping[str, str] = MappingProxyType({})
+    """The table's last columns."""
 
     @classmethod
     def of(cls, watched: Watched, partial: bool) -> Self:
@@ -49,12 +52,14 @@ def make_folder(out: Path) -> None:
 def write_summaries(out: Path, first_column: str, entries: Sequence[Entry]) -> Path:
     """Replace the table: a row for each run, and a column for each value in any summary.json, by its dotted name."""
     rows = []
-    for name, status, error, folder, with_summary in entries:
+    for name, status, error, folder, with_summary, _ in entries:
         row = {first_column: name, "status": status, "error": error, "folder": _place(folder, out)}
         summary = stored(folder / "summary.json") if with_summary else {}
         summary.pop("format_version", None)
         rows.append(row | dict(_flat(summary)))
-    names = list(dict.fromkeys(name for row in rows for name in row))
+    names = list(dict.fromkeys([first_column, "status", "error", "folder", *(name for row in rows for name in row)]))
+    names += dict.fromkeys(name for entry in entries for name in entry.more if name not in names)
+    rows = [{**entry.more, **row} for entry, row in zip(entries, rows, strict=True)]
     groups = {name.rpartition(".")[0] for name in names}
     names = [name for name in names if name not in groups or any(row.get(name) is not None for row in rows)]
     lines = [header_line(names), *(",".join(_cell(row.get(name)) for name in names) + "\n" for row in rows)]

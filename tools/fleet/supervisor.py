@@ -2,14 +2,17 @@
 
 import asyncio
 import json
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from time import monotonic
+from uuid import uuid4
 
 from pulsegraph.engine import stop_on_signals
 
+from .child import LEAVE, STOP
 from .job import Job, Outcome, Status, stored
 from .places import Place
 
@@ -36,8 +39,12 @@ class Watched:
         """Samples and rows, over all its starts."""
         self.news: deque[str] = deque(maxlen=200)
         self.future: Future[Outcome] | None = None
-        self.due = 0.0
+        self.due, self.began = 0.0, monotonic()
+        self.start_id = ""
+        self.dismissed = self.changed = False
+        """Whether it has been told to end for good, or to start again as another job."""
         self.failures = self.degradations = 0
+        self._changing = threading.Lock()
         self._status: Status | None = None
         self._heard = self._copy_due = 0.0
         self._first_s: float | None = None
@@ -48,7 +55,14 @@ class Watched:
         return self._status if self.future and monotonic() - self._heard < _SILENT_S else None
 
     @property
+    def heard_s(self) -> float:
+        """How long ago its status came."""
+        return monotonic() - self._heard
+
+    @property
     def state(self) -> str:
+        if self.dismissed and not self.ended:
+            return "leaving"
         if self.ended:
             return {"degraded": "failed", "busy": "stopped"}.get(state := (self.outcome or ("stopped",))[0], state)
         if self.status and self.status.time_s is not None:
@@ -56,6 +70,13 @@ class Watched:
         if self.outcome:
             return "waiting" if self.outcome.state == "busy" else "restarting"
         return "silent" if self._status and not self.status else "starting"
+
+    @property
+    def trouble(self) -> str:
+        """Why it is not running, where it should be."""
+        if (outcome := self.outcome) and self.state not in ("done", "stopped", "leaving"):
+            return outcome.message
+        return "no word from its process" if self.state == "silent" else ""
 
     @property
     def signal_s(self) -> float:
@@ -67,11 +88,12 @@ class Watched:
     def hear(self, status: Status) -> None:
         """Take a status, on any one thread."""
         self.news.extend(status.notices)
-        if status.run_id and self.job.paced:
-            self.job = self.job._replace(folder=Path(status.folder), run_id=status.run_id)
-            self._copy_manifest()
-        elif status.run_id:
-            self.job = self.job._replace(folder=Path(status.folder))
+        with self._changing:
+            if status.run_id and self.job.paced:
+                self.job = self.job._replace(folder=Path(status.folder), run_id=status.run_id)
+                self._copy_manifest()
+            elif status.run_id:
+                self.job = self.job._replace(folder=Path(status.folder))
         before = self._status
         if status.time_s is not None and (before is None or before.time_s is None or before[:2] != status[:2]):
             self.starts += 1
@@ -82,6 +104,11 @@ class Watched:
             if self.future and not self.future.done():
                 self.outcome = None
         self._status, self._heard = status, monotonic()
+
+    def take_over(self, job: Job) -> None:
+        """Go on in the same folder as this job."""
+        with self._changing:
+            self.job = self.job._replace(name=job.name, graph=job.graph, live=job.live, neighbours=job.neighbours)
 
     def _copy_manifest(self) -> None:
         if monotonic() > self._copy_due:
@@ -98,18 +125,37 @@ class Watched:
 class Supervisor:
     """With `restart`, a job that fails starts again after 1, 2, 4 ... 60 s. One that was interrupted always does."""
 
-    def __init__(self, jobs: Sequence[Job], place: Place, restart: bool) -> None:
+    def __init__(self, jobs: Sequence[Job], place: Place, restart: bool, empty_s: float = 0.0) -> None:
+        """Without any job that is not dismissed, it waits for one until `empty_s` after its start."""
         self.watched = [Watched(job) for job in jobs]
         self.news: deque[str] = deque()
         """What concerns all the jobs."""
         self._has_workers = True
         self._place, self._restart = place, restart
         self.stopping = False
-        self._began = monotonic()
+        self._empty_until = monotonic() + empty_s
 
     def stop(self, reason: str) -> None:
         """Stop every job cleanly."""
         self.stopping = True
+
+    def add(self, job: Job) -> Watched:
+        """Take on another job."""
+        self.watched.append(Watched(job))
+        return self.watched[-1]
+
+    def dismiss(self, each: Watched) -> None:
+        """Stop one job for good."""
+        each.dismissed = True
+        if each.future:
+            self._place.order(each.start_id, STOP)
+
+    def change(self, each: Watched, job: Job) -> None:
+        """Start a job again at once, in its new form."""
+        each.take_over(job)
+        each.ended, each.changed, each.due, each.failures = False, bool(each.future), 0.0, 0
+        if each.future:
+            self._place.order(each.start_id, LEAVE)
 
     def run(self, show: Callable[[], None]) -> None:
         """Return when every job has ended. `show` is called several times a second, and Ctrl-C stops the jobs."""
@@ -123,12 +169,12 @@ class Supervisor:
     async def _run(self, show: Callable[[], None]) -> None:
         told, next_look = False, 0.0
         with stop_on_signals(self.stop):
-            while going := [each for each in self.watched if not each.ended]:
+            while (going := [each for each in self.watched if not each.ended]) or self._awaits_jobs():
                 if monotonic() > next_look:
                     had, self._has_workers, next_look = self._has_workers, self._place.has_workers(), monotonic() + 2
                     if had and not self._has_workers:
                         self.news.append("the cluster has no workers; waiting for one")
-                if all(map(self._overdue, going)):
+                if going and all(map(self._overdue, going)):
                     self.stop("the duration is over")
                 if self.stopping and not told:
                     told = True
@@ -138,22 +184,27 @@ class Supervisor:
                 show()
                 await asyncio.sleep(_TICK_S)
 
+    def _awaits_jobs(self) -> bool:
+        empty = all(each.dismissed for each in self.watched)
+        return empty and not self.stopping and monotonic() < self._empty_until
+
     def _overdue(self, each: Watched) -> bool:
         """Whether a device has not come, or come back, within the time that the job was to last."""
         job, starting = each.job, each.state == "starting" and each.status is None
-        late = job.live and job.duration_s is not None and monotonic() - self._began > job.duration_s + _SILENT_S
-        return late and not starting and each.state not in ("running", "silent")
+        late = job.live and job.duration_s is not None and monotonic() - each.began > job.duration_s + _SILENT_S
+        return late and not starting and each.state not in ("running", "silent", "leaving")
 
     def _tend(self, each: Watched) -> None:
         if each.future and each.future.done():
             self._conclude(each, _outcome(each.future))
-        elif self.stopping and not (each.future and self._has_workers):
+        elif (self.stopping or each.dismissed) and not (each.future and self._has_workers):
             each.ended = True
         elif each.future is None and monotonic() >= each.due:
             # A failed node leaves the recording going, so a fault that returns must not keep cutting into it.
             grace_s = min(10.0 * 2 ** min(each.degradations, 9), 3600) if self._restart and each.job.paced else None
             each.forget()
-            each.future = self._place.submit(each.job._replace(grace_s=grace_s), each.hear)
+            each.start_id = uuid4().hex
+            each.future = self._place.submit(each.job._replace(grace_s=grace_s, start_id=each.start_id), each.hear)
 
     def _conclude(self, each: Watched, outcome: Outcome) -> None:
         before, each.future = each.outcome, None
@@ -166,7 +217,10 @@ class Supervisor:
         elif outcome.state == "degraded":
             each.degradations, wait_s = each.degradations + 1, 0.0
         hopeless = not self._restart or (each.failures >= MOST_FAILURES and not each.job.live)
-        each.ended = self.stopping or outcome.state == "done" or (outcome.state == "failed" and hopeless)
+        over = outcome.state == "done" or (outcome.state == "failed" and hopeless)
+        each.ended = self.stopping or each.dismissed or (over and not each.changed)
+        if each.changed:
+            each.changed, wait_s = False, 0.0
         each.due = monotonic() + wait_s
         if outcome.state != "busy" or outcome != before:
             again = "" if each.ended else f" (next start in {wait_s:g} s)"

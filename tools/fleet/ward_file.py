@@ -4,51 +4,90 @@ import os
 from collections.abc import Sequence
 from contextlib import chdir
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pulsegraph.engine import Graph, UserError, YamlMap, suggest
 
+from .digests import digest
 from .job import Job, folder_name, planned
 
 VERSION = 1
 MOST_BEDS = 1000
 _MOST_MISTAKES = 20
 _TOP_KEYS = ("version", "description", "graph", "set", "beds")
-_BED_KEYS = ("graph", "set")
+_BED_KEYS = ("graph", "set", "patient", "readmit")
 
 
-def read_ward(path: Path, out: Path, realtime: bool = False, duration_s: float | None = None) -> list[Job]:
-    """A job for each bed. Raises with the mistakes of all the beds. Paths in the file count from its folder."""
+class Bed(NamedTuple):
+    """One bed of the file. Its job has the folder of the bed's first patient."""
+
+    job: Job
+    patient: str
+    readmit: str
+    place: str
+    definition: tuple[Any, ...]
+    """All that its run rests on. While this stays the same, an edit leaves the bed alone."""
+
+
+def read_ward(
+    path: Path, out: Path, realtime: bool = False, duration_s: float | None = None, known: Sequence[Bed] = ()
+) -> list[Bed]:
+    """Raises with the mistakes of all the beds. Paths in the file count from its folder.
+
+    A bed that is just as one of the `known` is not checked again.
+    """
     ward = YamlMap.read(path)
     _check_keys(ward, _TOP_KEYS)
     if str(ward.get("version", VERSION)) != str(VERSION):
         raise UserError(f"{ward.where('version')}: this pulsegraph reads wards of version {VERSION}.")
     beds, shared = ward.section("beds"), ward.section("set")
-    if not 0 < len(beds) <= MOST_BEDS:
-        raise UserError(f"{ward.where('beds')}: list 1 to {MOST_BEDS} beds under `beds:`, as `NAME: {{set: {{...}}}}`.")
+    if ward.get("beds") is None or len(beds) > MOST_BEDS:
+        form = "as `NAME: {set: {...}}`. An empty ward has `beds: {}`."
+        raise UserError(f"{ward.where('beds')}: list 1 to {MOST_BEDS} beds under `beds:`, {form}")
     home, out = path.resolve().parent, out.resolve()
-    jobs: dict[str, Job] = {}
+    checked = {bed.job.name: bed for bed in known}
+    found: dict[str, Bed] = {}
     mistakes: dict[str, str] = {}
     for name in beds:
         folder = out / folder_name(name)
         try:
-            if other := jobs.get(folder.name.casefold()):
-                raise UserError(f"{beds.where(name)}: {name!r} would share its folder with {other.name!r}. Rename one.")
-            with chdir(home):
-                graph, live = _bed(name, beds, ward, shared)
-            jobs[folder.name.casefold()] = Job(name, graph, folder, home, live, realtime, duration_s)
+            if other := found.get(folder.name.casefold()):
+                problem = f"{name!r} would share its folder with {other.job.name!r}"
+                raise UserError(f"{beds.where(name)}: {problem}. Rename one.")
+            own = beds.section(name)
+            _check_keys(own, _BED_KEYS)
+            definition = _definition(own.get("graph") or ward.get("graph"), shared | own.section("set"), home)
+            if name in checked and checked[name].definition == definition:
+                job = checked[name].job
+            else:
+                with chdir(home):
+                    graph, live = _bed(name, beds, ward, shared)
+                job = Job(name, graph, folder, home, live, realtime, duration_s)
+            patient, readmit = (_text(own, key) for key in ("patient", "readmit"))
+            found[folder.name.casefold()] = Bed(job, patient, readmit, beds.where(name), definition)
         except UserError as error:
             # A mistake in what the beds share is told once.
             mistakes.setdefault(str(error).replace(f"bed {name!r}", ""), str(error))
     if mistakes:
         raise UserError("\n".join(list(mistakes.values())[:_MOST_MISTAKES]))
-    neighbours = max(sum(job.live for job in jobs.values()) - 1, 0)
-    return [job._replace(neighbours=neighbours) for job in jobs.values()]
+    neighbours = max(sum(bed.job.live for bed in found.values()) - 1, 0)
+    return [bed._replace(job=bed.job._replace(neighbours=neighbours)) for bed in found.values()]
+
+
+def _definition(graph: Any, params: dict[str, Any], home: Path) -> tuple[Any, ...]:
+    """With the content of the files that it names, such as that of the alarms."""
+    words = [graph, *(value for name, value in sorted(params.items()) if name != "input")]
+    return graph, params, [digest(home / word) for word in words if isinstance(word, str)]
+
+
+def _text(bed: YamlMap, key: str) -> str:
+    if isinstance(value := bed.get(key), dict | list | bool):
+        raise UserError(f"{bed.where(key)}: {key!r} must be a line of text.")
+    return "" if value is None else str(value).strip()
 
 
 def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap) -> tuple[Graph, bool]:
     bed = beds.section(name)
-    _check_keys(bed, _BED_KEYS)
     owner, params = bed if bed.get("graph") else ward, shared.overlay(bed.section("set"))
     place = owner.places.get("graph", beds.where(name))
     try:

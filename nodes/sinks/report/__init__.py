@@ -6,6 +6,7 @@ A section that a `Plugin` lists adds to every run's report, and is made of these
 from ...display.labels import label
 from .blocks import Block, Facts, Heading, KeyFigure, KeyFigures, Plot, Table, Text
 from .folder import RunFolder
+from .followed import Followed, Quantity
 from .page import render_page, write_page, write_report
 from .plots import ALARM, COLOURS, GOOD, INK, MUTED, WARNING, plot_trend, plot_wave, shade, subplots, time_axis
 from .waveforms import Wave
@@ -19,10 +20,12 @@ __all__ = [
     "WARNING",
     "Block",
     "Facts",
+    "Followed",
     "Heading",
     "KeyFigure",
     "KeyFigures",
     "Plot",
+    "Quantity",
     "RunFolder",
     "Table",
     "Text",

@@ -9,6 +9,8 @@ from typing import Any
 
 from pulsegraph.engine import FORMAT_VERSION, UserError, plain, unit_of
 
+from ...display.labels import clock
+from ...display.wall_clock import WallClock
 from .tables import Columns, read_table
 from .waveforms import Wave, read_waveforms
 
@@ -54,6 +56,15 @@ class RunFolder:
         if self.info["status"] == "running":
             ends += [table["time_s"][-1] for table in self.event_tables().values() if len(table["time_s"])]
         return float(max(ends))
+
+    @cached_property
+    def wall(self) -> WallClock | None:
+        """Its clock, for `time_axis`. None if it is not known when the run began."""
+        return WallClock.of_info(self.info)
+
+    def when(self, time_s: float) -> str:
+        """A time as h:mm:ss from the start, and by the clock if there is one."""
+        return clock(time_s) + (f" ({self.wall.at(time_s):%d %b %H:%M:%S %Z})" if self.wall else "")
 
     def nodes(self, *types: str) -> list[str]:
         """The names of the nodes of these types."""

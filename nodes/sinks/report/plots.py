@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from pulsegraph.engine import Floats
 
+from ...display.wall_clock import WallClock
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -58,8 +60,8 @@ def subplots(
         return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
-def time_axis(axes: Axes, end_s: float, start_s: float = 0.0) -> None:
-    """Show an x axis whose data are seconds in the unit that suits its length."""
+def time_axis(axes: Axes, end_s: float, start_s: float = 0.0, wall: WallClock | None = None) -> None:
+    """Show an x axis whose data are seconds in the unit that suits its length, and below it a run's clock."""
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     end_s = end_s if end_s > start_s else start_s + 1.0
@@ -68,6 +70,13 @@ def time_axis(axes: Axes, end_s: float, start_s: float = 0.0) -> None:
     axes.set_xticks(np.asarray(MaxNLocator(12, steps=steps).tick_values(start_s / size, end_s / size)) * size)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda time_s, _: f"{time_s / size:.8g}"))
     axes.set(xlim=(start_s, end_s), xlabel=f"Time ({unit})")
+    if wall and (ticks := wall.ticks(start_s, end_s, 9 * axes.get_position().width / 0.775)):
+        below = axes.secondary_xaxis("bottom")
+        below.spines["bottom"].set_position(("outward", 34))
+        below.set_ticks(*zip(*ticks, strict=True))
+        below.set_xlabel(f"Clock time ({wall.zone}), from {wall.at(start_s):%Y-%m-%d}")
+        if figure := axes.get_figure():
+            figure.set_figheight(figure.get_figheight() + 0.5)  # type: ignore[union-attr]
 
 
 def plot_trend(

@@ -15,6 +15,7 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QVBoxLayout
 from pulsegraph.engine import Marker
 
 from ...display.labels import clock
+from ...display.wall_clock import WallClock
 from . import theme
 from .layers import Backdrop, Marks
 
@@ -128,6 +129,19 @@ class Lanes:
         self.ruler = Ruler()
         grid.addWidget(theme.yielding(theme.label(caption, 8.5, theme.MUTED)), len(lanes), 0)
         grid.addWidget(self.ruler, len(lanes), 1)
+        self._wall: WallClock | None = None
+        self._zone, self.clock_ruler = theme.yielding(theme.label(size=8.5, colour=theme.MUTED)), Ruler()
+        for column, widget in enumerate((self._zone, self.clock_ruler)):
+            grid.addWidget(widget, len(lanes) + 1, column)
+            widget.hide()
+
+    def set_clock(self, wall: WallClock | None) -> None:
+        """Add a second axis, once the run knows when it began."""
+        if wall and wall != self._wall:
+            self._wall = wall
+            self._zone.setText(wall.zone)
+            self._zone.show()
+            self.clock_ruler.show()
 
     def show(self, start_s: float, end_s: float) -> None:
         """Put a range of time in view."""
@@ -138,7 +152,11 @@ class Lanes:
             lane.backdrop.grid = [lane.place(time_s) for time_s, _ in ticks]
             lane.backdrop.markers = [(lane.place(time_s), text) for time_s, text in markers]
             lane.backdrop.update()
-        self.ruler.show_ticks([((time_s - start_s) / (end_s - start_s), text) for time_s, text in ticks])
+        rulers = {self.ruler: ticks}
+        if self._wall:
+            rulers[self.clock_ruler] = self._wall.ticks(start_s, end_s, (self.ruler.width() - theme.AXIS_WIDTH) / 110)
+        for ruler, own in rulers.items():
+            ruler.show_ticks([((time_s - start_s) / (end_s - start_s), text) for time_s, text in own])
 
 
 class Ruler(QLabel):
@@ -147,20 +165,20 @@ class Ruler(QLabel):
     def __init__(self) -> None:
         super().__init__()
         self.paints = 0
-        self._ticks: Sequence[tuple[float, str]] = ()
+        self.ticks: Sequence[tuple[float, str]] = ()
         self.setFixedHeight(22)
         self.setFont(theme.font(8))
 
     def show_ticks(self, ticks: Sequence[tuple[float, str]]) -> None:
         """Label these places, given as shares of the width."""
-        self._ticks = ticks
+        self.ticks = ticks
         self.update()
 
     def paintEvent(self, _: Any) -> None:
         self.paints += 1
         with QPainter(self) as painter:
             painter.setPen(theme.pen(theme.MUTED))
-            for share, text in self._ticks:
+            for share, text in self.ticks:
                 x = theme.AXIS_WIDTH + share * (self.width() - theme.AXIS_WIDTH)
                 half = painter.fontMetrics().horizontalAdvance(text) / 2
                 painter.drawLine(QLineF(x, 0, x, 3))

@@ -12,6 +12,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, ManyIn, RunContext, hide_passwords
 
+from ...display.wall_clock import WallClock
 from ..recorder import Recorder
 from .layout import HISTORY_S, Layout
 
@@ -33,6 +34,7 @@ class State(NamedTuple):
     recording: bool
     folder: Path | None = None
     """Where the run writes, once that is no longer where it began."""
+    wall: WallClock | None = None
 
 
 class Piece(NamedTuple):
@@ -72,6 +74,7 @@ def state_of(run: RunContext) -> State:
         warning=warning and (warning.time_s, hide_passwords(f"{warning.node}: {warning.text}")),
         recording=any(states[node] == "running" and not node.holds_data for node in recorders),
         folder=run.folder if run.moves else None,
+        wall=WallClock.of_run(run),
     )
 
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QMessageBox, QSplitter, QVBoxLayout, QWidget
 
-from pulsegraph.engine import Marker, registered
+from pulsegraph.engine import Marker, as_meant, registered
 
 from ...display.headlines import leading
 from ...display.labels import clock
@@ -81,6 +81,8 @@ class View(QWidget):
     def take(self, packet: Packet) -> None:
         """Store what has arrived."""
         self.state, self._skipped = packet.state, packet.skipped
+        for lanes in (self.waves, self.trends):
+            lanes.set_clock(self.state.wall)
         # The scrolling follows a smoothed copy of the run's clock, which moves in steps.
         error_s = self.state.now_s - self.state.at - self._offset_s
         self._offset_s = self._offset_s + error_s / 20 if abs(error_s) < 0.2 else self.state.now_s - self.state.at
@@ -89,7 +91,7 @@ class View(QWidget):
         for stream in self.plan.streams:
             if rows := [self._rows[stream.name](*row) for row in packet.rows.get(stream.name, ())]:
                 if stream.holds(Marker):
-                    self.markers += (Marker(*row) for row in rows)
+                    self.markers += (as_meant(Marker(*row)) for row in rows)
                 self.waves.add_rows(stream.name, rows)
                 parts: list[Number | TrendLane] = [*self.numbers, *self.trends.trends]
                 for part in parts:

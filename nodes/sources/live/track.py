@@ -92,9 +92,6 @@ class Track:
         self._take(self.clock.add(stamps, values, arrival_s))
         if self.clock.witness.finding:
             self._tell(self.clock.witness.finding)
-        if self._watch_rate and self.clock.measured_s >= _RATE_AFTER_S:
-            self._check_rate()
-
     def flush(self) -> None:
         """Hand over what the clock holds back."""
         self._take(self.clock.flush())
@@ -171,6 +168,8 @@ class Track:
         self._node.warn(f"the stamps of {self.name} {_FINDINGS[finding]}. Have its sender stamp with local_clock().")
 
     def _take(self, pieces: Sequence[Timed | Break]) -> None:
+        if self._watch_rate and self.clock.measured_s >= _RATE_AFTER_S:
+            self._check_rate()
         for piece in pieces:
             if isinstance(piece, Break):
                 self._gap(piece.reason)

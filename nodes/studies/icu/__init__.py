@@ -12,4 +12,5 @@ PLUGIN = Plugin(
     panels={"changes": ".panel:Changes", "alarms": ".panel:AlarmList"},
     simulations={"sepsis": ".simulation:Scenario"},
     titles={"mean_mmhg": "Mean pressure"},
+    courses={"trend": ".report.followed"},
 )

@@ -13,12 +13,14 @@ from pulsegraph.engine import (
     EventOut,
     EventSpec,
     JoinNode,
+    Later,
     ManyIn,
     Notice,
     SettingError,
     hide_passwords,
     setting,
 )
+from pulsegraph.nodes.display.wall_clock import clock_cell
 from pulsegraph.nodes.lag import Lag
 
 from .columns import CLEARED, OUTAGE, PHYSIOLOGICAL, RAISED, TECHNICAL, TrendSpec
@@ -38,6 +40,7 @@ class Alarm(NamedTuple):
     state: str
     value: float
     text: str
+    clock_time: Later[str] = ""
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -206,6 +209,7 @@ class Alarms(JoinNode, type="alarms"):
             self._publish(before._replace(time_s=self._now_s, state=CLEARED, value=value))
 
     def _publish(self, alarm: Alarm) -> None:
+        alarm = alarm._replace(clock_time=clock_cell(self.run, alarm.time_s))
         self.out.emit(alarm)
         self._note(alarm)
         if alarm.kind == PHYSIOLOGICAL or alarm.name == BEHIND or alarm.of in self._losses:

@@ -10,6 +10,7 @@ from pulsegraph.engine import EventSpec, row_type
 OUTAGE = "outage"
 IRREGULAR = "irregular_pct"
 """The column with the share of the heartbeats that came in an irregular rhythm."""
+CLOCK = "clock_time"
 PHYSIOLOGICAL, TECHNICAL = "physiological", "technical"
 RAISED, CLEARED = "raised", "cleared"
 
@@ -82,7 +83,7 @@ def trend_row(measures: Sequence[Measure], ports: Sequence[str]) -> Any:
     """The row class of the minutes, which the hours share."""
     values = [column for measure in measures for column in (measure.name, measure.spread, measure.change)]
     numbers = ["time_s", *values, *map(usable_column, ports), "inclusion_s"]
-    return row_type("Trend", {**dict.fromkeys(numbers, float), "ok": bool, "reason": str, IRREGULAR: float})
+    return row_type("Trend", {**dict.fromkeys(numbers, float), "ok": bool, "reason": str, IRREGULAR: float, CLOCK: str})
 
 
 def rounded(value: float) -> float:

@@ -4,6 +4,7 @@ A resumed run and the report build this again from trend.csv, so it needs no fil
 """
 
 import math
+from array import array
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 from .columns import IRREGULAR, measures_in, median_and_spread, rounded
 
 HOUR_S = 3600
+MOST_EARLIER_ROWS = 4320
+"""How far back an inclusion can be set: three days of minutes."""
 _LEAST_OF_HOUR = 0.25
 
 Values = Mapping[str, Any]
@@ -28,19 +31,30 @@ class Course:
         self._period_s, self._compare_h = period_s, compare_h
         self._baseline_rows = math.ceil(baseline_s / period_s)
         self._recent: deque[Values] = deque()
+        self._needed = ["time_s", *(measure.name for measure in self.measures), *self._shares, IRREGULAR]
+        self._earlier: deque[array[float]] = deque(maxlen=MOST_EARLIER_ROWS)
         self._usable_sum = 0.0
         self._include(math.nan)
 
     def add(self, row: Values) -> dict[str, float]:
         """Take the next row. Returns its changes, which are NaN until the measure's baseline is complete."""
-        time_s, end_s = row["time_s"], row["time_s"] + self._period_s
         if math.isfinite(row["inclusion_s"]) and row["inclusion_s"] != self.inclusion_s:
             self._include(row["inclusion_s"])
+            if self.inclusion_s < row["time_s"]:  # it was marked afterwards
+                self._recent.clear()
+                for values in self._earlier:
+                    self._follow(dict(zip(self._needed, values, strict=True)))
         changes = self._changes(row)
         self.rows += 1
         if row["ok"]:
             self.usable_rows += 1
         self._usable_sum += row[self.share]
+        self._earlier.append(array("d", [row.get(name, math.nan) for name in self._needed]))
+        self._follow(row)
+        return changes
+
+    def _follow(self, row: Values) -> None:
+        time_s, end_s = row["time_s"], row["time_s"] + self._period_s
         self._recent.append(row)
         while self._recent[0]["time_s"] < end_s - HOUR_S:
             self._recent.popleft()
@@ -52,7 +66,6 @@ class Course:
         for hours in self._compare_h:
             if time_s < self.inclusion_s + hours * HOUR_S <= end_s:
                 self.compared[hours] = self.last_hour()
-        return changes
 
     def hour(self) -> dict[str, Any] | None:
         """The row of the hour that the last row completed, if it completed one."""

@@ -4,15 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pulsegraph.engine import EventIn, EventOut, JoinNode, Marker, SettingError, fold, setting
+from pulsegraph.engine import EventIn, EventOut, JoinNode, Marker, SettingError, as_meant, fold, setting
 from pulsegraph.nodes.beats.rows import Pulse, RPeak
 from pulsegraph.nodes.display.labels import RESEARCH_ONLY, decimals_for, shown, signed
+from pulsegraph.nodes.display.wall_clock import clock_cell
 from pulsegraph.nodes.measures.breathing import WINDOW_S, Breathing
 from pulsegraph.nodes.measures.rows import Arrival, Levels, Transit
 
 from .beats import BeatStream
-from .columns import IRREGULAR, MEASURES, OUTAGE, Measure, TrendSpec, rounded, trend_row, usable_column
-from .course import HOUR_S, Course
+from .columns import CLOCK, IRREGULAR, MEASURES, OUTAGE, Measure, TrendSpec, rounded, trend_row, usable_column
+from .course import HOUR_S, MOST_EARLIER_ROWS, Course
 
 _BEAT_REACH_S = 2.0  # one beat at 30 a minute
 _MOST_OUTAGE_ROWS = 10_000  # what a reader's ring holds with room to spare
@@ -81,7 +82,8 @@ class Trend(JoinNode, type="trend"):
         self._course = Course(row._fields, self.period_s, self.baseline_s, self.compare_h)
         self._next_s = self.start_s // self.period_s * self.period_s
         self._inclusion_s = math.nan if self.baseline_marker else self.start_s
-        self._marked_s: list[float] = []
+        self._marked_s: list[tuple[float, float]] = []
+        """When each marker came, and the time that it was meant for."""
 
     def start(self) -> None:
         unit = self.pressure.spec.unit("mean") if self.pressure.connected else "mmHg"
@@ -96,18 +98,22 @@ class Trend(JoinNode, type="trend"):
             self._course.add(row._asdict())
             self._next_s, self._inclusion_s = row.time_s + self.period_s, row.inclusion_s
             if (hour := self._course.hour()) and hour["time_s"] > written_s:
-                self.hours.emit(self.hours.spec.row(**hour))
+                self._emit(self.hours, hour)
         if (marked_s := self.run.kept(self.name)) is not None:
-            self._marked_s.append(marked_s)
+            self._marked_s.append((marked_s, marked_s))
         resumed_row = (self.run.resumed_s or 0.0) // self.period_s
         self._next_s = max(self._next_s, (resumed_row - _MOST_OUTAGE_ROWS) * self.period_s)
         self._show_status()
 
     def process(self) -> None:
         for marker in self.markers.read() if self.markers.connected else ():
-            if self.baseline_marker and fold(marker.text) == fold(self.baseline_marker):
-                self._marked_s.append(round(marker.time_s, 6))
-                self.run.keep(self.name, self._marked_s[-1])  # the table has it only once the period is over
+            meant_s, text = as_meant(marker)
+            if self.baseline_marker and fold(text) == fold(self.baseline_marker):
+                self._marked_s.append((round(marker.time_s, 6), round(meant_s, 6)))
+                self.run.keep(self.name, round(meant_s, 6))  # the table has it only once the period is over
+                self._show_status()
+                if marker.time_s - meant_s > MOST_EARLIER_ROWS * self.period_s:
+                    self.warn(f"the inclusion lies over {MOST_EARLIER_ROWS} rows back, so its baseline is taken later.")
         complete_s = min(self.run.time_s, *(reader.watermark for reader in self._inputs))
         while self._next_s + self.period_s <= complete_s:
             self._close_period()
@@ -145,8 +151,8 @@ class Trend(JoinNode, type="trend"):
 
     def _close_period(self) -> None:
         start_s, end_s = self._next_s, self._next_s + self.period_s
-        while self._marked_s and self._marked_s[0] < end_s:
-            self._inclusion_s = self._marked_s.pop(0)
+        while self._marked_s and self._marked_s[0][0] < end_s:
+            _, self._inclusion_s = self._marked_s.pop(0)
         row: dict[str, Any] = {"time_s": start_s, "inclusion_s": self._inclusion_s}
         for name, beats in self._beats.items():
             least_pct = _LEAST_BREATHING_PCT if name == "breathing" else self.least_usable_pct
@@ -166,16 +172,19 @@ class Trend(JoinNode, type="trend"):
         else:
             row["reason"] = next(iter(self._beats.values())).reason
         row |= self._course.add(row)
-        self.out.emit(self.out.spec.row(**row))
+        self._emit(self.out, row)
         if hour := self._course.hour():
-            self.hours.emit(self.hours.spec.row(**hour))
+            self._emit(self.hours, hour)
         self._next_s = end_s
         self.out.advance(end_s)
         self.hours.advance(end_s // HOUR_S * HOUR_S)
         self._show_status()
 
+    def _emit(self, output: EventOut[Any], row: dict[str, Any]) -> None:
+        output.emit(output.spec.row(**row, **{CLOCK: clock_cell(self.run, row["time_s"])}))
+
     def _show_status(self) -> None:
-        if math.isnan(self._inclusion_s):
+        if math.isnan(self._inclusion_s) and not self._marked_s:
             self.status = f"waiting for the marker {self.baseline_marker!r}"
         else:
             self.status = "" if self._course.baseline else "taking the baseline"

@@ -10,7 +10,7 @@ from pulsegraph.tools.fleet.ward_file import read_ward
 
 def ward(folder, text):
     (folder / "ward.yaml").write_text(text, encoding="utf-8")
-    return read_ward(folder / "ward.yaml", folder / "out")
+    return [bed.job for bed in read_ward(folder / "ward.yaml", folder / "out")]
 
 
 def test_beds_share_settings_and_paths_count_from_the_file(tmp_path):

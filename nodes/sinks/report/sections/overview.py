@@ -1,7 +1,6 @@
 """What the run was, and whatever a reader must know before trusting its numbers."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
 from pulsegraph.nodes.display.labels import clock
 from pulsegraph.nodes.losses import losses_of
@@ -35,7 +34,9 @@ def blocks(run: RunFolder) -> Iterator[Block]:
             text += f" The summaries of {', '.join(partial)} cover only its last part; the tables cover all."
         yield Text(text, "note")
     endings = {"done": "at the end of the input", "failed": "with a failure", "running": "not finished"}
-    start = info["start_utc"] and f"{datetime.fromisoformat(info['start_utc']):%Y-%m-%d %H:%M:%S} UTC"
+    start = run.wall and run.wall._replace(zone="UTC").text(0)
+    if run.wall and run.wall.zone != "UTC":
+        start = f"{start}; {run.wall.text(0)} in {run.wall.zone}"
     length = clock(run.duration_s - run.start_s) + (f", from {clock(run.start_s)}" if run.start_s else "")
     if info["options"]["duration_s"]:
         endings["done"] = "as planned"

@@ -34,7 +34,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
     yield from _gaps(run)
     if marks := markers(run):
         yield Heading("Markers")
-        rows = [[clock(time_s), time_s, text] for time_s, text in marks]
+        rows = [[run.when(time_s), time_s, text] for time_s, text in marks]
         unlisted = sum(source.get("markers_not_listed", 0) for source in run.info["sources"].values())
         caption = _cut(len(rows) + unlisted, _MOST_MARKERS)
         yield Table(["At", "Time (s)", "Text"], rows[:_MOST_MARKERS], caption, {"Time (s)": 3})
@@ -76,7 +76,7 @@ def _usable(run: RunFolder, beats: dict[str, Columns]) -> Iterator[Block]:
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
     axes.grid(False)
-    time_axis(axes, run.duration_s, run.start_s)
+    time_axis(axes, run.duration_s, run.start_s, run.wall)
     yield Plot(figure, "Green is usable time; amber has rejected beats or none.")
     yield Table(
         ["Table", "Usable time", "Usable (%)", "Rows", "Good", "Rejected as"],

@@ -91,7 +91,7 @@ def _trends(run: RunFolder, series: list[_Series]) -> Plot:
         _widen(axes, LEAST_RANGE * abs(float(np.median(each.values))))
         axes.set_ylabel(f"{label(each.column, each.unit)}\n{each.stream}")
     mark_timeline(plots, run)
-    time_axis(plots[-1], run.duration_s, run.start_s)
+    time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     caption = "Good values over the run."
     if any(len(each.values) > MOST_POINTS for each in series):
         caption += " A line with a band is their running median, with the 10th to 90th percentile."

@@ -102,5 +102,5 @@ def _course(run: RunFolder, sides: dict[str, str], columns: list[str]) -> Plot:
         plots[0].plot([], [], ".", color=colour, label=side)
     if len(sides) > 1:
         plots[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
-    time_axis(plots[-1], run.duration_s, run.start_s)
+    time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     return Plot(figure, "Each good beat.")

@@ -55,7 +55,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
                 axes.set_ylabel(title)
                 if found and found[name] is not None:
                     axes.axhline(found[name], color=MUTED, linewidth=0.8, linestyle="--")
-            time_axis(plots[-1], run.duration_s, run.start_s)
+            time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
             yield Plot(figure, "Each good beat by itself. The dashed lines are the ensemble's values.")
 
 

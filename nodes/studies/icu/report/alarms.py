@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pulsegraph.nodes.display.labels import clock
 from pulsegraph.nodes.sinks.report import Block, Heading, RunFolder, Table, Text
 
 from ..columns import PHYSIOLOGICAL, RAISED, TECHNICAL
@@ -45,7 +44,7 @@ def alarm_blocks(run: RunFolder, node: str) -> Iterator[Block]:
     yield Text(f"Watched: {'; '.join(sorted(rules.values()))}." if rules else "No rule applied to this bed's channels.")
     for kind in (PHYSIOLOGICAL, TECHNICAL):
         rows = [
-            [clock(each.start_s), "standing" if each.end_s is None else clock(each.end_s), each.name, each.text]
+            [run.when(each.start_s), "standing" if each.end_s is None else run.when(each.end_s), each.name, each.text]
             for each in found
             if each.kind == kind
         ]

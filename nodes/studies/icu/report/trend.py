@@ -53,23 +53,29 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         if not table or "inclusion_s" not in table or not len(table["time_s"]):
             yield Text("The run has no whole table of its trend.", "warning")
             continue
-        course = Course(list(table), settings["period_s"], settings["baseline_s"], settings["compare_h"])
-        hours: list[dict[str, Any]] = []
-        for values in zip(*(column.tolist() for column in table.values()), strict=True):
-            course.add(dict(zip(table, values, strict=True)))
-            hours += filter(None, [course.hour()])
+        course, hours = course_of(table, settings)
         yield _key_figures(course)
         if not course.baseline:
             marker = settings["baseline_marker"]
             why = f"the marker “{marker}” never came" if math.isnan(course.inclusion_s) else "too little was usable"
             yield Text(f"There is no baseline: {why}.", "warning")
-        yield _comparison(course, settings)
+        yield _comparison(run, course, settings)
         yield _plot(run, table, course, settings, [each for each in alarms if each.kind == PHYSIOLOGICAL])
         if hours:
             yield Heading("Hours", 2)
-            yield _hours(hours, course.measures, course.share)
+            yield _hours(run, hours, course.measures, course.share)
     for node in run.nodes("alarms"):
         yield from alarm_blocks(run, node)
+
+
+def course_of(table: Columns, settings: Mapping[str, Any]) -> tuple[Course, list[dict[str, Any]]]:
+    """The course that a trend's table has taken, and its hours."""
+    course = Course(list(table), settings["period_s"], settings["baseline_s"], settings["compare_h"])
+    hours: list[dict[str, Any]] = []
+    for values in zip(*(column.tolist() for column in table.values()), strict=True):
+        course.add(dict(zip(table, values, strict=True)))
+        hours += filter(None, [course.hour()])
+    return course, hours
 
 
 def _key_figures(course: Course) -> KeyFigures:
@@ -82,7 +88,7 @@ def _key_figures(course: Course) -> KeyFigures:
     return KeyFigures([*figures, KeyFigure("Usable", course.summary()["usable_pct"], "%", note, decimals=0)])
 
 
-def _comparison(course: Course, settings: Mapping[str, Any]) -> Table:
+def _comparison(run: RunFolder, course: Course, settings: Mapping[str, Any]) -> Table:
     times = {f"At {hours} h": course.compared.get(hours) for hours in settings["compare_h"]}
     times["Last hour"] = course.last_hour()
     rows = []
@@ -91,7 +97,7 @@ def _comparison(course: Course, settings: Mapping[str, Any]) -> Table:
         cells = [_with_change(found, measure) if found else "not reached" for found in times.values()]
         rows.append([measure.label, shown(baseline), shown(end_s and clock(end_s)), *cells])
     header = ["Measure", "Baseline", "Fixed at", *times]
-    inclusion = f", at {clock(course.inclusion_s)}" if math.isfinite(course.inclusion_s) else ""
+    inclusion = f", at {run.when(course.inclusion_s)}" if math.isfinite(course.inclusion_s) else ""
     caption = (
         f"The baseline is the median of the first {settings['baseline_s'] / 60:g} usable minutes after inclusion"
         f"{inclusion}. Each later value is the median of the hour up to that time, with its change in brackets."
@@ -131,7 +137,7 @@ def _plot(
         axes.fill_between(edges, table[column].repeat(2), color=MUTED, linewidth=0)
         axes.set(ylabel=f"{title}\n(%)", ylim=(0, 100))
     mark_timeline(plots, run)
-    time_axis(plots[-1], run.duration_s, run.start_s)
+    time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     return Plot(
         figure,
         f"The median over the good beats of every {settings['period_s']} s, in a band as wide as their interquartile "
@@ -140,7 +146,7 @@ def _plot(
     )
 
 
-def _hours(hours: Sequence[Mapping[str, Any]], measures: Sequence[Measure], share: str) -> Table:
+def _hours(run: RunFolder, hours: Sequence[Mapping[str, Any]], measures: Sequence[Measure], share: str) -> Table:
     chosen = [measure for measure in measures if measure.name not in ("ptt_ms", "mean_mmhg")]
     step = math.ceil(len(hours) / _MOST_HOURS)
     rows = [[clock(hour["time_s"])[:-3], hour[share], *(hour[each.name] for each in chosen)] for hour in hours[::step]]
@@ -151,6 +157,11 @@ def _hours(hours: Sequence[Mapping[str, Any]], measures: Sequence[Measure], shar
     if any(hour[IRREGULAR] > 0 for hour in hours):
         header.append("Irregular rhythm (%)")
         rows = [[*row, hour[IRREGULAR]] for row, hour in zip(rows, hours[::step], strict=True)]
+    if wall := run.wall:
+        header.append("Clock time")
+        rows = [
+            [*row, f"{wall.at(hour['time_s']):%d %b %H:%M %Z}"] for row, hour in zip(rows, hours[::step], strict=True)
+        ]
     return Table(
         header, rows, caption, {"Usable (%)": 0, "Irregular rhythm (%)": 0}, [not hour["ok"] for hour in hours[::step]]
     )

@@ -83,7 +83,7 @@ def _course(run: RunFolder, stream: str, table: Columns, optima: list[dict[str, 
         plot_trend(axes, table["time_s"], table[column], None if column == force else table["ok"], colour)
         shade(axes, [(each["from_s"] - 0.4, each["to_s"] + 0.4) for each in optima], GOOD)
         axes.set_ylabel(label(column, run.unit(stream, column)).replace(" (", "\n("))
-    time_axis(plots[-1], run.duration_s, run.start_s)
+    time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     return Plot(figure, "OPP is d/s times the mean amplitude, each a median of five beats. Optimal beats are shaded.")
 
 
@@ -103,5 +103,5 @@ def _drift(run: RunFolder, node: str, found: dict[str, Any]) -> Iterator[Block]:
         plot_trend(axes, table["time_s"], table["opp_pct"], table["ok"])
         plot_trend(axes, table["time_s"], table["opp_pct"], ~table["ok"], ALARM)
         axes.set_ylabel("OPP (% of reference)")
-        time_axis(axes, run.duration_s, run.start_s)
+        time_axis(axes, run.duration_s, run.start_s, run.wall)
         yield Plot(figure, f"OPP against the optimum of {settings['reference']}. Red beats count as drifted.")

@@ -76,5 +76,5 @@ def _course(run: RunFolder, node: str, attempts: list[dict[str, Any]]) -> Plot:
             plot_trend(axes, table["time_s"], table["pwv_m_s"], table["ok"], colour)
         shade(axes, [(each["start_s"] + 0.5, each["end_s"] - 0.5) for each in attempts if not each["run"]], alpha=0.1)
         axes.set_ylabel(f"{title}\nPWV (m/s)")
-    time_axis(plots[-1], run.duration_s, run.start_s)
+    time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     return Plot(figure, "PWV of each good beat. Attempts are shaded.")

@@ -106,7 +106,7 @@ def _course(run: RunFolder, course: Columns, states: list[dict[str, Any]], measu
         plots[0].text(
             middle_s, 1.03, _title(state["state"]), transform=place, size=7.5, rotation=40, rotation_mode="anchor"
         )
-    time_axis(plots[-1], run.duration_s, run.start_s)
+    time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     return Plot(figure, "Medians over every 5 s. A probe below the cuff has no pulse during the occlusion.")
 
 

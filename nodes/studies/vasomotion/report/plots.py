@@ -81,7 +81,7 @@ def series(run: RunFolder, node: str, found: dict[str, Any] | None) -> Iterator[
         axes.set_ylabel(f"{title}\n({unit})" if unit else title)
         if found and longer:
             shade(axes, [(found["window_start_s"], found["window_end_s"])], alpha=0.15)
-    time_axis(plots[-1], run.duration_s, run.start_s)
+    time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     window = " The window above is shaded." if longer else ""
     yield Plot(figure, f"The series on their even grid. They break off where no good beat came for too long.{window}")
 
@@ -119,7 +119,7 @@ def spectrogram(run: RunFolder, node: str) -> Iterator[Plot]:
         axes.set(ylim=(0, 0.45), ylabel=f"{name(each)} (Hz)")
         axes.grid(False)
     figure.colorbar(image, ax=plots, label="Power (n.u.)", aspect=40, pad=0.01)
-    time_axis(plots[-1], run.duration_s, run.start_s)
+    time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     yield Plot(
         figure,
         "Spectrogram: each full window's spectrum, drawn at its middle; refused windows are blank. Green dots are "

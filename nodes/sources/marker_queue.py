@@ -1,0 +1,90 @@
+"""The markers of an input, and the operator's, put in order."""
+
+from __future__ import annotations
+
+import math
+from bisect import insort
+from operator import itemgetter
+from typing import TYPE_CHECKING
+
+from pulsegraph.engine import Marker, as_meant, dated_text
+
+if TYPE_CHECKING:
+    from .input import Input
+
+_MOST_LISTED = 1000  # in run.json
+_WAIT_S = 2.0  # how long after its time a device's marker may arrive
+_STEP_S = 0.25  # their watermark moves in steps, so that their readers are not called for every chunk
+
+
+class MarkerQueue:
+    """Holds each until the input has come to its time."""
+
+    def __init__(self, node: Input) -> None:
+        self.listed: list[Marker] = []
+        """Each at the time that it was meant for."""
+        self.unlisted = 0
+        self.due_s = -math.inf
+        """`release` has nothing to do before this time."""
+        self._node, self._kept_as = node, f"{node.name}/markers"
+        self._waiting: list[Marker] = []
+        self._typed: list[Marker] = []
+        """The operator's that are not yet in the stream."""
+        self._given: list[Marker] = []
+
+    def add(self, marker: Marker) -> None:
+        """Take one from the input."""
+        insort(self._waiting, marker, key=itemgetter(0))
+        self.due_s = -math.inf
+
+    def mark(self, text: str) -> bool:
+        """Take one from the operator. It is kept, so that a run which is killed still gets it when it resumes."""
+        run = self._node.run
+        if self._node.markers.watermark == math.inf:
+            return False
+        now_s = run.timeline.now()
+        marker = as_meant(Marker(run.time_s if now_s is None else now_s, text))
+        self._given = [*self._given, marker][-_MOST_LISTED:]
+        run.keep(self._kept_as, self._given)
+        insort(self._typed, marker, key=itemgetter(0))
+        self.due_s = -math.inf
+        return True
+
+    def resume(self) -> None:
+        """Take up the operator's markers that the run had not listed before its outage."""
+        run = self._node.run
+        listed = [Marker(**each) for each in run.before["sources"].get(self._node.name, {}).get("markers", ())]
+        self._given = [Marker(**each) for each in run.kept(self._kept_as) or ()]
+        known = {dated_text(text, time_s) for time_s, text in listed}
+        self._typed = sorted(each for each in self._given if dated_text(each.text, each.time_s) not in known)
+
+    def release(self, time_s: float) -> None:
+        """Put those up to a time in the stream."""
+        stream, run = self._node.markers, self._node.run
+        present_s = time_s if time_s < math.inf else max(run.timeline.now() or 0.0, run.time_s)
+        while self._typed and self._typed[0].time_s <= present_s:
+            marker = self._typed.pop(0)
+            if marker.time_s < (earliest_s := max(stream.watermark, run.resumed_s or -math.inf)):
+                marker = Marker(earliest_s, dated_text(marker.text, marker.time_s))
+            insort(self._waiting, marker, key=itemgetter(0))
+        while self._waiting and self._waiting[0].time_s <= time_s:
+            self._emit(self._waiting.pop(0))
+        stream.advance(time_s - _WAIT_S)
+        self.due_s = min([time_s + _STEP_S, *(each.time_s for each in (*self._waiting[:1], *self._typed[:1]))])
+
+    def end(self, time_s: float) -> None:
+        """Release the last ones."""
+        self.release(time_s)
+        for marker in self._typed:
+            self._node.warn(f"the run ends before the marker {marker.text!r}, which is for {marker.time_s:.0f} s.")
+
+    def _emit(self, marker: Marker) -> None:
+        stream = self._node.markers
+        if marker.time_s < stream.watermark:
+            self._node.warn(f"the marker {marker.text!r} came late, and stands at {stream.watermark:.3f} s.")
+            marker = marker._replace(time_s=stream.watermark)
+        stream.emit(marker)
+        if len(self.listed) < _MOST_LISTED:
+            self.listed.append(as_meant(marker))
+        else:
+            self.unlisted += 1

@@ -1,0 +1,1 @@
+"""The central station: a read-only web page of a ward's beds, or of one run."""

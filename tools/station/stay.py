@@ -1,0 +1,157 @@
+"""One bed's trends over its whole stay, from the tables in its folder."""
+
+from __future__ import annotations
+
+import csv
+import math
+from array import array
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pulsegraph.engine import Floats, registered
+from pulsegraph.nodes.display.headlines import LEAST_RANGE, leading
+from pulsegraph.nodes.display.labels import label, shown
+from pulsegraph.nodes.display.wall_clock import WallClock
+
+from ..fleet.job import stored
+from ..words import clock
+
+_MOST_POINTS = 1500
+_MOST_PLOTS = 12
+_BEAT_BIN_S = 5.0
+_PIECE_BYTES = 1 << 20
+
+
+class _Table:
+    """Some columns of a table that is still growing. Each row is parsed once."""
+
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self._path, self._names = path, ("time_s", *columns)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._offset = 0
+        self._places: dict[str, int] = {}
+        self._columns = {name: array("d") for name in self._names}
+
+    def read(self) -> dict[str, Floats]:
+        """Values of rows that are not ok are left out."""
+        if self._path.stat().st_size < self._offset:
+            self._forget()
+        with self._path.open("rb") as file:
+            file.seek(self._offset)
+            while lines := [line for line in file.readlines(_PIECE_BYTES) if line.endswith(b"\n")]:
+                self._offset += sum(map(len, lines))
+                self._take(list(csv.reader(line.decode(errors="replace").replace("\0", "") for line in lines)))
+        return {name: np.array(values) for name, values in self._columns.items()}
+
+    def _take(self, rows: list[list[str]]) -> None:
+        if not self._places:
+            self._places = {name: index for index, name in enumerate(rows.pop(0))}
+        ok = self._places.get("ok")
+        rows = [row for row in rows if len(row) == len(self._places) and (ok is None or row[ok] == "true")]
+        for name, values in self._columns.items():
+            at = self._places.get(name)
+            values.extend([math.nan if at is None else float(row[at] or "nan") for row in rows])
+
+
+class Stay:
+    """Keeps what it has read, for the next look at the same run."""
+
+    def __init__(self) -> None:
+        self._tables: dict[tuple[Any, ...], _Table] = {}
+
+    def as_data(self, folder: Path, ticks: int) -> dict[str, Any]:
+        """Times are seconds on the run's timeline. Raises OSError, ValueError or csv.Error for a damaged table."""
+        if not (info := stored(folder / "run.json")):
+            return {"end_s": 0, "plots": [], "markers": [], "ticks": [], "axis": ""}
+        series = _series(info)
+        tables = {
+            file: self._read(
+                folder / file, info.get("run_id"), [each.column for _, each in series if each.file == file]
+            )
+            for file in {each.file for _, each in series}
+        }
+        found = [(title, each, tables[each.file]) for title, each in series]
+        ends_s = [table["time_s"][-1] + each.period_s for _, each, table in found if len(table["time_s"])]
+        end_s, wall = max([info["duration_s"], 60.0, *ends_s]), WallClock.of_info(info)
+        marks = sorted(
+            (each["time_s"], each["text"]) for source in info["sources"].values() for each in source.get("markers", ())
+        )
+        return {
+            "end_s": end_s,
+            "plots": [
+                {"title": title, **_plot(table["time_s"], table[each.column], each.period_s, end_s)}
+                for title, each, table in found
+            ],
+            "markers": [
+                {"time_s": at_s, "when": wall.text(at_s) if wall else clock(at_s), "text": text} for at_s, text in marks
+            ],
+            "ticks": wall.ticks(0.0, end_s, ticks) if wall else _plain_ticks(end_s, ticks),
+            "axis": f"Clock time ({wall.zone}), from {wall.text(0)}" if wall else "Time from the start (h:mm:ss)",
+        }
+
+    def _read(self, path: Path, run_id: str | None, columns: list[str]) -> dict[str, Floats]:
+        try:
+            return self._tables.setdefault((path, run_id, *columns), _Table(path, columns)).read()
+        except BaseException:
+            self._tables.clear()  # one may have been left half read
+            raise
+
+
+class _Series(NamedTuple):
+    file: str
+    column: str
+    period_s: float
+    """That of a trend's rows, or 0 for beats."""
+
+
+def _series(info: Mapping[str, Any]) -> list[tuple[str, _Series]]:
+    """The measures of a trend if the run has one, and else the main values of its tables."""
+    files = {
+        each["stream"]: Path(each["table"]).name
+        for each in info["details"].values()
+        if {"stream", "table"} <= set(each)
+    }
+    streams = {name: each for name, each in info["streams"].items() if name in files and each["kind"] == "events"}
+    courses = registered("courses")
+    for name, node in info["graph"]["nodes"].items():
+        if node["type"] in courses and name in streams:
+            titles = courses.load(node["type"]).plotted(streams[name]["types"])
+            return [(title, _Series(files[name], column, node["period_s"])) for column, title in titles.items()]
+    headlines = {
+        name: [c for c in each["headline"] if each["types"].get(c) == "float"] for name, each in streams.items()
+    }
+    return [
+        (f"{label(column, streams[name]['units'][column])}, {name}", _Series(files[name], column, 0.0))
+        for name, column in leading(info["graph"]["name"], headlines, _MOST_PLOTS)
+    ]
+
+
+def _plot(times: Floats, values: Floats, period_s: float, end_s: float) -> dict[str, Any]:
+    """The median of each step of time, or None where it has no value."""
+    least_s = period_s or _BEAT_BIN_S
+    step_s = least_s * math.ceil(end_s / least_s / _MOST_POINTS)
+    known = np.isfinite(values) & (times >= 0) & (times <= end_s)
+    steps, values = (times[known] / step_s + 1e-9).astype(np.int64), values[known]
+    order = np.lexsort((values, steps))
+    filled, firsts, counts = np.unique(steps[order], return_index=True, return_counts=True)
+    medians = (values[order][firsts + counts // 2] + values[order][firsts + (counts - 1) // 2]) / 2
+    points: list[float | None] = [None] * (int(end_s / step_s) + 1)
+    for step, value in zip(filled.tolist(), medians.tolist(), strict=True):
+        points[step] = float(f"{value:.5g}")
+    if not len(medians):
+        return {"step_s": step_s, "points": points, "low": 0, "high": 1, "range": ["", ""]}
+    low, high = float(medians.min()), float(medians.max())
+    spare = max(LEAST_RANGE * max(abs(low), abs(high)) - (high - low), 0.0) / 2 or (0.0 if high > low else 0.5)
+    low, high = low - spare, high + spare
+    return {"step_s": step_s, "points": points, "low": low, "high": high, "range": [shown(low), shown(high)]}
+
+
+def _plain_ticks(end_s: float, most: int) -> list[tuple[float, str]]:
+    steps_s = (10, 30, 60, 300, 600, 1800, 3600, 10800, 21600, 43200)
+    step_s = next((each for each in steps_s if each * most >= end_s), math.ceil(end_s / most / 86400) * 86400)
+    return [(at_s, clock(at_s)) for at_s in range(0, int(end_s) + 1, step_s)]
