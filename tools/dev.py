@@ -35,7 +35,8 @@ DEBIAN_PACKAGES = (
 LOWEST_TESTS = (
     "tests/engine", "tests/graphs", "tests/nodes/filters", "tests/nodes/formats/test_edf_and_arrays.py",
     "tests/nodes/formats/wfdb", "tests/nodes/mqtt", "tests/nodes/sinks/test_window.py", "tests/tools/test_cli.py",
-    "tests/tools/fleet",
+    "tests/tools/fleet/test_batch.py", "tests/tools/fleet/test_ward.py", "tests/tools/station/test_server.py",
+    "tests/tools/study", "tests/nodes/display",
 )  # fmt: skip
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from pulsegraph.engine import EventSpec, Notice, RunContext, Source
 from pulsegraph.nodes.lag import Lag
 
-from ..station.glance import Glance
+from ..station.glance import Glance, main_beats
 from ..words import notice_line
 from .job import Status
 
@@ -32,8 +32,7 @@ class Gauge:
         begun = run.reached_s > -math.inf
         about = {node.name: run.about(node) for node in run.nodes}
         streams = [stream for each in about.values() for stream in each.events]
-        beats = next((stream for stream in streams if "ok" in stream.spec.columns), None)
-        if beats and begun:
+        if begun and (beats := main_beats(run)):
             self._good.append(self._current(beats.latest, beats.spec) is not None)
         values = {}
         if last := next((stream for stream in reversed(streams) if stream.shown), None):

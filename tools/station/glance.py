@@ -20,7 +20,18 @@ _POINTS_HZ = 40
 _MOST_VALUES = 4
 _BY_THE_BEAT_S = 30.0  # rows that stay fresh for longer come by the minute
 _DRAIN_EVERY_S = 5.0
+_RATE = "rate_bpm"
 _SECOND_CHOICE = ("ptt_ms", "arrival_ms", "diastolic", "mean")
+
+
+def main_beats(run: RunContext) -> Any:
+    """The stream of beats of the input's first channel, or None. An ECG that checks the pulse has its beats earlier."""
+    rated = [each for node in run.nodes for each in run.about(node).events if "ok" in each.spec.columns]
+    first = [
+        signal.spec.channels[0] for node in run.nodes if isinstance(node, Source) for signal in run.about(node).signals
+    ][:1]
+    own = [each for each in rated if each.spec.signal and each.spec.signal.channels[0] in first]
+    return next(iter(own or rated), None)
 
 
 class Glance:
@@ -32,7 +43,8 @@ class Glance:
         self._signal: SignalReader | None = None
         self._points: dict[int, tuple[float, float]] = {}
         self._streams: dict[str, tuple[EventReader[Any], deque[Any]]] = {}
-        self._columns: list[tuple[str, str]] = []
+        self._columns: dict[str, list[str]] = {}
+        """Each value comes from the first of its streams that has one."""
 
     def read(self) -> dict[str, Any] | None:
         """Plain data. Call it on the run's loop, once the first sample has come."""
@@ -46,7 +58,7 @@ class Glance:
         now_s = run.time_s + lag_s
         newest_s = max(self._points, default=-math.inf) / _POINTS_HZ if self._signal else run.time_s
         return {
-            "values": [self._value(stream, column) for stream, column in self._columns],
+            "values": [self._value(column, streams) for column, streams in self._columns.items()],
             "channel": self._signal.spec.channels[0] if self._signal else "",
             "wave": self._wave(max(newest_s, now_s - 1.5)),
             "signal_age_s": round(min(now_s - newest_s, 1e6), 2),
@@ -63,14 +75,19 @@ class Glance:
             name: [column for column in each.shown if each.spec.columns.get(column) in (float, int)]
             for name, each in streams.items()
         }
-        first_of_kind: dict[str, tuple[str, str]] = {}
+        first_of_kind: dict[str, list[str]] = {}
         for stream, column in leading(run.graph, headlines, 100):
-            first_of_kind.setdefault(column, (stream, column))
+            first_of_kind.setdefault(column, [stream])
+        if _RATE in first_of_kind:  # the ECG's, as in the trend, and while that is off a pulse's
+            rated = [name for name, columns in headlines.items() if _RATE in columns]
+            first_of_kind[_RATE] = sorted(rated, key=lambda name: "rr_ms" not in headlines[name])
         chosen = sorted(first_of_kind, key=lambda column: column in _SECOND_CHOICE)[:_MOST_VALUES]
-        self._columns = [pair for column, pair in first_of_kind.items() if column in chosen]
-        self._streams = {name: (EventReader(streams[name]), deque(maxlen=50)) for name, _ in self._columns}
+        self._columns = {column: names for column, names in first_of_kind.items() if column in chosen}
+        used = {name for names in self._columns.values() for name in names}
+        self._streams = {name: (EventReader(streams[name]), deque(maxlen=50)) for name in used}
         signals = [signal for source in sources for signal in run.about(source).signals]
-        wanted = next((each.spec.signal.channels[0] for each in streams.values() if each.spec.signal), None)
+        beats = main_beats(run)
+        wanted = beats.spec.signal.channels[0] if beats and beats.spec.signal else None
         if signal := next((each for each in signals if wanted in each.spec.channels), signals[0] if signals else None):
             index = signal.spec.channels.index(wanted) if wanted in signal.spec.channels else 0
             self._signal = SignalReader(signal, [index], backlog_s=2 * _DRAIN_EVERY_S)
@@ -93,11 +110,13 @@ class Glance:
         oldest = max(self._points, default=0) - WAVE_S * _POINTS_HZ
         self._points = {point: levels for point, levels in self._points.items() if point >= oldest}
 
-    def _value(self, stream: str, column: str) -> dict[str, Any]:
+    def _value(self, column: str, streams: list[str]) -> dict[str, Any]:
         """The median of the good rows that are still fresh."""
-        reader, good = self._streams[stream]
-        fresh = [getattr(row, column) for row in good if self._run.time_s - row.time_s < reader.spec.fresh_s]
-        known = [float(value) for value in fresh if math.isfinite(value)]
+        for stream in streams:
+            reader, good = self._streams[stream]
+            fresh = [getattr(row, column) for row in good if self._run.time_s - row.time_s < reader.spec.fresh_s]
+            if known := [float(value) for value in fresh if math.isfinite(value)]:
+                break
         return {
             "title": quantity(column),
             "unit": reader.spec.unit(column),

@@ -79,7 +79,7 @@ function drawTile(tile, bed, state) {
   setText(part(".patient"), bed.patient);
   setText(part(".state"), state);
   setText(part(".usable"), `Usable ${current && bed.usable_pct !== null ? `${bed.usable_pct} %` : DASH}`);
-  const about = [bed.simulated && "simulated", bed.note || bed.channel, current && bed.time];
+  const about = [bed.simulated && "simulated", bed.channel, current && bed.time, bed.note];
   setText(part(".about"), about.filter(Boolean).join(" · "));
   part("path").setAttribute("d", current ? line(bed.wave, (index) => index, (level) => 99 - level) : "");
   part(".values").replaceChildren(...bed.values.map(({ title, text, unit }) => {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +10,8 @@ from pulsegraph.engine import hide_passwords
 
 from ..fleet.job import Status
 from ..words import clock
+
+_PLACE = re.compile(r"^.*?\.ya?ml:\d+: (node '.*?': )?")  # it would take all of a small tile's room
 
 
 class Tile(NamedTuple):
@@ -29,7 +32,7 @@ class Tile(NamedTuple):
         """`age_s` is that of its newest sample, by which the page tells what is stale."""
         status = self.status if self.state == "running" else None
         glance = (status and status.glance) or {}
-        alarms = [self.trouble] if self.trouble else self.status.alarms if self.status else []
+        alarms = [_PLACE.sub("", self.trouble)] if self.trouble else self.status.alarms if self.status else []
         return {
             "key": self.key,
             "name": self.name,

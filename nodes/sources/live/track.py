@@ -92,6 +92,7 @@ class Track:
         self._take(self.clock.add(stamps, values, arrival_s))
         if self.clock.witness.finding:
             self._tell(self.clock.witness.finding)
+
     def flush(self) -> None:
         """Hand over what the clock holds back."""
         self._take(self.clock.flush())
