@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -90,10 +89,3 @@ def browser() -> Iterator[Any]:
             yield chromium
         finally:
             chromium.close()
-
-
-def seconds_until(page: Any, selector: str) -> float:
-    """How long it takes for something to show on a page."""
-    began = time.monotonic()
-    page.wait_for_selector(selector, timeout=1000 * PATIENCE_S)
-    return time.monotonic() - began

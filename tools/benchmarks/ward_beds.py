@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +21,7 @@ from support.broker import MOSQUITTO
 from support.lsl_network import LslNetwork
 
 from ..fleet.job import stored
+from ._processes import cpu_s, family
 
 _RATE_HZ = 1000
 _CHUNK_S = 0.1
@@ -112,15 +112,13 @@ def trial(count: int, seconds: float) -> Trial:
         limit_s = began + 120 + count
         all_up = next(at for at, running, _ in readings if running == count or at > limit_s)
         next(at for at, _, _ in readings if at > all_up + _SETTLE_S)
-        groups = [_family(ward.pid), [each for child in rig for each in _family(child.pid)]]
-        before, since, worst_s = [_cpu_s(group) for group in groups], time.monotonic(), 0.0
+        groups = [family(ward.pid), [each for child in rig for each in family(child.pid)]]
+        before, since, worst_s = [cpu_s(group) for group in groups], time.monotonic(), 0.0
         for at, running, lag_s in readings:
             worst_s = max(worst_s, lag_s if running == count else np.inf)
             if at > all_up + seconds:
                 break
-        cores = [
-            (_cpu_s(group) - then) / (time.monotonic() - since) for group, then in zip(groups, before, strict=True)
-        ]
+        cores = [(cpu_s(group) - then) / (time.monotonic() - since) for group, then in zip(groups, before, strict=True)]
         memory_mb = sum(getattr(use := each.memory_full_info(), "pss", use.uss) for each in groups[0]) / 1e6
         ward.terminate()
         ward.wait()
@@ -133,18 +131,6 @@ def trial(count: int, seconds: float) -> Trial:
         return Trial(
             count, all_up - began, whole, *_messages(folder, names), worst_s, lag_s, cores[0], cores[1], memory_mb
         )
-
-
-def _family(pid: int) -> list[psutil.Process]:
-    return [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
-
-
-def _cpu_s(processes: list[psutil.Process]) -> float:
-    total_s = 0.0
-    for each in processes:
-        with suppress(psutil.NoSuchProcess):
-            total_s += sum(each.cpu_times()[:2])
-    return total_s
 
 
 def _whole(folder: Path, sent: NDArray[np.float32], least_s: float) -> bool:
