@@ -45,17 +45,25 @@ class _Table:
             file.seek(self._offset)
             while lines := [line for line in file.readlines(_PIECE_BYTES) if line.endswith(b"\n")]:
                 self._offset += sum(map(len, lines))
-                self._take(list(csv.reader(line.decode(errors="replace").replace("\0", "") for line in lines)))
+                self._take(lines)
         return {name: np.array(values) for name, values in self._columns.items()}
 
-    def _take(self, rows: list[list[str]]) -> None:
+    def _take(self, lines: list[bytes]) -> None:
+        """With numpy's parser: the csv module takes twice as long over three days of beats."""
         if not self._places:
-            self._places = {name: index for index, name in enumerate(rows.pop(0))}
-        ok = self._places.get("ok")
-        rows = [row for row in rows if len(row) == len(self._places) and (ok is None or row[ok] == "true")]
+            header = next(csv.reader([lines.pop(0).decode(errors="replace")]))
+            self._places = {name: index for index, name in enumerate(header)}
+        if not lines:
+            return
+        names = [name for name in (*self._names, "ok") if name in self._places]
+        places = [self._places[name] for name in names]
+        cells = np.loadtxt(lines, "S24", None, ",", usecols=places, ndmin=2, quotechar='"', encoding="latin-1")
+        if "ok" in names:
+            cells = cells[cells[:, -1] == b"true"]
+        cells[cells == b""] = b"nan"
         for name, values in self._columns.items():
-            at = self._places.get(name)
-            values.extend([math.nan if at is None else float(row[at] or "nan") for row in rows])
+            found = cells[:, names.index(name)].astype(float) if name in names else np.full(len(cells), np.nan)
+            values.frombytes(found.tobytes())
 
 
 class Stay:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 from pulsegraph.nodes.sinks.report import COLOURS, MUTED, Plot, subplots
+from pulsegraph.nodes.sinks.report.plots import widen
 
 from .patients import Patient
 
@@ -36,6 +37,7 @@ def courses_plot(patients: Sequence[Patient], groups: Mapping[str, Sequence[Pati
                 middle = np.nanmedian(courses, axis=0)
             middle[np.isfinite(courses).sum(axis=0) < len(members) / 2] = np.nan
             axes.plot(middles, middle, color=colour, linewidth=2.2, label=f" {name[:40] or 'All'} ({len(members)})")
+        widen(axes)
         axes.set_ylabel(measure.replace(" (", "\n("))
     plots[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     plots[-1].set(xlabel="Hours since inclusion", xlim=(0, edges[-1]))
@@ -56,6 +58,7 @@ def panels_plot(patients: Sequence[Patient], groups: Mapping[str, Sequence[Patie
         axes.plot((edges[1:] + edges[:-1]) / 2, _stepped(each, measure, edges), ".-", color=colour, markersize=1.5)
         axes.set_title(each.title if len(each.title) <= 20 else f"…{each.title[-19:]}", size=8)
         axes.set_xlim(0, edges[-1])
+    widen(plots[0])
     for axes in plots[len(patients) :]:
         axes.set_visible(False)
     for axes in plots[max(len(patients) - across, 0) : len(patients)]:

@@ -73,10 +73,6 @@ def _blocks(patients: list[Patient], quantities: list[Quantity], by: str, warnin
     yield Facts({"Patients": len(patients), "With results": sum(_has_results(each) for each in patients), **counts})
     measures = list(dict.fromkeys(quantity.measure for quantity in quantities))
     leading = [measure for measure in _LEADING if measure in measures][:3] or measures[:3]
-    if quantities:
-        yield Heading(f"Groups, by {by}" if by else "All patients")
-        order = list(dict.fromkeys([*leading, *measures]))
-        yield _comparison(groups, sorted(quantities, key=lambda quantity: order.index(quantity.measure)))
     if followed := [each for each in patients if each.courses]:
         plotted = [measure for measure in leading if any(measure in each.courses for each in followed)]
         yield Heading("Courses from inclusion")
@@ -84,20 +80,33 @@ def _blocks(patients: list[Patient], quantities: list[Quantity], by: str, warnin
         yield panels_plot(followed[:MOST_PANELS], groups, plotted[0])
         if len(followed) > MOST_PANELS:
             yield Text(f"Those are the first {MOST_PANELS}. Each patient's own report has their course.")
+    decimals = {measure: _decimals(patients, measure) for measure in measures}
+    if quantities:
+        yield Heading(f"Groups, by {by}" if by else "All patients")
+        order = list(dict.fromkeys([*leading, *measures]))
+        yield _comparison(groups, sorted(quantities, key=lambda quantity: order.index(quantity.measure)), decimals)
     yield Heading("Patients")
     yield _patients(patients, by, [quantity for quantity in quantities if not quantity.when])
     for measure in leading:
         if own := [quantity for quantity in quantities if quantity.measure == measure and quantity.when]:
             yield Heading(measure, 2)
             rows = [[each.title, *(each.values.get(quantity) for quantity in own)] for each in patients]
-            yield Table(["Patient", *(quantity.when for quantity in own)], rows, right=[each.when for each in own])
+            times = [quantity.when for quantity in own]
+            yield Table(["Patient", *times], rows, decimals=dict.fromkeys(times, decimals[measure]), right=times)
+
+
+def _decimals(patients: Sequence[Patient], measure: str) -> int:
+    """A change is shown as finely as the measure itself."""
+    values = [abs(value) for each in patients for quantity, value in each.values.items() if quantity.measure == measure]
+    known = sorted(filter(math.isfinite, values))
+    return decimals_for(known[3 * len(known) // 4]) if known else 0
 
 
 def _has_results(patient: Patient) -> bool:
     return any(map(math.isfinite, patient.values.values()))
 
 
-def _comparison(groups: _Members, quantities: Sequence[Quantity]) -> Table:
+def _comparison(groups: _Members, quantities: Sequence[Quantity], decimals: Mapping[str, int]) -> Table:
     header = ["Measure", "When", *(name or "All" for name in groups), *(["P"] if len(groups) > 1 else [])]
     rows = []
     for quantity in quantities:
@@ -105,7 +114,9 @@ def _comparison(groups: _Members, quantities: Sequence[Quantity]) -> Table:
         if any(values):
             p = p_value(values)
             test = DASH if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
-            rows.append([quantity.measure, quantity.when or "Whole run", *map(_spread, values), test][: len(header)])
+            spreads = [_spread(each, decimals[quantity.measure]) for each in values]
+            when = (quantity.when or "Whole run").replace(" ", "\xa0")
+            rows.append([quantity.measure, when, *spreads, test][: len(header)])
     caption = "Median (first to third quartile); n is how many patients have the value."
     if any(quantity.when for quantity in quantities):
         caption += (
@@ -121,11 +132,11 @@ def _comparison(groups: _Members, quantities: Sequence[Quantity]) -> Table:
     return Table(header, rows, caption, right=header[2:])
 
 
-def _spread(values: Sequence[float]) -> str:
+def _spread(values: Sequence[float], decimals: int) -> str:
     if not values:
         return DASH
     found = spread_of(values)
-    median, low, high = (shown(each, decimals_for(max(abs(found.q1), abs(found.q3)))) for each in found[1:])
+    median, low, high = (shown(each, decimals) for each in found[1:])
     return f"{median} ({low} to {high}), n\xa0{found.n}"
 
 

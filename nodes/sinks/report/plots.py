@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from pulsegraph.engine import Floats
 
+from ...display.headlines import LEAST_RANGE
 from ...display.wall_clock import WallClock
 
 if TYPE_CHECKING:
@@ -105,6 +106,13 @@ def plot_wave(axes: Axes, times: Floats, values: Floats, colour: str = COLOURS[0
         kept = np.concatenate([kept, np.arange(whole, len(times))])
         times, values = times[kept], values[kept]
     axes.plot(times, values, **{"color": colour, "linewidth": 0.9, **options})
+
+
+def widen(axes: Axes) -> None:
+    """Keep a steady value from being drawn as if it swung."""
+    low, high = axes.get_ylim()
+    if high - low < (least := LEAST_RANGE * abs(low + high) / 2):
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
 
 
 def shade(axes: Axes, spans: Iterable[tuple[float, float]], colour: str = MUTED, alpha: float = 0.2) -> None:

@@ -58,7 +58,7 @@ def test_each_patient_has_a_baseline_a_later_value_and_the_change_and_groups_are
     assert DIED not in page
     assert all(each in text for each in (f"Outcome: {DIED}", "SIMULATED", "match no patient: 'stranger'"))
     # Three against three with no overlap: 2 of the 20 orders are as extreme.
-    assert re.search(r"PWV \(m/s\) Change by 1 h 0\.[67]\d+ \(.*?\), n\s3 -?0\.\d+ \(.*?\), n\s3 0\.100", text)
+    assert re.search(r"PWV \(m/s\) Change\sby\s1\sh 0\.[67]\d+ \(.*?\), n\s3 -?0\.\d+ \(.*?\), n\s3 0\.100", text)
 
 
 def test_a_graph_without_a_trend_gives_each_runs_result(tmp_path):

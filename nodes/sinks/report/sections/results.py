@@ -1,20 +1,17 @@
 """The results of every node that no other section presents: key figures, trends, statistics and summaries."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.display.headlines import LEAST_RANGE, leading
+from pulsegraph.nodes.display.headlines import leading
 from pulsegraph.nodes.display.labels import decimals_for, quantity, shown
 
 from .. import COLOURS, Block, Facts, Heading, KeyFigure, KeyFigures, Plot, RunFolder, Table, Text, label, subplots
-from ..plots import MOST_POINTS, plot_trend, time_axis
+from ..plots import MOST_POINTS, plot_trend, time_axis, widen
 from ..timeline import COUNTS, beat_summaries, mark_timeline
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 ORDER = 50
 
@@ -88,7 +85,7 @@ def _trends(run: RunFolder, series: list[_Series]) -> Plot:
     figure, plots = subplots(len(series), height=1.15 if len(series) > 2 else 1.7, sharex=True)
     for axes, each, colour in zip(plots, series, COLOURS, strict=False):
         plot_trend(axes, each.times, each.values, colour=colour)
-        _widen(axes, LEAST_RANGE * abs(float(np.median(each.values))))
+        widen(axes)
         axes.set_ylabel(f"{label(each.column, each.unit)}\n{each.stream}")
     mark_timeline(plots, run)
     time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
@@ -98,12 +95,6 @@ def _trends(run: RunFolder, series: list[_Series]) -> Plot:
     if run.gaps:
         caption += " Grey stretches are gaps in the input."
     return Plot(figure, caption)
-
-
-def _widen(axes: "Axes", least: float) -> None:
-    low, high = axes.get_ylim()
-    if high - low < least:
-        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
 
 
 def _statistics(series: list[_Series]) -> Table:
