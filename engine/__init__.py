@@ -8,7 +8,7 @@ from .files import NO_ROOM, replacing
 from .folder import FolderBusy
 from .graph import Graph
 from .manifest import FORMAT_VERSION, plain
-from .marks import as_meant, dated_text, send_marker
+from .marks import as_meant, dated_text, send_marker, send_stop
 from .node import EventNode, JoinNode, Node, SignalNode
 from .passwords import hide_passwords
 from .ports import EventIn, EventOut, ManyIn, ManyOut, SignalIn, SignalOut
@@ -37,6 +37,7 @@ __all__ = [  # noqa: RUF022
     "Plugin", "registered", "describe_type",
     # To follow a run.
     "Runner", "RunContext", "Notice", "stop_on_signals", "FORMAT_VERSION", "send_marker", "as_meant", "dated_text",
+    "send_stop",
     # To write files as the engine does.
     "replacing", "NO_ROOM", "Move", "refuges", "stand_ins",
     # To treat users' names and text as the engine does.

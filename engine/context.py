@@ -129,6 +129,7 @@ class RunContext:
     _without_table: set[Stream] = field(default_factory=set)
     _on_stop: Callable[[], object] | None = None
     _files: set[str] = field(default_factory=set)
+    _graph_facts: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

@@ -1,11 +1,38 @@
 """The error for a user's mistake, and help with wording it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from typing import Self
+
+
+class Mistake(str):
+    """A mistake in words. It knows the graph's `params` that it came from, and its `gist` without the place."""
+
+    params: Sequence[str]
+    gist: str
+
+    def __new__(cls, text: str, params: Sequence[str] = (), gist: str = "") -> Self:
+        made = super().__new__(cls, text)
+        made.params, made.gist = params, gist or str(text)
+        return made
 
 
 class UserError(Exception):
     """A mistake in the graph, the options or the input. It is told without a traceback, with exit status 2."""
+
+    _parts: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, mistakes: Sequence[str]) -> Self:
+        """Several mistakes at once, a line for each."""
+        error = cls("\n".join(mistakes))
+        error._parts = mistakes
+        return error
+
+    @property
+    def mistakes(self) -> list[Mistake]:
+        """Each by itself, so that a form can show it beside its field."""
+        return [each if isinstance(each, Mistake) else Mistake(each) for each in self._parts or [str(self)]]
 
 
 def fold(name: str) -> str:

@@ -60,6 +60,8 @@ class EventSpec:
     """For how long after its time a row may be shown as current."""
     lasting: bool = field(default=False, kw_only=True)
     """Whether old rows still matter, as an alarm does until it is cleared. A resumed run's window gets them back."""
+    origins: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """For a column that rests on only one of the node's inputs, that stream's name."""
 
     def __post_init__(self) -> None:
         if getattr(self.row, "_fields", ())[:1] != ("time_s",):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -59,6 +59,8 @@ class Graph:
         self.params: dict[str, Any] = {}
         self.output: str | None = None
         """The node that gives the graph's answer, if it names one."""
+        self._facts: dict[str, Any] = {}
+        """For run.json: what only the graph's file says."""
         self._specs: list[NodeSpec] = []
         self._aliases: dict[str, str] = {}
 
@@ -73,6 +75,12 @@ class Graph:
         loader.expand(file, loaded.params)
         loaded._specs, loaded._aliases = loader.nodes, loader.aliases
         loaded.output = file.output
+        loaded._facts = {
+            "file": None if by_name else path.resolve(),
+            "span_params": [name for name, param in file.params.items() if param.spans],
+        }
+        with suppress(OSError):  # it may have been deleted
+            loaded._facts["directory"] = Path.cwd()
         for spec in loader.nodes:
             for key, value in spec.settings.items():
                 for name in loaded.params.keys() & used(spec.entry.get(key)):
@@ -193,7 +201,8 @@ class Graph:
             specs.append(NodeSpec("(collect)", Collector, {}, read_inputs(collect)))
         folder = None if out is None else Path(out)
         plan = partial(make_plan, specs, self._aliases, folder is not None)
-        return Runner(plan, self.params, RunContext(self.name, folder, duration_s, realtime, chunk), resume)
+        context = RunContext(self.name, folder, duration_s, realtime, chunk, _graph_facts=self._facts)
+        return Runner(plan, self.params, context, resume)
 
 
 def _succeeded(result: Result) -> Result:

@@ -13,7 +13,7 @@ from typing import Any
 from .context import Notice, RunContext
 from .folder import MANIFEST, STATE, Folder
 from .manifest import FORMAT_VERSION, as_json
-from .marks import Request, take_requests
+from .marks import Request, take_requests, take_stop
 from .tasks import Sink
 
 _MANIFEST_EVERY_S = 15.0
@@ -94,7 +94,9 @@ class _Keeper:
 
     async def _look(self) -> None:
         with suppress(OSError):
-            lacking, requests = await asyncio.to_thread(self._find)
+            lacking, requests, stop = await asyncio.to_thread(self._find)
+            if stop:
+                self._run.stop("from the window")
             if lacking:
                 self._manifest_at = 0.0
                 self._state_at = 0.0 if self._run._kept else math.inf
@@ -105,8 +107,9 @@ class _Keeper:
                 await asyncio.to_thread(request.answer, answer)
         self._look_at = monotonic() + _LOOK_EVERY_S
 
-    def _find(self) -> tuple[bool, list[Request]]:
-        return self._folder.lacks_manifest(), take_requests(self._folder.place())
+    def _find(self) -> tuple[bool, list[Request], bool]:
+        lacking, place = self._folder.lacks_manifest(), self._folder.place()
+        return lacking, take_requests(place), take_stop(place)
 
     def _mark(self, request: Request) -> dict[str, Any]:
         run, start_utc = self._run, self._run.timeline.start_utc

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .document import MOST_VALUES, YamlMap
-from .errors import UserError, suggest
+from .errors import Mistake, UserError, suggest
 from .node import Node
 from .params import LIVE, Param, assign, declare, substitute, used
 from .registry import registered
@@ -49,7 +49,7 @@ class NodeSpec:
         """A message that points at one key of this node, and at the parameters that it came from."""
         place, params = self.entry.where(key), used(self.entry.get(key))
         origin = f" (`{key}` comes from the parameter {', '.join(params)})" if len(params) == 1 else ""
-        return f"{place}{': ' if place else ''}node {self.name!r}: {message}{origin}"
+        return Mistake(f"{place}{': ' if place else ''}node {self.name!r}: {message}{origin}", params, message)
 
 
 @dataclass

@@ -95,6 +95,7 @@ def describe_run(
                 "name": run.graph,
                 "params": _brief(params),
                 "nodes": {s.node.name: describe_node(s) for s in steps},
+                **run._graph_facts,
             },
             "gaps": [{"source": name, **gap} for name, each in sources.items() for gap in each.pop("gaps", ())],
             "sources": sources,

@@ -1,4 +1,4 @@
-"""Markers from another process, and markers for another time than the present.
+"""Markers and a stop from another process, and markers for another time than the present.
 
 A marker travels as a small file in the run's folder, since that is all that a ward, a service and a cluster are sure to
 share with the operator. Whichever side first renames or removes the file has it, so it is taken once or not at all.
@@ -21,6 +21,7 @@ from .files import patiently, replacing
 
 _DATED = re.compile(r"(.*) \[at (\d{1,10}\.\d{3}) s\]", re.DOTALL)
 _ASKED, _TAKEN, _ANSWERED = ".asked", ".taken", ".answered"
+_STOP = ".stop"
 _WAIT_S = 15.0
 _LOOK_S = 0.05
 
@@ -87,6 +88,29 @@ def send_marker(folder: Path, text: str, at: datetime | None = None) -> float:
     if "refusal" in answer:
         raise UserError(f"the marker was NOT taken: {answer['refusal']}.")
     return float(answer["time_s"])
+
+
+def send_stop(folder: Path) -> None:
+    """Have the run in a folder end cleanly. It returns once the run has heard, on any system."""
+    path, until_s = folder / _STOP, time.monotonic() + _WAIT_S
+    try:
+        path.touch()
+    except OSError as error:
+        raise UserError(f"cannot reach the run in {folder}: {error.strerror}.") from None
+    while path.exists() and time.monotonic() < until_s:
+        time.sleep(_LOOK_S)
+    if _withdrawn(path):
+        raise UserError(f"the run in {folder} does not answer. It has been killed, or waits for its device.")
+
+
+def take_stop(folder: Path) -> bool:
+    """For the run: whether it is asked to end. A request that no one waits for any more is from before its start."""
+    path = folder / _STOP
+    try:
+        age_s = time.time() - path.stat().st_mtime
+    except OSError:
+        return False
+    return _withdrawn(path) and age_s < 2 * _WAIT_S
 
 
 def _awaited(path: Path) -> dict[str, Any] | None:

@@ -8,7 +8,7 @@ from os import PathLike, fspath
 from typing import Any, NamedTuple
 
 from .document import YamlMap
-from .errors import UserError, suggest
+from .errors import Mistake, UserError, suggest
 from .passwords import masked, revealed
 
 LIVE = "live"
@@ -16,7 +16,7 @@ LIVE = "live"
 
 _USE = re.compile(r"\$\$\{|\$\{([^{}]*)\}")
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
-_KEYS = ("help", "default", "flag", "needed_unless")
+_KEYS = ("help", "default", "flag", "needed_unless", "personal", "spans", "chosen_in")
 
 
 class Param(NamedTuple):
@@ -29,6 +29,12 @@ class Param(NamedTuple):
     place: str
     needed_unless: str | None
     """Another parameter that can stand in for this one. With neither, it is named along with any that are missing."""
+    personal: bool = False
+    """Whether its value belongs to one participant, so that a set-up for the next must not keep it."""
+    spans: int = 0
+    """How many spans of time it takes, as in `5-17,20-32`, if it takes any. They can then be dragged in a review."""
+    chosen_in: str | None = None
+    """Where the summary lists the spans that a run chose by itself, each with `start_s` and `end_s`."""
 
 
 def declare(section: YamlMap) -> dict[str, Param]:
@@ -41,6 +47,8 @@ def declare(section: YamlMap) -> dict[str, Param]:
             raise UserError(f"{place}: write the parameter as `{name}: {{help: ..., default: ...}}`.")
         for key in entry.keys() - _KEYS:
             raise UserError(f"{entry.where(key)}: unknown key {key!r} in a parameter. {suggest(key, _KEYS)}")
+        if not isinstance(spans := entry.get("spans", 0), int) or spans < 0:
+            raise UserError(f"{entry.where('spans')}: `spans` takes a whole number.")
         flag = bool(entry.get("flag")) or isinstance(entry.get("default"), bool)
         params[name] = Param(
             help=str(entry.get("help", "")),
@@ -49,6 +57,9 @@ def declare(section: YamlMap) -> dict[str, Param]:
             flag=flag,
             place=place,
             needed_unless=entry.get("needed_unless") and str(entry["needed_unless"]),
+            personal=bool(entry.get("personal") or spans),
+            spans=spans,
+            chosen_in=entry.get("chosen_in") and str(entry["chosen_in"]),
         )
     return params
 
@@ -65,7 +76,7 @@ def assign(params: Mapping[str, Param], given: Mapping[str, Any], how: str) -> d
             mistakes.append(_missing(name, param, how))
         elif param.flag and value is not None and value != LIVE:
             if str(value).lower() not in _FLAGS:
-                mistakes.append(f"the parameter {name!r} is {value!r}, but must be true or false.")
+                mistakes.append(Mistake(f"the parameter {name!r} is {value!r}, but must be true or false.", [name]))
             value = _FLAGS.get(str(value).lower())
         values[name] = value
     if mistakes:
@@ -73,13 +84,14 @@ def assign(params: Mapping[str, Param], given: Mapping[str, Any], how: str) -> d
         for name, param in params.items():
             if param.needed_unless and values[name] is None and values.get(param.needed_unless) is None:
                 mistakes.append(_missing(name, param, how))
-        raise UserError("\n".join(mistakes))
+        raise UserError.of(mistakes)
     return values
 
 
 def _missing(name: str, param: Param, how: str) -> str:
     purpose = f" ({param.help})" if param.help else ""
-    return f"the parameter {name!r}{purpose} has no value. Give it with {how.format(name)}."
+    text = f"the parameter {name!r}{purpose} has no value. Give it with {how.format(name)}."
+    return Mistake(text, [name], "This needs a value.")
 
 
 def used(value: Any) -> list[str]:

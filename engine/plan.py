@@ -71,7 +71,7 @@ class _Planner:
         if not self._mistakes and not any(isinstance(step.node, Source) for step in steps.values()):
             self._mistakes.append("the graph has no source. Add one, such as `source: {type: input, from: FILE}`.")
         if self._mistakes:
-            raise UserError("\n".join(self._mistakes))
+            raise UserError.of(self._mistakes)
         return list(steps.values())
 
     def _is_live(self, source: Node | None) -> bool:

@@ -46,7 +46,7 @@ class Runner:
         finally:
             await self._close()
         if devices and (mistakes := rehearse(self._plan, self.context.graph)):
-            raise UserError("\n".join(mistakes))
+            raise UserError.of(mistakes)
 
     def check_resume(self) -> None:
         """Raise UserError if the folder holds a run that this one cannot go on with. That run may still be going."""
@@ -63,7 +63,7 @@ class Runner:
             others = [each for each in rehearse(self._plan, self.context.graph) if each not in str(error)]
             if not others:
                 raise
-            raise UserError("\n".join([str(error), *others])) from None
+            raise UserError.of([*error.mistakes, *others]) from None
 
     async def execute(self) -> Result:
         """Run to the end. A mistake found before the first sample raises UserError; later failures do not raise."""

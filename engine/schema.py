@@ -47,8 +47,9 @@ def graph_schema() -> dict[str, Any]:
         "properties": {"type": {"anyOf": [{"enum": sorted(registered("nodes"))}, _PARAMETER]}},
         "allOf": [*rules, {"if": {"required": ["include"]}, "then": part}],
     }
-    text = {"type": "string"}
-    param = _only({"help": text, "default": {}, "flag": {"type": "boolean"}, "needed_unless": text})
+    text, flag, count = {"type": "string"}, {"type": "boolean"}, {"type": "integer", "minimum": 0}
+    for_window = {"personal": flag, "spans": count, "chosen_in": text}
+    param = _only({"help": text, "default": {}, "flag": flag, "needed_unless": text, **for_window})
     top = {
         "version": {"const": VERSION},
         "description": {"type": "string"},

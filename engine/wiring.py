@@ -26,7 +26,7 @@ def blame(step: Step, key: str = "") -> Iterator[None]:
         yield
     except UserError as error:
         key = error.setting if isinstance(error, SettingError) else key
-        raise UserError(step.spec.mistake(key, str(error))) from None
+        raise UserError.of([step.spec.mistake(key, str(error))]) from None
 
 
 def match_channel(name: str, channels: Sequence[str]) -> int | None:
@@ -55,7 +55,7 @@ def connect(steps: Sequence[Step], unopened: Sequence[Node] = ()) -> None:
     """Connect and set up every node that does not depend on an `unopened` source. Raises with all the mistakes."""
     nodes = {step.node.name: step.node for step in steps}
     ready: set[str] = set()
-    mistakes = []
+    mistakes: list[str] = []
     for step in steps:
         links = [link for each in step.links.values() for link in each]
         try:
@@ -66,9 +66,9 @@ def connect(steps: Sequence[Step], unopened: Sequence[Node] = ()) -> None:
                 with blame(step, "in"):
                     _check_promises(links, nodes)
         except UserError as error:
-            mistakes.append(str(error))
+            mistakes += error.mistakes
     if mistakes:
-        raise UserError("\n".join(mistakes))
+        raise UserError.of(mistakes)
 
 
 def _connect(step: Step, nodes: Mapping[str, Node]) -> None:

@@ -5,7 +5,7 @@ params:
   brachial: {help: "The arm cuff's channel", default: null}
   ankle: {help: "The ankle cuff's channel", default: null}
   ecg: {help: "The ECG channel", default: null}
-  height_cm: {help: "The participant's height; needed here or in the form", default: null, needed_unless: form}
+  height_cm: {help: "The participant's height; needed here or in the form", default: null, needed_unless: form, personal: true}
   other_ankle: {help: "The other ankle's channel, to examine both sides", default: null}
   other_brachial: {help: "The other arm's channel; without it both ankles are timed from one arm", default: null}
   method: {help: "max_slope, or tangent for foot to foot", default: max_slope}

@@ -4,11 +4,11 @@ include: parts/carotid-femoral
 params:
   sensor: {help: "The pulse channel", default: null}
   ecg: {help: "The ECG channel", default: null}
-  carotid_span: {help: "Seconds at the carotid, as in 5-50; by default from a marker that names the site", default: null}
-  femoral_span: {help: "Seconds at the femoral", default: null}
+  carotid_span: {help: "Seconds at the carotid, as in 5-50; by default from a marker that names the site", default: null, spans: 1}
+  femoral_span: {help: "Seconds at the femoral", default: null, spans: 1}
   pressure: {help: "A continuous pressure channel, for the stability check", default: null}
-  carotid_mmhg: {help: "Or a cuff reading during the carotid recording, as in 120/80", default: null}
-  femoral_mmhg: {help: "And one during the femoral recording", default: null}
+  carotid_mmhg: {help: "Or a cuff reading during the carotid recording, as in 120/80", default: null, personal: true}
+  femoral_mmhg: {help: "And one during the femoral recording", default: null, personal: true}
   method: {help: "tangent, minimum, max_slope or second_derivative", default: tangent}
 nodes:
   source:

@@ -5,7 +5,7 @@ params:
   carotid: {help: "The carotid channel", default: null}
   femoral: {help: "The femoral channel", default: null}
   method: {help: "tangent, minimum, patching, max_slope or second_derivative", default: tangent}
-  stretches: {help: "Three spans in seconds, as in 5-17,20-32,40-52; by default they are chosen", default: null}
+  stretches: {help: "Three spans in seconds, as in 5-17,20-32,40-52; by default they are chosen", default: null, spans: 3, chosen_in: cfpwv.stretches}
   record_s: {help: "The least length of signal to examine", default: 60}
 nodes:
   source: {channels: {carotid: "${carotid}", femoral: "${femoral}"}}
@@ -33,4 +33,6 @@ nodes:
     any_rhythm: "${any_rhythm}"
     start_s: "${start_s}"
   stretch_table: {type: csv, in: cfpwv.statistics, file: stretches.csv}
+  carotid_table: {type: csv, in: carotid, file: carotid_beats.csv}
+  femoral_table: {type: csv, in: femoral, file: femoral_beats.csv}
   worksheet: {type: cfpwv_worksheet, in: cfpwv.chosen}

@@ -7,7 +7,7 @@ params:
   force_unit: {help: "The force channel's unit (kPa, Pa, mmHg, N, mN, g), where the input gives none", default: null}
   area_mm2: {help: "The probe's contact area, to turn a force into a pressure", default: null}
   invert: {help: "Turn the pulse signal over first", default: false}
-  reference: {help: "The folder of an earlier run of this graph: watch for drift from its optimum, in place of a sweep", default: null}
+  reference: {help: "The folder of an earlier run of this graph: watch for drift from its optimum, in place of a sweep", default: null, personal: true}
   report: {help: "Write report.html when the run ends", default: true}
 output: contact_pressure
 nodes:

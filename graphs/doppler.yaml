@@ -4,10 +4,10 @@ include: [parts/common, parts/artery]
 params:
   velocity: {help: "The channel of mean blood velocity; of two legs, the left", default: null}
   diameter: {help: "The diameter channel at that site", default: null}
-  diameter_mm: {help: "A fixed diameter, in place of a channel", default: null}
+  diameter_mm: {help: "A fixed diameter, in place of a channel", default: null, personal: true}
   right_velocity: {help: "The right leg's velocity channel", default: null}
   right_diameter: {help: "The right leg's diameter channel", default: null}
-  right_diameter_mm: {help: "The right leg's fixed diameter, in place of a channel", default: null}
+  right_diameter_mm: {help: "The right leg's fixed diameter, in place of a channel", default: null, personal: true}
   ecg: {help: "An ECG channel to take the beats from; by default they are found in the velocity", default: null}
   velocity_unit: {help: "m/s, cm/s or mm/s; by default the channel's own unit, or else m/s", default: null}
   invert: {help: "Turn the velocities over, where forward flow reads negative", default: false}

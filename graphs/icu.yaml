@@ -4,7 +4,7 @@ include: parts/common
 params:
   ppg: {help: "The pulse channel; with distal, the one nearer the heart", default: null}
   distal: {help: "A second pulse channel, further from the heart", default: null}
-  distance_m: {help: "Path length between ppg and distal, in metres; without it there is no PWV", default: null}
+  distance_m: {help: "Path length between ppg and distal, in metres; without it there is no PWV", default: null, personal: true}
   ecg: {help: "An ECG channel, for heart rate, rhythm and arrival time, and to judge the pulses by", default: null}
   pressure: {help: "An arterial pressure channel, in mmHg or kPa", default: null}
   resp: {help: "A breathing channel", default: null}

@@ -5,12 +5,12 @@ params:
   femoral: {help: "The pulse channel at the groin", default: null}
   popliteal: {help: "The pulse channel behind the knee", default: null}
   tibial: {help: "The pulse channel at the ankle", default: null}
-  thigh_m: {help: "Path length from the femoral to the popliteal probe, in metres"}
-  calf_m: {help: "Path length from the popliteal to the tibial probe, in metres"}
+  thigh_m: {help: "Path length from the femoral to the popliteal probe, in metres", personal: true}
+  calf_m: {help: "Path length from the popliteal to the tibial probe, in metres", personal: true}
   method: {help: "tangent, patching, minimum, max_slope or second_derivative", default: tangent}
   max_m_s: {help: "A faster wave is flagged as a loose probe; raise it for stiff arteries", default: 15}
   attempt_s: {help: "The longest that an attempt lasts", default: null}
-  earlier: {help: "Folders of earlier runs, parted by ;, whose attempts count too", default: null}
+  earlier: {help: "Folders of earlier runs, parted by ;, whose attempts count too", default: null, personal: true}
   invert: {help: "Turn the pulse signals over first", default: false}
   report: {help: "Write report.html when the run ends", default: true}
 output: leg

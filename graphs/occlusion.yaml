@@ -4,12 +4,12 @@ include: [parts/common, parts/artery]
 params:
   ppg: {help: "The pulse channel, above the cuff", default: null}
   distal: {help: "A second pulse channel, further from the heart, for PWV; needs distance_m", default: null}
-  distance_m: {help: "Path length between ppg and distal, in metres", default: null}
+  distance_m: {help: "Path length between ppg and distal, in metres", default: null, personal: true}
   timetable: {help: "When the states begin, in place of markers: 0:baseline,60:cuff 40,75:cuff 80,90:occlusion,390:release", default: null}
   invert: {help: "Turn the pulse signals over first", default: false}
   diameter: {help: "A diameter channel above the cuff, for stiffness as a reference measure", default: null}
   velocity: {help: "A blood velocity channel above the cuff, for Doppler indices as reference measures", default: null}
-  diameter_mm: {help: "A fixed diameter for flow and shear, in place of a channel", default: null}
+  diameter_mm: {help: "A fixed diameter for flow and shear, in place of a channel", default: null, personal: true}
   velocity_unit: {help: "m/s, cm/s or mm/s; by default the channel's own unit, or else m/s", default: null}
   report: {help: "Write report.html when the run ends", default: true}
 output: occlusion

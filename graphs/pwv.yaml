@@ -4,7 +4,7 @@ include: parts/common
 params:
   proximal: {help: "Channel nearer the heart", default: null}
   distal: {help: "Channel further from the heart", default: null}
-  distance_m: {help: "Path length between the probes, in metres"}
+  distance_m: {help: "Path length between the probes, in metres", personal: true}
   method: {help: "tangent, patching, minimum, max_slope or second_derivative", default: tangent}
   max_m_s: {help: "A faster wave is flagged as implausible", default: 15}
   ecg: {help: "An ECG channel, to judge and pair the pulses by, and for arrival times", default: null}

@@ -8,9 +8,9 @@ params:
   pressure: {help: "An arterial pressure channel", default: null}
   diameter: {help: "A channel with the artery's diameter", default: null}
   distal: {help: "A second pulse channel, further from the heart, for PWV; needs distance_m", default: null}
-  distance_m: {help: "Path length between ppg and distal, in metres", default: null}
+  distance_m: {help: "Path length between ppg and distal, in metres", default: null, personal: true}
   invert: {help: "Turn the pulse signals over first", default: false}
-  reference: {help: "The folder of a contact-pressure run, to warn when the ppg probe has drifted", default: null}
+  reference: {help: "The folder of a contact-pressure run, to warn when the ppg probe has drifted", default: null, personal: true}
   window_s: {help: "Length of the sliding window", default: 900}
   update_s: {help: "Time between updates", default: 10}
   any_rhythm: {help: "Analyse an irregular rhythm too, as marked sinus arrhythmia can seem", default: false}

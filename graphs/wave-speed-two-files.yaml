@@ -2,8 +2,9 @@ version: 1
 description: Local wave speed from a diameter recording and a velocity recording, aligned by their R peaks.
 include: parts/loop
 params:
-  velocity_input: {help: "The recording with the velocity; input is the one with the diameter"}
+  velocity_input: {help: "The recording with the velocity; input is the one with the diameter", personal: true}
   ecg: {help: "The ECG channel, in both recordings", default: ecg}
+  velocity_exclude: {help: "Beats to leave out of the velocity's recording, by its own times", default: null, personal: true}
 nodes:
   source:
     channels: {diameter: "${diameter}", ecg: "${ecg}"}
@@ -15,6 +16,7 @@ nodes:
     time_column: "${time_column}"
     time_unit: "${time_unit}"
     encoding: "${encoding}"
+    exclude: "${velocity_exclude}"
     channels: {velocity: "${velocity}", velocity_ecg: "${ecg}"}
   qrs: {type: qrs_beats, in: source.ecg}
   velocity_qrs: {type: qrs_beats, in: second.velocity_ecg}

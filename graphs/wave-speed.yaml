@@ -3,10 +3,10 @@ description: Local wave speed, wave intensity and stiffness from diameter and ve
 include: parts/loop
 params:
   ecg: {help: "An ECG channel, to align diameter and velocity that were recorded in turn", default: null}
-  diameter_from_s: {help: "When the diameter recording begins, if its channel holds something else before", default: null}
-  diameter_to_s: {help: "When it ends", default: null}
-  velocity_from_s: {help: "When the velocity recording begins", default: null}
-  velocity_to_s: {help: "When it ends", default: null}
+  diameter_from_s: {help: "When the diameter recording begins, if its channel holds something else before", default: null, personal: true}
+  diameter_to_s: {help: "When it ends", default: null, personal: true}
+  velocity_from_s: {help: "When the velocity recording begins", default: null, personal: true}
+  velocity_to_s: {help: "When it ends", default: null, personal: true}
 nodes:
   source:
     channels: {diameter: "${diameter}", velocity: "${velocity}"}

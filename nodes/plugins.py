@@ -47,7 +47,8 @@ _SHARED = Plugin(
     },
     simulations={"rest": ".sources.simulator:Simulation"},
     sections={
-        name: f".sinks.report.sections.{name}" for name in ("overview", "results", "excerpt", "quality", "methods")
+        name: f".sinks.report.sections.{name}"
+        for name in ("overview", "results", "corrections", "excerpt", "quality", "methods")
     },
     titles={
         "b_a": "b/a",

@@ -19,6 +19,8 @@ class Reason(StrEnum):
     NO_NEXT_BEAT = "no next beat"
     UNIT_IMPLAUSIBLE = "unit implausible"
     PROBE_DRIFTED = "probe drifted"
+    EXCLUDED = "excluded"
+    NEXT_EXCLUDED = "next beat left out"
     BACKWARDS = "negative PTT: channels swapped or proximal probe loose"
 
     def lies_behind(self, reason: str) -> bool:
@@ -27,5 +29,8 @@ class Reason(StrEnum):
 
 
 def at(place: str, reason: str) -> str:
-    """A reason that is passed on with the site or the channel where it arose. No reason stays none."""
-    return f"{place} {reason}" if reason else ""
+    """A reason that is passed on with the site or the channel where it arose. No reason stays none.
+
+    An exclusion is of the whole heartbeat, and so has no place.
+    """
+    return f"{place} {reason}" if reason not in ("", Reason.EXCLUDED) else reason

@@ -13,31 +13,36 @@ from pulsegraph.nodes.sources.live.lsl_library import is_signal, library, read_c
 from pulsegraph.nodes.sources.live.serial_port import PROTOCOLS
 
 _MOST_CHANNELS = 12
+_SERIAL = "Serial ports"
 
 Entry = tuple[str, str]
 """An `input` value, and what it is."""
 
 
-def describe_devices(wait_s: float) -> Iterator[str]:
-    """The lines that `pulsegraph devices` prints. One kind's trouble does not hide the others."""
+def find_devices(wait_s: float) -> Iterator[tuple[str, list[Entry], str]]:
+    """Each kind with its devices, or with its trouble, which does not hide the others."""
     kinds: dict[str, Callable[[], list[Entry]]] = {
         "LSL streams": partial(_lsl, wait_s),
-        "Serial ports": _serial,
+        _SERIAL: _serial,
         "LabChart": _labchart,
     }
     for title, find in kinds.items():
-        yield title
         try:
-            entries = find()
+            yield title, find(), ""
         except (UserError, OSError) as error:
-            yield f"  {error}"
-            continue
+            yield title, [], str(error)
+
+
+def describe_devices(wait_s: float) -> Iterator[str]:
+    """The lines that `pulsegraph devices` prints."""
+    for title, entries, trouble in find_devices(wait_s):
+        yield title
         for address, about in entries:
             yield f'  --set "input={address}"'
             yield "      " + " ".join(about.split())
         if not entries:
-            yield "  none found"
-        elif find is _serial:
+            yield f"  {trouble or 'none found'}"
+        elif title == _SERIAL:
             yield f"  The protocols are {', '.join(PROTOCOLS)}."
 
 

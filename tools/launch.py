@@ -1,12 +1,13 @@
 """Runs a graph for the command line."""
 
 import asyncio
-from contextlib import AsyncExitStack
+import subprocess
+from contextlib import AsyncExitStack, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
-from pulsegraph.engine import Graph, Result, Runner, stop_on_signals
+from pulsegraph.engine import Graph, Result, RunContext, Runner, UserError, stop_on_signals
 from pulsegraph.nodes.losses import losses_of
 
 from .console import show_progress
@@ -28,6 +29,7 @@ def launch(
     chunk: int | None = None,
     resume: bool = False,
     web: str | None = None,
+    stay_on: bool = False,
 ) -> int:
     """Run a graph with progress and a result in the terminal. Returns the exit status."""
     folder = out if out or resume else new_folder(graph.name)
@@ -35,12 +37,24 @@ def launch(
     result = asyncio.run(_execute(runner, web))
     print_result(result, runner.context.nodes, graph.output)
     run, errors = runner.context, result.info["errors"]
+    if stay_on:
+        _stay_on(run)
     if not errors:
         already_complete = not any(run.about(node).state != "new" for node in run.nodes)
         return 1 if losses_of(result.info) and not already_complete else 0
     # An error without a trace is a mistake in a file that showed only while it was read, unless it is one in writing.
     readers = {node.name for node in run.nodes if not node.needs_folder}
     return 1 if run.live or any(error["trace"] or error["node"] not in readers for error in errors) else 2
+
+
+def _stay_on(run: RunContext) -> None:
+    """If the operator was watching the run to its end, open its review. The command does not wait for that."""
+    watched = any(getattr(node, "watched_to_end", False) for node in run.nodes)
+    if watched and run.folder and (run.live or run.realtime) and run.stop_reason not in ("SIGTERM", "SIGHUP"):
+        from .desk.process import start_apart
+
+        with suppress(UserError):
+            start_apart(["open", str(run.folder)], subprocess.DEVNULL)
 
 
 async def _execute(runner: Runner, web: str | None) -> Result:

@@ -5,9 +5,9 @@ params:
   rate_hz: {help: "Sampling rate, for an input that carries none", default: null}
   time_column: {help: "A table's time column, or none, where that is unclear", default: null}
   time_unit: {help: "The time column's unit (s, ms, us or min), where that is unclear", default: null}
-  block: {help: "Read only this block of a file, counting from 1", default: null}
-  start_s: {help: "Skip what comes before this time", default: null}
-  end_s: {help: "Stop at this time", default: null}
+  block: {help: "Read only this block of a file, counting from 1", default: null, personal: true}
+  start_s: {help: "Skip what comes before this time", default: null, personal: true}
+  end_s: {help: "Stop at this time", default: null, personal: true}
   delay_ms: {help: "Devices' delays to take off their times, as in Strap:35; the graph delay measures them", default: null}
   view: {help: "Show the live window", default: false}
   record: {help: "Record the raw signals; by default only a live input is", default: live, flag: true}
@@ -17,6 +17,9 @@ params:
   report: {help: "Write report.html when the run ends", default: false}
   encoding: {help: "The code page of a file's text, such as cp1251, if it is not Unicode", default: null}
   time_zone: {help: "For clock times, such as Europe/Riga; by default this computer's", default: null}
+  exclude: {help: "Beats to leave out, by time or span in seconds, as in 12.2,44-45", default: null, personal: true}
+  add_markers: {help: "Markers to add, as in 60:cuff on,390:release", default: null, personal: true}
+  remove_markers: {help: "Markers of the input to leave out, by their times in seconds", default: null, personal: true}
 nodes:
   source:
     type: input
@@ -30,6 +33,9 @@ nodes:
     delay_ms: "${delay_ms}"
     encoding: "${encoding}"
     time_zone: "${time_zone}"
+    exclude: "${exclude}"
+    add_markers: "${add_markers}"
+    remove_markers: "${remove_markers}"
   recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", when: "${record}"}
   publish: {type: mqtt, in: "*", broker: "${mqtt}", when: "${mqtt}"}
   outlet: {type: lsl, in: "*", stream_name: "${lsl}", when: "${lsl}"}

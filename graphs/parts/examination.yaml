@@ -3,16 +3,16 @@ description: What the clinical examinations share, with the case report form.
 include: parts/common
 params:
   invert: {help: "Turn the pulse signals over first", default: false}
-  form: {help: "A YAML file with the form's fields and the lengths; a parameter overrides its line", default: null}
-  participant: {help: "The participant's id", default: null}
+  form: {help: "A YAML file with the form's fields and the lengths; a parameter overrides its line", default: null, personal: true}
+  participant: {help: "The participant's id", default: null, personal: true}
   assessor: {help: "Who examined", default: null}
-  date_time: {help: "When the examination took place", default: null}
-  room_temperature_c: {help: "The room's temperature", default: null}
-  rest_min: {help: "How long the participant rested first", default: null}
-  medication: {help: "Each medicine, with its dose and time", default: null}
-  blood_pressure: {help: "All cuff readings in order, as in 131/84,124/80,122/79", default: null}
-  baseline_systolic_mmhg: {help: "The usual systolic pressure, to tell autonomic dysreflexia", default: null}
-  heart_rate_bpm: {help: "Two readings, as in 62,64", default: null}
+  date_time: {help: "When the examination took place", default: null, personal: true}
+  room_temperature_c: {help: "The room's temperature", default: null, personal: true}
+  rest_min: {help: "How long the participant rested first", default: null, personal: true}
+  medication: {help: "Each medicine, with its dose and time", default: null, personal: true}
+  blood_pressure: {help: "All cuff readings in order, as in 131/84,124/80,122/79", default: null, personal: true}
+  baseline_systolic_mmhg: {help: "The usual systolic pressure, to tell autonomic dysreflexia", default: null, personal: true}
+  heart_rate_bpm: {help: "Two readings, as in 62,64", default: null, personal: true}
   any_rhythm: {help: "Take beats in an irregular rhythm too, as marked sinus arrhythmia can seem", default: false}
   report: {help: "Write report.html when the run ends", default: true}
 nodes:

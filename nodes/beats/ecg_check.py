@@ -50,7 +50,9 @@ class EcgCheck:
         if math.isnan(self._heartbeats.usual_s):
             peak = None  # it is only a guess so far
         reason, interval_ms = pulse.reason, self._interval_ms(pulse, peak)
-        if stray or (pulse.ok and sum(self._strays) >= _MOST_STRAYS):
+        if peak and peak.reason == Reason.EXCLUDED:  # which hides whether the ECG found it ectopic
+            reason = Reason.EXCLUDED
+        elif stray or (pulse.ok and sum(self._strays) >= _MOST_STRAYS):
             reason, interval_ms = Reason.NO_HEARTBEAT, math.nan
         elif peak and peak.reason == Reason.ECTOPIC and reason in _REAL:
             reason = Reason.ECTOPIC

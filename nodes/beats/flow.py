@@ -11,6 +11,7 @@ import numpy as np
 from pulsegraph.engine import EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
 from ..display.answers import medians
+from ..exclusions import Excluder
 from ..kernels.contour import each_ms, noise, onset, smooth
 from ..reasons import Reason
 from ..tally import Tally
@@ -52,6 +53,9 @@ class FlowBeats(SignalNode, type="flow_beats"):
         self.out.declare(EventSpec(FlowBeat, self.signal.spec, ("rate_bpm",)))
         self._tally, self._likeness = Tally("rate_bpm"), Likeness()
 
+    def start(self) -> None:
+        self._excluder = Excluder(self)
+
     def restart(self, first: Floats) -> None:
         self._pieces: list[Floats] = []
         self._intervals: deque[float] = deque(maxlen=5)
@@ -74,6 +78,7 @@ class FlowBeats(SignalNode, type="flow_beats"):
         self._tally.extend(self.run.earlier(self.out))
 
     def finish(self) -> None:
+        self._excluder.finish()
         if not self._tally.summary()["ok"]:
             self.warn("no usable beat was found. Is this a velocity, and does forward flow read positive (see invert)?")
 
@@ -132,6 +137,6 @@ class FlowBeats(SignalNode, type="flow_beats"):
         self._emit(self._likeness.add(row, wave[int(foot) : int(foot) + _SHAPE]))
 
     def _emit(self, rows: list[FlowBeat]) -> None:
-        for row in rows:
+        for row in map(self._excluder.beat, rows):
             self._tally.add(row)
             self.out.emit(row)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
 from ..display.answers import medians
+from ..exclusions import Excluder
 from ..filters.limits import below_nyquist
 from ..kernels.fir import SMOOTHING_HZ, SMOOTHING_S
 from ..tally import Tally
@@ -52,6 +53,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._tally = Tally("rate_bpm", "b_a", "d_s_ratio", "amplitude")
 
     def start(self) -> None:
+        self._excluder, self._early_excluder = Excluder(self), Excluder(self, counted=False)
         self._trace = PulseTrace(self.signal.spec.rate_hz, self.smoothing_hz)
         self._check = check = EcgCheck(self.ecg) if self.ecg.connected else None
         takers = (check.upstrokes.append, check.pulses.append) if check else (self._emit_upstroke, self._emit_pulse)
@@ -89,6 +91,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             self._advance(complete_s)
 
     def finish(self) -> None:
+        self._excluder.finish()
         if not self._tally.summary()["ok"]:
             self.warn("no usable pulse was found. Is this channel a pulse wave?")
 
@@ -111,10 +114,11 @@ class PulseBeats(SignalNode, type="pulse_beats"):
 
     def _emit_upstroke(self, upstroke: Upstroke) -> None:
         self._open_s.append(upstroke.time_s)
-        self.upstrokes.emit(upstroke)
+        self.upstrokes.emit(self._early_excluder.beat(upstroke))
 
     def _emit_pulse(self, pulse: Pulse) -> None:
         self._open_s.popleft()
+        pulse = self._excluder.beat(pulse)
         self._tally.add(pulse)
         self.out.emit(pulse)
 

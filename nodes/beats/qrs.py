@@ -9,6 +9,7 @@ import numpy as np
 from pulsegraph.engine import EventOut, EventSpec, Floats, SettingError, SignalIn, SignalNode
 
 from ..display.answers import medians
+from ..exclusions import Excluder
 from ..kernels import qrs
 from ..kernels.jit import prepare
 from ..kernels.qrs_distance import compare
@@ -42,6 +43,7 @@ class QrsBeats(SignalNode, type="qrs_beats"):
         self.out.declare(EventSpec(RPeak, spec, _HEADLINE, {"amplitude": spec.units[0]}))
 
     def start(self) -> None:
+        self._excluder = Excluder(self)
         prepare(qrs.scan, qrs.describe, qrs.likeness, compare, follow_regularity)
         self._tally = Tally("rate_bpm", "rr_ms", "amplitude")
         if (rate_hz := self.signal.spec.source_rate_hz) < _GOOD_HZ - 0.5:
@@ -68,6 +70,7 @@ class QrsBeats(SignalNode, type="qrs_beats"):
         self._decide(math.inf)
 
     def finish(self) -> None:
+        self._excluder.finish()
         if not self._tally.summary()["ok"]:
             self.warn("no usable heartbeat was found. Is this channel an ECG?")
 
@@ -90,5 +93,6 @@ class QrsBeats(SignalNode, type="qrs_beats"):
     def _decide(self, horizon_s: float) -> None:
         for row in self._picker.decide(horizon_s):
             if self._start_s < row.time_s < self._picker.end_s:
+                row = self._excluder.beat(row)
                 self.out.emit(row)
                 self._tally.add(row)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pulsegraph.engine import EventOut, Floats, SignalIn, SignalNode
 
+from ..exclusions import Excluder
 from ..kernels.breaths import breaths_per_min
 
 WINDOW_S = 30.0
@@ -33,6 +34,12 @@ class BreathingRate(SignalNode, type="breathing_rate"):
     signal = SignalIn("The breathing signal.", channels=1)
     out = EventOut(Breathing, "A row for each half minute that no gap breaks.")
 
+    def start(self) -> None:
+        self._excluder = Excluder(self)
+
+    def finish(self) -> None:
+        self._excluder.finish()
+
     def restart(self, first: Floats) -> None:
         self._pieces: list[tuple[Floats, Floats]] = []
 
@@ -52,7 +59,8 @@ class BreathingRate(SignalNode, type="breathing_rate"):
         self._pieces = []
         if times[-1] - times[0] >= _LEAST_S:
             rate_per_min, reason = _rate(times, values)
-            self.out.emit(Breathing(times.item(0), breathing_per_min=rate_per_min, ok=not reason, reason=reason))
+            row = Breathing(times.item(0), breathing_per_min=rate_per_min, ok=not reason, reason=reason)
+            self.out.emit(self._excluder.period(row, times.item(-1)))
 
 
 def _rate(times: Floats, values: Floats) -> tuple[float, str]:

@@ -34,6 +34,8 @@ class Cycle(NamedTuple):
             return str(self.beat.reason)
         if self.following is None:
             return Reason.NO_NEXT_BEAT
+        if self.following.reason == Reason.EXCLUDED:
+            return Reason.NEXT_EXCLUDED
         return "" if self.following.reason in (Reason.ECTOPIC, Reason.WEAK) else str(self.following.reason)
 
 

@@ -135,6 +135,8 @@ class Pwv(JoinNode, type="pwv"):
 
 def _fault(pair: Pair) -> str:
     """What is wrong with a heartbeat's pulses, if anything."""
+    if any(pulse and pulse.reason == Reason.EXCLUDED for pulse in (pair.near, pair.far)):
+        return Reason.EXCLUDED
     if pair.near is None or pair.far is None:
         return f"no {'distal' if pair.near else 'proximal'} pulse"
     if Reason.ECTOPIC in (pair.near.reason, pair.r_peak and pair.r_peak.reason):

@@ -29,6 +29,8 @@ class Window(AsyncNode, type="window"):
     streams = ManyIn("The streams to show; usually `*`.", raw=True)
 
     link: Link | None = None
+    watched_to_end = False
+    """Whether the window was still open when the run ended."""
     _heart: asyncio.Task[None] | None = None
 
     def setup(self) -> None:
@@ -55,6 +57,7 @@ class Window(AsyncNode, type="window"):
         if self._heart:
             self._heart.cancel()
         if self.link:
+            self.watched_to_end = self.link.process.poll() is None
             await self.in_thread(self.link.close)
 
     def details(self) -> dict[str, Any]:

@@ -25,7 +25,9 @@ from pulsegraph.engine import (
     suggest,
 )
 
+from ..corrections import MarkerEdits, Spans
 from ..display.wall_clock import own_zone, zone_named
+from ..exclusions import Exclusions
 from ..formats.batch import Batch, Gap, Idle, Samples
 from .array_feed import ArrayFeed
 from .delays import moved, read_delays, with_delays
@@ -60,6 +62,9 @@ class Input(Source, type="input"):
     )
     encoding: str | None = setting("The code page of a file's text, such as `cp1251`, if it is not Unicode.", None)
     time_zone: str | None = setting("For clock times, such as `Europe/Riga`. By default this computer's.", None)
+    exclude: Spans = setting("Beats that are to count in no result: times or spans in s, as in `12.2,44-45`.", [])
+    add_markers: MarkerEdits = setting("Markers to add to the input's, as in `60:cuff on,390:release`.", [])
+    remove_markers: MarkerEdits = setting("Markers of the input to leave out, by their times or as above.", [])
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
@@ -71,6 +76,9 @@ class Input(Source, type="input"):
             raise SettingError("end_s", "end_s must be later than start_s.")
         if self.time_zone and not zone_named(self.time_zone):
             raise SettingError("time_zone", f"{self.time_zone!r} is no time zone. Name one such as Europe/Riga or UTC.")
+        if not all(text for _, text in self.add_markers):
+            raise SettingError("add_markers", "a marker to add needs a text. Write SECONDS:TEXT, as in 60:cuff on.")
+        self.exclusions = Exclusions(self, self.exclude)
         self._delays = read_delays(self.delay_ms)
         self._specs: list[SignalSpec] = []
         self._used: dict[str, str] = {}
@@ -96,7 +104,7 @@ class Input(Source, type="input"):
 
     @property
     def length_s(self) -> float | None:
-        length_s = min(self.feed.length_s or math.inf, self._stop_s)
+        length_s = min(self.feed.length_s or math.inf, self.stop_s)
         return length_s if length_s < math.inf else None
 
     @property
@@ -105,7 +113,8 @@ class Input(Source, type="input"):
         return max(self.start_s or -math.inf, self.run.resumed_s or -math.inf)
 
     @property
-    def _stop_s(self) -> float:
+    def stop_s(self) -> float:
+        """Nothing from this time on is used."""
         return min(self.end_s or math.inf, (self.start_s or 0.0) + (self.run.duration_s or math.inf))
 
     def promised_channels(self) -> Sequence[str] | None:
@@ -151,12 +160,15 @@ class Input(Source, type="input"):
                 self._routes.setdefault(index, []).append((self.raw.add(spec), None))
                 self._wanted[index] = everything
 
+    def finish(self) -> None:
+        self.exclusions.tell_unused()
+
     def resume(self) -> None:
         if self.run.before:
             self._queue.resume()
 
     async def produce(self) -> None:
-        going, stop_s = set(self._routes), self._stop_s
+        going, stop_s = set(self._routes), self.stop_s
         try:
             async with aclosing(self.feed.batches(self._wanted)) as batches:
                 async for batch in batches:
@@ -192,13 +204,15 @@ class Input(Source, type="input"):
             "gaps": [gap for log in self._logs.values() for gap in log.gaps()],
             "gaps_not_listed": sum(log.unlisted for log in self._logs.values()),
             "channels_used": self._used,
+            "input_length_s": self.feed.length_s,
+            **({"excluded": self.exclusions.details()} if self.exclude else {}),
         }
 
     async def _hand_over(self, batch: Batch, going: set[int]) -> None:
         paced = self.run.realtime and not self.live
         if any(self._shifts_s):
             batch = moved(batch, self._shifts_s)
-        for time_s, stream, times, content in self._in_order(batch, going, self._stop_s):
+        for time_s, stream, times, content in self._in_order(batch, going, self.stop_s):
             if times is None:
                 self._interrupt(content)
             else:

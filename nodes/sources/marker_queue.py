@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from pulsegraph.engine import Marker, as_meant, dated_text
 
+from ..corrections import MarkerEdit, span_text
+
 if TYPE_CHECKING:
     from .input import Input
 
@@ -27,13 +29,18 @@ class MarkerQueue:
         self.due_s = -math.inf
         """`release` has nothing to do before this time."""
         self._node, self._kept_as = node, f"{node.name}/markers"
-        self._waiting: list[Marker] = []
+        self._waiting = sorted(Marker(*each) for each in node.add_markers if node.from_s <= each[0] < node.stop_s)
+        self._unwanted = {MarkerEdit(*each): False for each in node.remove_markers}
+        """Each with whether it has been found."""
         self._typed: list[Marker] = []
         """The operator's that are not yet in the stream."""
         self._given: list[Marker] = []
 
     def add(self, marker: Marker) -> None:
-        """Take one from the input."""
+        """Take one from the input, unless it is to be removed."""
+        if named := [each for each in self._unwanted if each.names(as_meant(marker))]:
+            self._unwanted |= dict.fromkeys(named, True)
+            return
         insort(self._waiting, marker, key=itemgetter(0))
         self.due_s = -math.inf
 
@@ -75,6 +82,9 @@ class MarkerQueue:
     def end(self, time_s: float) -> None:
         """Release the last ones."""
         self.release(time_s)
+        for (at_s, _), found in self._unwanted.items():
+            if not found and self._node.from_s <= at_s < min(self._node.stop_s, time_s):
+                self._node.warn(f"there is no marker to remove at {span_text(at_s, at_s)}.")
         for marker in self._typed:
             self._node.warn(f"the run ends before the marker {marker.text!r}, which is for {marker.time_s:.0f} s.")
 

@@ -1,5 +1,6 @@
 """`pulsegraph run`."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -19,7 +20,7 @@ def command(
     web: Web = None,
 ) -> None:
     """Run a graph. Ctrl-C stops it cleanly."""
-
     from ..launch import launch
 
-    raise typer.Exit(launch(load_graph(graph, words, sets), out, duration, realtime, chunk, resume, web))
+    by_hand = all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stdout))
+    raise typer.Exit(launch(load_graph(graph, words, sets), out, duration, realtime, chunk, resume, web, by_hand))

@@ -35,14 +35,18 @@ def advise(findings: Mapping[str, Finding]) -> list[Advice]:
         return [Advice("ecg", {"ecg": ecgs[0]}) if ecgs else _by_name(findings)]
     ecg = {"ecg": ecgs[0]} if ecgs else {}
     alone = Advice("pulse", {"ppg": pulses[0], **_polarity(findings[pulses[0]])})
-    arterial = [name for name in pulses if not _named(_OTHER_NAME, name)]
-    for pair in combinations(arterial, 2):
+    for pair in combinations(arterial(pulses), 2):
         one, other = (findings[name] for name in pair)
         if one.inverted == other.inverted and (delay_s := transit_s(one, other)):
             proximal, distal = pair if delay_s > 0 else pair[::-1]
             params = {"proximal": proximal, "distal": distal, **ecg, **_polarity(one)}
             return [Advice("pwv", params | {"distance_m": BLANKS["distance_m"]}), alone]
     return [Advice("arrival", ecg | alone.params), alone] if ecg else [alone]
+
+
+def arterial(channels: list[str]) -> list[str]:
+    """Those whose names do not say that they are something else."""
+    return [name for name in channels if not _named(_OTHER_NAME, name)]
 
 
 def ranked(findings: Mapping[str, Finding], kind: Holds) -> list[str]:
@@ -61,7 +65,7 @@ def ranked(findings: Mapping[str, Finding], kind: Holds) -> list[str]:
 def as_command(advice: Advice, file: str, settings: Mapping[str, str]) -> str:
     """The words to paste."""
     params = {"input": file, **advice.params, **settings}
-    words = (f"--set {_quoted(f'{key}={value}')}" for key, value in params.items())
+    words = (f"--set {quoted(f'{key}={value}')}" for key, value in params.items())
     return f"pulsegraph run {advice.graph} " + " ".join(words)
 
 
@@ -83,7 +87,8 @@ def _named(pattern: str, name: str) -> bool:
     return bool(re.search(pattern, name.replace("_", " "), re.IGNORECASE))
 
 
-def _quoted(word: str) -> str:
+def quoted(word: str) -> str:
+    """A word as this system's shell takes it."""
     if sys.platform != "win32":
         return shlex.quote(word)
     # Double quotes suit both cmd and PowerShell, but only PowerShell's single ones keep every sign as it is.

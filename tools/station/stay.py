@@ -2,81 +2,37 @@
 
 from __future__ import annotations
 
-import csv
 import math
-from array import array
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import Floats, registered
-from pulsegraph.nodes.display.headlines import LEAST_RANGE, leading
-from pulsegraph.nodes.display.labels import label, shown
+from pulsegraph.engine import Floats
+from pulsegraph.nodes.display.headlines import LEAST_RANGE
+from pulsegraph.nodes.display.labels import shown
 from pulsegraph.nodes.display.wall_clock import WallClock
 
 from ..fleet.job import stored
+from ..trends import GrowingTable, course_series, headline_series
 from ..words import clock
 
 _MOST_POINTS = 1500
-_MOST_PLOTS = 12
 _BEAT_BIN_S = 5.0
-_PIECE_BYTES = 1 << 20
-
-
-class _Table:
-    """Some columns of a table that is still growing. Each row is parsed once."""
-
-    def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self._path, self._names = path, ("time_s", *columns)
-        self._forget()
-
-    def _forget(self) -> None:
-        self._offset = 0
-        self._places: dict[str, int] = {}
-        self._columns = {name: array("d") for name in self._names}
-
-    def read(self) -> dict[str, Floats]:
-        """Values of rows that are not ok are left out."""
-        if self._path.stat().st_size < self._offset:
-            self._forget()
-        with self._path.open("rb") as file:
-            file.seek(self._offset)
-            while lines := [line for line in file.readlines(_PIECE_BYTES) if line.endswith(b"\n")]:
-                self._offset += sum(map(len, lines))
-                self._take(lines)
-        return {name: np.array(values) for name, values in self._columns.items()}
-
-    def _take(self, lines: list[bytes]) -> None:
-        """With numpy's parser: the csv module takes twice as long over three days of beats."""
-        if not self._places:
-            header = next(csv.reader([lines.pop(0).decode(errors="replace")]))
-            self._places = {name: index for index, name in enumerate(header)}
-        if not lines:
-            return
-        names = [name for name in (*self._names, "ok") if name in self._places]
-        places = [self._places[name] for name in names]
-        cells = np.loadtxt(lines, "S24", None, ",", usecols=places, ndmin=2, quotechar='"', encoding="latin-1")
-        if "ok" in names:
-            cells = cells[cells[:, -1] == b"true"]
-        cells[cells == b""] = b"nan"
-        for name, values in self._columns.items():
-            found = cells[:, names.index(name)].astype(float) if name in names else np.full(len(cells), np.nan)
-            values.frombytes(found.tobytes())
 
 
 class Stay:
     """Keeps what it has read, for the next look at the same run."""
 
     def __init__(self) -> None:
-        self._tables: dict[tuple[Any, ...], _Table] = {}
+        self._tables: dict[tuple[Any, ...], GrowingTable] = {}
 
     def as_data(self, folder: Path, ticks: int) -> dict[str, Any]:
         """Times are seconds on the run's timeline. Raises OSError, ValueError or csv.Error for a damaged table."""
         if not (info := stored(folder / "run.json")):
             return {"end_s": 0, "plots": [], "markers": [], "ticks": [], "axis": ""}
-        series = _series(info)
+        named = [(each.title, each) for each in course_series(info)]
+        series = named or [(f"{each.title}, {each.stream}", each) for each in headline_series(info)]
         tables = {
             file: self._read(
                 folder / file, info.get("run_id"), [each.column for _, each in series if each.file == file]
@@ -104,39 +60,11 @@ class Stay:
 
     def _read(self, path: Path, run_id: str | None, columns: list[str]) -> dict[str, Floats]:
         try:
-            return self._tables.setdefault((path, run_id, *columns), _Table(path, columns)).read()
+            table = self._tables.setdefault((path, run_id, *columns), GrowingTable(path, columns)).read()
         except BaseException:
             self._tables.clear()  # one may have been left half read
             raise
-
-
-class _Series(NamedTuple):
-    file: str
-    column: str
-    period_s: float
-    """That of a trend's rows, or 0 for beats."""
-
-
-def _series(info: Mapping[str, Any]) -> list[tuple[str, _Series]]:
-    """The measures of a trend if the run has one, and else the main values of its tables."""
-    files = {
-        each["stream"]: Path(each["table"]).name
-        for each in info["details"].values()
-        if {"stream", "table"} <= set(each)
-    }
-    streams = {name: each for name, each in info["streams"].items() if name in files and each["kind"] == "events"}
-    courses = registered("courses")
-    for name, node in info["graph"]["nodes"].items():
-        if node["type"] in courses and name in streams:
-            titles = courses.load(node["type"]).plotted(streams[name]["types"])
-            return [(title, _Series(files[name], column, node["period_s"])) for column, title in titles.items()]
-    headlines = {
-        name: [c for c in each["headline"] if each["types"].get(c) == "float"] for name, each in streams.items()
-    }
-    return [
-        (f"{label(column, streams[name]['units'][column])}, {name}", _Series(files[name], column, 0.0))
-        for name, column in leading(info["graph"]["name"], headlines, _MOST_PLOTS)
-    ]
+        return {name: values[table["ok"] > 0] for name, values in table.items()}
 
 
 def _plot(times: Floats, values: Floats, period_s: float, end_s: float) -> dict[str, Any]:

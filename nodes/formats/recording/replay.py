@@ -17,6 +17,7 @@ DAMAGED = "recording damaged"
 _ALL = -1  # as the stream of an Idle: the run ended at that time
 _BATCH_SAMPLES = 16384
 _MOST_LAG_S = 600.0  # of one stream behind another
+_NEAR_BYTES = 1 << 18
 
 
 @dataclass
@@ -72,6 +73,36 @@ class Replay:
                 batch, size = [], 0
         yield batch
 
+    def samples(self, stream: int, start_s: float, end_s: float) -> Iterator[Samples]:
+        """The chunks of one stream that reach into a range of time. They are found without reading all before them."""
+        before_next = {a: self.layouts[b].earlier_until_s for a, b in pairwise(self._heads)}
+        for number, layout in self.layouts.items():
+            if before_next.get(number, math.inf) < start_s or layout.earlier_until_s > end_s + _MOST_LAG_S:
+                continue
+            skip = self._bytes_before(number, stream, start_s) if layout.earlier_until_s < start_s else 0
+            for chunk in self._of_stream(number, stream, skip, end_s):
+                if chunk.times[0] > end_s:
+                    return
+                if chunk.times[-1] >= start_s:
+                    yield chunk
+
+    def _bytes_before(self, number: int, stream: int, time_s: float) -> int:
+        """How much of a file can be skipped, by bisection."""
+        low, high = 0, self._files[number].stat().st_size
+        while high - low > _NEAR_BYTES:
+            middle = (low + high) // 2
+            first = next(self._of_stream(number, stream, middle, time_s), None)
+            low, high = (middle, high) if first and first.times[0] < time_s else (low, middle)
+        return low
+
+    def _of_stream(self, number: int, stream: int, skip: int, until_s: float) -> Iterator[Samples]:
+        """It gives up on a silent stream once the others are far past a time."""
+        for item in self._read(number, skip):
+            if isinstance(item, Samples) and item.stream == stream:
+                yield item
+            elif isinstance(item, Samples) and item.times[0] > until_s + _MOST_LAG_S:
+                return
+
     def tail(self, every_stream: bool = False) -> Tail:
         """Read back from the end: to a file with samples, or until `every_stream` has shown some."""
         tail = Tail()
@@ -123,13 +154,13 @@ class Replay:
         if ended_s > reached_s:
             yield from (Idle(stream, ended_s) for stream in range(len(self.streams)))
 
-    def _read(self, number: int) -> Iterator[Item | Damage]:
+    def _read(self, number: int, skip: int = 0) -> Iterator[Item | Damage]:
         """One file. Times that do not rise are damage, and so are the zeros that a power cut can leave."""
         (layout, headers), offset = self._heads[number], 0
         last_s = [-math.inf] * len(self.streams)
         errors_s: dict[int, float] = {}
         with self._files[number].open("rb") as file:
-            for chunk in read_chunks(file):
+            for chunk in read_chunks(file, skip):
                 if isinstance(chunk, Damage):
                     yield chunk
                     continue

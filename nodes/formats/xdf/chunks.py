@@ -68,14 +68,19 @@ class StreamHeader(NamedTuple):
     xml: ElementTree.Element
 
 
-def read_chunks(file: BinaryIO) -> Iterator[Chunk | Damage]:
-    """The chunks that a file holds when this is called, and the damage between and after them."""
+def read_chunks(file: BinaryIO, skip: int = 0) -> Iterator[Chunk | Damage]:
+    """The chunks that a file holds when this is called, and the damage between and after them.
+
+    With `skip`, they begin at the first boundary after so many bytes.
+    """
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     magic = file.read(len(MAGIC))
     if not MAGIC.startswith(magic):
         raise UserError("this is not an XDF file: it does not begin with `XDF:`.")
     offset = len(MAGIC) if magic == MAGIC else 0
+    if skip:
+        offset = _after_boundary(file, skip, size)
     while offset < size:
         if chunk := _read_chunk(file, offset, size):
             offset = chunk.end

@@ -1,7 +1,7 @@
 """A run's CSV tables as arrays."""
 
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -19,12 +19,13 @@ Columns: TypeAlias = dict[str, NDArray[Any]]
 _ROWS_AT_ONCE = 500
 
 
-def read_table(path: Path, types: Mapping[str, str]) -> Columns | None:
+def read_table(path: Path, types: Mapping[str, str], lines: Iterable[bytes] | None = None) -> Columns | None:
     """A table's columns, or None if a crash left not even its header. A last row that was cut short is left out.
 
     `types` names the type of each column that the stream has. Without it, a column holds numbers if it can.
+    `lines` are the header and some rows, if not all are wanted.
     """
-    rows = csv.reader(line.decode("utf-8") for line in whole_lines(path))
+    rows = csv.reader(line.decode("utf-8") for line in lines or whole_lines(path))
     try:
         header = next(rows, None)
         if not header:

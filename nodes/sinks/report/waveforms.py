@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import parse_qs
@@ -32,27 +33,43 @@ def read_waveforms(run: RunFolder, start_s: float, end_s: float) -> dict[str, Wa
         end_s = min(end_s, run.duration_s + 1e-6)
     waves: dict[str, Wave] = {}
     for node in run.nodes("input") if end_s > start_s else ():
-        settings = _settings(run, node) | {"start_s": start_s, "end_s": float(end_s)}
-        try:
-            result = Graph().add("input", "input", **settings).run(collect=["input"])
-        except RunError as error:
-            raise UserError(error.result.info["errors"][0]["message"]) from None
-        for stream, table in result.tables.items():
-            spec = result.info["streams"][stream]
-            breaks = np.flatnonzero(np.diff(table["segment"])) + 1
-            times = np.insert(table["time_s"], breaks, (table["time_s"][breaks - 1] + table["time_s"][breaks]) / 2)
-            for channel, unit in zip(spec["channels"], spec["units"], strict=True):
-                wave = Wave(times, np.insert(table[channel], breaks, np.nan), unit, spec["rate_hz"])
-                waves[f"{node}.{channel}" if channel in waves else channel] = wave
+        for channel, wave in read_input(input_settings(run, node), start_s, end_s).items():
+            waves[f"{node}.{channel}" if channel in waves else channel] = wave
     return waves
 
 
-def _settings(run: RunFolder, node: str) -> dict[str, Any]:
+def read_input(settings: Mapping[str, Any], start_s: float, end_s: float) -> dict[str, Wave]:
+    """The channels that an `input` node with these settings gives in a range of time."""
+    graph = Graph().add("input", "input", **{**settings, "start_s": float(start_s), "end_s": float(end_s)})
+    try:
+        result = graph.run(collect=["input"])
+    except RunError as error:
+        raise UserError(error.result.info["errors"][0]["message"]) from None
+    waves = {}
+    for stream, table in result.tables.items():
+        spec = result.info["streams"][stream]
+        breaks = np.flatnonzero(np.diff(table["segment"])) + 1
+        times = np.insert(table["time_s"], breaks, (table["time_s"][breaks - 1] + table["time_s"][breaks]) / 2)
+        for channel, unit in zip(spec["channels"], spec["units"], strict=True):
+            waves[channel] = Wave(times, np.insert(table[channel], breaks, np.nan), unit, spec["rate_hz"])
+    return waves
+
+
+def is_recorded(run: RunFolder, node: str) -> bool:
+    """Whether the run's own folder has the samples of an input."""
+    recorded = any(node in run.inputs(recorder) for recorder in run.nodes("recorder"))
+    return (recorded or len(run.nodes("input")) == 1) and any(run.path.glob("recording/*.xdf"))
+
+
+def input_settings(run: RunFolder, node: str) -> dict[str, Any]:
     """The settings that read the same samples again, and never from a device."""
     settings, source = run.settings(node), run.info["sources"][node]
     address = source["from"]
-    if any(run.path.glob("recording/*.xdf")):
-        return {"from": str(run.path), **{key: settings[key] for key in ("channels", "optional_channels")}}
+    if is_recorded(run, node):
+        chosen = {key: settings[key] for key in ("channels", "optional_channels")}
+        # A live input also knows its channels by other names, which the recording does not.
+        used = source.get("channels_used") if any(chosen.values()) else None
+        return {"from": str(run.path), **({"channels": used} if used else chosen)}
     if address.lower().startswith("sim://"):
         # A scenario may stretch with its duration, which the run can have set.
         if "duration_s" not in parse_qs(address.partition("?")[2]):

@@ -17,7 +17,7 @@ from pulsegraph.engine import Marker
 from ...display.labels import clock
 from ...display.wall_clock import WallClock
 from . import theme
-from .layers import Backdrop, Marks
+from .layers import Backdrop, Bands, Marks
 
 _NAME_WIDTH = 118
 _TIME_STEPS_S = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200)
@@ -67,17 +67,23 @@ class Lane:
         self.view.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
         self.start_s, self.end_s = 0.0, 1.0
         self.backdrop, self.marks = Backdrop(first), Marks()
+        self._layers: list[Backdrop | Marks | Bands] = []
+        self._scale: tuple[float, float, int] | None = None
         for layer in (self.backdrop, self.marks):
-            layer.cover(0, 1)
-            self.view.addItem(layer, ignoreBounds=True)
+            self.add_layer(layer)
         self.state = theme.label(size=9)
         self.texts: list[QLabel] = [
             theme.label(name, 10.5, colour, True),
             theme.label(detail, 8.5, theme.MUTED),
             self.state,
         ]
-        self._scale: tuple[float, float, int] | None = None
         self.plot.getAxis("left").setTicks([[]])
+
+    def add_layer(self, layer: Backdrop | Marks | Bands) -> None:
+        """Before the first `fit`."""
+        layer.cover(0, 1)
+        self.view.addItem(layer, ignoreBounds=True)
+        self._layers.append(layer)
 
     def place(self, times: Any) -> Any:
         """Where times lie on the x axis."""
@@ -95,8 +101,8 @@ class Lane:
             pixels = self.plot.height()
             self._scale = (bottom, top, pixels)
             self.view.setYRange(bottom, top, padding=0)
-            self.backdrop.cover(bottom, top)
-            self.marks.cover(bottom, top)
+            for layer in self._layers:
+                layer.cover(bottom, top)
             self.plot.getAxis("left").setTicks([value_ticks(bottom, top, pixels)])
 
 
@@ -107,7 +113,7 @@ class Lanes:
         self.widget = theme.card()
         self.lanes = lanes
         self._markers = markers
-        grid = QGridLayout(self.widget)
+        grid = self.grid = QGridLayout(self.widget)
         grid.setContentsMargins(10, 6, 10, 2)
         grid.setSpacing(0)
         grid.setColumnMinimumWidth(0, _NAME_WIDTH)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pyqtgraph as pg
-from PySide6.QtCore import QLineF, QPointF, QRectF
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPolygonF, QTransform
 
 from . import theme
@@ -71,12 +71,45 @@ class Backdrop(_Layer):
                 free_from = x + painter.fontMetrics().horizontalAdvance(text[:40]) + 6
 
 
+class Band(NamedTuple):
+    """A coloured range of x. One without a width is a line."""
+
+    start: float
+    end: float
+    colour: str
+    alpha: int = 50
+    text: str = ""
+
+
+class Bands(_Layer):
+    """Ranges behind the curve, each perhaps with its name."""
+
+    def __init__(self) -> None:
+        super().__init__(-5)
+        self.bands: Sequence[Band] = ()
+        self._font = theme.font(9)
+
+    def _paint(self, painter: QPainter, transform: QTransform, area: QRectF) -> None:
+        painter.setFont(self._font)
+        painter.setPen(QColor(theme.TEXT))
+        for start, end, colour, alpha, text in self.bands:
+            if end >= 0 and start <= 1:
+                left, right = (area.x() + share * area.width() for share in (max(start, 0), min(end, 1)))
+                box = QRectF(left, area.y(), max(right - left, 2), area.height())
+                painter.fillRect(box, theme.tint(colour, alpha))
+                room = box.adjusted(4, 0, 0 if end > start else 160, 0)
+                if painter.fontMetrics().horizontalAdvance(text[:6]) < room.width():
+                    painter.drawText(room, Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextSingleLine, text)
+
+
 class Marks(_Layer):
-    """Arrowheads whose tips touch the curve, and crosses on it."""
+    """Arrowheads whose tips touch the curve, and crosses on it. `words` stand at the top, as far as there is room."""
 
     def __init__(self) -> None:
         super().__init__(10)
         self.points: list[tuple[float, float, Sign]] = []
+        self.words: Sequence[tuple[float, str]] = ()
+        self._font = theme.font(8.5)
         self._cross, self._fill = theme.pen(theme.ALARM, width=2), QColor(theme.TEXT)
         self._heads = {
             sign: QPolygonF([QPointF(0, way), QPointF(-3.5, 8 * way), QPointF(3.5, 8 * way)])
@@ -94,3 +127,14 @@ class Marks(_Layer):
         painter.setPen(self._cross)
         for at in (at for at, sign in places if sign == "cross"):
             painter.drawLines([QLineF(-4, -4, 4, 4).translated(at), QLineF(-4, 4, 4, -4).translated(at)])
+        if self.words:
+            self._write(painter, area)
+
+    def _write(self, painter: QPainter, area: QRectF) -> None:
+        painter.setFont(self._font)
+        free_from = -math.inf
+        for share, text in self.words:
+            if (x := area.x() + share * area.width()) > free_from:
+                free_from = x + painter.fontMetrics().horizontalAdvance(text) + 6
+                painter.fillRect(QRectF(x - 2, area.y(), free_from - x - 2, 14), theme.tint(theme.SURFACE, 200))
+                painter.drawText(QPointF(x, area.y() + 11), text)

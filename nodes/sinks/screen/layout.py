@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pulsegraph.engine import EventReader, ManyIn, RunContext, SignalReader, SignalSpec, Source, plain
 
 from ...beats.rows import Pulse, RPeak
+from .channels import channels_of, own_name
 
 HISTORY_S = 120.0
 MOST_TRACES = 16
@@ -36,6 +37,8 @@ class StreamInfo:
     signal: SignalSpec | None
     row_classes: tuple[str, ...] = ()
     """The rows' class and its bases in full. A class itself may exist in the run's process alone."""
+    channels: Mapping[str, str] = field(default_factory=dict)
+    """For each headline column, the input's channels that it comes from, in words."""
 
     def holds(self, row: type) -> bool:
         """Whether the rows are of this class."""
@@ -58,6 +61,8 @@ class TraceInfo(NamedTuple):
     """The node that made it, unless that is a source."""
     beats: str
     """The stream whose beats are marked on it, if any."""
+    own_name: str = ""
+    """What the input calls the channel."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ class Layout:
     streams: Sequence[StreamInfo]
 
 
-def describe(run: RunContext, inputs: ManyIn, span_s: float, note: str) -> Layout:
+def describe(run: RunContext, inputs: ManyIn, span_s: float, note: str, most_traces: int = MOST_TRACES) -> Layout:
     """The layout of a window with these inputs."""
     sources = [node for node in run.nodes if isinstance(node, Source)]
     streams = [_stream_info(run, reader) for reader in inputs.events]
@@ -94,8 +99,8 @@ def describe(run: RunContext, inputs: ManyIn, span_s: float, note: str) -> Layou
         length_s=max((source.length_s or 0.0 for source in sources), default=0.0) or None,
         span_s=span_s,
         note=note,
-        traces=traces[:MOST_TRACES],
-        hidden_traces=len(traces[MOST_TRACES:]),
+        traces=[trace._replace(own_name=own_name(run, trace.name)) for trace in traces[:most_traces]],
+        hidden_traces=len(traces[most_traces:]),
         streams=streams,
     )
 
@@ -119,6 +124,7 @@ def _stream_info(run: RunContext, reader: EventReader[Any]) -> StreamInfo:
         units={name: spec.unit(name) for name in spec.row._fields},
         signal=spec.signal,
         row_classes=tuple(map(_full_name, spec.row.__mro__)),
+        channels={column: channels_of(run, reader, column) for column in reader.shown},
     )
 
 

@@ -25,6 +25,8 @@ QFrame#card {{ background: {SURFACE}; border-radius: 4px; }}
 QPushButton, QLineEdit {{ background: {SURFACE}; border: 1px solid {RULE}; border-radius: 3px; padding: 5px 10px; }}
 QPushButton:hover, QLineEdit:focus {{ border-color: {MUTED}; }}
 QPushButton:checked {{ background: {WARNING}; color: black; }}
+QPushButton:disabled {{ color: {STALE}; }}
+QPushButton#main:enabled {{ background: {COLOURS[0]}; color: black; font-weight: bold; }}
 QSplitter::handle {{ background: {BACKGROUND}; }}
 """
 
@@ -41,6 +43,8 @@ def application(*arguments: str) -> QApplication:
     for role in (palette.ColorRole.WindowText, palette.ColorRole.Text, palette.ColorRole.ButtonText):
         palette.setColor(role, QColor(TEXT))
     palette.setColor(palette.ColorRole.PlaceholderText, QColor(STALE))
+    for role, colour in (("Base", SURFACE), ("Highlight", "#27506b"), ("HighlightedText", TEXT)):
+        palette.setColor(getattr(palette.ColorRole, role), QColor(colour))
     made.setPalette(palette)
     made.setFont(font(10))
     made.setStyleSheet(_STYLE)

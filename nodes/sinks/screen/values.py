@@ -20,71 +20,96 @@ from ...display.labels import DASH, clock, decimals_for, quantity, shown
 from . import theme
 from .history import Trend
 from .lanes import Lane, Lanes
-from .layout import StreamInfo
+from .layout import SLOW_S, StreamInfo
 
 _MOST_TRENDS = 4
+_RECENT_BEATS, _RECENT_S = 15, 20.0
+_LEAST_FOR_SPREAD = 4
 _LEAST_SIZE = 10
 
 
 class Number:
-    """The newest value of a column. It has its colour only while it is good and fresh."""
+    """A column's present value: for beats the median of the recent good ones, and else the newest row's.
+
+    It has its colour only while it is good and fresh.
+    """
 
     def __init__(self, stream: StreamInfo, column: str, colour: str, large: bool) -> None:
         self.stream, self.column, self.colour = stream, column, colour
+        self.channels = stream.channels.get(column, "")
         self._row: Any = None
+        self._by_beat = "ok" in stream.fields and stream.fresh_s < SLOW_S and stream.columns[column] is float
+        self._good: deque[tuple[float, float]] = deque(maxlen=_RECENT_BEATS)
         self.widget = theme.card()
         number_size = 44 if large else 30
         self._size = 17 if stream.columns[column] is str else number_size
         self.value = theme.label(DASH, self._size, bold=True)
         self.value.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self.value.setMinimumHeight(30)
-        self.note = theme.label(size=9)
+        self.value.setMinimumHeight(24)
+        self.note, self.spread = theme.label(size=9), theme.label(size=9, colour=theme.MUTED)
         unit = theme.label(stream.unit(column), 11, theme.MUTED)
         grid = QGridLayout(self.widget)
         grid.setContentsMargins(12, 7, 12, 6)
         grid.setSpacing(0)
         grid.addWidget(theme.yielding(theme.label(quantity(column), 11, colour, True)), 0, 0)
         grid.addWidget(unit, 0, 1)
-        grid.addWidget(theme.yielding(self.value), 1, 0, 1, 2)
-        grid.addWidget(theme.yielding(self.note), 2, 0, 1, 2)
+        self.source = theme.label(self.channels, 9, theme.MUTED)
+        for row, line in enumerate((self.source, self.value, self.spread, self.note), 1):
+            grid.addWidget(theme.yielding(line), row, 0, 1, 2)
+        self.spread.setVisible(self._by_beat)
         grid.setColumnStretch(0, 1)
-        grid.setRowStretch(1, 1)
+        grid.setRowStretch(2, 1)
         self.widget.setMaximumHeight(190 if large else 150)
 
     def add(self, rows: list[Any]) -> None:
         """Take new rows."""
         self._row = rows[-1]
+        if self._by_beat:
+            values = ((row.time_s, getattr(row, self.column)) for row in rows if row.ok)
+            self._good += (each for each in values if math.isfinite(each[1]))
 
     def refresh(self, now_s: float) -> None:
         """Show the value, or why there is none."""
-        row, name = self._row, self.stream.name
-        if row is None or now_s - row.time_s > self.stream.fresh_s:
-            theme.paint(self.value, theme.STALE, DASH)
-            if row is None:
-                theme.paint(self.note, theme.MUTED, f"{name}: none yet")
-            else:
-                theme.paint(self.note, theme.WARNING, f"{name}: none for {clock(now_s - row.time_s)}")
-            return
-        value = getattr(row, self.column)
-        text = shown(value, 0 if self.column.endswith(("_bpm", "_mmhg")) else _decimals(value)) or DASH
-        if getattr(row, "ok", True):
-            theme.paint(self.value, theme.STALE if text == DASH else self.colour, text)
-            theme.paint(self.note, theme.MUTED, name)
+        row = self._row
+        self.spread.clear()
+        if row is None:
+            self._show(DASH, "none yet", theme.MUTED)
+        elif now_s - row.time_s > self.stream.fresh_s:
+            self._show(DASH, f"none for {clock(now_s - row.time_s)}", theme.WARNING)
+        elif self._good and now_s - self._good[-1][0] <= self.stream.fresh_s:
+            self._show_median([value for time_s, value in self._good if now_s - time_s <= _RECENT_S])
         else:
-            theme.paint(self.value, theme.STALE, text if text == DASH else f"({text})")
-            theme.paint(self.note, theme.WARNING, f"{name}: {getattr(row, 'reason', '') or 'not ok'}")
+            value = getattr(row, self.column)
+            text = shown(value, self._decimals(value)) or DASH
+            if getattr(row, "ok", True):
+                self._show(text, "", theme.MUTED, current=text != DASH)
+            else:
+                self._show(text if text == DASH else f"({text})", getattr(row, "reason", "") or "not ok", theme.WARNING)
+
+    def _show_median(self, values: list[float]) -> None:
+        low, middle, high = np.percentile(values or [self._good[-1][1]], [25, 50, 75]).tolist()
+        decimals = self._decimals(middle)
+        if len(values) >= _LEAST_FOR_SPREAD:
+            self.spread.setText(f"IQR {shown(low, decimals)} to {shown(high, decimals)}")
+        note = f"median of {len(values)} good beats" if len(values) > 1 else "one good beat"
+        self._show(shown(middle, decimals), note, theme.MUTED, current=True)
+
+    def _show(self, text: str, note: str, note_colour: str, current: bool = False) -> None:
+        theme.paint(self.value, self.colour if current else theme.STALE, text)
+        theme.paint(self.note, note_colour, note)
         self._fit()
+
+    def _decimals(self, value: Any) -> int | None:
+        """Three digits, but no more than two decimals for a ratio, whose third would only flicker."""
+        if self.column.endswith(("_bpm", "_mmhg")):
+            return 0
+        return min(decimals_for(value), 2) if isinstance(value, float) and abs(value) >= 0.1 else None
 
     def _fit(self) -> None:
         """Shrink a value that is too long for its card, or it would lose its sign and its first digits."""
         needed = QFontMetrics(theme.font(self._size, True)).horizontalAdvance(self.value.text())
-        share = min(self.value.width() / max(needed, 1), 1.0)
+        share = min(self.value.width() / max(needed, 1), self.value.height() / (1.5 * self._size), 1.0)
         self.value.setFont(theme.font(max(int(self._size * share), _LEAST_SIZE), True))
-
-
-def _decimals(value: Any) -> int | None:
-    """Three digits, but no more than two decimals for a ratio, whose third would only flicker."""
-    return min(decimals_for(value), 2) if isinstance(value, float) and abs(value) >= 0.1 else None
 
 
 class TrendLane(Lane):
@@ -92,7 +117,7 @@ class TrendLane(Lane):
 
     def __init__(self, number: Number, start_s: float, first: bool) -> None:
         self.stream, self.column = number.stream, number.column
-        detail = " · ".join(filter(None, [self.stream.unit(self.column), self.stream.name]))
+        detail = " · ".join(filter(None, [self.stream.unit(self.column), number.channels]))
         super().__init__(quantity(self.column), detail, number.colour, first)
         self.trend = Trend(start_s)
         self.spread = pg.PlotCurveItem(pen=pg.mkPen(theme.tint(self.colour, 70)), antialias=False)

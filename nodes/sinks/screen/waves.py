@@ -38,8 +38,9 @@ class Trace(Lane):
     """One channel."""
 
     def __init__(self, info: TraceInfo, pulse: bool, colour: str, first: bool) -> None:
-        detail = " · ".join(filter(None, [info.unit, info.note or f"{info.rate_hz:.5g} Hz"]))
-        super().__init__(info.name, detail, colour, first)
+        name = info.own_name or info.name
+        about = info.note or (info.name if info.name != name else f"{info.rate_hz:.5g} Hz")
+        super().__init__(name, " · ".join(filter(None, [info.unit, about])), colour, first)
         self.info = info
         self.samples = Samples(info.rate_hz)
         self.beats: deque[_Beat] = deque(maxlen=round(HISTORY_S * 5))

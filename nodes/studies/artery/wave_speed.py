@@ -12,7 +12,7 @@ from pulsegraph.engine import EventIn, EventOut, EventSpec, JoinNode, merged, se
 from pulsegraph.nodes.display.answers import amount
 from pulsegraph.nodes.kernels.contour import crossing, denoised, onset
 from pulsegraph.nodes.kernels.loop import Loop
-from pulsegraph.nodes.reasons import Reason
+from pulsegraph.nodes.reasons import Reason, at
 from pulsegraph.nodes.tally import Tally, measures_of
 
 from . import bias
@@ -149,9 +149,7 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
         diameter, velocity = good
         if diameter is None or velocity is None:
             reasons = [
-                f"{name} {wave.reason}"
-                for name, wave, kept in zip(_NAMES, waves, good, strict=True)
-                if wave and not kept
+                at(name, wave.reason) for name, wave, kept in zip(_NAMES, waves, good, strict=True) if wave and not kept
             ]
             return WaveSpeedRow(time_s, reason=reasons[-1] if reasons else Reason.GAP)
         row = self._measure(time_s, diameter, velocity)
@@ -163,8 +161,8 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
         others = self._waiting[absent]
         misses = [abs(other.duration_ms / wave.duration_ms - 1) for other in others]
         if misses and min(misses) <= _LIKE_DURATION:
-            partner = others[at := misses.index(min(misses))]
-            del others[at]
+            partner = others[nearest := misses.index(min(misses))]
+            del others[nearest]
             return partner
         if math.isfinite(wave.duration_ms):
             self._waiting[1 - absent].append(wave)

@@ -100,7 +100,7 @@ class ArteryWaves(JoinNode, type="artery_waves"):
                 time_s=beat.time_s,
                 duration_ms=math.nan,
                 ok=False,
-                reason=Reason.GAP,
+                reason=Reason.EXCLUDED if beat.reason == Reason.EXCLUDED else Reason.GAP,
                 cycle_reason=Reason.GAP,
                 values=np.empty(0),
                 zero=0,

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from pulsegraph.engine import EventOut, EventReader, JoinNode, Marker, SettingError, setting
+from pulsegraph.nodes.corrections import Spans, names_beat, span_text
 from pulsegraph.nodes.display.labels import shown
 
-from .entries import Metres, Spans, fill_from_form
+from .entries import Metres, fill_from_form
 from .rules import ORGAN_DAMAGE_M_S, PATH_SHARE, SinusRule
 
 _STEP_S = 0.5
 _AHEAD_S = 0.5  # the rows that belong to a beat come within this time after it
 _LOST_S = 4.0
-_NEAR_S = 0.25
 _SUSPECT_M_S = 15.0
 
 
@@ -141,14 +141,9 @@ class Examination(JoinNode):
         self.feedback.advance(self._now_s)
 
     def _exclusions_at(self, time_s: float) -> list[tuple[float, float]]:
-        return [(a, b) for a, b in self.exclude if a <= time_s <= b or (a == b and abs(time_s - a) <= _NEAR_S)]
+        return [span for span in self.exclude if names_beat(span, time_s)]
 
     def _excluded(self, time_s: float) -> bool:
         hits = self._exclusions_at(time_s)
         self._unmatched = [span for span in self._unmatched if span not in hits]
         return bool(hits)
-
-
-def span_text(start_s: float, end_s: float) -> str:
-    """A span of time, or one time, in words."""
-    return f"{start_s:g} s" if start_s == end_s else f"{start_s:g} to {end_s:g} s"

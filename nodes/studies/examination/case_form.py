@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from pulsegraph.engine import Node, SettingError, UserError, YamlMap, setting, suggest
+from pulsegraph.nodes.corrections import listed
 
-from .entries import Reading, fill_from_form, listed
+from .entries import Reading, fill_from_form
 from .rules import AGREEING_MMHG, DYSREFLEXIA_MMHG, resting_pressure, sustained_rise
 
 _FIELDS = (

@@ -8,12 +8,12 @@ from typing import Any
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Marker, SettingError, setting
 from pulsegraph.nodes.beats.rows import Pulse
+from pulsegraph.nodes.corrections import Spans, span_text
 from pulsegraph.nodes.measures.rows import Transit
 from pulsegraph.nodes.measures.timing import Method, method_of
-from pulsegraph.nodes.reasons import at
+from pulsegraph.nodes.reasons import Reason, at
 
-from .base import Examination, Recent, span_text
-from .entries import Spans
+from .base import Examination, Recent
 from .rows import CfBeat, StretchSpread, at_sites
 from .rules import LEAST_BEATS, STRETCHES, apply_rule, choose_rule, disagreement, plausible, spread
 from .stretches import STRETCH_BEATS, STRETCH_S, Search, Stretch, Timed, unsteadiness
@@ -102,7 +102,7 @@ class CfPwv(Examination, type="cfpwv"):
         found = {site: pulse for site, pulse in pulses.items() if pulse}
         if len(found) == 1:  # movement makes false pulses, and the other site is not to blame for lacking them
             reason = next((at(site, pulse.reason) for site, pulse in found.items() if pulse.reason), reason)
-        reason = "excluded" if self._excluded(time_s) else reason
+        reason = Reason.EXCLUDED if self._excluded(time_s) else reason
         if not reason and not (plausible(self._path_m, ptt_ms) and len(found) == 2):
             reason = "implausible transit time"
         row = CfBeat(

@@ -8,14 +8,16 @@ from typing import Any
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Marker, SettingError, SignalIn, setting
 from pulsegraph.nodes.beats.rows import Pulse, RPeak
+from pulsegraph.nodes.corrections import Span
 from pulsegraph.nodes.kernels.jit import prepare
 from pulsegraph.nodes.kernels.pulse_points import tangent_foot
 from pulsegraph.nodes.measures.rows import Arrival
 from pulsegraph.nodes.measures.timing import PointMethod, method_of
+from pulsegraph.nodes.reasons import Reason
 
 from . import averaged
 from .base import Examination, Recent
-from .entries import Reading, Span
+from .entries import Reading
 from .rows import GatedBeat
 from .rules import STRETCHES, plausible, spread
 from .stretches import Search, Timed
@@ -119,7 +121,7 @@ class CfPwvGated(Examination, type="cfpwv_gated"):
             name = self._site_at(arrival.time_s)
             reason = self._sinus.reason(arrival) if name else "at no site"
             if self._excluded(arrival.time_s):
-                reason = "excluded"
+                reason = Reason.EXCLUDED
             row = GatedBeat(
                 time_s=arrival.time_s,
                 site=name,

@@ -1,4 +1,4 @@
-"""What an assessor types: spans of time, cuff readings and lengths."""
+"""What an assessor types: cuff readings and lengths."""
 
 import re
 from pathlib import Path
@@ -11,25 +11,7 @@ from pulsegraph.engine import Node, SettingError, UserError, YamlMap
 from .rules import Pressure
 
 _NUMBER = r"(\d+(?:\.\d*)?)"
-_SPAN = re.compile(rf"{_NUMBER}\s*s?(?:\s*(?:-|–|:|to)\s*{_NUMBER}\s*s?)?")
 _READING = re.compile(rf"{_NUMBER}\s*/\s*{_NUMBER}(?:\s*mmHg)?", re.IGNORECASE)
-
-
-def listed(value: Any) -> list[Any]:
-    """A list, or the items of a text between commas or semicolons."""
-    if isinstance(value, str):
-        return [item.strip() for item in re.split("[,;]", value.strip("[] ")) if item.strip()]
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _span(value: Any) -> tuple[float, float]:
-    found = _SPAN.fullmatch("-".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip())
-    if not found:
-        raise ValueError("Write times in seconds, as in 12.5-24, with commas between them")
-    start_s, end_s = float(found[1]), float(found[2] or found[1])
-    if end_s < start_s:
-        raise ValueError("It ends before it starts")
-    return start_s, end_s
 
 
 def _reading(value: Any) -> Pressure:
@@ -56,8 +38,6 @@ def _height(value: float) -> float:
     return value
 
 
-Span = Annotated[tuple[float, float], BeforeValidator(_span)]
-Spans = Annotated[list[Span], BeforeValidator(listed)]
 Reading = Annotated[Pressure, BeforeValidator(_reading)]
 Metres = Annotated[float, AfterValidator(_metres)]
 Height = Annotated[float, AfterValidator(_height)]

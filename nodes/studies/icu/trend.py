@@ -77,6 +77,7 @@ class Trend(JoinNode, type="trend"):
                     fresh_s=2 * period_s + 30,
                     period_s=period_s,
                     start_s=self.start_s,
+                    origins={measure.name: getattr(self, measure.port).name for measure in measures},
                 )
             )
         self._course = Course(row._fields, self.period_s, self.baseline_s, self.compare_h)

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import json
 import shutil
 import signal
@@ -181,6 +182,7 @@ def test_tls_with_a_client_certificate_and_a_password_that_reaches_no_file(tmp_p
         assert listener.farewell("run")["last_seq"] == {"pulsegraph/run/notes": 3}
     written = b"".join(path.read_bytes() for path in (tmp_path / "run").iterdir())
     assert secret.encode() not in written + "".join(capfd.readouterr()).encode()
+    gc.collect()  # while the warning is still ignored
 
 
 def test_a_password_in_the_address_is_warned_of_and_hidden(broker):

@@ -1,0 +1,156 @@
+"""The window, which shows one page at a time."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from types import TracebackType
+from typing import NoReturn
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QWidget
+
+from pulsegraph.engine import UserError, YamlMap
+from pulsegraph.nodes.sinks.screen import theme
+
+from .recipe import Recipe
+from .review.page import ReviewPage
+from .review.run import Reviewed
+from .running import RunningPage
+from .setups import KEY, read_setup
+from .widgets import Note, Page, column, confirm
+
+_COLLECT_MS = 1000
+_FULLY_EVERY = 30
+
+
+def what_is(path: Path | None) -> Reviewed | Recipe:
+    """A run to review, or the beginning of a set-up: a saved one, a graph or a recording."""
+    if path is None:
+        return Recipe("")
+    if not path.exists():
+        raise UserError(f"{path} does not exist.")
+    if path.name in ("run.json", "summary.json", "report.html") or (path / "run.json").is_file():
+        return Reviewed(path.parent if path.is_file() else path)
+    if path.is_dir() and (inside := sorted(each.parent.name for each in path.glob("*/run.json"))):
+        raise UserError(f"{path} holds several runs. Open one of its folders: {', '.join(inside[:20])}.")
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return read_setup(path) if KEY in YamlMap.read(path) else Recipe(str(path.resolve()))
+    return Recipe("", {"input": str(path)})
+
+
+class Desk(QWidget):
+    """From the set-up to the run, and on to its review."""
+
+    page: Page
+
+    def __init__(self, first: Reviewed | Recipe) -> None:
+        super().__init__()
+        self.note = Note(colour=theme.ALARM, size=10)
+        self._box, self.page = column(self.note), Page()
+        self._box.setContentsMargins(0, 0, 0, 0)
+        self.note.setContentsMargins(10, 6, 10, 0)
+        self.setLayout(self._box)
+        self.resize(1440, 900)
+        self._may_close = False
+        # Left to itself, Python's collector may free a widget on a worker's thread, and then Qt ends the process.
+        gc.disable()
+        self._collections = 0
+        self._collector = QTimer(self, interval=_COLLECT_MS)
+        self._collector.timeout.connect(self._collect)
+        self._collector.start()
+        self._show(first)
+
+    def open(self, path: Path | None) -> None:
+        """Turn to a run, a set-up, a graph or a recording."""
+        self._attempt(lambda: self._show(what_is(path)))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.page.objection() and not self._may_close:
+            event.ignore()
+            self._leaving(self._close_anyway)
+        else:
+            self.page.leave()
+
+    def _close_anyway(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def _show(self, subject: Reviewed | Recipe) -> None:
+        if isinstance(subject, Reviewed):
+            review = ReviewPage(subject)
+            review.asked_to_open.connect(lambda path: self._leaving(lambda: self.open(path)))
+            review.asked_to_start.connect(lambda recipe: self._leaving(lambda: self._show(recipe)))
+            self._turn_to(review)
+        else:
+            from .start import StartPage  # a review opens sooner without the devices' libraries
+
+            start = StartPage(subject)
+            start.asked_to_open.connect(self.open)
+            start.started.connect(self._run)
+            self._turn_to(start)
+
+    def _run(self, recipe: Recipe, folder: Path) -> None:
+        try:
+            running = RunningPage(recipe, folder)
+        except UserError as error:
+            self._show(recipe)
+            self.note.say(str(error))
+        else:
+            running.ended.connect(self._review)
+            running.went_back.connect(self._show)
+            self._turn_to(running)
+
+    def _review(self, folder: Path, trouble: str) -> None:
+        self.open(folder)
+        if trouble:
+            self.note.say("\n".join(trouble.splitlines()[-4:]))
+
+    def _turn_to(self, page: Page) -> None:
+        self.page.leave()
+        self.page.hide()
+        self.page.deleteLater()
+        self.page = page
+        self._box.addWidget(page, 1)
+        self.note.say("")
+        self.setWindowTitle(f"{page.title} – pulsegraph")
+
+    def _leaving(self, then: Callable[[], object]) -> None:
+        if objection := self.page.objection():
+            confirm(self, f"{objection} Leave all the same?", then)
+        else:
+            then()
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except UserError as error:
+            self.note.say(str(error))
+
+    def _collect(self) -> None:
+        self._collections += 1
+        gc.collect(1 if self._collections % _FULLY_EVERY else 2)
+
+
+def main(path: Path | None) -> NoReturn:
+    """Show the window until it is closed."""
+    subject = what_is(path)
+    application = theme.application()
+    sys.setswitchinterval(0.001)  # so that a busy worker holds up no frame
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    desk = Desk(subject)
+
+    def tell(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        traceback.print_exception(kind, error, trace)
+        desk.note.say(f"A fault in pulsegraph, so this window may be out of date: {kind.__name__}: {error}")
+
+    sys.excepthook = tell
+    desk.resize(desk.size().boundedTo(desk.screen().availableSize() * 0.96))
+    desk.show()
+    os._exit(application.exec())  # a normal exit would wait for a device that is still being opened

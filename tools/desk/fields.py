@@ -1,0 +1,84 @@
+"""What a graph's parameters are for, found by following each to the settings that it fills."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from pulsegraph.engine import Graph, UserError, describe_type
+
+_MARK = "\0"
+_CHANNELS = ("channels", "optional_channels")
+
+
+class Use(NamedTuple):
+    """A setting that takes its whole value from a parameter."""
+
+    param: str
+    node: str
+    node_type: str
+    setting: str
+    key: str
+    """Within a setting that is a mapping."""
+
+
+class Role(NamedTuple):
+    """A parameter that names a channel of the input."""
+
+    channel: str
+    """What the graph calls that channel."""
+    needed: bool
+    read_by: set[str]
+    """The types of the nodes that read it."""
+
+
+class Fields:
+    """The parameters of one graph."""
+
+    def __init__(self, graph: str) -> None:
+        described = Graph.describe(graph)
+        self.graph, self.description, self.params = graph, described.text, described.params
+        marked = {name: False if each.flag else _MARK + name for name, each in self.params.items()}
+        loaded = Graph.load(graph, **marked)
+        self.output, self._entries = loaded.output, loaded.entries()
+        self.node_types = {each.name: each.type for each in self._entries}
+        self.uses = [use for each in self._entries for use in _uses(each.name, str(each.type), each.settings)]
+        self.source = next((use.node for use in self.uses if use.param == "input" and use.node_type == "input"), "")
+        """The node that reads the parameter `input`."""
+        self.roles = {
+            use.param: Role(use.key, use.setting == "channels", self._readers(use))
+            for use in self.uses
+            if use.node == self.source and use.setting in _CHANNELS
+        }
+
+    def param_for(self, setting: str, node: str | None = None) -> str | None:
+        """The parameter that fills a setting of a node, by default of the source."""
+        return next((use.param for use in self.uses if (use.node, use.setting) == (node or self.source, setting)), None)
+
+    def choices(self, param: str) -> list[str]:
+        """The only values that a parameter can have, if they are few. This imports the nodes that use it."""
+        for use in self.uses:
+            if use.param == param and not use.key:
+                with suppress(UserError):  # `check` tells of a type that is unknown
+                    schema = describe_type(use.node_type).settings["properties"].get(use.setting, {})
+                    if found := [
+                        value for each in (schema, *schema.get("anyOf", ())) for value in each.get("enum", ())
+                    ]:
+                        return list(map(str, found))
+        return []
+
+    def _readers(self, use: Use) -> set[str]:
+        references = (f"{use.node}.{use.key}", f"{use.node}.out.{use.key}")
+        return {
+            str(entry.type)
+            for entry in self._entries
+            if any(each in references for port in entry.inputs.values() for each in port)
+        }
+
+
+def _uses(node: str, node_type: str, settings: Mapping[str, Any]) -> Iterator[Use]:
+    for setting, value in settings.items():
+        for key, item in value.items() if isinstance(value, Mapping) else [("", value)]:
+            if isinstance(item, str) and item.startswith(_MARK) and item.count(_MARK) == 1:
+                yield Use(item[1:], node, node_type, setting, key)
