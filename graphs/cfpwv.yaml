@@ -33,6 +33,4 @@ nodes:
     any_rhythm: "${any_rhythm}"
     start_s: "${start_s}"
   stretch_table: {type: csv, in: cfpwv.statistics, file: stretches.csv}
-  carotid_table: {type: csv, in: carotid, file: carotid_beats.csv}
-  femoral_table: {type: csv, in: femoral, file: femoral_beats.csv}
   worksheet: {type: cfpwv_worksheet, in: cfpwv.chosen}

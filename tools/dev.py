@@ -25,6 +25,7 @@ INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = ENVIRONMENT / INTERPRETER
 FOLDERS = ("engine", "nodes", "graphs", "tools")
 """They install as `pulsegraph.NAME`, and the folder `package` as `pulsegraph` itself."""
+WORKERS = "4"  # also on two cores, since the live tests mostly wait
 # What the tests drive: a broker, a network namespace, Qt's libraries and a font, a spreadsheet program and a browser.
 DEBIAN_PACKAGES = (
     "git", "util-linux", "mosquitto", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6", "libxkbcommon0",
@@ -111,7 +112,7 @@ def lowest(options: list[str]) -> None:
         there("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--editable", ".")
         there("pulsegraph.tools", "demo", "--headless", "--out", str(Path(scratch, "demo")))
         # Old libraries warn of what their own newer dependencies will drop.
-        there("pytest", "--numprocesses", "2", "-W", "ignore::DeprecationWarning", *(options or LOWEST_TESTS))
+        there("pytest", "--numprocesses", WORKERS, "-W", "ignore::DeprecationWarning", *(options or LOWEST_TESTS))
 
 
 def lock() -> None:
@@ -152,7 +153,7 @@ def main() -> None:
         python("pulsegraph.tools", "demo", *rest, folder=None)
     elif task == "test":
         install_system_packages()
-        python("pytest", "--numprocesses", str(min(os.cpu_count() or 1, 4)), *rest)
+        python("pytest", "--numprocesses", WORKERS, *rest)
     elif task == "bench":
         python("pulsegraph.tools.benchmarks", *rest, folder=None)
     elif task == "lint":

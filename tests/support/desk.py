@@ -49,6 +49,10 @@ class Hand:
         QTest.mouseClick(widget, LEFT, pos=point or widget.rect().center())
         self.settle()
 
+    def tick(self, box):
+        self.page.form.ensureWidgetVisible(box)
+        self.click(box, QPoint(7, box.height() // 2))
+
     def pick(self, listing, start):
         """Click the line of a list that starts so."""
         (item,) = listing.findItems(start, Qt.MatchFlag.MatchStartsWith)[:1]
@@ -91,6 +95,10 @@ class Hand:
         text = question.text()
         self.click(question.button(choice.Yes if yes else choice.No))
         return text
+
+    def show_tab(self, panel):
+        bar = self.page.tabs.tabBar()
+        self.click(bar, bar.tabRect(self.page.tabs.indexOf(panel)).center())
 
     def click_at(self, timeline, lane, time_s):
         self.click(*timeline.point(lane, time_s))

@@ -10,8 +10,9 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QListWidget, QListWidgetItem
 
 from pulsegraph.engine import registered
 from pulsegraph.nodes.sinks.screen import theme
+from pulsegraph.nodes.sources.live.serial_port import PROTOCOLS
 
-from ..devices import PROTOCOLS, Entry, find_devices
+from ..devices import Entry, find_devices
 from .widgets import Note, ask_path, button, column, row
 from .worker import Worker
 
@@ -29,7 +30,7 @@ class Inputs(QWidget):
         super().__init__()
         self.address = ""
         self.devices = QListWidget()
-        self.devices.setFixedHeight(86)
+        self.devices.setFixedHeight(104)
         self.devices.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.devices.itemClicked.connect(self._take)
         self.devices.itemActivated.connect(self._take)

@@ -36,7 +36,8 @@ class RunningPage(Page):
             f"The run goes on if this window is closed. To come back to it, open {folder}.",
             size=10,
         )
-        self._bar = QProgressBar(minimum=0, maximum=0, textVisible=False, maximumHeight=6)
+        self._bar = QProgressBar(minimum=0, maximum=0, textVisible=False)
+        self._bar.setMaximumHeight(6)
         self.log, command = QPlainTextEdit(readOnly=True), CommandBox(44)
         command.text.setPlainText(recipe.command(folder))
         self.end = button("End run…", lambda: confirm(self, END_QUESTION, self._stop))

@@ -93,14 +93,14 @@ class StartPage(Page):
 
     def _build(self, recipe: Recipe) -> None:
         self.studies, self._about = QListWidget(), Note("Choose a study.")
-        self.studies.addItems([name for name in registered("graphs") if "/" not in name])
-        self.studies.currentTextChanged.connect(self._choose_study)
+        self.studies.addItems(sorted(name for name in registered("graphs") if "/" not in name))
+        self.studies.itemSelectionChanged.connect(lambda: self._choose_study(self.studies.currentItem().text()))
         self.inputs, self.preview = Inputs(), Preview()
         self.inputs.chosen.connect(self._input_chosen)
         self.preview.opened.connect(self._guess)
         self.preview.moved.connect(self._listen)
         self.out, self.duration = QLineEdit(), QLineEdit(recipe.duration, placeholderText="to the end")
-        self.duration.setFixedWidth(90)
+        self.duration.setFixedWidth(110)
         for line in (self.out, self.duration):
             line.textEdited.connect(self._changed)
         self.command = CommandBox(44)
@@ -219,7 +219,7 @@ class StartPage(Page):
 
     def _show_mistakes(self, mistakes: Mistakes) -> None:
         assert self.form
-        self.inputs.mistake.say(mistakes.get("input", ""))
+        self.inputs.mistake.say(mistakes.get("input", "") if self.inputs.address else "")  # or the preview asks for one
         if "input" in mistakes:
             self.preview.note.say("")
         others = self.form.show_mistakes({name: text for name, text in mistakes.items() if name != "input"})
@@ -256,7 +256,7 @@ class StartPage(Page):
         self.preview.stop()
         recipe, folder, watch = self.recipe(), self._folder, self.preview.watch
         self._worker.forget("findings")
-        self._worker.ask("start", lambda: watch and watch.wait(), lambda _: self.started.emit(recipe, folder))
+        self._worker.ask("start", watch.wait if watch else lambda: None, lambda _: self.started.emit(recipe, folder))
 
 
 def _examine_file(address: str, settings: Mapping[str, str]) -> dict[str, Finding]:

@@ -58,6 +58,7 @@ class Worker(QObject):
             self._changed.notify()
 
     def _work(self) -> None:
+        outcome: Callable[[], object]
         while job := self._next():
             try:
                 outcome = partial(job.then, job.work())

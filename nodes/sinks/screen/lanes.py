@@ -113,7 +113,7 @@ class Lanes:
         self.widget = theme.card()
         self.lanes = lanes
         self._markers = markers
-        grid = self.grid = QGridLayout(self.widget)
+        grid = self._grid = QGridLayout(self.widget)
         grid.setContentsMargins(10, 6, 10, 2)
         grid.setSpacing(0)
         grid.setColumnMinimumWidth(0, _NAME_WIDTH)
@@ -140,6 +140,11 @@ class Lanes:
         for column, widget in enumerate((self._zone, self.clock_ruler)):
             grid.addWidget(widget, len(lanes) + 1, column)
             widget.hide()
+
+    def size_lane(self, lane: Lane, *, share: int = 0, pixels: int = 0) -> None:
+        """Give a lane a share of the height, where the others have 1, or else a fixed height."""
+        self._grid.setRowStretch(self.lanes.index(lane), share)
+        self._grid.setRowMinimumHeight(self.lanes.index(lane), pixels)
 
     def set_clock(self, wall: WallClock | None) -> None:
         """Add a second axis, once the run knows when it began."""

@@ -27,6 +27,8 @@ QPushButton:hover, QLineEdit:focus {{ border-color: {MUTED}; }}
 QPushButton:checked {{ background: {WARNING}; color: black; }}
 QPushButton:disabled {{ color: {STALE}; }}
 QPushButton#main:enabled {{ background: {COLOURS[0]}; color: black; font-weight: bold; }}
+QCheckBox::indicator {{ width: 14px; height: 14px; border: 1px solid {MUTED}; border-radius: 3px; }}
+QCheckBox::indicator:checked {{ background: {COLOURS[0]}; }}
 QSplitter::handle {{ background: {BACKGROUND}; }}
 """
 
@@ -43,8 +45,9 @@ def application(*arguments: str) -> QApplication:
     for role in (palette.ColorRole.WindowText, palette.ColorRole.Text, palette.ColorRole.ButtonText):
         palette.setColor(role, QColor(TEXT))
     palette.setColor(palette.ColorRole.PlaceholderText, QColor(STALE))
-    for role, colour in (("Base", SURFACE), ("Highlight", "#27506b"), ("HighlightedText", TEXT)):
-        palette.setColor(getattr(palette.ColorRole, role), QColor(colour))
+    palette.setColor(palette.ColorRole.Base, QColor(SURFACE))
+    palette.setColor(palette.ColorRole.Highlight, QColor("#27506b"))
+    palette.setColor(palette.ColorRole.HighlightedText, QColor(TEXT))
     made.setPalette(palette)
     made.setFont(font(10))
     made.setStyleSheet(_STYLE)

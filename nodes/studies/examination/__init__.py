@@ -12,6 +12,7 @@ PLUGIN = Plugin(
         "cfpwv_worksheet": ".worksheet:Worksheet",
     },
     sections={"cfpwv": ".report.cfpwv", "cfpwv_gated": ".report.cfpwv_gated", "bapwv": ".report.bapwv"},
+    titles={"date_time": "Date and time", "room_temperature_c": "Room temperature (°C)", "rest_min": "Rest (min)"},
     panels={"examination": ".panel:Progress"},
     simulations={"examination": ".simulation:Scenario"},
 )

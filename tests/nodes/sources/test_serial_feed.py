@@ -146,13 +146,13 @@ def test_mistakes_are_named_and_odd_sketches_read(tmp_path):
         device(tmp_path, "text", timed),
         waiting,
     ]
-    framed, texted, garbled, fast, slow, stamped, woken = together(devices, 5)
+    framed, texted, garbled, fast, slow, stamped, woken = together(devices, 9)  # a rate is measured anew after 4 to 6 s
     assert "protocol=cms50 is wrong for it. Its data fits protocol=nonin2." in str(framed)
     assert "fits protocol=text" in str(texted)
     assert "baud rate is probably wrong" in str(garbled)
     assert "far from the expected 60 Hz" in fast.info["notices"][0]["text"]
     assert "far from the expected 250 Hz" in slow.info["notices"][0]["text"]
-    assert len(slow["source"]["ppg"]) == pytest.approx(500, rel=0.1)
+    assert len(slow["source"]["ppg"]) == pytest.approx(900, rel=0.1)
     source = stamped.info["sources"]["source"]
     assert (source["streams"][0]["channels"], source["streams"][0]["rate_hz"]) == (["ppg"], 100)
     assert (source["devices"][0]["time_column"], source["devices"][0]["skipped_lines"]) == ("millis", 2)

@@ -15,6 +15,7 @@ from .run import Detector, Reviewed
 from .samples import NOTHING, Channel, Stretch
 
 _LEAD_IN_S = 60.0  # a detector judges a beat by those before it
+_FROM_START_S = 300.0  # so early in a run all of those are read, and the beats are the run's own
 _LEAD_OUT_S = 4.0
 
 
@@ -81,7 +82,8 @@ def run_again(reviewed: Reviewed, references: Sequence[str], start_s: float, end
     needed = list(dict.fromkeys(each.partition(".")[0] for each in references))
     for node in needed:
         needed += [each for each in dict.fromkeys(run.inputs(node)) if each not in needed]
-    samples, graph = reviewed.samples(max(start_s - _LEAD_IN_S, run.start_s), end_s + _LEAD_OUT_S), Graph()
+    from_s = run.start_s if start_s < run.start_s + _FROM_START_S else start_s - _LEAD_IN_S
+    samples, graph = reviewed.samples(from_s, end_s + _LEAD_OUT_S), Graph()
     for name in needed:
         node = run.info["graph"]["nodes"][name]
         if node["type"] == "input":

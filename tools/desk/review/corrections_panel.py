@@ -110,7 +110,8 @@ class CorrectionsPanel(QWidget):
         streams = self._reviewed.run.info["sources"][fields.source]["streams"]
         form, note = Form(fields, choices, [name for each in streams for name in each["channels"]]), Note()
         form.fill(edits.params)
-        dialog = QDialog(self, windowTitle="Settings of the next analysis")
+        dialog = QDialog(self)
+        dialog.setWindowTitle("Settings of the next analysis")
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.finished.connect(lambda: self._worker.forget("settings"))
 

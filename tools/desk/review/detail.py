@@ -50,7 +50,7 @@ class WaveLane(BandedLane):
         self.curve = pg.PlotCurveItem(pen=theme.pen(colour), connect="finite")
         self.view.addItem(self.curve, ignoreBounds=True)
         if detector and not detector.tabled:
-            theme.paint(self.state, theme.WARNING, "beats found again")
+            theme.paint(self.state, theme.MUTED, "beats found again")
 
     def draw(self, stretch: Stretch, rows: Columns | None, excluded: Sequence[Span]) -> None:
         """Draw the range of time that is in view."""
@@ -91,8 +91,8 @@ class Detail:
         self.values = ValueLane()
         lanes: list[BandedLane] = [*self.waves, self.values] if reviewed.series else [*self.waves]
         self.timeline = Timeline(reviewed, lanes, "")
-        for row in range(len(self.waves)):
-            self.timeline.stack.grid.setRowStretch(row + 1, 2)
+        for lane in self.waves:
+            self.timeline.stack.size_lane(lane, share=2)
         self.series: Series | None = None
         self.scans: Scans = {}
         self.rows: dict[str, Columns] = {}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import reduce
 from typing import Any, Literal, NamedTuple
 
 from pulsegraph.engine import Marker, UserError
@@ -143,7 +142,7 @@ class Edits:
             for number, span in enumerate(sorted(self._chosen(name)), 1):
                 items.append(Item("span", name, *span, f"{label(name)}: {number}" if param.spans > 1 else label(name)))
         for name in dict.fromkeys(map(self.exclude_param, self._reviewed.run.nodes("input"))):
-            items += [Item("excluded", name, *span, "excluded") for span in self._spans(name)]
+            items += [Item("excluded", name, *span, "excluded" if span[1] > span[0] else "") for span in self._spans(name)]
         return items + [Item("marker", "", time_s, time_s, text) for time_s, text in self.markers()]
 
     def window(self) -> Span | None:
@@ -180,7 +179,9 @@ class Edits:
         """Those that the user has named, or else those that the run chose."""
         if param in self.params or param in self.first or not (place := self.span_params[param].chosen_in):
             return self._spans(param)
-        found: Any = reduce(lambda part, key: (part or {}).get(key), place.split("."), self._reviewed.run.summary)
+        found: Any = self._reviewed.run.summary
+        for key in place.split("."):
+            found = (found or {}).get(key)
         return [_rounded((each["start_s"], each["end_s"])) for each in found or ()]
 
     def _replace_marker(self, old: Marker | None, new: Marker | None) -> None:

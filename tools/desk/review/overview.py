@@ -21,7 +21,7 @@ Scans = Mapping[str, Mapping[str, Floats]]
 
 _QUALITY_BINS = 300
 _LEAST_BIN_S = 3.0
-_QUALITY_HEIGHT = 26
+_QUALITY_HEIGHT = 22
 
 
 class ValueLane(BandedLane):
@@ -56,7 +56,6 @@ class Overview:
     def __init__(self, reviewed: Reviewed) -> None:
         self._reviewed = reviewed
         self.trend, self.quality = ValueLane(), BandedLane("Good beats", "", theme.GOOD)
-        self.quality.plot.setFixedHeight(_QUALITY_HEIGHT)
         self._good, self._rest = (
             pg.BarGraphItem(x0=[], width=0, height=[], pen=(0, 0, 0, 0), brush=each)
             for each in (theme.tint(theme.GOOD, 170), theme.tint(theme.ALARM, 200))
@@ -64,7 +63,7 @@ class Overview:
         for bars in (self._rest, self._good):
             self.quality.view.addItem(bars, ignoreBounds=True)
         self.timeline = Timeline(reviewed, [self.trend, self.quality], "Whole run")
-        self.timeline.stack.grid.setRowStretch(2, 0)
+        self.timeline.stack.size_lane(self.quality, pixels=_QUALITY_HEIGHT)
 
     def draw(self, series: Series | None, scans: Scans) -> None:
         """Draw what has been read."""

@@ -102,17 +102,20 @@ class ReviewPage(Page):
         self.result = ResultPanel(reviewed.run, reviewed.fields.output if reviewed.fields else None)
         self.beat, self.span = BeatPanel(reviewed, colours), SpanPanel(colours)
         self.corrections = CorrectionsPanel(reviewed, self.edits, self._slow)
-        self.tabs = QTabWidget(focusPolicy=Qt.FocusPolicy.NoFocus)
+        self.tabs = QTabWidget()
         panels = {"Result": self.result, "Beat": self.beat, "Span": self.span, "Corrections": self.corrections}
         for title, panel in panels.items():
             self.tabs.addTab(panel, title)
-        self.trend = QComboBox(focusPolicy=Qt.FocusPolicy.NoFocus, maximumWidth=300)
+        self.trend = QComboBox()
+        self.trend.setMaximumWidth(300)
+        for each in (self.tabs, self.trend):
+            each.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the arrow keys are the beats'
         self.trend.addItems([f"{each.title}, {reviewed.title(each.stream)}" for each in reviewed.series])
         self.header = Header(reviewed, self.trend)
         lower = QSplitter(Qt.Orientation.Horizontal, childrenCollapsible=False, handleWidth=6)
         both = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False, handleWidth=6)
         for splitter, parts in (
-            (both, {self.overview.timeline.widget: 2700, self.detail.timeline.widget: 7300}),
+            (both, {self.overview.timeline.widget: 3000, self.detail.timeline.widget: 7000}),
             (lower, {both: 6900, self.tabs: 3100}),
         ):
             for widget in parts:
@@ -154,7 +157,8 @@ class ReviewPage(Page):
             for name in self.edits.span_params
         }
         self.only = act("Analyse only this (W)", partial(self._with_span, self.edits.set_window), "W")
-        self.marker_text = QLineEdit(placeholderText="Marker text", maxLength=200, maximumWidth=130)
+        self.marker_text = QLineEdit(placeholderText="Marker text", maxLength=200)
+        self.marker_text.setMaximumWidth(130)
         self.marker_text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.mark = act("Mark (M)", self._mark, "M")
         self.marker_text.returnPressed.connect(self.mark.click)

@@ -49,7 +49,7 @@ def remarks_of(run: RunFolder) -> list[str]:
     """What a reader must know before trusting the numbers."""
     remarks = [f"{each['node']} failed: {each['message']}" for each in run.info["errors"]]
     remarks += [each["text"] for each in run.info["notices"] if each["level"] == "warning"]
-    return [text[:1].upper() + text[1:] for text in dict.fromkeys(remarks)]
+    return list(dict.fromkeys(remarks))
 
 
 class ResultPanel(QWidget):
@@ -81,7 +81,7 @@ class ResultPanel(QWidget):
         self.new = new
         runs = [self._old, new] if new else [self._old]
         results = [results_of(run, self._first) for run in runs]
-        rows, colours = [], []
+        rows, colours = list[list[str]](), []
         for title in dict.fromkeys(title for each in reversed(results) for title in each):
             values = [each.get(title) for each in results]
             if any(value is not None for value in values) or not rows:

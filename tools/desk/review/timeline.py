@@ -59,11 +59,10 @@ class Timeline(QObject):
     def __init__(self, reviewed: Reviewed, lanes: Sequence[BandedLane], caption: str) -> None:
         super().__init__()
         self.track = BandedLane(caption, "", theme.MUTED)
-        self.track.plot.setFixedHeight(_TRACK_HEIGHT)
         self.lanes = [self.track, *lanes]
         self._markers: deque[Marker] = deque()
         self.stack = Lanes(self.lanes, self._markers, "")
-        self.stack.grid.setRowStretch(0, 0)
+        self.stack.size_lane(self.track, pixels=_TRACK_HEIGHT)
         self.stack.set_clock(reviewed.run.wall)
         self.widget = self.stack.widget
         self.start_s, self.end_s, self._last_s = 0.0, 1.0, reviewed.end_s
@@ -94,21 +93,20 @@ class Timeline(QObject):
         self._markers += [Marker(each.start_s, each.text) for each in items if each.kind == "marker"]
         self.stack.show(self.start_s, self.end_s)
         place = self.track.place
+
+        def band(span: Span, colour: str, alpha: int, text: str = "") -> Band:
+            return Band(place(span[0]), place(span[1]), colour, alpha, text)
+
         self.track.bands.bands = [
-            Band(*map(place, each.span), _COLOURS[each.kind], 200 if each == self.selected_item else 90, each.text)
-            for each in items
+            band(each.span, _COLOURS[each.kind], 200 if each == self.selected_item else 90, each.text) for each in items
         ]
-        bands = [
-            Band(*map(place, each.span), _COLOURS[each.kind], 28) for each in items if each.kind in ("span", "excluded")
-        ]
+        bands = [band(each.span, _COLOURS[each.kind], 28) for each in items if each.kind in ("span", "excluded")]
         for window in (each for each in items if each.kind == "window"):
             bands += [Band(-1, place(window.start_s), "black", 130), Band(place(window.end_s), 2, "black", 130)]
-        for span, colour, alpha in (
-            (self.outline, theme.TEXT, 60),
-            (self._dragged if self._dragged and not grip else self.selection, SELECTED, 60),
-        ):
-            if span:
-                bands.append(Band(*map(place, span), colour, alpha if span[1] > span[0] else 160))
+        if self.outline:
+            bands.append(band(self.outline, theme.TEXT, 60))
+        if chosen := self._dragged if self._dragged and not grip else self.selection:
+            bands.append(band(chosen, SELECTED, 60 if chosen[1] > chosen[0] else 160))
         gaps = [(place(a), place(b)) for a, b in self._gaps if b > self.start_s and a < self.end_s]
         for lane in self.lanes[1:]:
             lane.bands.bands, lane.backdrop.gaps = bands, gaps
@@ -121,7 +119,8 @@ class Timeline(QObject):
         return lane.plot.viewport(), QPoint(round(area.x() + lane.place(time_s) * area.width()), int(area.center().y()))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        lane = self._lane_of[watched]
+        if (lane := self._lane_of.get(watched)) is None:  # it is being destroyed
+            return False
         if event.type() == QEvent.Type.Resize:
             self.resized.emit()
         elif isinstance(event, QWheelEvent):

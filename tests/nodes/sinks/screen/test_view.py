@@ -89,10 +89,10 @@ def test_beats_are_marked_on_the_filtered_signal_that_they_came_from():
 @pytest.mark.parametrize(
     ("last", "value", "note", "bright"),
     [
-        (Reading(19.0, 9.5), "9.50", "pwv", True),
-        (Reading(19.0, 31.0, False, "motion"), "(31.0)", "pwv: motion", False),
-        (Reading(19.0, math.nan), "–", "pwv", False),
-        (Reading(8.0, 9.5), "–", "pwv: none for 0:00:12", False),
+        (Reading(19.0, 9.5), "8.75", "median of 2 good beats", True),
+        (Reading(19.0, 31.0, False, "motion"), "(31.0)", "motion", False),
+        (Reading(19.0, math.nan), "–", "", False),
+        (Reading(8.0, 9.5), "–", "none for 0:00:12", False),
     ],
 )
 def test_only_a_good_fresh_value_looks_current(last, value, note, bright):
@@ -101,6 +101,24 @@ def test_only_a_good_fresh_value_looks_current(last, value, note, bright):
     assert (number.value.text(), number.note.text()) == (value, note)
     assert (number.value.property("colour") == number.colour) == bright
     assert view.trends.trends[0].curve.yData.tolist() == [8.0, 9.5][: 1 + (last.pwv_m_s == 9.5)]
+
+
+def test_a_number_is_the_median_of_the_recent_good_beats_with_its_spread():
+    values = [5.0, 14.0, *np.random.default_rng(0).uniform(5, 14, 15).round(1)]
+    rows = [Reading(2.0 + index, value) for index, value in enumerate(values)] + [Reading(19.0, 40.0, False, "motion")]
+    number = screenshot(flat().add("pwv", Headlined, rows=rows), size=SIZE).numbers[0]
+    low, middle, high = np.percentile(values[2:], [25, 50, 75])
+    assert (float(number.value.text()), number.note.text()) == (middle, "median of 15 good beats")
+    assert [float(each) for each in number.spread.text().split()[1::2]] == pytest.approx([low, high], abs=0.051)
+
+
+def test_numbers_and_waveforms_have_the_names_of_the_users_channels():
+    graph = Graph.load("pwv", input="sim://leg?rate_hz=250", proximal="femoral", distal="tibial", distance_m=0.8)
+    view = screenshot(graph, None, 15, SIZE)
+    assert [trace.texts[0].text() for trace in view.waves.traces] == ["femoral", "tibial"]
+    sources = {number.source.text() for number in view.numbers}
+    assert view.numbers[0].source.text() == "femoral, tibial"
+    assert sources <= {"femoral, tibial", "femoral", "tibial"}
 
 
 def test_a_long_number_keeps_its_sign():
