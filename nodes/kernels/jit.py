@@ -52,8 +52,10 @@ def prepare(*kernels: Any) -> None:
     """Compile kernels, or load them from the cache, so that no call has to do so while samples arrive."""
     for each in kernels:
         # NUMBA_DISABLE_JIT=1 leaves the kernels as plain Python, for a debugger.
-        if not isinstance(each, FunctionType) and each._can_compile:  # noqa: SLF001
-            if not _load(each):
+        if isinstance(each, FunctionType) or not each._can_compile:  # noqa: SLF001
+            continue
+        with global_compiler_lock:  # a kernel that two threads have loaded cannot be called
+            if each.argument_types not in each.overloads and not _load(each):
                 each.compile(each.argument_types)
             each.disable_compile()
 
@@ -63,12 +65,11 @@ def _load(each: Any) -> bool:
     if each.overloads:
         return False
     try:
-        with global_compiler_lock:
-            rtsys.initialize(each.targetctx)
-            found = each._cache._load_overload(each.argument_types, each.targetctx)  # noqa: SLF001
-            if found is not None:
-                each.add_overload(found)
-            return found is not None
+        rtsys.initialize(each.targetctx)
+        found = each._cache._load_overload(each.argument_types, each.targetctx)  # noqa: SLF001
+        if found is not None:
+            each.add_overload(found)
+        return found is not None
     except Exception:  # this leans on numba's insides; its own way is always open
         return False
 

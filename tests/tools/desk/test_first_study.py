@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import pytest
 
 from pulsegraph.engine import Graph
 from pulsegraph.tools.fleet.job import stored
-from support import PULSEGRAPH, cli, read_table, recording
+from support import cli, read_table, recording
 from support.broker import wait_until
 from support.lsl import lsl_network
 
@@ -188,8 +187,8 @@ def test_a_users_graph_gets_a_form_and_its_run_outlives_the_window_until_it_is_e
         network.call(start_and_die, tmp_path / "own.yaml", out)
     run = psutil.Process(int((tmp_path / "pid").read_text()))
     try:
-        rows = len(read_table(out / "beats.csv")) if (out / "beats.csv").exists() else 0
-        wait_until(lambda: (out / "beats.csv").exists() and len(read_table(out / "beats.csv")) > rows + 2, 60)
+        rows = len(read_table(out / "table.csv")) if (out / "table.csv").exists() else 0
+        wait_until(lambda: (out / "table.csv").exists() and len(read_table(out / "table.csv")) > rows + 2, 60)
         hand = review(out)
         assert "This run has not finished" in hand.text()
         hand.click(hand.page.header.end)

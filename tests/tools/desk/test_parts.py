@@ -63,13 +63,18 @@ def test_any_stretch_of_a_recording_of_hours_has_the_samples_that_were_sent(tmp_
         times, values = reviewed.samples(start_s, start_s + 10)[channel]
         inside, due = ((each >= start_s) & (each <= start_s + 10) for each in (times, sent["time_s"]))
         known = inside & np.isfinite(values)
-        assert (times[known].tolist(), values[known].tolist()) == (sent["time_s"][due].tolist(), sent["ppg"][due].tolist())
+        assert (times[known].tolist(), values[known].tolist()) == (
+            sent["time_s"][due].tolist(),
+            sent["ppg"][due].tolist(),
+        )
 
 
 def test_a_run_that_was_cut_short_is_analysed_again_to_the_same_end(tmp_path):
     first = Graph.load("pulse", input="sim://rest?rate_hz=100", ppg="ppg", start_s=5).run(tmp_path, duration_s=20)
     recipe = Reviewed(tmp_path).recipe
-    assert Graph.load(recipe.graph, **recipe.params).run()["beats"]["time_s"].tolist() == first["beats"]["time_s"].tolist()
+    assert (
+        Graph.load(recipe.graph, **recipe.params).run()["beats"]["time_s"].tolist() == first["beats"]["time_s"].tolist()
+    )
 
 
 @pytest.mark.usefixtures("qt")

@@ -145,7 +145,7 @@ def test_corrections_are_parameters_and_can_be_undone(folder, review):
     again = hand.page
     assert again.reviewed.run.path == new.path
     assert [item.kind for item in again.overview.timeline.items] == ["window", "excluded", "marker", "marker"]
-    hand.click_at(again.overview.timeline, again.overview.timeline.track, 127)
+    hand.click_at(again.overview.timeline, again.overview.timeline.track, 120)
     hand.key("Del")
     assert "exclude" not in again.edits.params
 
