@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from pulsegraph import Graph
 from pulsegraph.tools.reference import reference
 from support import PULSEGRAPH, cli, need
 
@@ -35,6 +36,12 @@ def follow(page, folder):
 def test_writing_a_graph(tmp_path):
     assert follow("graphs.md", tmp_path) == 5
     assert (tmp_path / "velocity" / "steady.csv").read_text().count("true") > 100
+
+
+def test_the_first_studys_recording(tmp_path):
+    assert follow("first-study.md", tmp_path) == 2
+    result = Graph.load("cfpwv", input=tmp_path / "simulated.edf", distance_m=0.6).run()
+    assert result.summary["cfpwv"]["final_m_s"] == pytest.approx(8.0, abs=0.1)
 
 
 def test_writing_a_node_in_another_package(tmp_path):

@@ -92,12 +92,17 @@ class Bands(_Layer):
     def _paint(self, painter: QPainter, transform: QTransform, area: QRectF) -> None:
         painter.setFont(self._font)
         painter.setPen(QColor(theme.TEXT))
+        free_from = -math.inf  # for the name of a line
         for start, end, colour, alpha, text in self.bands:
             if end >= 0 and start <= 1:
                 left, right = (area.x() + share * area.width() for share in (max(start, 0), min(end, 1)))
                 box = QRectF(left, area.y(), max(right - left, 2), area.height())
                 painter.fillRect(box, theme.tint(colour, alpha))
                 room = box.adjusted(4, 0, 0 if end > start else 160, 0)
+                if text and end <= start:
+                    if left < free_from:
+                        continue
+                    free_from = left + min(painter.fontMetrics().horizontalAdvance(text), room.width()) + 6
                 if painter.fontMetrics().horizontalAdvance(text[:6]) < room.width():
                     painter.drawText(room, Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextSingleLine, text)
 

@@ -142,7 +142,9 @@ class Edits:
             for number, span in enumerate(sorted(self._chosen(name)), 1):
                 items.append(Item("span", name, *span, f"{label(name)}: {number}" if param.spans > 1 else label(name)))
         for name in dict.fromkeys(map(self.exclude_param, self._reviewed.run.nodes("input"))):
-            items += [Item("excluded", name, *span, "excluded" if span[1] > span[0] else "") for span in self._spans(name)]
+            items += [
+                Item("excluded", name, *span, "excluded" if span[1] > span[0] else "") for span in self._spans(name)
+            ]
         return items + [Item("marker", "", time_s, time_s, text) for time_s, text in self.markers()]
 
     def window(self) -> Span | None:
