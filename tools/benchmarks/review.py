@@ -21,7 +21,7 @@ def record(folder: Path, graph: str, hours: float) -> None:
     from support.bed import CHANNELS, address
 
     source = address("rate_hz=125", f"duration_s={3600 * hours}")
-    params: dict[str, Any] = CHANNELS if graph == "icu" else {"distance_m": 0.5}
+    params: dict[str, Any] = CHANNELS if graph == "icu" else {"proximal": "ppg", "distance_m": 0.5}
     Graph.load(graph, input=source, record=True, **params).run(folder, collect=())
 
 

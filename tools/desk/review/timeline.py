@@ -80,7 +80,7 @@ class Timeline(QObject):
 
     def show(self, start_s: float, end_s: float) -> None:
         """Put a range of time in view."""
-        self.start_s, self.end_s = start_s, end_s
+        self.start_s, self.end_s = float(start_s), float(end_s)  # Qt refuses what numpy's numbers compare to
         self.redraw()
 
     def redraw(self) -> None:
