@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,7 @@ class YamlMap(dict[str, Any]):
         return document
 
 
+@lru_cache(16)  # a ward loads the same files for every bed, and a window for every key that is typed
 def _compose(text: str, path: Path) -> Any:
     try:
         _check_size(text, path)

@@ -198,7 +198,8 @@ class Runner:
             self._save(STATE, kept_state(self.context))
         self._save(SUMMARY, summary)
         tell_moves(self.context)
-        self._save(MANIFEST, self._describe())
+        if self.context.folder:
+            self._save(MANIFEST, self._describe())
         failed = len(self._scheduler.failures)
         if not self.context._hurried:
             for node, work in self.context._afterwards:

@@ -131,6 +131,7 @@ def desk_on(path=None, platform="offscreen"):
         hand.desk.hide()
         hand.desk.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        gc.unfreeze()
         gc.collect()
         gc.enable()
 

@@ -26,7 +26,7 @@ def record(folder: Path, graph: str, hours: float) -> None:
 
 
 def review(folder: Path, began_s: float) -> None:
-    """Opening counts from the start of the process to the first drawn waveforms."""
+    """Opening counts from the start of the process. "All" includes the overview, and beats that are found again."""
     from PySide6.QtWidgets import QApplication
 
     from pulsegraph.nodes.sinks.screen import theme
@@ -52,14 +52,14 @@ def review(folder: Path, began_s: float) -> None:
             sys.exit(f"No waveform was drawn at {page.detail.span}.")
         return time.time() - since_s
 
-    print(f"  first waveforms after {painted_after(began_s):.2f} s,", end=" ")
-    print(f"the whole overview after {painted_after(began_s, whole=True):.2f} s")
+    print(f"  opening: waveforms {painted_after(began_s):.2f} s, all {painted_after(began_s, whole=True):.2f} s")
     taken_s = []
     for time_s in np.random.default_rng(0).uniform(0, page.reviewed.end_s, _JUMPS):
         since_s = time.time()
         page.go_to(time_s)
-        taken_s.append(painted_after(since_s))
-    print(f"  {_JUMPS} jumps: median {np.median(taken_s):.3f} s, slowest {max(taken_s):.3f} s")
+        taken_s.append([painted_after(since_s), painted_after(since_s, whole=True)])
+    for name, own_s in zip(("waveforms", "all"), np.transpose(taken_s), strict=True):
+        print(f"  {_JUMPS} jumps, {name}: median {np.median(own_s):.3f} s, slowest {max(own_s):.3f} s")
     since_s = time.time()
     page.show_span(0, page.reviewed.end_s)
     print(f"  the outline of all samples after {painted_after(since_s):.1f} s; {peak / 1e6:.0f} MB at most", flush=True)

@@ -27,7 +27,7 @@ from .setups import KEY, read_setup
 from .widgets import Note, Page, column, confirm
 
 _COLLECT_MS = 1000
-_FULLY_EVERY = 30
+_MOST_OBJECTS = 50_000
 
 
 def what_is(path: Path | None) -> Reviewed | Recipe:
@@ -61,7 +61,6 @@ class Desk(QWidget):
         self._may_close = False
         # Left to itself, Python's collector may free a widget on a worker's thread, and then Qt ends the process.
         gc.disable()
-        self._collections = 0
         self._collector = QTimer(self, interval=_COLLECT_MS)
         self._collector.timeout.connect(self._collect)
         self._collector.start()
@@ -116,6 +115,7 @@ class Desk(QWidget):
         self.page.leave()
         self.page.hide()
         self.page.deleteLater()
+        gc.unfreeze()
         self.page = page
         self._box.addWidget(page, 1)
         self.note.say("")
@@ -134,8 +134,10 @@ class Desk(QWidget):
             self.note.say(str(error))
 
     def _collect(self) -> None:
-        self._collections += 1
-        gc.collect(1 if self._collections % _FULLY_EVERY else 2)
+        """What lasts, such as a library's modules, is frozen until the next page, or each look would take 0.1 s."""
+        gc.collect()
+        if len(gc.get_objects()) > _MOST_OBJECTS:
+            gc.freeze()
 
 
 def main(path: Path | None) -> NoReturn:

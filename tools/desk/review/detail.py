@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtCore import QTimer
 
 from pulsegraph.nodes.corrections import names_beat
 from pulsegraph.nodes.reasons import Reason
@@ -28,6 +29,7 @@ from .timeline import BandedLane, Timeline
 LONGEST_S = 240.0
 """A longer view shows the signals' envelope, and no single beats."""
 _MARGIN = 0.25  # of the view, which is read to either side so that a small step finds it there
+_PATIENCE_MS = 50  # a jump waits so long for its samples, before it draws empty lanes
 _MOST_ARROWS = 90
 _BLOCKS_AT_ONCE = 10
 
@@ -99,6 +101,8 @@ class Detail:
         self._samples: Mapping[Channel, Stretch] = {}
         self._held: Span = (math.inf, -math.inf)
         self._envelope = Envelope(reviewed.channels, reviewed.end_s)
+        self._patience = QTimer(self.timeline.widget, singleShot=True, interval=_PATIENCE_MS)
+        self._patience.timeout.connect(self.draw)
 
     @property
     def span(self) -> Span:
@@ -107,23 +111,24 @@ class Detail:
 
     def show(self, start_s: float, end_s: float) -> None:
         """Put a range of time in view."""
-        self.timeline.show(start_s, end_s)
+        self.timeline.aim(start_s, end_s)
         if end_s - start_s > LONGEST_S:
             self._held, self.rows = (math.inf, -math.inf), {}
             self._slow.forget("beats")
             self._quick.ask("view", partial(self._outline, start_s, end_s), self._take_outline)
         elif not self._held[0] <= start_s < end_s <= self._held[1]:
             margin_s = max(_MARGIN * (end_s - start_s), 2.0)
-            span = start_s - margin_s, end_s + margin_s
-            self._quick.ask("view", partial(self._read, span), self._take)
-            if untabled(self._reviewed):
-                self._slow.ask("beats", partial(found_again, self._reviewed, *span), self._take_rows)
+            self._quick.ask("view", partial(self._read, (start_s - margin_s, end_s + margin_s)), self._take)
+            if end_s < self._held[0] or start_s > self._held[1]:
+                self._patience.start()
+                return
         else:
             self._quick.forget("view")
         self.draw()
 
     def draw(self) -> None:
         """Draw what is at hand."""
+        self._patience.stop()
         self.timeline.redraw()
         for lane in self.waves:
             rows = self.rows.get(lane.detector.stream) if lane.detector else None
@@ -154,6 +159,8 @@ class Detail:
         self._held, self._samples, rows = read
         self.timeline.track.texts[0].clear()
         self._take_rows(rows)
+        if untabled(self._reviewed):
+            self._slow.ask("beats", partial(found_again, self._reviewed, *self._held), self._take_rows)
 
     def _take_rows(self, rows: dict[str, Columns]) -> None:
         self.rows = self.rows | rows

@@ -63,11 +63,12 @@ class Overview:
         for bars in (self._rest, self._good):
             self.quality.view.addItem(bars, ignoreBounds=True)
         self.timeline = Timeline(reviewed, [self.trend, self.quality], "Whole run")
+        self.timeline.aim(0.0, reviewed.end_s)
         self.timeline.stack.size_lane(self.quality, pixels=_QUALITY_HEIGHT)
 
     def draw(self, series: Series | None, scans: Scans) -> None:
         """Draw what has been read."""
-        self.timeline.show(0.0, self._reviewed.end_s)
+        self.timeline.redraw()
         self.trend.draw(series, scans)
         if found := self._shares(series, scans):
             starts, shares = found

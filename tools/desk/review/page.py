@@ -71,8 +71,8 @@ class ReviewPage(Page):
 
     @property
     def drawn(self) -> bool:
-        """Whether the waveforms and the beats in view are all there."""
-        return not (self._quick.busy("view") or self._slow.busy("beats"))
+        """Whether the waveforms in view are there, with the beats of the tables."""
+        return not self._quick.busy("view")
 
     def objection(self) -> str:
         unapplied = self.edits.params not in (self.corrections.applied, self.edits.first)

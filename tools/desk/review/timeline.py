@@ -78,10 +78,9 @@ class Timeline(QObject):
         for viewport in self._lane_of:
             viewport.installEventFilter(self)
 
-    def show(self, start_s: float, end_s: float) -> None:
-        """Put a range of time in view."""
+    def aim(self, start_s: float, end_s: float) -> None:
+        """Choose the range of time that `redraw` puts in view."""
         self.start_s, self.end_s = float(start_s), float(end_s)  # Qt refuses what numpy's numbers compare to
-        self.redraw()
 
     def redraw(self) -> None:
         """Draw the axis, the gaps, the items and the selection."""
