@@ -339,8 +339,8 @@ def main():
     if soak.full_at_end and not status:
         wrong.append("it ended on a full disk as if all were well")
     for path, files in soak.strangers.items():
-        if {each.name: each.read_bytes() for each in path.iterdir()} != files:
-            wrong.append(f"another run's folder, {path.name}, was written to")
+        if (found := {each.name: each.is_file() and each.read_bytes() for each in path.iterdir()}) != files:
+            wrong.append(f"another run's folder, {path.name}, was written to: {sorted(found)}")
     shutil.copytree(folder, root / "copy")
     facts = {"samples": samples, "sent": soak.last_sent, "gaps": len(info["gaps"]), "status": status}
     print(json.dumps({"faults": faults, "wrong": wrong, **facts}))

@@ -10,6 +10,7 @@ import signal
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
@@ -59,8 +60,18 @@ def _prepare(job: Job) -> Runner:
     return runner
 
 
+def _taken(folder: Path, job: Job) -> bool:
+    """Whether the folder that was found for a run no longer has it. A new stand-in is empty."""
+    if stored(folder / "run.json").get("run_id") == job.run_id:
+        return False
+    return folder == job.folder or find_folder(job) is not None
+
+
 async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
     run, loop, gauge = runner.context, asyncio.get_running_loop(), Gauge(runner.context, job.with_glance)
+    # Preparing takes a while. From here to the taking of the folder's lock there is no wait.
+    if job.run_id and run.folder and _taken(run.folder, job):
+        raise FolderBusy(f"{run.folder} was moved or removed while the run was starting.")
 
     def leave(reason: str) -> None:
         if any(node.holds_data for node in run.nodes if isinstance(node, Sink)):

@@ -1,0 +1,24 @@
+"""The process of one bed."""
+
+import asyncio
+
+import pytest
+
+from pulsegraph.engine import FolderBusy, Graph
+from pulsegraph.tools.fleet import child
+from pulsegraph.tools.fleet.job import Job
+
+
+@pytest.mark.parametrize("stranger", [{}, {"run.json": ""}], ids=["empty", "killed early"])
+def test_a_folder_that_is_swapped_during_a_restart_is_left_alone(tmp_path, stranger):
+    graph, folder = Graph.load("pulse", input="sim://rest?duration_s=3", ppg="ppg"), tmp_path / "bed"
+    job = Job("bed", graph, folder, tmp_path, run_id=graph.run(folder).info["run_id"])
+    runner = child._prepare(job)
+    folder.rename(tmp_path / "archived")
+    folder.mkdir()
+    for name, text in stranger.items():
+        (folder / name).write_text(text)
+    with pytest.raises(FolderBusy, match="moved"):
+        asyncio.run(child._execute(job, runner, None))
+    assert {path.name: path.read_text() for path in folder.iterdir()} == stranger
+    assert child._prepare(job).context.folder == tmp_path / "archived"
