@@ -100,6 +100,7 @@ class Runner:
         """Take up the folder's run, if it holds one. Returns its result if it is complete."""
         folder = self.context.folder
         assert folder
+        Earlier(folder, self.context)  # a folder that another program wrote is refused before it gets a lock
         self._take_folder()
         if (folder / MANIFEST).exists():
             self._earlier = Earlier(folder, self.context)

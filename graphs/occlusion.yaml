@@ -12,14 +12,23 @@ params:
   diameter_mm: {help: "A fixed diameter for flow and shear, in place of a channel", default: null, personal: true}
   velocity_unit: {help: "m/s, cm/s or mm/s; by default the channel's own unit, or else m/s", default: null}
   report: {help: "Write report.html when the run ends", default: true}
+  third: {help: "A third pulse channel, beyond distal; needs third_distance_m", default: null}
+  third_distance_m: {help: "Path length between distal and third, in metres", default: null, personal: true}
 output: occlusion
 nodes:
   source:
     channels: {ppg: "${ppg}"}
-    optional_channels: {distal: "${distal}", diameter: "${diameter}", velocity: "${velocity}", pressure: "${pressure}"}
+    optional_channels:
+      distal: "${distal}"
+      diameter: "${diameter}"
+      velocity: "${velocity}"
+      pressure: "${pressure}"
+      third: "${third}"
   beats: {type: pulse_beats, in: source.ppg, invert: "${invert}"}
   distal_beats: {type: pulse_beats, in: source.distal, invert: "${invert}", when: "${distal}"}
   pwv: {type: pwv, in: {proximal: beats, distal: distal_beats}, distance_m: "${distance_m}"}
+  third_beats: {type: pulse_beats, in: source.third, invert: "${invert}", when: "${third}"}
+  third_pwv: {type: pwv, in: {proximal: distal_beats, distal: third_beats}, distance_m: "${third_distance_m}"}
   contours: {type: pulse_contours, in: {beats: beats, signal: source.ppg}, invert: "${invert}"}
   diameter:
     type: artery_waves
@@ -48,10 +57,11 @@ nodes:
     diastolic_mmhg: "${diastolic_mmhg}"
   occlusion:
     type: occlusion
-    in: {contours: contours, markers: source.markers, pwv: pwv, references: [stiffness, doppler]}
+    in: {contours: contours, markers: source.markers, pwv: pwv, references: [stiffness, doppler], third_pwv: third_pwv, third: third_beats}
     timetable: "${timetable}"
   beats_table: {type: csv, in: beats, file: beats.csv}
   pwv_table: {type: csv, in: pwv, file: pwv.csv}
+  third_pwv_table: {type: csv, in: third_pwv, file: third_pwv.csv}
   doppler_table: {type: csv, in: doppler, file: doppler.csv}
   course_table: {type: csv, in: occlusion, file: course.csv}
   states_table: {type: csv, in: occlusion.states, file: states.csv}

@@ -48,7 +48,7 @@ _SHARED = Plugin(
     simulations={"rest": ".sources.simulator:Simulation"},
     sections={
         name: f".sinks.report.sections.{name}"
-        for name in ("overview", "results", "corrections", "excerpt", "quality", "methods")
+        for name in ("overview", "results", "corrections", "ultrasound", "excerpt", "quality", "methods")
     },
     titles={
         "b_a": "b/a",

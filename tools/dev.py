@@ -99,7 +99,7 @@ def lowest(options: list[str]) -> None:
     """Install each dependency at its lower bound, and whatever those need at its newest, in an environment apart."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     extras = project["project"]["optional-dependencies"]
-    wanted = [*project["project"]["dependencies"], *extras["gui"], *extras["cluster"]]
+    wanted = [*project["project"]["dependencies"], *extras["gui"], *extras["cluster"], *extras["video"]]
     pinned = [re.sub(r">=([\d.]+)", r"==\1", each) for each in wanted]
     tools = [each for each in project["dependency-groups"]["dev"] if each not in ("mypy", "playwright", "ruff")]
     with tempfile.TemporaryDirectory() as scratch:
@@ -119,7 +119,8 @@ def lock() -> None:
     """Resolve the dependencies for every platform, keeping the locked versions that still fit."""
     with tempfile.TemporaryDirectory() as scratch:
         python("pip", "install", "--quiet", "--target", scratch, "uv")
-        options = "--universal --python-version 3.11 --extra gui --extra cluster --group dev --no-header --no-annotate"
+        options = "--universal --python-version 3.11 --extra gui --extra cluster --extra video --group dev"
+        options += " --no-header --no-annotate"
         options += " --no-emit-package docopt"  # it has no wheel, and serves only bioread's own commands
         python(
             "uv",

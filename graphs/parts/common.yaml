@@ -20,6 +20,11 @@ params:
   exclude: {help: "Beats to leave out, by time or span in seconds, as in 12.2,44-45", default: null, personal: true}
   add_markers: {help: "Markers to add, as in 60:cuff on,390:release", default: null, personal: true}
   remove_markers: {help: "Markers of the input to leave out, by their times in seconds", default: null, personal: true}
+  regions: {help: "For ultrasound, the file that says where the walls and the spectrum lie", default: null, personal: true}
+  video: {help: "An ultrasound video whose diameter and velocity join the input's channels", default: null, personal: true}
+  video_offset_s: {help: "When that video begins in the input; by default its beats are matched", default: null, personal: true}
+  video_match: {help: "The ECG or pulse channel to match its beats with; by default the ECG", default: null}
+  video_error_ms: {help: "How well its beginning is known; by default worked out", default: null}
 nodes:
   source:
     type: input
@@ -36,6 +41,11 @@ nodes:
     exclude: "${exclude}"
     add_markers: "${add_markers}"
     remove_markers: "${remove_markers}"
+    regions: "${regions}"
+    video: "${video}"
+    video_offset_s: "${video_offset_s}"
+    video_match: "${video_match}"
+    video_error_ms: "${video_error_ms}"
   recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", when: "${record}"}
   publish: {type: mqtt, in: "*", broker: "${mqtt}", when: "${mqtt}"}
   outlet: {type: lsl, in: "*", stream_name: "${lsl}", when: "${lsl}"}

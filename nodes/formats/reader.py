@@ -38,6 +38,7 @@ class Hints(NamedTuple):
     start_s: float | None = None
     """A reader may leave out what lies before it."""
     encoding: str | None = None
+    regions: str | None = None
 
 
 class Head(NamedTuple):

@@ -23,7 +23,8 @@ class FileFeed(BlockingFeed):
 
     async def open(self) -> None:
         node = self.node
-        hints = Hints(node.rate_hz, node.time_column, node.time_unit, node.block, max(node.from_s, 0.0), node.encoding)
+        from_s = max(node.from_s, 0.0)
+        hints = Hints(node.rate_hz, node.time_column, node.time_unit, node.block, from_s, node.encoding, node.regions)
         self.reader = reader = await node.in_thread(self._open, Path(str(node.from_)), hints)
         self.streams, self.length_s, self.aliases = reader.streams, reader.length_s, reader.aliases
         if reader.estimated and (node.start_s or 0.0) >= (self.length_s or 0.0):

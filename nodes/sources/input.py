@@ -65,6 +65,11 @@ class Input(Source, type="input"):
     exclude: Spans = setting("Beats that are to count in no result: times or spans in s, as in `12.2,44-45`.", [])
     add_markers: MarkerEdits = setting("Markers to add to the input's, as in `60:cuff on,390:release`.", [])
     remove_markers: MarkerEdits = setting("Markers of the input to leave out, by their times or as above.", [])
+    regions: str | None = setting("For ultrasound, where its walls and its spectrum lie. By default NAME.yaml.", None)
+    video: str | None = setting("An ultrasound video, whose diameter and velocity join this input's channels.", None)
+    video_offset_s: float | None = setting("When that begins. By default it is found by matching beats.", None)
+    video_match: str | None = setting("The ECG or the pulse whose beats it is matched with; by default the ECG.", None)
+    video_error_ms: float | None = setting("How well its beginning is known. If that is given, to a frame.", None, ge=0)
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
@@ -78,6 +83,9 @@ class Input(Source, type="input"):
             raise SettingError("time_zone", f"{self.time_zone!r} is no time zone. Name one such as Europe/Riga or UTC.")
         if not all(text for _, text in self.add_markers):
             raise SettingError("add_markers", "a marker to add needs a text. Write SECONDS:TEXT, as in 60:cuff on.")
+        for name in ("video_offset_s", "video_match", "video_error_ms"):
+            if getattr(self, name) is not None and not self.video:
+                raise SettingError(name, f"{name} is about a video that joins the input. Name that with video=FILE.")
         self.exclusions = Exclusions(self, self.exclude)
         self._delays = read_delays(self.delay_ms)
         self._specs: list[SignalSpec] = []
@@ -86,6 +94,13 @@ class Input(Source, type="input"):
     @cached_property
     def feed(self) -> Feed:
         """What reads this kind of input. Only the one in use is imported, which keeps the start short."""
+        if not self.video:
+            return self._own_feed()
+        from .joined_feed import JoinedFeed
+
+        return JoinedFeed(self, self._own_feed())
+
+    def _own_feed(self) -> Feed:
         if not isinstance(self.from_, str):
             return ArrayFeed(self)
         if "://" in self.from_:

@@ -84,14 +84,14 @@ class Hand:
 
     def name_file(self, path):
         """Answer the file dialog that is open."""
-        line = self._open(QFileDialog).findChild(QLineEdit, "fileNameEdit")
+        line = self.opened(QFileDialog).findChild(QLineEdit, "fileNameEdit")
         QTest.keyClicks(line, str(path))
         QTest.keyClick(line, Qt.Key.Key_Return)
         self.settle()
 
     def answer(self, yes):
         """Answer the question that is open, and return it."""
-        question, choice = self._open(QMessageBox), QMessageBox.StandardButton
+        question, choice = self.opened(QMessageBox), QMessageBox.StandardButton
         text = question.text()
         self.click(question.button(choice.Yes if yes else choice.No))
         return text
@@ -110,7 +110,7 @@ class Hand:
         QTest.mouseRelease(widget, LEFT, pos=end)
         self.settle()
 
-    def _open(self, kind):
+    def opened(self, kind):
         return self.until(lambda: next((each for each in self.desk.findChildren(kind) if each.isVisible()), None))
 
 

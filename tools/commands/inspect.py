@@ -11,7 +11,9 @@ def command(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recording, or an earlier run's folder.")],
     words: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME=VALUE]...", help="rate_hz, time_column, time_unit, block, encoding or start_s."),
+        typer.Argument(
+            metavar="[NAME=VALUE]...", help="rate_hz, time_column, time_unit, block, encoding, start_s or regions."
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     sets: Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="The same as above.")] = None,

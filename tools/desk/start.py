@@ -12,6 +12,8 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QLineEdit, QListWidget, QWidget
 
 from pulsegraph.engine import Floats, UserError, registered
+from pulsegraph.nodes.formats.ultrasound.kinds import holds_pictures, open_pictures
+from pulsegraph.nodes.formats.ultrasound.pictures import Pictures
 from pulsegraph.nodes.sinks.screen import theme
 from pulsegraph.nodes.sources.feed import scheme_feed
 
@@ -86,6 +88,15 @@ class StartPage(Page):
         return Path(self.out.text().strip()).expanduser().absolute()
 
     @property
+    def _values(self) -> Mapping[str, str]:
+        return self.form.values() if self.form else self._carried
+
+    @property
+    def _pictured(self) -> Path:
+        """The file that may hold ultrasound."""
+        return Path(self._values.get("video") or self.inputs.address)
+
+    @property
     def _live(self) -> bool:
         with suppress(UserError):
             return "://" in self.inputs.address and scheme_feed(self.inputs.address).live
@@ -97,6 +108,8 @@ class StartPage(Page):
         self.studies.itemSelectionChanged.connect(lambda: self._choose_study(self.studies.currentItem().text()))
         self.inputs, self.preview = Inputs(), Preview()
         self.inputs.chosen.connect(self._input_chosen)
+        self.draw = button("Draw the ultrasound's regions…", self._draw_regions)
+        self.draw.hide()
         self.preview.opened.connect(self._guess)
         self.preview.moved.connect(self._listen)
         self.out, self.duration = QLineEdit(), QLineEdit(recipe.duration, placeholderText="to the end")
@@ -115,7 +128,8 @@ class StartPage(Page):
         left.setLayout(column(heading("1  Study"), self.studies, self._about, self.load, review, grow=self.studies))
         left.setFixedWidth(200)
         middle = QWidget()
-        middle.setLayout(column(heading("2  Input"), self.inputs, self.preview.note, self.preview, grow=self.preview))
+        parts = heading("2  Input"), self.inputs, self.draw, self.preview.note, self.preview
+        middle.setLayout(column(*parts, grow=self.preview))
         self._form_box = column(heading("3  Channels and settings"), None)
         self._right.setLayout(self._form_box)
         self._right.setFixedWidth(390)
@@ -171,8 +185,9 @@ class StartPage(Page):
 
     def _watch(self) -> None:
         """Open the input anew, if it or the way to read it has changed."""
-        values = self.form.values() if self.form else self._carried
+        values = self._values
         reading = {name: values[name] for name in READING if values.get(name)}
+        self.draw.setVisible(holds_pictures(self._pictured))
         if self.inputs.address and (settings := {"from": self.inputs.address, **reading}) != self._watched:
             self._watched, self._findings = settings, {}
             self._listen_s = list(_LISTEN_S) if self._live else []
@@ -180,6 +195,27 @@ class StartPage(Page):
             self.preview.show_input(settings)
             if not self._live:
                 self._worker.ask("findings", partial(_examine_file, self.inputs.address, reading), self._found)
+
+    def _draw_regions(self) -> None:
+        rate_hz = None
+        with suppress(ValueError):  # the form tells of it
+            rate_hz = float(self._values.get("rate_hz", ""))
+        self._worker.ask("pictures", partial(open_pictures, self._pictured, rate_hz), self._show_pictures)
+
+    def _show_pictures(self, pictures: Pictures) -> None:
+        from .regions.dialog import RegionsDialog
+
+        named = self._values.get("regions")
+        dialog = RegionsDialog(self, pictures, Path(named) if named else None)
+        dialog.saved.connect(self._use_regions)
+        dialog.open()
+
+    def _use_regions(self, path: Path) -> None:
+        self._carried["regions"], self._watched = str(path), {}
+        self._touched.add("regions")
+        if self.form:
+            self.form.fill({"regions": str(path)})
+        self._input_chosen()
 
     def _listen(self, time_s: float) -> None:
         if self._listen_s and time_s >= self._listen_s[0]:

@@ -30,6 +30,9 @@ class Advice(NamedTuple):
 
 def advise(findings: Mapping[str, Finding]) -> list[Advice]:
     """The graph that uses most of the recording first, and then that for its best channel alone."""
+    if findings.keys() <= {"diameter", "peak_velocity", "velocity"}:  # as traced in ultrasound
+        sized = {"diameter": "diameter"} if "diameter" in findings else {}
+        return [Advice("doppler" if "velocity" in findings else "stiffness", sized)]
     pulses, ecgs = ranked(findings, Holds.PULSE), ranked(findings, Holds.ECG)
     if not pulses:
         return [Advice("ecg", {"ecg": ecgs[0]}) if ecgs else _by_name(findings)]

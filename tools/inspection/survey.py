@@ -22,7 +22,7 @@ from .excerpts import MOST_CHANNELS, Excerpts
 from .heartbeats import Finding, Holds, examine
 
 VERSION = 1
-SETTINGS = ("rate_hz", "time_column", "time_unit", "block", "encoding", "start_s")
+SETTINGS = ("rate_hz", "time_column", "time_unit", "block", "encoding", "start_s", "regions")
 MOST_MARKERS = 10_000
 _ANY_HZ = 100.0
 

@@ -70,6 +70,7 @@ def input_settings(run: RunFolder, node: str) -> dict[str, Any]:
         # A live input also knows its channels by other names, which the recording does not.
         used = source.get("channels_used") if any(chosen.values()) else None
         return {"from": str(run.path), **({"channels": used} if used else chosen)}
+    settings = _with_video(run, settings, source)
     if address.lower().startswith("sim://"):
         # A scenario may stretch with its duration, which the run can have set.
         if "duration_s" not in parse_qs(address.partition("?")[2]):
@@ -78,8 +79,23 @@ def input_settings(run: RunFolder, node: str) -> dict[str, Any]:
     if source["live"] or "://" in address or not isinstance(settings["from"], str):
         raise UserError("the run made no recording.")
     path = Path(source.get("path") or address)
-    if not path.exists():
-        raise UserError(f"the run made no recording, and its input {address} is not there.")
-    if path.is_file() and path.stat().st_mtime > (run.path / "run.json").stat().st_mtime + _CLOCK_SLACK_S:
-        raise UserError(f"the run made no recording, and its input {address} has changed since.")
+    check_unchanged(run, path, f"the run made no recording, and its input {address}")
     return settings | {"from": str(path)}
+
+
+def check_unchanged(run: RunFolder, path: Path, called: str) -> None:
+    """Refuse a file that may not be the one that the run read."""
+    if not path.exists():
+        raise UserError(f"{called} is not there.")
+    if path.is_file() and path.stat().st_mtime > (run.path / "run.json").stat().st_mtime + _CLOCK_SLACK_S:
+        raise UserError(f"{called} has changed since.")
+
+
+def _with_video(run: RunFolder, settings: dict[str, Any], source: Mapping[str, Any]) -> dict[str, Any]:
+    """Its files by their whole paths, and its offset as it was found."""
+    video = source.get("video") or {}
+    files = {"regions": (video or source).get("regions"), "video": video.get("path")}
+    files = {name: path for name, path in files.items() if path}
+    for path in files.values():
+        check_unchanged(run, Path(path), f"the run made no recording, and {path}")
+    return settings | files | ({"video_offset_s": video["offset_s"], "video_match": None} if video else {})

@@ -28,7 +28,8 @@ QPushButton:checked {{ background: {WARNING}; color: black; }}
 QPushButton:disabled {{ color: {STALE}; }}
 QPushButton#main:enabled {{ background: {COLOURS[0]}; color: black; font-weight: bold; }}
 QCheckBox::indicator {{ width: 14px; height: 14px; border: 1px solid {MUTED}; border-radius: 3px; }}
-QCheckBox::indicator:checked {{ background: {COLOURS[0]}; }}
+QRadioButton::indicator {{ width: 12px; height: 12px; border: 1px solid {MUTED}; border-radius: 7px; }}
+QCheckBox::indicator:checked, QRadioButton::indicator:checked {{ background: {COLOURS[0]}; }}
 QSplitter::handle {{ background: {BACKGROUND}; }}
 """
 

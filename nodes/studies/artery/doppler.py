@@ -9,10 +9,12 @@ import numpy as np
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, JoinNode, SettingError, merged, row_type, setting
 from pulsegraph.nodes.display.answers import amount, medians
+from pulsegraph.nodes.display.labels import quantity
 from pulsegraph.nodes.kernels.contour import denoised, noise, onset
 from pulsegraph.nodes.reasons import at
 from pulsegraph.nodes.tally import Tally, measures_of
 
+from .legs import BEATS, difference
 from .pressure import WithPressure
 from .rows import ArteryWave, expect, flaw, together
 
@@ -136,7 +138,8 @@ def _ratio(first: float, second: float) -> float:
 class LeftRight(JoinNode, type="left_right"):
     """Each Doppler index of one leg against the other's, as the smaller over the larger.
 
-    A row compares one heartbeat. The summary compares the legs' medians, so they may also be recorded in turn.
+    A row compares one heartbeat. The summary compares the legs' medians, so they may also be recorded in turn, and
+    tests each index's difference on the first 30 good beats of each.
     """
 
     left = EventIn(DopplerRow, "From `doppler`.")
@@ -148,15 +151,17 @@ class LeftRight(JoinNode, type="left_right"):
     def setup(self) -> None:
         self._tallies = Tally(*_INDICES), Tally(*_INDICES)
         self._last: list[DopplerRow | None] = [None, None]
+        self._first: list[dict[str, list[float]]] = [{name: [] for name in _INDICES} for _ in self._tallies]
 
     def resume(self) -> None:
-        for tally, port in zip(self._tallies, (self.left, self.right), strict=True):
-            tally.extend(self.run.earlier(port))
+        for side, port in enumerate((self.left, self.right)):
+            for row in self.run.earlier(port):
+                self._count(side, row)
 
     def process(self) -> None:
         rows, complete_s = merged([self.left, self.right])
         for side, row in rows:
-            self._tallies[side].add(row)
+            self._count(side, row)
             self._last[side] = row
             left, right = self._last
             if left and right and abs(left.time_s - right.time_s) < _SAME_BEAT_S:
@@ -168,8 +173,19 @@ class LeftRight(JoinNode, type="left_right"):
 
     def summary(self) -> dict[str, Any]:
         left, right = (tally.summary() for tally in self._tallies)
-        return {RATIOS[name]: _ratio(left[name]["median"], right[name]["median"]) for name in _INDICES}
+        ratios = {RATIOS[name]: _ratio(left[name]["median"], right[name]["median"]) for name in _INDICES}
+        return ratios | {"tests": {name: difference(*(leg[name] for leg in self._first)) for name in _INDICES}}
 
     @staticmethod
     def in_words(summary: Mapping[str, Any]) -> list[str]:
-        return [f"{amount('peak_velocity_ratio', summary['peak_velocity_ratio'], 2)} (the smaller over the larger)"]
+        lines = [f"{amount('peak_velocity_ratio', summary['peak_velocity_ratio'], 2)} (the smaller over the larger)"]
+        verdicts = {quantity(name).lower(): each["differs"] for name, each in summary.get("tests", {}).items()}
+        if all(each is None for each in verdicts.values()):
+            return [*lines, f"The legs are not tested: that takes {BEATS} good beats of each."]
+        return [*lines, f"The legs differ in: {', '.join(name for name in verdicts if verdicts[name]) or 'nothing'}."]
+
+    def _count(self, side: int, row: DopplerRow) -> None:
+        self._tallies[side].add(row)
+        for name, values in self._first[side].items():
+            if row.ok and len(values) < BEATS and math.isfinite(value := getattr(row, name)):
+                values.append(value)

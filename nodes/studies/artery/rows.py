@@ -33,6 +33,8 @@ class ArteryWave(NamedTuple):
     """One for each ms, from before the beat until after the next."""
     zero: int
     """The index of `time_s` in `values`."""
+    clock_error_ms: float = 0.0
+    """How far the values may lie early or late against `time_s`."""
 
     def mean(self, values: Floats) -> float:
         """The average over the cycle, of `values` or of something made from them."""

@@ -26,6 +26,8 @@ _INTENSITIES = [name for name in WaveSpeedRow._fields if name.endswith("_m2_s3")
 _LIKE_DURATION = 0.05
 _MOST_WAITING = 300
 _LEAST_LAG_MS = 3
+_MOST_CLOCK_ERROR_MS = 4.0  # a lag of this much changes the speed by about as much as the method's own bias
+_UNTIMED = "timing too uncertain"
 _LAG_CHECK_BEATS = 20
 _GOOD_HZ = 100
 _MOST_COMPARED = 10_000  # beats
@@ -65,6 +67,7 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
         self._tally, self._ensemble = Tally("c_m_s", "reflection_ms"), Ensemble()
         self._waiting: list[deque[ArteryWave]] = [deque(maxlen=_MOST_WAITING) for _ in _NAMES]
         self._half_ms, self._odd_unit = round(self.smoothing_ms / 2), False
+        self._refused_error_ms = 0.0
         self._mean, self._lag_ms = WaveSpeedRow(0.0, reason="the run was cut short"), math.nan
 
     def start(self) -> None:
@@ -91,6 +94,9 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
             self._mean = measure(0.0, np.exp(ln_d), velocity, top, self._half_ms)
             self._mean = _without_intensities(self._mean) if self._odd_unit else self._mean
             self._check_lag()
+        elif self._refused_error_ms:
+            known = f"diameter and velocity are timed to {self._refused_error_ms:.0f} ms against each other"
+            self._mean = WaveSpeedRow(0.0, reason=f"{known}, and the loop needs {_MOST_CLOCK_ERROR_MS:g} ms or better")
         else:
             self._mean = WaveSpeedRow(0.0, reason="no beat had both a good diameter and a good velocity")
         if self._mean.reason:
@@ -152,9 +158,19 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
                 at(name, wave.reason) for name, wave, kept in zip(_NAMES, waves, good, strict=True) if wave and not kept
             ]
             return WaveSpeedRow(time_s, reason=reasons[-1] if reasons else Reason.GAP)
+        if (error_ms := self._clock_error_ms(diameter, velocity)) > _MOST_CLOCK_ERROR_MS:
+            self._refused_error_ms = error_ms
+            return WaveSpeedRow(time_s, reason=_UNTIMED)
         row = self._measure(time_s, diameter, velocity)
         self._odd_unit |= odd_unit
         return _without_intensities(row) if odd_unit else row
+
+    def _clock_error_ms(self, diameter: ArteryWave, velocity: ArteryWave) -> float:
+        """Of one beat, that between the two channels. Of two, that of each against the time at which it was cut."""
+        if diameter.time_s != velocity.time_s or (diameter.clock_error_ms, velocity.clock_error_ms) == (0, 0):
+            return diameter.clock_error_ms + velocity.clock_error_ms
+        signals = self.diameter.spec.signal, self.velocity.spec.signal
+        return 1000 * self.run.clock_errors.between(signals[0], diameter.time_s, signals[1], diameter.time_s)
 
     def _partner(self, wave: Any, absent: int) -> ArteryWave | None:
         """The unused beat of the other channel that is most like this one in duration. Without one, this one waits."""

@@ -12,10 +12,10 @@ from pulsegraph.nodes.beats.likeness import Likeness
 from pulsegraph.nodes.beats.rows import Beat, RPeak
 from pulsegraph.nodes.kernels.contour import block_means, each_ms, noise
 from pulsegraph.nodes.measures.cycles import LONGEST_S, Cycle
+from pulsegraph.nodes.measures.units import QUANTITIES, Unit
 from pulsegraph.nodes.reasons import Reason
 
 from .rows import ArteryWave, WaveSpec
-from .units import QUANTITIES, Unit
 
 _BEFORE_MS, _AFTER_MS, _LEAST_MS, _OPEN_MS = 500, 200, 250, 1000
 _LEAD_MS, _SHAPE_MS = 100, 600  # what is compared between beats
@@ -117,6 +117,7 @@ class ArteryWaves(JoinNode, type="artery_waves"):
             cycle_reason=cycle.reason or ("" if whole else Reason.GAP),
             values=values,
             zero=before,
+            clock_error_ms=1000 * self.run.clock_errors.between(self.signal.spec, at_s, self.beats.spec.signal, at_s),
         )
 
     def _emit(self, waves: list[ArteryWave]) -> None:

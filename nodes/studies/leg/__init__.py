@@ -20,4 +20,5 @@ PLUGIN = Plugin(
         "occlusion": ".simulation.occlusion:Scenario",
         "leg": ".simulation.leg:Scenario",
     },
+    titles={"third_pwv_m_s": "PWV to the third probe", "third_b_a_abs": "|b/a| at the third probe"},
 )

@@ -18,14 +18,24 @@ from pulsegraph.engine import (
     row_type,
     setting,
 )
+from pulsegraph.nodes.beats.rows import Pulse
 from pulsegraph.nodes.display.answers import amount
+from pulsegraph.nodes.measures.cuff_states import (
+    BASELINE,
+    HYPERAEMIA,
+    HYPERAEMIA_S,
+    PAUSE,
+    RECOVERY,
+    WORDS,
+    read_timetable,
+    state_after,
+)
 from pulsegraph.nodes.measures.rows import Transit
 from pulsegraph.nodes.tally import without
 
 from .contours import Contour
-from .cuff.findings import STIFFNESS, Gaussians, Shape, correlation, decompose, recovery
+from .cuff.findings import STIFFNESS, THIRD, Gaussians, Shape, correlation, decompose, recovery
 from .cuff.gaussians import LEAST_BEATS, representative
-from .cuff.states import BASELINE, HYPERAEMIA, HYPERAEMIA_S, PAUSE, RECOVERY, WORDS, read_timetable, state_after
 from .medians import Medians
 
 _MARKERS, _CONTOURS = 0, 1  # their places among the readers
@@ -48,6 +58,8 @@ class Occlusion(JoinNode, type="occlusion"):
     references = ManyIn(
         "Other per-beat rows, whose headline columns are reported too.", kinds=("events",), optional=True
     )
+    third_pwv = EventIn(Transit, "Pulse wave velocity from the second probe to a third.", optional=True)
+    third = EventIn(Pulse, "That probe's pulses, for their b/a.", optional=True)
     out: EventOut[Any] = EventOut(help="Medians over every 5 s. After release they are the recovery curve.")
     states: EventOut[Any] = EventOut(help="Medians over each state, at its end.")
     gaussians = EventOut(Gaussians, "The fit of each state, at the end of the run.")
@@ -70,6 +82,12 @@ class Occlusion(JoinNode, type="occlusion"):
             self._readers.append(reader)
             self._columns.append({name: name for name in names})
         measures, verdict = dict.fromkeys(self._units, float), {"ok": bool, "reason": str}
+        for reader, column, unit in ((self.third_pwv, "pwv_m_s", "m/s"), (self.third, "b_a_abs", "")):
+            if reader.connected:  # new columns go last
+                self._readers.append(reader)
+                self._columns.append({(name := f"third_{column}"): column})
+                self._measured.append(name)
+                self._units[name], verdict[name] = unit, float
         shares = dict.fromkeys(STIFFNESS.values(), float)
         step = row_type("Step", {"time_s": float, "state": str, "since_release_s": float} | measures | shares | verdict)
         state = row_type("State", {"time_s": float, "start_s": float, "state": str, "beats": int} | measures | verdict)
@@ -136,7 +154,7 @@ class Occlusion(JoinNode, type="occlusion"):
                 | dict(zip(("r_states", "states"), correlation(self._states, reference, measure), strict=True))
                 | dict(zip(("r_course", "steps"), correlation(steps, reference, measure), strict=True))
                 for reference in self._units
-                if reference not in STIFFNESS
+                if reference not in (*STIFFNESS, *THIRD)
                 for measure in self._measured
             ],
         }
@@ -145,7 +163,7 @@ class Occlusion(JoinNode, type="occlusion"):
     def in_words(summary: Mapping[str, Any]) -> list[str]:
         lines = []
         for state in summary["states"]:
-            found = [amount(name, state[name]) for name in STIFFNESS if state[name] is not None]
+            found = [amount(name, state[name]) for name in (*STIFFNESS, *THIRD) if state.get(name) is not None]
             if state["state"] in summary["delay"]:
                 found.append(f"reflection delay {summary['delay'][state['state']]:.3f} of the beat")
             lines.append(f"{state['state'].replace('_', ' ')}: {', '.join(found) or state['reason']}")

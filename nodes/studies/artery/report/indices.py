@@ -22,6 +22,7 @@ from pulsegraph.nodes.sinks.report import (
 from pulsegraph.nodes.tally import measures_of
 
 from ..doppler import RATIOS, DopplerRow
+from ..legs import BEATS, LEAST_D, MOST_P
 from ..stiffness import StiffnessRow
 
 ORDER = 40
@@ -59,6 +60,8 @@ def blocks(run: RunFolder) -> Iterator[Block]:
                 ]
             )
             yield _indices(run, measures_of(_ROWS[kind]), found, sides, ratios)
+            if "tests" in ratios:
+                yield _tests(run, first, ratios["tests"])
             if headline:
                 yield _course(run, {node: sides[node] for node in found}, headline)
 
@@ -89,6 +92,28 @@ def _indices(
             cells.append(shown(ratios.get(RATIOS.get(name, "")), 2))
         rows.append(cells)
     return Table(["Index", *header], rows, "Medians of the good beats.", right=header)
+
+
+def _tests(run: RunFolder, node: str, tests: dict[str, Any]) -> Block:
+    header = ["Left", "Right", "P", "Cohen's d"]
+    rows = [
+        [
+            label(name, run.unit(node, name)),
+            *(shown(each[side]) for side in ("left", "right")),
+            "< 0.001" if each["p"] < 0.001 else shown(each["p"], 3),
+            shown(each["cohen_d"], 2),
+            "yes" if each["differs"] else "no",
+        ]
+        for name, each in tests.items()
+        if each["differs"] is not None
+    ]
+    if not rows:
+        return Text(f"The difference between the legs is not tested: that takes {BEATS} good beats of each.")
+    caption = (
+        f"Means of the first {BEATS} good beats of each leg, with Welch's t test. The legs differ where P is under "
+        f"{MOST_P:g} and d at least {LEAST_D:g} in size. Successive beats are not independent, so P is too small."
+    )
+    return Table(["Index", *header, "Differs"], rows, caption, right=header)
 
 
 def _course(run: RunFolder, sides: dict[str, str], columns: list[str]) -> Plot:

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import Floats
+from pulsegraph.nodes.measures.cuff_states import OCCLUSION
 
 from .gaussians import Fit, fit_occluded, fit_open
-from .states import OCCLUSION
 
 _MOST_RESIDUAL = 0.1  # of the beat's height
 
+THIRD = ("third_pwv_m_s", "third_b_a_abs")
+"""The measures that a third probe adds."""
 STIFFNESS = {"b_a_abs": "b_a_pct", "pwv_m_s": "pwv_pct"}
 """The measures, each with the column that gives it as a share of its baseline."""
 

@@ -24,7 +24,7 @@ from pulsegraph.nodes.sinks.report import (
 )
 from pulsegraph.nodes.sinks.report.tables import Columns
 
-from ..cuff.findings import STIFFNESS
+from ..cuff.findings import STIFFNESS, THIRD
 
 ORDER = 30
 
@@ -43,9 +43,9 @@ def blocks(run: RunFolder) -> Iterator[Block]:
             yield Text("The run has no result: it was cut short, or found no pulse.", "warning")
             continue
         states = found["states"]
-        names = [*STIFFNESS, *dict.fromkeys(each["reference"] for each in found["correlations"])]
+        names = [*STIFFNESS, *THIRD, *dict.fromkeys(each["reference"] for each in found["correlations"])]
         measures = {
-            name: label(name, run.unit(node, name)) for name in names if any(s[name] is not None for s in states)
+            name: label(name, run.unit(node, name)) for name in names if any(s.get(name) is not None for s in states)
         }
         if len(states) == 1:
             yield Text(

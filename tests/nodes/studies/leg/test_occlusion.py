@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import EventSpec, Graph, UserError
+from pulsegraph.nodes.measures.cuff_states import state_after
 from pulsegraph.nodes.sinks.report import RunFolder, render_page
 from pulsegraph.nodes.studies.leg.contours import Contour
 from pulsegraph.nodes.studies.leg.cuff.gaussians import TIMES, fit_occluded, fit_open, representative
-from pulsegraph.nodes.studies.leg.cuff.states import state_after
 from pulsegraph.nodes.studies.leg.report import occlusion as section
 from pulsegraph.nodes.studies.leg.simulation.occlusion import STATES
 from support import Rows
@@ -113,3 +113,13 @@ def test_reference_measures_are_reported_and_correlated():
     assert [state["beta"] for state in found["states"]] == pytest.approx([10, 9.025, 7.744])
     with_pwv = found["correlations"][1]
     assert (with_pwv["measure"], with_pwv["states"]) == ("pwv_m_s", 3) and with_pwv["r_course"] > 0.99
+
+
+def test_a_third_probe_adds_its_segment_in_the_last_columns(tmp_path):
+    address = "sim://occlusion?duration_s=60&rate_hz=250&baseline_s=20&cuff_s=12&sites=ppg:0,knee:0.4,toe:0.9"
+    params = {"distal": "knee", "distance_m": 0.4, "third": "toe", "third_distance_m": 0.5}
+    states = Graph.load("occlusion", input=address, **params).run(tmp_path).summary["occlusion"]["states"]
+    assert [each["third_pwv_m_s"] for each in states[:3]] == pytest.approx([8, 8 * 0.95, 8 * 0.88], abs=0.15)
+    assert states[3]["third_pwv_m_s"] is None
+    assert (tmp_path / "states.csv").read_text().partition("\n")[0].endswith(",ok,reason,third_pwv_m_s,third_b_a_abs")
+    assert "PWV to the third probe" in (tmp_path / "report.html").read_text(encoding="utf-8")

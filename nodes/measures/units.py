@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from pulsegraph.engine import SettingError, fold
-from pulsegraph.nodes.measures.constants import KPA_PER_MMHG
+
+from .constants import KPA_PER_MMHG
 
 
 class Quantity(NamedTuple):

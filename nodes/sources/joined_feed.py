@@ -1,0 +1,164 @@
+"""A recording with the traces of an ultrasound video on its timeline."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import AsyncGenerator, Iterator
+from contextlib import aclosing
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pulsegraph.engine import Floats, Graph, Marker, RunError, SettingError, SignalSpec, match_channel, suggest
+
+from ..formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
+from ..formats.reader import Hints
+from ..formats.ultrasound.reader import UltrasoundReader
+from ..measures.alignment import align
+from .feed import Feed
+from .file_stamps import stamps_of
+
+if TYPE_CHECKING:
+    from .input import Input
+
+_ECG = re.compile(r"e[ck]g|^(ml)?(i{1,3}|v\d?|av[rlf])$", re.IGNORECASE)
+# Matching tells which beat is which, but not how long the pulse took to the probe. Each is a guess and its error, in s.
+_AFTER_R_PEAK, _AFTER_PULSE = (0.18, 0.12), (0.0, 0.15)
+_READING = ("rate_hz", "time_column", "time_unit", "block", "delay_ms", "encoding")
+_ENDED = "video ended"
+
+
+class JoinedFeed(Feed):
+    """The video's streams come after the recording's own, with clocks of their own. The recording sets the length."""
+
+    _video: UltrasoundReader | None = None
+
+    def __init__(self, node: Input, main: Feed) -> None:
+        super().__init__(node)
+        if main.live:
+            raise SettingError("video", "a video cannot join a live input. Record that, and then join its folder.")
+        if node.video_offset_s is not None and node.video_match:
+            raise SettingError("video_match", "give video_offset_s or video_match, not both.")
+        self._main, self._matched = main, ""
+
+    async def open(self) -> None:
+        node, main = self.node, self._main
+        await main.open()
+        self.length_s, self.aliases = main.length_s, main.aliases
+        try:
+            video = await node.in_thread(UltrasoundReader, Path(str(node.video)), Hints(regions=node.regions))
+        except SettingError as error:
+            raise SettingError("regions" if error.setting == "regions" else "video", error.message) from None
+        self._stamps = stamps_of(video.files)
+        if node.video_offset_s is None:
+            self._offset_s, error_s = await node.in_thread(self._match, video)
+        else:
+            self._offset_s, error_s = node.video_offset_s, 1 / (video.pictures.rate_hz or 1.0)
+        self._error_s = error_s if node.video_error_ms is None else node.video_error_ms / 1000
+        if not -(video.length_s or math.inf) < self._offset_s < (self.length_s or math.inf):
+            raise SettingError("video_offset_s", f"at {self._offset_s:g} s the video lies outside the recording.")
+        video.hints = video.hints._replace(start_s=max(node.from_s, 0.0) - self._offset_s)
+        self._video, self.streams = video, [*main.streams, *map(self._joined, video.streams)]
+
+    async def close(self) -> None:
+        await self._main.close()
+
+    async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
+        assert self._video
+        count = len(self._main.streams)
+        own = {index: columns for index, columns in wanted.items() if index < count} or {0: [0]}
+        self._reached_s = {index: self._offset_s for index in wanted if index >= count}
+        self._source: Iterator[Batch] | None = self._video.read({i - count: wanted[i] for i in self._reached_s})
+        try:
+            async with aclosing(self._main.batches(own)) as batches:
+                async for batch in batches:
+                    until_s = max(map(_end_s, batch), default=-math.inf)
+                    yield [*batch, *await self.node.in_thread(self._video_until, until_s)]
+        finally:
+            for note in self._video.notes.values():
+                self.node.warn(f"{self._video.path.name}: {note}")
+
+    def details(self) -> dict[str, Any]:
+        details = self._main.details()
+        if not (video := self._video):
+            return details
+        joined = {"offset_s": self._offset_s, "error_ms": 1000 * self._error_s, "matched": self._matched}
+        about = {"path": video.path.resolve(), "format": video.format, **video.facts, **joined}
+        return details | {"files": [*details.get("files", ()), *self._stamps], "video": about}
+
+    def _joined(self, spec: SignalSpec) -> SignalSpec:
+        taken = [name for each in self._main.streams for name in each.channels]
+        names = tuple(name if match_channel(name, taken) is None else f"video_{name}" for name in spec.channels)
+        if names != spec.channels:
+            self.node.warn(f"the recording has channels of the same names, so the video's are {', '.join(names)}.")
+        return replace(
+            spec, channels=names, clock=f"video {spec.name}", clock_error_s=spec.clock_error_s + self._error_s
+        )
+
+    def _video_until(self, until_s: float) -> list[Item]:
+        items: list[Item] = []
+        while self._source and min(self._reached_s.values(), default=math.inf) < until_s:
+            if (batch := next(self._source, None)) is None:
+                self._source = None
+                items += [Gap(index, _ENDED) for index in self._reached_s]
+            for item in (self._moved(each) for each in batch or () if not isinstance(each, Marker)):
+                self._reached_s[item.stream] = max(self._reached_s[item.stream], _end_s(item))
+                items.append(item)
+        if math.isfinite(until_s) and (self._source is None or until_s < self._offset_s):
+            items += [Idle(index, until_s) for index in self._reached_s]
+        return items
+
+    def _moved(self, item: Samples | Gap | Idle) -> Samples | Gap | Idle:
+        stream = item.stream + len(self._main.streams)
+        if isinstance(item, Samples):
+            times = item.times + self._offset_s
+            return Samples(stream, times, item.values).part(slice(int(times.searchsorted(0.0)), None))
+        return Idle(stream, item.time_s + self._offset_s) if isinstance(item, Idle) else Gap(stream, item.reason)
+
+    def _match(self, video: UltrasoundReader) -> tuple[float, float]:
+        node = self.node
+        units = {
+            name: unit for spec in self._main.streams for name, unit in zip(spec.channels, spec.units, strict=True)
+        }
+        names = list(units)
+        if node.video_match:
+            if (found := match_channel(node.video_match, names)) is None:
+                raise SettingError(
+                    "video_match", f"there is no channel of that name. {suggest(node.video_match, names)}"
+                )
+            self._matched = names[found]
+        elif not (ecgs := [name for name in names if _ECG.search(name)]):
+            advice = "Give video_offset_s, or name an ECG or a pulse to match its beats with as video_match."
+            raise SettingError("video", f"it is not known when the video begins. {advice}")
+        else:
+            self._matched = ecgs[0]
+        is_ecg = bool(_ECG.search(self._matched))
+        reading = {"from": node.from_, **{name: getattr(node, name) for name in _READING}}
+        recorded_s = _beats_s(reading, self._matched, "qrs_beats" if is_ecg else "pulse_beats")
+        filmed_s = _beats_s({"from": node.video, "regions": node.regions}, video.streams[-1].channels[0], "flow_beats")
+        try:
+            offset_s, error_s = align(filmed_s, recorded_s)
+        except ValueError as error:
+            text = f"the video's beats cannot be matched with those of {self._matched}: {error}. Give video_offset_s."
+            raise SettingError("video", text) from None
+        delay_s, doubt_s = _AFTER_R_PEAK if is_ecg else _AFTER_PULSE
+        return round(offset_s + delay_s, 4), error_s + doubt_s
+
+
+def _beats_s(settings: dict[str, Any], channel: str, detector: str) -> Floats:
+    graph = Graph().add("input", "input", **settings, channels={"wave": channel})
+    if steep := (channel, detector) == ("diameter", "flow_beats"):  # its slope has a velocity's sharp peaks
+        graph.add("slope", "derivative", "input")
+    graph.add("beats", detector, "slope" if steep else "input")
+    try:
+        times: Floats = graph.run()["beats"]["time_s"]
+    except RunError as error:
+        raise SettingError("video", error.result.info["errors"][0]["message"]) from None
+    return times
+
+
+def _end_s(item: Item) -> float:
+    if isinstance(item, Samples) and len(item.times):
+        return item.times.item(-1)
+    return item.time_s if isinstance(item, Idle) else -math.inf

@@ -1,0 +1,61 @@
+"""The course of the diameter while the study runs."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+
+from pulsegraph.nodes.sinks.screen import theme
+from pulsegraph.nodes.sinks.screen.layout import StreamInfo
+from pulsegraph.nodes.sinks.screen.panel import Panel
+
+from .findings import smoothed
+from .protocol import RELEASE
+from .rows import DilationRow
+
+_MOST_BEATS = 3000
+_COLOURS = {"baseline": theme.COLOURS[0], "occlusion": theme.WARNING, RELEASE: theme.GOOD}
+
+
+class Course(Panel):
+    """Each good diameter in its state's colour, and the highest so far."""
+
+    title = "End-diastolic diameter"
+
+    @staticmethod
+    def wants(stream: StreamInfo) -> bool:
+        return stream.holds(DilationRow)
+
+    def build(self) -> None:
+        self._words = theme.yielding(theme.label("", 13))
+        plot, self._dots = theme.plot("mm", "Time (s)"), pg.ScatterPlotItem(size=4, pen=None)
+        plot.getAxis("left").setWidth(theme.AXIS_WIDTH)
+        plot.addItem(self._dots)
+        self.box.addWidget(self._words)
+        self.box.addWidget(plot, 1)
+        self._brushes = {state: pg.mkBrush(colour) for state, colour in _COLOURS.items()}
+        self._rows: deque[DilationRow] = deque(maxlen=_MOST_BEATS)
+        self._changed = False
+
+    def add(self, stream: StreamInfo, rows: list[Any]) -> None:
+        self._rows.extend(row for row in rows if row.ok and row.state in _COLOURS)
+        self._changed = True
+
+    def refresh(self, now_s: float) -> None:
+        if not self._changed:
+            return
+        self._changed, rows, settings = False, self._rows, self.streams[0].settings
+        brushes = [self._brushes[row.state] for row in rows]
+        self._dots.setData(x=[row.time_s for row in rows], y=[row.diameter_mm for row in rows], brush=brushes)
+        sought = [
+            row for row in rows if row.since_release_s < settings["peak_within_s"] and math.isfinite(row.change_pct)
+        ]
+        since_s, pct = np.array([(row.since_release_s, row.change_pct) for row in sought]).reshape(-1, 2).T
+        curve = smoothed(since_s, pct, settings["smoothing_s"])
+        if np.isfinite(curve).any():
+            top = np.nanargmax(curve)
+            theme.paint(self._words, theme.TEXT, f"Highest so far: {curve[top]:+.1f}% at {since_s[top]:.0f} s")
+        else:
+            theme.paint(self._words, theme.MUTED, "The peak is sought after the release.")

@@ -1,0 +1,1 @@
+"""The dialog in which the regions of an ultrasound picture are drawn."""
