@@ -37,7 +37,8 @@ LOWEST_TESTS = (
     "tests/engine", "tests/graphs", "tests/nodes/filters", "tests/nodes/formats/test_edf_and_arrays.py",
     "tests/nodes/formats/wfdb", "tests/nodes/mqtt", "tests/nodes/sinks/test_window.py", "tests/tools/test_cli.py",
     "tests/tools/fleet/test_batch.py", "tests/tools/fleet/test_ward.py", "tests/tools/station/test_server.py",
-    "tests/tools/study", "tests/nodes/display",
+    "tests/tools/study", "tests/nodes/display", "tests/nodes/formats/ultrasound/test_files.py",
+    "tests/tools/desk/test_regions.py",
 )  # fmt: skip
 
 

@@ -27,8 +27,9 @@ _RANGE = 110.0
 _ALONG_S, _STEADY_S = 0.004, 0.02  # the SD of the blur along time, and the span of the envelope's median
 # A thin line, this much brighter than its sides and along the edge for half of this time, is the scanner's trace.
 _LINE, _TRACE_S = 30.0, 0.6
+_FULL_LEVEL = 240.0  # in a picture that is dimmer than this, the line may be as much fainter
 _BEND_COST = 2.0
-_MARK_PIXELS = 20  # a narrower line is a mark on a peak
+_MARK_PIXELS, _MARK_S = 20, 0.065  # a narrower line is a mark on a peak
 _STEEP_S = 0.04  # for this long a trace may be too steep to stand out
 _CONTEXT_S = 1.5  # the side with more flow over this time is the artery's
 _OTHER_SIDE = 2.0  # how much more the other side needs to count as reverse flow
@@ -86,7 +87,7 @@ def _side(bare: Floats, pixels: Pixels, heights: Floats, floor: float, px_per_s:
     edge = np.where(rows >= 0, heights[0] + rows, 0.0)
     weights = np.maximum(bare - floor, 0) * (heights[:, None] <= edge)
     flow = heights @ weights
-    return _Side(edge, flow / np.maximum(weights.sum(axis=0), 1e-9), flow, 1.0 * (rows >= len(heights) - 1))
+    return _Side(edge, flow / np.maximum(weights.sum(axis=0), 1e-9), flow, (rows >= len(heights) - 1).astype(float))
 
 
 def _foreign(pixels: Pixels, luma: Floats, rows: Mask) -> Mask:
@@ -122,10 +123,11 @@ def _floor(bare: Floats) -> float:
 
 def _along_trace(rows: Floats, pixels: Pixels, px_per_s: float) -> Floats:
     """The scanner's own trace hides the edge, so where there is one the envelope follows it."""
-    line = _thin_lines(pixels)
-    labels, _ = ndimage.label(np.maximum(line, _thin_lines(pixels.swapaxes(0, 1)).T) > _LINE, np.ones((3, 3)))
+    gain = _FULL_LEVEL / np.clip(pixels[..., :2].max(), _FULL_LEVEL / 2, _FULL_LEVEL)
+    line, upright = gain * _thin_lines(pixels), gain * _thin_lines(pixels.swapaxes(0, 1)).T
+    labels, _ = ndimage.label(np.maximum(line, upright) > _LINE, np.ones((3, 3)))
     widths = np.array([0, *(across.stop - across.start for _, across in ndimage.find_objects(labels))])
-    long = widths[labels] >= _MARK_PIXELS
+    long = widths[labels] >= max(_MARK_PIXELS, _MARK_S * px_per_s)
     # A mark may touch the spectrum's fringe, and so seem long. It still has the trace beneath it.
     beneath = np.pad(ndimage.maximum_filter1d(long, 7, axis=0), ((8, 0), (0, 0)))[:-8]
     line[~long | beneath] = 0
@@ -153,7 +155,7 @@ def _thin_lines(pixels: Pixels) -> Floats:
 def _blank(peak: Floats) -> Mask:
     """Dark columns that cut off a steady flow are the bar that erases or a loss of signal, and no stop of the blood."""
     dark = peak == 0
-    blank = np.zeros_like(dark)
+    blank: Mask = np.zeros_like(dark)
     for (run,) in ndimage.find_objects(ndimage.label(dark)[0]):
         beside = [peak[index] for index in (run.start - 3, run.stop + 2) if 0 <= index < len(peak)]
         others = np.delete(dark, run)

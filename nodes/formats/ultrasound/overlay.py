@@ -63,5 +63,5 @@ def cut_out(pixels: Pixels, outline: Floats) -> tuple[Pixels, int, int]:
     y, x = np.indices(part.shape[:2]) + np.array([top, left])[:, None, None]
     edges = zip(outline, np.roll(outline, -1, axis=0), strict=True)
     sides = np.array([(b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0]) for a, b in edges])
-    inside = (sides >= 0).all(axis=0) | (sides <= 0).all(axis=0)
+    inside = np.asarray((sides >= 0).all(axis=0) | (sides <= 0).all(axis=0))
     return part * inside[..., None], int(left), int(top)

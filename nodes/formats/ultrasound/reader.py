@@ -16,7 +16,7 @@ from ..batch import Batch, Item, Samples, Wanted
 from ..reader import Hints, Reader
 from .envelope import trace
 from .kinds import open_pictures
-from .pictures import Pictures
+from .pictures import Pictures, Pixels
 from .regions import Walls, beside, read_regions
 from .traces import DiameterTrace, VelocityTrace, crop, with_gaps
 from .walls import WallTracker
@@ -113,9 +113,11 @@ def learnt_tracker(pictures: Pictures, walls: Walls) -> WallTracker:
     with closing(pictures.frames(from_s)) as frames:
         whole = ((time_s, pixels) for time_s, pixels in frames if pixels is not None and time_s > from_s - 1e-3)
         for time_s, pixels in takewhile(lambda frame: frame[0] < until_s, whole):
-            following = takewhile(lambda frame, until_s=time_s + _LEARNT_S: frame[0] < until_s, whole)
-            if tracker.learn(chain([pixels], (each for _, each in following))):
-                tracker.learnt_s = time_s
+            if tracker.learn(chain([pixels], _until(time_s + _LEARNT_S, whole))):
                 return tracker
     advice = "Each line must lie on the inner edge of a bright wall, with the dark lumen between them."
     raise pictures.mistake(f"no vessel is to be seen along the lines of `walls`. {advice}", "regions")
+
+
+def _until(time_s: float, frames: Iterator[tuple[float, Pixels]]) -> Iterator[Pixels]:
+    return (pixels for _, pixels in takewhile(lambda frame: frame[0] < time_s, frames))

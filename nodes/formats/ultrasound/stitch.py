@@ -105,7 +105,7 @@ class Stitcher:
 
     def _sight(self, time_s: float, box: Pixels) -> tuple[float, float] | None:
         """When and where the scanner wrote since the frame before, if that shows."""
-        grey = box[..., 1].astype(np.float32)
+        grey = box[..., 1].astype(float)
         bands = grey[: len(grey) // _BANDS * _BANDS].reshape(_BANDS, -1, grey.shape[1]).mean(axis=1)
         before, self._before = self._before, (time_s, grey, bands)
         if before is None:

@@ -97,7 +97,7 @@ class DiameterTrace:
         first = max(self._next, math.ceil(last[0] * self._rate_hz - 0.05))
         self._next = max(first, math.floor(now[0] * self._rate_hz + 0.05) + 1)
         times = np.arange(first, self._next) / self._rate_hz
-        return [*items, Samples(self._stream, times, np.interp(times, *zip(last, now, strict=True))[:, None])]
+        return [*items, Samples(self._stream, times, np.interp(times, [last[0], now[0]], [last[1], now[1]])[:, None])]
 
     def _gap(self, reason: str, until_s: float) -> list[Item]:
         self._last, self._next = None, max(self._next, math.floor(until_s * self._rate_hz + 0.05) + 1)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -82,7 +82,6 @@ class WallTracker:
         self._home = self._now = self._drawn
         self._templates = self.looks = np.empty(0)
         """The profiles where the walls were last sought."""
-        self.learnt_s = 0.0
         self.lost = False
 
     def learn(self, frames: Iterable[Pixels]) -> bool:
@@ -169,7 +168,8 @@ class WallTracker:
         return self._templates[..., 2 * self._inside - half : 2 * self._inside + half + 1]
 
     def _centred(self) -> Floats:
-        return self._home + _SIDES * self._off_centre(self._windows())
+        edges: Floats = self._home + _SIDES * self._off_centre(self._windows())
+        return edges
 
     def _match(self, pixels: Pixels, expected: Floats) -> Floats | None:
         """How far each segment is from where it began, or NaN at both walls of one that is in doubt."""
@@ -197,7 +197,7 @@ class WallTracker:
         self._now = self._home + lines
         return np.where(good, shifts, np.nan)
 
-    def _plausible(self, widening: float | Floats) -> bool | Floats:
+    def _plausible(self, widening: float | Floats) -> Any:
         share, last = 1 + widening / self._size, 1 + np.diff(self._now - self._home, axis=0).mean() / self._size
         return (share > _SIZES[0]) & (share < _SIZES[1]) & (abs(share - last) < _MOST_LEAP)
 

@@ -94,8 +94,8 @@ def check_unchanged(run: RunFolder, path: Path, called: str) -> None:
 def _with_video(run: RunFolder, settings: dict[str, Any], source: Mapping[str, Any]) -> dict[str, Any]:
     """Its files by their whole paths, and its offset as it was found."""
     video = source.get("video") or {}
-    files = {"regions": (video or source).get("regions"), "video": video.get("path")}
-    files = {name: path for name, path in files.items() if path}
+    named = {"regions": (video or source).get("regions"), "video": video.get("path")}
+    files = {name: str(path) for name, path in named.items() if path}
     for path in files.values():
         check_unchanged(run, Path(path), f"the run made no recording, and {path}")
     return settings | files | ({"video_offset_s": video["offset_s"], "video_match": None} if video else {})

@@ -41,7 +41,8 @@ class Dilation(JoinNode, type="dilation"):
         self._flows: deque[Flow] = deque(maxlen=_MOST_ROWS)
         self._found: dict[str, Any] = {}
         headline, units = ("change_pct", "diameter_mm"), {"since_release_s": "s"}
-        self.out.declare(EventSpec(DilationRow, None, headline, units, fresh_s=6.0))
+        origins = dict.fromkeys(headline, self.diastoles.name)
+        self.out.declare(EventSpec(DilationRow, None, headline, units, fresh_s=6.0, origins=origins))
 
     def resume(self) -> None:
         self._good += ((row.time_s, row.diameter_mm) for row in self.run.earlier(self.out) if row.ok)

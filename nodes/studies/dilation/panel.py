@@ -22,6 +22,7 @@ _COLOURS = {"baseline": theme.COLOURS[0], "occlusion": theme.WARNING, RELEASE: t
 class Course(Panel):
     """Each good diameter in its state's colour, and the highest so far."""
 
+    place = "trends"
     title = "End-diastolic diameter"
 
     @staticmethod

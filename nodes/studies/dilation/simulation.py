@@ -45,9 +45,8 @@ class Scenario(Simulation):
 
         def diameter(times: Floats, beats: Sequence[Heartbeat]) -> Floats:
             share = (times - self.release_s).clip(0) / self.options.time_to_peak_s
-            return artery["diameter"].render(times, beats) * (
-                1 + self.options.peak_pct / 100 * (share * np.exp(1 - share)) ** 3
-            )
+            widening: Floats = 1 + self.options.peak_pct / 100 * (share * np.exp(1 - share)) ** 3
+            return artery["diameter"].render(times, beats) * widening
 
         def velocity(times: Floats, beats: Sequence[Heartbeat]) -> Floats:
             since_s = np.where(times >= self.release_s, times - self.release_s, math.inf)

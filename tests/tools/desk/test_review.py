@@ -36,11 +36,13 @@ def test_every_study_shows_a_beat_and_a_span_and_its_command_repeats_it(tmp_path
     page, near = hand.page, hand.page.detail.timeline
     assert page.reviewed.problems == []
     assert all(np.isfinite(lane.curve.yData).sum() > 100 for lane in page.detail.waves)
-    hand.click_at(near, next(lane for lane in page.detail.waves if lane.detector), 7)
+    detected = [lane for lane in page.detail.waves if lane.detector]
+    assert detected or name == "dilation"
+    hand.click_at(near, [*detected, page.detail.values][0], 7)
     assert page.selected.time_s == pytest.approx(7, abs=1)
-    assert page.beat.heartbeat.sites[0].row["time_s"] == page.selected.time_s
+    assert not detected or page.beat.heartbeat.sites[0].row["time_s"] == page.selected.time_s
     hand.drag(near, page.detail.waves[0], 3, 9.5)
-    assert page.span.facts.beats >= 3 and page.span.facts.averages
+    assert (page.span.facts.beats >= 3 and page.span.facts.averages) if detected else page.span.grid.rows
     for key in ("R", "O", "End", "Left"):
         hand.key(key)
     assert not page.header.complaint.isVisible()
