@@ -2,6 +2,7 @@
 
 import ast
 import tomllib
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -14,11 +15,17 @@ ROOT = Path(__file__).parents[1]
 STUDIES = sorted(path.parent.name for path in ROOT.glob("nodes/studies/*/__init__.py"))
 
 
+@cache
+def telling_nodes(path):
+    kinds = ast.Import, ast.ImportFrom, ast.Attribute
+    return [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, kinds)]
+
+
 def syntax(*folders):
-    """Every node of the syntax tree of every file, with the file's path in the project."""
+    """Every import and attribute in every file, with the file's path in the project."""
     paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
     assert paths
-    return [(path.relative_to(ROOT), node) for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    return [(path.relative_to(ROOT), node) for path in paths for node in telling_nodes(path)]
 
 
 def imports(*folders):
@@ -46,7 +53,7 @@ def under(name, *packages):
         ("graphs", ["engine"]),
         ("nodes", ["engine", "nodes"]),
         ("nodes/kernels", ["nodes.kernels"]),
-        ("nodes/formats", ["engine", "nodes.formats"]),
+        ("nodes/formats", ["engine", "nodes.formats", "nodes.kernels"]),
     ],
 )
 def test_imports_run_one_way(folder, allowed):

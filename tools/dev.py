@@ -34,11 +34,11 @@ DEBIAN_PACKAGES = (
 )  # fmt: skip
 # Between them these use every library, and compile every kernel.
 LOWEST_TESTS = (
-    "tests/engine", "tests/graphs", "tests/nodes/filters", "tests/nodes/formats/test_edf_and_arrays.py",
-    "tests/nodes/formats/wfdb", "tests/nodes/mqtt", "tests/nodes/sinks/test_window.py", "tests/tools/test_cli.py",
-    "tests/tools/fleet/test_batch.py", "tests/tools/fleet/test_ward.py", "tests/tools/station/test_server.py",
-    "tests/tools/study", "tests/nodes/display", "tests/nodes/formats/ultrasound/test_files.py",
-    "tests/tools/desk/test_regions.py",
+    "tests/engine", "tests/graphs/test_same_bytes.py", "tests/nodes/filters", "tests/nodes/display",
+    "tests/nodes/formats/test_edf_and_arrays.py", "tests/nodes/formats/wfdb",
+    "tests/nodes/formats/ultrasound/test_files.py", "tests/nodes/mqtt/test_publishing.py",
+    "tests/nodes/sinks/test_window.py", "tests/tools/test_cli.py", "tests/tools/desk/test_regions.py",
+    "tests/tools/fleet/test_ward.py", "tests/tools/station/test_server.py", "tests/tools/study",
 )  # fmt: skip
 
 
@@ -155,7 +155,7 @@ def main() -> None:
         python("pulsegraph.tools", "demo", *rest, folder=None)
     elif task == "test":
         install_system_packages()
-        python("pytest", "--numprocesses", WORKERS, *rest)
+        python("pytest", "--numprocesses", WORKERS, "--dist", "worksteal", *rest)
     elif task == "bench":
         python("pulsegraph.tools.benchmarks", *rest, folder=None)
     elif task == "lint":

@@ -133,6 +133,7 @@ def desk_on(path=None, platform="offscreen"):
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         gc.unfreeze()
         gc.collect()
+        gc.freeze()
         gc.enable()
 
 

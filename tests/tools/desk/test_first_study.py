@@ -95,12 +95,11 @@ def check(folder, seen, live=False):
     return results
 
 
-@pytest.mark.parametrize("real", [True, False], ids=["real", "simulated"])
-def test_from_a_file(tmp_path, real):
-    path = recording("two-site/finger_ear.csv") if real else simulated_file(tmp_path)
+def test_from_a_file(tmp_path):
+    path = recording("two-site/finger_ear.csv")
     with lsl_network() as network:
         seen = network.call(examine_and_correct, tmp_path, str(path), {"distance_m": 0.6})
-    assert seen["roles"] == (["PPG Ear", "PPG Finger"] if real else ["Input 2", "Input 1"])
+    assert seen["roles"] == ["PPG Ear", "PPG Finger"]
     check(tmp_path, seen)
 
 

@@ -104,8 +104,8 @@ def _tests(run: RunFolder, node: str, tests: dict[str, Any]) -> Block:
             shown(each["cohen_d"], 2),
             "yes" if each["differs"] else "no",
         ]
-        for name, each in tests.items()
-        if each["differs"] is not None
+        for name in measures_of(DopplerRow)
+        if (each := tests.get(name)) and each["differs"] is not None
     ]
     if not rows:
         return Text(f"The difference between the legs is not tested: that takes {BEATS} good beats of each.")
