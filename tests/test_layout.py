@@ -17,12 +17,12 @@ STUDIES = sorted(path.parent.name for path in ROOT.glob("nodes/studies/*/__init_
 
 @cache
 def telling_nodes(path):
-    kinds = ast.Import, ast.ImportFrom, ast.Attribute
+    kinds = ast.Import, ast.ImportFrom, ast.Attribute, ast.ClassDef
     return [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, kinds)]
 
 
 def syntax(*folders):
-    """Every import and attribute in every file, with the file's path in the project."""
+    """Every import, attribute and class in every file, with the file's path in the project."""
     paths = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
     assert paths
     return [(path.relative_to(ROOT), node) for path in paths for node in telling_nodes(path)]
