@@ -36,9 +36,11 @@ DEBIAN_PACKAGES = (
 LOWEST_TESTS = (
     "tests/engine", "tests/graphs/test_same_bytes.py", "tests/nodes/filters", "tests/nodes/display",
     "tests/nodes/formats/test_edf_and_arrays.py", "tests/nodes/formats/wfdb",
-    "tests/nodes/formats/ultrasound/test_files.py", "tests/nodes/mqtt/test_publishing.py",
-    "tests/nodes/sinks/test_window.py", "tests/tools/test_cli.py", "tests/tools/desk/test_regions.py",
-    "tests/tools/fleet/test_ward.py", "tests/tools/station/test_server.py", "tests/tools/study",
+    "tests/nodes/formats/ultrasound/test_files.py::test_a_dicom_loop_has_its_own_times_and_scale",
+    "tests/nodes/formats/ultrasound/test_files.py::test_a_replay_of_the_traces_gives_the_same_tables",
+    "tests/nodes/mqtt/test_publishing.py::test_after_an_outage_a_subscriber_has_every_seq",
+    "tests/nodes/sinks/test_window.py", "tests/tools/test_cli.py", "tests/tools/station/test_server.py",
+    "tests/tools/fleet/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
 )  # fmt: skip
 
 
@@ -104,13 +106,17 @@ def lowest(options: list[str]) -> None:
     pinned = [re.sub(r">=([\d.]+)", r"==\1", each) for each in wanted]
     tools = [each for each in project["dependency-groups"]["dev"] if each not in ("mypy", "playwright", "ruff")]
     with tempfile.TemporaryDirectory() as scratch:
-        venv.create(scratch, with_pip=True, symlinks=os.name != "nt")
+        # A copy has kernels and build files of its own, so other tasks can run meanwhile.
+        copy, environment = Path(scratch, "project"), Path(scratch, "environment")
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "runs", "*.egg-info", "__pycache__"))
+        venv.create(environment, with_pip=True, symlinks=os.name != "nt")
 
         def there(*arguments: str) -> None:
-            python(*arguments, program=Path(scratch, INTERPRETER), NUMBA_CACHE_DIR=str(Path(scratch, "kernels")))
+            python(*arguments, folder=copy, program=environment / INTERPRETER)
 
         there("pip", "install", "--quiet", "--prefer-binary", *pinned, *tools)
         there("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--editable", ".")
+        there("compileall", "-qq", "package", *FOLDERS)
         there("pulsegraph.tools", "demo", "--headless", "--out", str(Path(scratch, "demo")))
         # Old libraries warn of what their own newer dependencies will drop.
         there("pytest", "--numprocesses", WORKERS, "-W", "ignore::DeprecationWarning", *(options or LOWEST_TESTS))

@@ -128,6 +128,12 @@ def serve_station(
         await runner.setup()
         await web.SockSite(runner, listener).start()
 
+    async def stop() -> None:
+        for connection in runner.server.connections if runner.server else ():
+            if connection.transport:
+                connection.transport.abort()  # closing would wait for a frozen browser to read the rest
+        await runner.cleanup()
+
     thread = threading.Thread(target=loop.run_forever, name="pulsegraph station", daemon=True)
     thread.start()
     try:
@@ -136,7 +142,7 @@ def serve_station(
         _announce(url, access)
         yield url
     finally:
-        asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
+        asyncio.run_coroutine_threadsafe(stop(), loop).result()
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
