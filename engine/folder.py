@@ -27,11 +27,19 @@ class FolderBusy(UserError):
 
 
 @contextmanager
-def locked(folder: Path, make: bool = True) -> Iterator[None]:
-    """Make the folder, and be its only writer. The lock is the system's, so it ends with the process."""
+def locked(folder: Path, make: bool = True, seen: os.stat_result | None = None) -> Iterator[None]:
+    """Make the folder, and be its only writer. The lock is the system's, so it ends with the process.
+
+    With `seen`, it must still be the folder that had that status.
+    """
     from filelock import FileLock, Timeout
 
+    def check() -> None:
+        if seen and not _is(folder, seen):
+            raise FolderBusy(f"{folder} was moved or removed while the run was starting.")
+
     lock = FileLock(folder / LOCK, timeout=0, thread_local=False)
+    check()
     try:
         if make:
             folder.mkdir(parents=True, exist_ok=True)
@@ -42,6 +50,7 @@ def locked(folder: Path, make: bool = True) -> Iterator[None]:
     except OSError as error:
         raise UserError(f"cannot write results to {folder}: {error.strerror}.") from None
     try:
+        check()
         yield
     finally:
         lock.release()
@@ -53,13 +62,15 @@ class Folder:
     `on_move` is told how it went, from where, and to where. With `spares`, room is kept for the JSON files.
     """
 
-    def __init__(self, path: Path, on_move: Callable[[str, Path, Path], None], spares: bool) -> None:
+    def __init__(
+        self, path: Path, on_move: Callable[[str, Path, Path], None], spares: bool, seen: os.stat_result | None = None
+    ) -> None:
         self.cramped = False
         """Whether the last file had to go into the room that was set aside."""
         self._on_move, self._spares = on_move, spares
         self._held, self._mutex = ExitStack(), threading.RLock()
         self._saved: dict[str, bytes] = {}
-        self._take(path, make=True)
+        self._take(path, make=True, seen=seen)
         for name in (MANIFEST, STATE):
             with suppress(OSError):
                 self._saved[name] = (self._path / name).read_bytes()
@@ -105,8 +116,8 @@ class Folder:
             if not self.cramped and _is(self._path / LOCK, self._lock_stat):
                 remove_spares(self._path)
 
-    def _take(self, path: Path, make: bool = False) -> None:
-        self._held.enter_context(locked(path, make))
+    def _take(self, path: Path, make: bool = False, seen: os.stat_result | None = None) -> None:
+        self._held.enter_context(locked(path, make, seen))
         self._path = path.resolve()
         self._stat, self._lock_stat = self._path.stat(), (self._path / LOCK).stat()
         self._handle = None

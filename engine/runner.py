@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -100,8 +101,11 @@ class Runner:
         """Take up the folder's run, if it holds one. Returns its result if it is complete."""
         folder = self.context.folder
         assert folder
+        seen = None
+        with suppress(OSError):
+            seen = folder.stat()
         Earlier(folder, self.context)  # a folder that another program wrote is refused before it gets a lock
-        self._take_folder()
+        self._take_folder(seen)
         if (folder / MANIFEST).exists():
             self._earlier = Earlier(folder, self.context)
             self._earlier.check(self._steps, self._params)
@@ -110,10 +114,10 @@ class Runner:
             self._earlier.take_up()
         return None
 
-    def _take_folder(self) -> None:
+    def _take_folder(self, seen: os.stat_result | None = None) -> None:
         run = self.context
         assert run.folder
-        run._folder = Folder(run.folder, run._moved, spares=run.live or run.realtime)
+        run._folder = Folder(run.folder, run._moved, spares=run.live or run.realtime, seen=seen)
         self._lock.callback(run._folder.close)
         self._lock.callback(setattr, run, "_folder", None)
 

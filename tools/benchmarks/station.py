@@ -15,6 +15,7 @@ from support.ward import CHROMIUM, Ward, browser
 from ._processes import cpu_s, family
 
 _WALL = {"width": 1920, "height": 1080}
+_PHONE = {"width": 390, "height": 800}  # it asks the same, and leaves these two cores to the beds
 _SETTLE_S = 15.0
 
 
@@ -51,7 +52,7 @@ def cores(folder: Path, count: int, browsers: int, seconds: float) -> tuple[floa
     options = ["--realtime", *(["--web", "0"] if browsers else [])]
     with Ward(folder, beds, *options, set=CHANNELS | {"report": False}) as ward, browser() as chromium:
         ward.says("running as process", count)
-        pages = [chromium.new_page(viewport=_WALL) for _ in range(browsers)]
+        pages = [chromium.new_page(viewport=_PHONE) for _ in range(browsers)]
         for number, page in enumerate(pages):
             page.goto(ward.url + ("#bed=bed0" if number == 1 else ""))
         time.sleep(_SETTLE_S)

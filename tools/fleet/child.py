@@ -69,7 +69,7 @@ def _taken(folder: Path, job: Job) -> bool:
 
 async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
     run, loop, gauge = runner.context, asyncio.get_running_loop(), Gauge(runner.context, job.with_glance)
-    # Preparing takes a while. From here to the taking of the folder's lock there is no wait.
+    # Preparing takes a while. From here on the runner itself sees a swap.
     if job.run_id and run.folder and _taken(run.folder, job):
         raise FolderBusy(f"{run.folder} was moved or removed while the run was starting.")
 

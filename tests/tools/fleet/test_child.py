@@ -2,6 +2,7 @@
 
 import asyncio
 
+import filelock
 import pytest
 
 from pulsegraph.engine import FolderBusy, Graph
@@ -22,3 +23,19 @@ def test_a_folder_that_is_swapped_during_a_restart_is_left_alone(tmp_path, stran
         asyncio.run(child._execute(job, runner, None))
     assert {path.name: path.read_text() for path in folder.iterdir()} == stranger
     assert child._prepare(job).context.folder == tmp_path / "archived"
+
+
+def test_a_folder_that_is_swapped_just_before_its_lock_is_left_alone(tmp_path, monkeypatch):
+    graph, folder = Graph.load("pulse", input="sim://rest?duration_s=3", ppg="ppg"), tmp_path / "bed"
+    graph.run(folder, duration_s=1)
+    real = filelock.FileLock
+
+    def swapping(*arguments, **options):
+        folder.rename(tmp_path / "archived")
+        folder.mkdir()
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(filelock, "FileLock", swapping)
+    with pytest.raises(FolderBusy, match="moved"):
+        graph.run(folder, resume=True)
+    assert list(folder.iterdir()) == []
