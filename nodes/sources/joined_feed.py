@@ -87,8 +87,11 @@ class JoinedFeed(Feed):
         about = {"path": video.path.resolve(), "format": video.format, **video.facts, **joined}
         return details | {"files": [*details.get("files", ()), *self._stamps], "video": about}
 
+    def _recorded_names(self) -> list[str]:
+        return [name for spec in self._main.streams for name in spec.channels]
+
     def _joined(self, spec: SignalSpec) -> SignalSpec:
-        taken = [name for each in self._main.streams for name in each.channels]
+        taken = self._recorded_names()
         names = tuple(name if match_channel(name, taken) is None else f"video_{name}" for name in spec.channels)
         if names != spec.channels:
             self.node.warn(f"the recording has channels of the same names, so the video's are {', '.join(names)}.")
@@ -117,11 +120,7 @@ class JoinedFeed(Feed):
         return Idle(stream, item.time_s + self._offset_s) if isinstance(item, Idle) else Gap(stream, item.reason)
 
     def _match(self, video: UltrasoundReader) -> tuple[float, float]:
-        node = self.node
-        units = {
-            name: unit for spec in self._main.streams for name, unit in zip(spec.channels, spec.units, strict=True)
-        }
-        names = list(units)
+        node, names = self.node, self._recorded_names()
         if node.video_match:
             if (found := match_channel(node.video_match, names)) is None:
                 raise SettingError(
