@@ -32,7 +32,7 @@ DEBIAN_PACKAGES = (
     "libdbus-1-3", "libfontconfig1", "libfreetype6", "libglib2.0-0", "fonts-dejavu-core", "libreoffice-calc-nogui",
     "chromium",
 )  # fmt: skip
-# Between them these use every library, and compile every kernel.
+# A selection, to keep CI short: the engine, every bundled graph, and one test or file for most libraries.
 LOWEST_TESTS = (
     "tests/engine", "tests/graphs/test_same_bytes.py", "tests/nodes/filters", "tests/nodes/display",
     "tests/nodes/formats/test_edf_and_arrays.py", "tests/nodes/formats/wfdb",
