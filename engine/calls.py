@@ -30,10 +30,13 @@ def _signal_step(node: SignalNode) -> Callable[[], None]:
             return
         # The usual case. It repeats what the reader's `read` does, as that would cost as much as a filter.
         reader._position = stop = signal.count
-        if start < stop:
-            base, columns = signal._base, reader._columns
-            rows = slice(start - base, stop - base)
-            node.process(signal._times_view[rows], signal._values_view[rows if columns is None else (rows, columns)])
+        if start == stop:
+            return
+        place, columns = signal._place, reader._columns
+        if place:  # nothing else was unread when it was written
+            node.process(place.read_times, place.read_values if columns is None else place.read_values[:, columns])
+        else:
+            node.process(*reader._view(start, stop))
 
     return step
 

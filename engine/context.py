@@ -121,6 +121,7 @@ class RunContext:
     """After an outage: run.json as the part before left it."""
     _folder: Folder | None = None
     _moves_told: int = 0
+    _beforehand: list[tuple[Node, Callable[[], object]]] = field(default_factory=list, kw_only=True)
     _afterwards: list[tuple[Node, Callable[[], object]]] = field(default_factory=list)
     _kept: dict[str, Any] = field(default_factory=dict)
     _hurried: bool = False
@@ -187,6 +188,13 @@ class RunContext:
         """For a sink, in `setup`: be what `earlier` reads for an input's stream. `whole` rows are preferred."""
         if whole or reader._stream not in self._tables:
             self._tables[reader._stream] = rows
+
+    def beforehand(self, node: Node, work: Callable[[], object]) -> None:
+        """In `start`: do slow `work`, such as compiling, on a thread before the node is given anything.
+
+        A live run records meanwhile, and the node then catches up. Any other run waits.
+        """
+        self._beforehand.append((node, work))
 
     def afterwards(self, node: Node, work: Callable[[], object]) -> None:
         """Do a node's `work` on the run's folder, once the tables, summary.json and run.json are whole."""

@@ -93,20 +93,36 @@ class Events(Stream, Generic[Row]):
         self.shown = spec.headline
         """The columns to put before the operator: the headline, or none if the graph says `summary: false`."""
         self._rows: list[Any] = []
+        self._trim_at = 0
 
     def emit(self, row: Row) -> None:
         """Append a row. Its time becomes the watermark."""
         time_s: float = row[0]  # type: ignore[index]
         if not time_s >= self.watermark:
-            raise self._too_early(time_s)
-        if not self.count % _TRIM_EVERY:
+            raise self._too_early(time_s, self.watermark)
+        self._rows.append(row)
+        self._added(1)
+
+    def emit_all(self, rows: Sequence[Row]) -> None:
+        """Like `emit` for each, and quicker."""
+        reached_s = self.watermark
+        for row in rows:
+            time_s: float = row[0]  # type: ignore[index]
+            if not time_s >= reached_s:
+                raise self._too_early(time_s, reached_s)
+            reached_s = time_s
+        if rows:
+            self._rows += rows
+            self._added(len(rows))
+
+    def _added(self, count: int) -> None:
+        self.latest = self._rows[-1]
+        self.watermark = self._rows[-1][0]
+        if self.count >= self._trim_at:
             oldest = self._oldest_needed()
             del self._rows[: oldest - self._base]
-            self._base = oldest
-        self._rows.append(row)
-        self.latest = row
-        self.count += 1
-        self.watermark = time_s
+            self._base, self._trim_at = oldest, self.count + _TRIM_EVERY
+        self.count += count
         for listener in self._listeners:
             listener.due = True
 
@@ -128,7 +144,9 @@ class EventReader(Cursor, Generic[Row]):
         if self._position == events.count:
             return []
         start = self._position - events._base
-        stop = bisect_left(events._rows, before_s, start, key=itemgetter(0))
+        stop = len(events._rows)
+        if before_s <= events._rows[-1][0]:
+            stop = bisect_left(events._rows, before_s, start, key=itemgetter(0))
         self._position += stop - start
         return events._rows[start:stop]
 

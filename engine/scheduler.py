@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,11 +17,15 @@ from .context import RunContext
 from .errors import UserError
 from .node import Node
 from .tasks import AsyncNode, Sink, Source
+from .threads import apart
 
 _TURN_S = 0.02  # how long a source may keep the event loop to itself
 _QUICK_S = 0.0005
 _TIME_EVERY = 31
 _LEAD_S = 30.0  # how far one file may be read ahead of another
+# Among many processes each finds the caches cold, so a pass costs much the same however little it has to do.
+_CROWD, _REST_EACH_S, _LONGEST_REST_S = 32, 0.01, 1.5
+_PREPARING = "preparing the analysis, which is slow only the first time"
 
 
 class Failure(NamedTuple):
@@ -85,6 +90,10 @@ class Scheduler:
         self.failures: list[Failure] = []
         self._run = run
         self._active = [node.__engine__ for node in run.nodes if not isinstance(node, Source)]
+        self._waiting: set[Bookkeeping] = set()
+        self._called: list[Bookkeeping] = []
+        """The active nodes, less those that are not ready or are resting. These stay due."""
+        self._resting = False
         self._sources: dict[Bookkeeping, asyncio.Task[None]] = {}
         self._workers: dict[Bookkeeping, _Worker] = {}
         self._turn_ends = 0.0
@@ -99,6 +108,11 @@ class Scheduler:
                 node.__engine__.step = worker.wake
             else:
                 node.__engine__.step = step_of(node)
+        self._waiting = {node.__engine__ for node, _ in self._run._beforehand}
+        self._resting = self._run.live and self._run.neighbours >= _CROWD
+        self._arrange()
+        self._preparing = asyncio.create_task(self._prepare())
+        self._rounds = asyncio.create_task(self._analyse_in_rounds())
         for node in self._run.nodes:
             if isinstance(node, Source):
                 book = node.__engine__
@@ -115,6 +129,7 @@ class Scheduler:
             await asyncio.gather(*self._sources.values(), return_exceptions=True)
         finally:
             self._run._on_stop = None
+            await self._stop_waiting()
             for node in self._run.nodes:
                 await self._finish(node.__engine__)
             for worker in self._workers.values():
@@ -126,7 +141,7 @@ class Scheduler:
         if not self._untimed:
             return self._timed_pump()
         self._untimed -= 1
-        for book in self._active:
+        for book in self._called:
             if book.due:
                 book.due = False
                 try:
@@ -138,11 +153,13 @@ class Scheduler:
     def _timed_pump(self) -> bool:
         """Reading the clock can cost as much as a filter, so of many quick passes one is timed and stands for all."""
         began = before = perf_counter()
-        for book in self._active:
+        for book in self._called:
             if book.due:
                 book.due = False
-                with self.guard(book.node):
+                try:
                     book.step()
+                except Exception as error:
+                    self._fail(book, error)
                 now = perf_counter()
                 book.spent_s += self._weight * (now - before)
                 before = now
@@ -159,7 +176,57 @@ class Scheduler:
         except Exception as error:
             self._fail(node.__engine__, error)
 
+    def _arrange(self) -> None:
+        ready = (book for book in self._active if book not in self._waiting)
+        self._called = [book for book in ready if not (self._resting and book.streams)]
+
+    async def _prepare(self) -> None:
+        """Do what the nodes need done beforehand. No ring drops anything until they have caught up."""
+        if not self._waiting:
+            return
+        streams = [stream for node in self._run.nodes for stream in node.__engine__.streams]
+        for stream in streams:
+            stream._lossy = False
+        for node, work in self._run._beforehand:
+            status, node.status = node.status, _PREPARING
+            try:
+                with self.guard(node):
+                    await apart(work)
+            finally:
+                node.status = status
+        self._waiting.clear()
+        self._analyse()
+        await self._let_workers_catch_up()
+        for stream in streams:
+            stream._lossy = self._run.live
+
+    async def _analyse_in_rounds(self) -> None:
+        """In a large ward the sinks are served at once, and the nodes with outputs only now and then."""
+        while self._resting:
+            await asyncio.sleep(min(_REST_EACH_S * self._run.neighbours, _LONGEST_REST_S))
+            self._analyse()
+
+    def _analyse(self) -> None:
+        resting, self._resting = self._resting, False
+        self._arrange()
+        self._quick, self._weight = 0, 1
+        self._timed_pump()
+        self._resting = resting
+        self._arrange()
+
+    async def _stop_waiting(self) -> None:
+        """The sources have ended. What they brought is still analysed, however long the preparation takes."""
+        self._rounds.cancel()
+        self._resting = False
+        if self._run.reached_s == -math.inf:
+            self._preparing.cancel()
+            self._waiting.clear()
+        self._arrange()
+        await asyncio.gather(self._preparing, self._rounds, return_exceptions=True)
+
     async def _produce(self, source: Source) -> None:
+        if self._waiting and not source.live:
+            await asyncio.shield(self._preparing)
         with self.guard(source):
             await source.produce()
         for stream in source.__engine__.streams:
@@ -181,15 +248,18 @@ class Scheduler:
     async def _give_way(self, source: Source) -> None:
         await asyncio.sleep(0)
         if not source.live:
-            for book, worker in self._workers.items():
-                if _crowded(book):
-                    await worker.catch_up()
+            await self._let_workers_catch_up()
             while any(
                 not task.done() and source.__engine__.reached_s > max(other.reached_s, 0.0) + _LEAD_S
                 for other, task in self._sources.items()
             ):
                 await asyncio.sleep(0.1 if self._run.live else 0.001)
         self._turn_ends = perf_counter() + _TURN_S
+
+    async def _let_workers_catch_up(self) -> None:
+        for book, worker in self._workers.items():
+            if _crowded(book):
+                await worker.catch_up()
 
     async def _finish(self, book: Bookkeeping) -> None:
         self.pump()
@@ -199,7 +269,7 @@ class Scheduler:
             with self.guard(book.node):
                 book.node.finish()
                 book.state = "finished"
-        self._active = [each for each in self._active if each is not book]
+        self._retire(book)
         for stream in book.streams:
             stream._close()
 
@@ -228,8 +298,12 @@ class Scheduler:
                 if book.streams or book not in self._workers:
                     self._detach(book)
 
-    def _detach(self, book: Bookkeeping) -> None:
+    def _retire(self, book: Bookkeeping) -> None:
         self._active = [each for each in self._active if each is not book]
+        self._arrange()
+
+    def _detach(self, book: Bookkeeping) -> None:
+        self._retire(book)
         book.due = False
         for cursor in book.cursors:
             stream = cursor._stream

@@ -19,6 +19,7 @@ Floats: TypeAlias = NDArray[np.float64]
 _LOST = "reader too slow"
 _SMALL = 4096
 _FEW = 200
+_PLACES_APART = 1024
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,22 @@ class Chunk(NamedTuple):
     """Why the segment ends after this chunk, if it does. Only such a chunk can be empty."""
 
 
+class _Place(NamedTuple):
+    """The views of some rows of a ring."""
+
+    times: Floats
+    values: Floats
+    flat: Floats
+    read_times: Floats
+    read_values: Floats
+
+
 class Signal(Stream):
     """A ring of samples and their times.
 
     On reaching its end the ring carries what is still unread, usually nothing, to its front. So every read is one
-    contiguous view.
+    contiguous view. Making views is much of what a small chunk costs. While nothing is unread, such chunks therefore
+    take turns at a few fixed places, whose views are kept.
     """
 
     MISSING = "missing values"
@@ -87,6 +99,8 @@ class Signal(Stream):
         self._break_why: list[str] = []
         self._ended_at = 0
         self._clean_from = 0
+        self._place: _Place | None = None
+        """That of the last write, if it had one."""
         self._allocate(_SMALL)
 
     def write(self, times: Floats, values: Floats) -> bool:
@@ -98,7 +112,7 @@ class Signal(Stream):
         if not size:
             return True
         if times.item(0) < self.watermark:
-            raise self._too_early(times.item(0))
+            raise self._too_early(times.item(0), self.watermark)
         slot = self.reserve(times)
         try:
             slot[...] = values
@@ -106,7 +120,7 @@ class Signal(Stream):
             self.count -= size
             raise
         # On a few samples a dot product is much the quickest test for NaN.
-        flat = slot.ravel()
+        flat = self._place.flat if self._place else slot.ravel()
         if (size < _FEW and math.isfinite(flat.dot(flat))) or np.isfinite(flat).all():
             return True
         self._clean_from = self.count
@@ -115,20 +129,31 @@ class Signal(Stream):
     def reserve(self, times: Floats) -> Floats:
         """A quicker `write` that checks nothing: returns the room for the values, to fill at once with finite ones."""
         count, size = self.count, len(times)
-        start = count - self._base
-        if start + size > self._capacity:
-            start = self._wrap(size)
-        rows = slice(start, start + size)
-        self._times[rows] = times
+        start, placed = count - self._base, size < _FEW
+        for cursor in self._cursors:
+            if cursor._position != count:
+                placed = False
+        if placed:
+            start = (start // _PLACES_APART + 1) * _PLACES_APART % _SMALL
+            self._base = count - start
+            self._place = place = self._places.get(start + size) or self._make_place(start, size)
+            place.times[...], room = times, place.values
+        else:
+            if start + size > self._capacity:
+                start = self._wrap(size)
+            self._times[start : start + size] = times
+            self._place, room = None, self._values[start : start + size]
         self.count, self.watermark = count + size, times.item(-1)
         for listener in self._listeners:
             listener.due = True
-        return self._values[rows]
+        return room
 
     def gap(self, reason: str) -> None:
         """End the segment. The next sample starts a new one."""
         if self.count > self._ended_at:
             self._ended_at = self.count
+            passed = bisect_left(self._break_at, self._base)
+            del self._break_at[:passed], self._break_why[:passed]
             self._break_at.append(self.count)
             self._break_why.append(reason)
             self._clean_from = self.count + 1
@@ -148,6 +173,15 @@ class Signal(Stream):
         self._values = np.empty((capacity, len(self.spec.channels)))
         self._times_view, self._values_view = self._times.view(), self._values.view()
         self._times_view.flags.writeable = self._values_view.flags.writeable = False
+        self._places: dict[int, _Place] = {}
+        """By the row at which each ends."""
+
+    def _make_place(self, start: int, size: int) -> _Place:
+        rows = slice(start, start + size)
+        values = self._values[rows]
+        place = _Place(self._times[rows], values, values.ravel(), self._times_view[rows], self._values_view[rows])
+        self._places[rows.stop] = place
+        return place
 
     def _wrap(self, size: int) -> int:
         oldest = self._oldest_needed()
@@ -158,8 +192,6 @@ class Signal(Stream):
         self._times[: len(times)] = times
         self._values[: len(times)] = values
         self._base = oldest
-        passed = bisect_left(self._break_at, oldest)
-        del self._break_at[:passed], self._break_why[:passed]
         return len(times)
 
 

@@ -84,5 +84,5 @@ class Stream:
                 cursor._position += excess
         return min((cursor._position for cursor in self._cursors), default=self.count)
 
-    def _too_early(self, time_s: float) -> ValueError:
-        return ValueError(f"{self.name} was given time {time_s} s, but is already complete up to {self.watermark} s")
+    def _too_early(self, time_s: float, reached_s: float) -> ValueError:
+        return ValueError(f"{self.name} was given time {time_s} s, but is already complete up to {reached_s} s")

@@ -61,6 +61,10 @@ class Excluder:
         self._last_s, self._last_excluded = row.time_s, bool(named) or row.reason == Reason.EXCLUDED
         return self._marked(row, named)
 
+    def beats(self, rows: list[Any]) -> list[Any]:
+        """`beat` for each of some rows."""
+        return [self.beat(row) for row in rows] if self._all else rows
+
     def period(self, row: Any, end_s: float) -> Any:
         """A row that rests on the signal from its time to `end_s`, which is `excluded` if a span reaches into that."""
         named = [(each, (a, b)) for each in self._all for a, b in each.spans if a < b and a < end_s and b > row.time_s]

@@ -42,17 +42,18 @@ class Tally:
 
     def add(self, row: Any) -> None:
         """Take a row that has `ok` and `reason`."""
-        if not row.ok:
-            self._reasons[row.reason] += 1
-            return
-        self._new.append(self._pick(row))
-        if len(self._new) == _BATCH:
-            self._absorb()
+        self.extend((row,))
 
     def extend(self, rows: Iterable[Any]) -> None:
         """Take several rows."""
+        new, pick = self._new, self._pick
         for row in rows:
-            self.add(row)
+            if not row.ok:
+                self._reasons[row.reason] += 1
+                continue
+            new.append(pick(row))
+            if len(new) == _BATCH:
+                self._absorb()
 
     def summary(self) -> dict[str, Any]:
         """The counts and the statistics, for summary.json."""

@@ -1,19 +1,19 @@
 """The pulse detector."""
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from typing import Any, Literal
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
+from ..compiled import need_kernels
 from ..display.answers import medians
 from ..exclusions import Excluder
 from ..filters.limits import below_nyquist
 from ..kernels.fir import SMOOTHING_HZ, SMOOTHING_S
 from ..tally import Tally
 from .ecg_check import EcgCheck
-from .pulse_finder import PulseFinder
+from .pulse_finder import KERNELS, PulseFinder
 from .pulse_trace import PulseTrace
 from .rows import Pulse, RPeak, Upstroke
 
@@ -55,10 +55,10 @@ class PulseBeats(SignalNode, type="pulse_beats"):
     def start(self) -> None:
         self._excluder, self._early_excluder = Excluder(self), Excluder(self, counted=False)
         self._trace = PulseTrace(self.signal.spec.rate_hz, self.smoothing_hz)
-        self._check = check = EcgCheck(self.ecg) if self.ecg.connected else None
-        takers = (check.upstrokes.append, check.pulses.append) if check else (self._emit_upstroke, self._emit_pulse)
-        self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input", *takers)
-        self._open_s: deque[float] = deque()
+        self._check = EcgCheck(self.ecg) if self.ecg.connected else None
+        self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input")
+        need_kernels(self, *KERNELS)
+        self._open: list[Upstroke] = []
         self._complete_s, self._in_segment = -math.inf, False
 
     def restart(self, first: Floats) -> None:
@@ -70,23 +70,20 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             self._in_segment = True
             self._finder.restart(times.item(0), samples.item(0))
         self._complete_s = self._finder.add(times, samples)
-        self._tell_faults()
+        self._take_found()
         if not self._check:
             self._advance(self._complete_s)
 
     def flush(self) -> None:
         self._in_segment = False
         self._finder.finish()
-        self._tell_faults()
+        self._take_found()
 
     def join(self) -> None:
         check = self._check
         assert check
         complete_s = self._complete_s if self._in_segment else self.signal.watermark
-        for upstroke in check.judged_upstrokes(complete_s):
-            self._emit_upstroke(upstroke)
-        for pulse in check.judged_pulses():
-            self._emit_pulse(pulse)
+        self._emit(list(check.judged_upstrokes(complete_s)), list(check.judged_pulses()))
         if (complete_s := check.upstrokes[0].time_s if check.upstrokes else complete_s) < math.inf:
             self._advance(complete_s)
 
@@ -112,20 +109,30 @@ class PulseBeats(SignalNode, type="pulse_beats"):
     def in_words(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "rate_bpm", "b_a")
 
-    def _emit_upstroke(self, upstroke: Upstroke) -> None:
-        self._open_s.append(upstroke.time_s)
-        self.upstrokes.emit(self._early_excluder.beat(upstroke))
+    def _take_found(self) -> None:
+        finder = self._finder
+        if self._check:
+            self._check.upstrokes += finder.upstrokes
+            self._check.pulses += finder.pulses
+        else:
+            self._emit(finder.upstrokes, finder.pulses)
+        finder.upstrokes, finder.pulses = [], []
+        self._tell_faults()
 
-    def _emit_pulse(self, pulse: Pulse) -> None:
-        self._open_s.popleft()
-        pulse = self._excluder.beat(pulse)
-        self._tally.add(pulse)
-        self.out.emit(pulse)
+    def _emit(self, upstrokes: list[Upstroke], pulses: list[Pulse]) -> None:
+        if upstrokes:
+            self._open += upstrokes
+            self.upstrokes.emit_all(self._early_excluder.beats(upstrokes))
+        if pulses:
+            del self._open[: len(pulses)]
+            pulses = self._excluder.beats(pulses)
+            self._tally.extend(pulses)
+            self.out.emit_all(pulses)
 
     def _advance(self, complete_s: float) -> None:
         if complete_s > self.upstrokes.watermark + _ADVANCE_S or not self._in_segment:
             self.upstrokes.advance(complete_s)
-            self.out.advance(min(complete_s, self._open_s[0]) if self._open_s else complete_s)
+            self.out.advance(min(complete_s, self._open[0].time_s) if self._open else complete_s)
 
     def _tell_faults(self) -> None:
         if self._finder.looks_upside_down:

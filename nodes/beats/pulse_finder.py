@@ -1,7 +1,7 @@
 """Takes one pulse signal through the kernels, and makes rows of what they find."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from ..kernels import pulse_quality as quality
 from ..kernels import pulse_search as search
 from ..kernels import rhythm
 from ..kernels.fir import SMOOTHING_S
-from ..kernels.jit import prepare
 from ..kernels.polyphase import filter_at
 from ..reasons import Reason
 from .pulse_trace import MOST_SAMPLES, PulseTrace, timing_filter
@@ -32,35 +31,31 @@ _REASONS = {
     column.NO_PULSE: Reason.NO_PULSE,
     column.WEAK: Reason.WEAK,
 }
-_WAIT_S = 0.85  # how long a pulse waits for the next one to end it
+KERNELS = (
+    faults.mend_dropouts, filter_at, search.find_upstrokes, faults.find_faults, quality.judge_pulses,
+    rhythm.judge_rhythm, points.time_upstrokes, points.sharpen_feet, points.describe_pulses, points.point_times,
+)  # fmt: skip
 
 
 class PulseFinder:
-    """Gives each pulse to `on_upstroke` once it has risen, and to `on_pulse` once it is over.
+    """Adds each pulse to `upstrokes` once it has risen, and to `pulses` once it is over. The caller empties these.
 
     Feet are timed in the band up to `timing_hz`, or without one on the smoothed wave, or else `on_input` itself.
+    Rows are made with their fields in order, as naming them would take longer than the kernels do.
     """
 
-    def __init__(
-        self,
-        trace: PulseTrace,
-        timing_hz: float | None,
-        on_input: bool,
-        on_upstroke: Callable[[Upstroke], object],
-        on_pulse: Callable[[Pulse], object],
-    ) -> None:
+    def __init__(self, trace: PulseTrace, timing_hz: float | None, on_input: bool) -> None:
+        self.upstrokes: list[Upstroke] = []
+        self.pulses: list[Pulse] = []
         self.looks_upside_down = False
-        self._trace, self._on_input, self._on_upstroke, self._on_pulse = trace, on_input, on_upstroke, on_pulse
+        self._trace, self._on_input = trace, on_input
         self._timing_filter = timing_filter(trace.input_hz, timing_hz) if timing_hz else None
-        self._found = np.empty(len(trace.slope))
-        self._early, self._ahead, self._rise, self._late, self._wait = (
-            int(seconds * trace.rate_hz)
-            for seconds in (points.EARLY_S, search.AHEAD_S, points.RISE_S, points.LATE_S, _WAIT_S)
+        self._table = np.empty((search.most_upstrokes(len(trace.slope) / trace.rate_hz), column.COLUMNS))
+        """Its first rows are those of the open pulses."""
+        self._early, self._ahead, self._rise, self._wait = (
+            int(seconds * trace.rate_hz) for seconds in (points.EARLY_S, search.AHEAD_S, points.RISE_S, points.WAIT_S)
         )
         self._settled = trace.start + int(search.BEHIND_S * trace.rate_hz) + self._ahead
-        prepare(faults.mend_dropouts, filter_at, search.find_upstrokes, faults.find_faults, quality.judge_pulses)
-        prepare(rhythm.judge_rhythm, points.time_upstrokes, points.sharpen_feet, points.describe_pulses)
-        prepare(points.point_times)
 
     def restart(self, time_s: float, level: float) -> None:
         """Begin a segment with this sample."""
@@ -70,8 +65,7 @@ class PulseFinder:
         self._search_state, self._foot_state = np.zeros(search.STATE_SIZE), np.zeros(points.FOOT_STATE_SIZE)
         self._quality_state, self._shapes = np.zeros(quality.STATE_SIZE), np.zeros(quality.SHAPES)
         self._rhythm_states = np.zeros(rhythm.PULSE_STATE_SIZE), np.zeros(rhythm.STATE_SIZE)
-        self._open = np.empty((0, column.COLUMNS))
-        self._open_rows: list[Upstroke] = []
+        self._open: list[Upstroke] = []
 
     def add(self, times: Floats, samples: Floats) -> float:
         """Take the next samples. Returns the time before which every upstroke has been given."""
@@ -92,124 +86,93 @@ class PulseFinder:
         trace = self._trace
         if stop <= self._searched:
             return
-        where = trace.base, trace.start, self._searched, stop
-        count = search.find_upstrokes(trace.slope, trace.smooth, *where, trace.rate_hz, self._search_state, self._found)
+        where, room = (trace.base, trace.start, self._searched, stop), self._table[len(self._open) :]
+        count = search.find_upstrokes(trace.slope, trace.smooth, *where, trace.rate_hz, self._search_state, room)
         self._searched = stop
         if count:
-            self._open_pulses(self._judged(self._found[:count], end))
-        if self._open_rows:
+            self._judge(room[:count], end)
+            self._open_pulses(room[:count])
+        if self._open:
             last_waits = self._last_at + self._wait >= stop
             self._close_pulses(len(self._open) - 1 if last_waits else len(self._open), end)
 
-    def _judged(self, positions: Floats, end: float) -> Floats:
-        """The kernels' table for new upstrokes, timed and judged."""
+    def _judge(self, pulses: Floats, end: float) -> None:
+        """Time and judge new upstrokes."""
         trace = self._trace
-        pulses = np.zeros((len(positions), column.COLUMNS))
-        pulses[:, column.AT], pulses[:, column.INTERVAL] = positions, np.diff(positions, prepend=self._last_at)
-        self._last_at = positions.item(-1)
+        self._last_at = pulses.item(-1, column.AT)
         grid = trace.base, trace.up, trace.down, trace.rate_hz
         faults.find_faults(trace.raw, trace.smooth, trace.slope, *grid, pulses)
         quality.judge_pulses(trace.slope, trace.base, trace.rate_hz, self._quality_state, self._shapes, pulses)
-        if self._quality_state[quality.LOOKS_UPSIDE_DOWN]:
+        if self._quality_state.item(quality.LOOKS_UPSIDE_DOWN):
             self.looks_upside_down = True
         rhythm.judge_rhythm(trace.slope, trace.base, trace.rate_hz, *self._rhythm_states, pulses)
-        pulses[positions > end - SMOOTHING_S * trace.rate_hz, column.REASON] = column.GAP
+        if end < math.inf:
+            pulses[pulses[:, column.AT] > end - SMOOTHING_S * trace.rate_hz, column.REASON] = column.GAP
         points.time_upstrokes(trace.smooth, trace.raw, *grid, self._on_input, pulses)
         if self._timing_filter:
             points.sharpen_feet(trace.raw, *grid, *self._timing_filter, self._foot_state, pulses)
-        return pulses
 
     def _open_pulses(self, pulses: Floats) -> None:
-        times = self._times(pulses, column.A)
-        whole = times[:, column.FOOT] > self._first_s
-        for pulse, time_of in zip(pulses[whole].tolist(), times[whole].tolist(), strict=True):
-            foot_s, reason = time_of[column.FOOT], _REASONS[int(pulse[column.REASON])]
-            interval_s = foot_s - self._last_foot_s if pulse[column.FOLLOWS] else math.nan
+        times = self._times(pulses, column.FOOT, column.A)
+        if min(times[:, 0].tolist()) <= self._first_s:  # one that began before the segment did is left out
+            whole = times[:, 0] > self._first_s
+            times, count = times[whole], int(whole.sum())
+            pulses[:count] = pulses[whole]
+            pulses = pulses[:count]
+        verdicts = pulses[:, column.QUALITY :].tolist()
+        rate_hz, sharpened, rows = self._trace.rate_hz, self._timing_filter is not None, []
+        for early_s, verdict, (wave, wave_span) in zip(times.tolist(), verdicts, self._waves(pulses), strict=True):
+            foot_s, minimum_s, max_slope_s, a_s = early_s
+            likeness, reason_code, _, follows, rhythm_code, shift = verdict
+            interval_s = foot_s - self._last_foot_s if follows else math.nan
             self._last_foot_s = foot_s
-            wave, wave_span = self._wave(pulse[column.AT])
-            row = Upstroke(
-                time_s=foot_s,
-                minimum_s=time_of[column.MINIMUM],
-                max_slope_s=time_of[column.STEEPEST],
-                a_s=time_of[column.A],
-                interval_ms=1000 * interval_s,
-                rate_bpm=60 / interval_s,
-                quality=pulse[column.QUALITY],
-                ok=not reason,
-                reason=reason,
-                wave=wave,
-                wave_span=wave_span,
-                wave_lead_s=pulse[column.SHIFT] / self._trace.rate_hz if self._timing_filter else None,
-                rhythm=RHYTHMS[int(pulse[column.RHYTHM])],
-            )
-            self._open_rows.append(row)
-            self._on_upstroke(row)
-        self._open = np.concatenate([self._open, pulses[whole]])
+            reason, wave_lead_s = _REASONS[reason_code], shift / rate_hz if sharpened else None
+            rows.append(
+                Upstroke(
+                    foot_s, minimum_s, max_slope_s, a_s, 1000 * interval_s, 60 / interval_s, likeness, not reason,
+                    reason, wave, wave_span, wave_lead_s, RHYTHMS[rhythm_code],
+                )
+            )  # fmt: skip
+        self._open += rows
+        self.upstrokes += rows
 
     def _close_pulses(self, count: int, end: float) -> None:
         """Describe and give the oldest open pulses."""
         if count <= 0:
             return
-        trace, at = self._trace, self._open[:, column.AT]
-        spacing, following = np.diff(at, append=math.inf), np.append(self._open[1:, column.MINIMUM], 0.0)
-        reach = np.where(spacing <= self._wait, spacing + following, math.inf)
-        self._open[:, column.END] = np.minimum(np.minimum(reach, self._late), end - at)
-        pulses, self._open = self._open[:count], self._open[count:]
-        points.describe_pulses(trace.smooth, trace.base, trace.rate_hz, pulses)
-        pulses[:, column.BASELINE] += trace.offset
-        times = self._times(pulses, column.E).tolist()
-        for upstroke, pulse, time_of in zip(self._open_rows, pulses.tolist(), times, strict=False):
-            self._on_pulse(_described(upstroke, pulse, time_of))
-        del self._open_rows[:count]
+        trace, pulses = self._trace, self._table[: len(self._open)]
+        points.describe_pulses(trace.smooth, trace.base, trace.rate_hz, end, count, pulses)
+        times = self._times(pulses[:count], column.PEAK, column.E).tolist()
+        levels = pulses[:count, column.B_A : column.AMPLITUDE + 1].tolist()
+        for upstroke, late_s, level in zip(self._open, times, levels, strict=False):
+            (
+                foot_s, minimum_s, max_slope_s, a_s, interval_ms, rate_bpm, likeness, ok, reason, wave, wave_span,
+                wave_lead_s, regularity,
+            ) = upstroke  # fmt: skip
+            peak_s, notch_s, diastolic_s, b_s, c_s, d_s, e_s = late_s
+            b_a, c_a, d_a, e_a, d_s_ratio, baseline, amplitude = level
+            self.pulses.append(
+                Pulse(
+                    foot_s, minimum_s, max_slope_s, peak_s, notch_s, diastolic_s, a_s, b_s, c_s, d_s, e_s, b_a,
+                    abs(b_a), c_a, d_a, e_a, d_s_ratio, baseline + trace.offset, amplitude, interval_ms, rate_bpm,
+                    likeness, ok, reason, wave, wave_span, wave_lead_s, regularity,
+                )
+            )  # fmt: skip
+        del self._open[:count]
+        pulses[: len(self._open)] = pulses[count:]
 
-    def _times(self, pulses: Floats, last: int) -> Floats:
-        """The times of the pulses' points up to the column `last`, each in its own column."""
-        trace, times = self._trace, np.zeros((len(pulses), last + 1))
-        points.point_times(trace.times, trace.base, trace.up, trace.down, pulses, last, times)
+    def _times(self, pulses: Floats, first: int, last: int) -> Floats:
+        """The times of the pulses' points in some columns."""
+        trace, times = self._trace, np.empty((len(pulses), last - first + 1))
+        points.point_times(trace.times, trace.base, trace.up, trace.down, pulses, first, times)
         return times
 
-    def _wave(self, at: float) -> tuple[Floats, tuple[float, float]]:
-        """The signal around an upstroke, and the times of its ends."""
-        trace = self._trace
-        # Both ends fall on samples of the input, whose times are known.
-        start = (int(at) - 3 * self._rise // 2) // trace.up * trace.up
-        stop = (int(at) + self._early) // trace.up * trace.up
-        first, last = trace.raw_index(start), trace.raw_index(stop)
-        wave = (
-            trace.raw[first : last + 1] if self._on_input else trace.smooth[start - trace.base : stop - trace.base + 1]
-        )
-        return wave.copy(), (trace.times.item(first), trace.times.item(last))
-
-
-def _described(upstroke: Upstroke, pulse: list[float], time_of: list[float]) -> Pulse:
-    """A whole pulse, from its upstroke and from the kernels' columns with their times."""
-    return Pulse(
-        time_s=upstroke.time_s,
-        minimum_s=upstroke.minimum_s,
-        max_slope_s=upstroke.max_slope_s,
-        peak_s=time_of[column.PEAK],
-        notch_s=time_of[column.NOTCH],
-        diastolic_s=time_of[column.DIASTOLIC],
-        a_s=upstroke.a_s,
-        b_s=time_of[column.B],
-        c_s=time_of[column.C],
-        d_s=time_of[column.D],
-        e_s=time_of[column.E],
-        b_a=pulse[column.B_A],
-        b_a_abs=abs(pulse[column.B_A]),
-        c_a=pulse[column.C_A],
-        d_a=pulse[column.D_A],
-        e_a=pulse[column.E_A],
-        d_s_ratio=pulse[column.D_S],
-        baseline=pulse[column.BASELINE],
-        amplitude=pulse[column.AMPLITUDE],
-        interval_ms=upstroke.interval_ms,
-        rate_bpm=upstroke.rate_bpm,
-        quality=upstroke.quality,
-        ok=upstroke.ok,
-        reason=upstroke.reason,
-        wave=upstroke.wave,
-        wave_span=upstroke.wave_span,
-        wave_lead_s=upstroke.wave_lead_s,
-        rhythm=upstroke.rhythm,
-    )
+    def _waves(self, pulses: Floats) -> Iterator[tuple[Floats, tuple[float, float]]]:
+        """The signal around each upstroke, and the times of its ends."""
+        trace, before, after = self._trace, 3 * self._rise // 2, self._early
+        base, up, down, time_at = trace.base, trace.up, trace.down, trace.times.item
+        source, step = (trace.raw, down) if self._on_input else (trace.smooth, up)
+        for at in pulses[:, column.AT].tolist():
+            # In steps at which both the input and the smoothed wave have a sample, as only the input's times are known.
+            start, stop = (int(at) - base - before) // up, (int(at) - base + after) // up
+            yield source[start * step : stop * step + 1].copy(), (time_at(start * down), time_at(stop * down))

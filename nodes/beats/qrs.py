@@ -11,7 +11,7 @@ from pulsegraph.engine import EventOut, EventSpec, Floats, SettingError, SignalI
 from ..display.answers import medians
 from ..exclusions import Excluder
 from ..kernels import qrs
-from ..kernels.jit import prepare
+from ..compiled import need_kernels
 from ..kernels.qrs_distance import compare
 from ..kernels.rhythm import follow_regularity
 from ..tally import Tally
@@ -44,7 +44,7 @@ class QrsBeats(SignalNode, type="qrs_beats"):
 
     def start(self) -> None:
         self._excluder = Excluder(self)
-        prepare(qrs.scan, qrs.describe, qrs.likeness, compare, follow_regularity)
+        need_kernels(self, qrs.scan, qrs.describe, qrs.likeness, compare, follow_regularity)
         self._tally = Tally("rate_bpm", "rr_ms", "amplitude")
         if (rate_hz := self.signal.spec.source_rate_hz) < _GOOD_HZ - 0.5:
             self.warn(f"the ECG was sampled at {rate_hz:g} Hz. Below {_GOOD_HZ:g} Hz, R peaks are timed poorly.")

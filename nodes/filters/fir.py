@@ -6,8 +6,9 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, setting
 
-from ..kernels.fir import correlate, odd_length, windowed_sinc
-from ..kernels.jit import prepare
+from ..kernels.fir import odd_length, windowed_sinc
+from ..kernels.polyphase import correlate
+from ..compiled import need_kernels
 from .centred import Centred
 from .limits import below_nyquist, ordered_band
 
@@ -20,7 +21,7 @@ class _Taps(Centred):
 
     def start(self) -> None:
         self._taps = self._design(2 * self._reach + 1, self.signal.spec.rate_hz)
-        prepare(correlate)
+        need_kernels(self, correlate)
 
     def _filter(self, times: Floats, values: Floats) -> None:
         out = np.empty((len(values), len(times) - 2 * self._reach))

@@ -4,6 +4,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, SignalNode, SignalOut, setting
 
+from ..compiled import need_kernels
 from ..kernels.iir import butterworth, notch, settled_state, sos_filter
 from ..kernels.jit import direct
 from .limits import below_nyquist, ordered_band
@@ -17,9 +18,10 @@ class _Recursive(SignalNode):
 
     def start(self) -> None:
         self._sections = self._design()
-        self._filter = direct(sos_filter)
+        need_kernels(self, sos_filter)
 
     def restart(self, first: Floats) -> None:
+        self._filter = direct(sos_filter)
         self._memory = settled_state(self._sections, first)
 
     def process(self, times: Floats, values: Floats) -> None:

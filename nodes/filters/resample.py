@@ -7,7 +7,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, setting
 
-from ..kernels.jit import prepare
+from ..compiled import need_kernels
 from ..kernels.resample import REACH, interpolate, sinc_table
 from .centred import Centred
 
@@ -34,7 +34,7 @@ class Resample(Centred, type="resample"):
 
     def start(self) -> None:
         self._table = sinc_table()
-        prepare(interpolate)
+        need_kernels(self, interpolate)
 
     def _filter(self, times: Floats, values: Floats) -> None:
         after_s, until_s = times[self._reach - 1], times[-self._reach - 1]

@@ -1,16 +1,13 @@
-"""Linear-phase filters: their design, and a convolution whose sums do not depend on chunking."""
+"""The design of linear-phase filters."""
 
 import numpy as np
 from numpy.typing import NDArray
-
-from .jit import OUT_1D, kernel
 
 Floats = NDArray[np.float64]
 
 SMOOTHING_HZ = 8.0
 SMOOTHING_S = 0.511
 _HALF_POWER = 0.41  # a Hamming low-pass is 3 dB down this many times 1 / duration below its edge
-_BLOCK = 1024
 
 
 def odd_length(length_s: float, rate_hz: float) -> int:
@@ -37,15 +34,3 @@ def smoothing_taps(rate_hz: float, cutoff_hz: float = SMOOTHING_HZ) -> Floats:
     """
     taps = windowed_sinc(odd_length(SMOOTHING_S, rate_hz), rate_hz, None, cutoff_hz + _HALF_POWER / SMOOTHING_S)
     return np.convolve(taps, taps)
-
-
-@kernel(OUT_1D, OUT_1D, OUT_1D)
-def correlate(taps: Floats, values: Floats, out: Floats) -> None:
-    """out[i] = sum of taps[k] * values[i + k], always added in the order of k."""
-    for start in range(0, len(out), _BLOCK):
-        block = out[start : start + _BLOCK]
-        block[:] = 0.0
-        for k in range(len(taps)):
-            tap, shifted = taps[k], values[start + k :]
-            for i in range(len(block)):
-                block[i] += tap * shifted[i]

@@ -1,9 +1,11 @@
-"""The decorator for numba kernels.
+"""The decorators for numba kernels, and the ways to make them ready.
 
-The pulse detector and the simulator avoid numpy's `max`, `searchsorted` and the like, whose loading imports scipy.
+Kernels avoid numpy's `max`, `partition`, `searchsorted` and the like: each takes seconds to compile, and loading it
+imports scipy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -21,47 +23,61 @@ IN_2D = types.Array(types.float64, 2, "A", readonly=True)
 OUT_1D = types.float64[::1]
 OUT_2D = types.float64[:, ::1]
 OUT_3D = types.float64[:, :, ::1]
+BYTES = types.uint8[::1]
 FLOAT = types.float64
 INT = types.int64
 BOOL = types.boolean
 
+_jit = partial(njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+
 
 def inner(function: Function, **options: Any) -> Function:
-    """Compile a function that only kernels call. Keep it in their file: numba's cache watches one file alone."""
-    compiled = njit(nogil=True, error_model="numpy", **options)(function)
-    if not isinstance(compiled, FunctionType):
-        cache_if_possible(compiled)
-    return cast(Function, compiled)
+    """Compile a function that only kernels can call. Keep it in their file: numba's cache watches one file alone."""
+    return cast(Function, _jit(no_cpython_wrapper=True, **options)(function))
 
 
 def kernel(*argument_types: Any) -> Callable[[Function], Function]:
-    """Mark a kernel that Python calls with these types. A node compiles it in `start`, with `prepare`.
+    """Mark a kernel that Python calls with these types. A node asks for it in `start`, with `need_kernels`.
 
     No other kernel may call it: once it has been loaded from the cache, the compiler cannot link to it.
     """
 
     def decorate(function: Function) -> Function:
-        compiled: Any = inner(function)
+        compiled: Any = _jit()(function)
+        if not isinstance(compiled, FunctionType):
+            cache_if_possible(compiled)
         compiled.argument_types = argument_types
         return cast(Function, compiled)
 
     return decorate
 
 
+def load(kernels: Iterable[Any]) -> list[Any]:
+    """Take kernels from the cache. Returns those that have yet to be compiled."""
+    # NUMBA_DISABLE_JIT=1 leaves the kernels as plain Python, for a debugger.
+    return [each for each in kernels if not isinstance(each, FunctionType) and not _ready(each)]
+
+
 def prepare(*kernels: Any) -> None:
-    """Compile kernels, or load them from the cache, so that no call has to do so while samples arrive."""
-    for each in kernels:
-        # NUMBA_DISABLE_JIT=1 leaves the kernels as plain Python, for a debugger.
-        if isinstance(each, FunctionType) or not each._can_compile:  # noqa: SLF001
-            continue
-        with global_compiler_lock:  # a kernel that two threads have loaded cannot be called
-            if each.argument_types not in each.overloads and not _load(each):
+    """Load kernels, or else compile them here and now, so that no call has to do so."""
+    for each in load(kernels):
+        with global_compiler_lock:
+            if each._can_compile:  # noqa: SLF001
                 each.compile(each.argument_types)
+                each.disable_compile()
+
+
+def _ready(each: Any) -> bool:
+    if each._can_compile:  # noqa: SLF001
+        with global_compiler_lock:  # a kernel that two threads have loaded cannot be called
+            if each.argument_types not in each.overloads and not _from_cache(each):
+                return False
             each.disable_compile()
+    return True
 
 
-def _load(each: Any) -> bool:
-    """Take a kernel from the cache without the set-up of numba's compiler, which is half of a run's start."""
+def _from_cache(each: Any) -> bool:
+    """Load a kernel without the set-up of numba's compiler, which is half of a run's start."""
     if each.overloads:
         return False
     try:

@@ -1,4 +1,4 @@
-"""Filtering and a change of rate in one step."""
+"""Convolutions whose sums do not depend on chunking, with or without a change of rate."""
 
 from functools import partial
 
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from .jit import INT, OUT_1D, OUT_2D, inner, kernel
 
 Floats = NDArray[np.float64]
+
+_BLOCK = 1024
 
 
 def phases(taps: Floats, up: int, total: float) -> Floats:
@@ -47,3 +49,15 @@ def filter_at(rows: Floats, down: int, values: Floats, count: int, start: int, o
         if phase == up:
             centre, phase = centre + down, 0
     return start
+
+
+@kernel(OUT_1D, OUT_1D, OUT_1D)
+def correlate(taps: Floats, values: Floats, out: Floats) -> None:
+    """out[i] = sum of taps[k] * values[i + k], always added in the order of k."""
+    for start in range(0, len(out), _BLOCK):
+        block = out[start : start + _BLOCK]
+        block[:] = 0.0
+        for k in range(len(taps)):
+            tap, shifted = taps[k], values[start + k :]
+            for i in range(len(block)):
+                block[i] += tap * shifted[i]

@@ -20,7 +20,6 @@ from .pulse_columns import (
     D_S,
     DIASTOLIC,
     E_A,
-    END,
     FOOT,
     INTERVAL,
     MINIMUM,
@@ -45,6 +44,8 @@ EARLY_S = 0.06
 """How much of the smoothed wave after the upstroke `time_upstrokes` needs."""
 LATE_S = 0.7
 """How much `describe_pulses` needs, unless the next pulse comes sooner."""
+WAIT_S = 0.85
+"""How long a pulse waits for the next one to end it."""
 
 # The upstroke.
 _MINIMUM_REACH, _MINIMUM_SHARE = 0.7, 0.6  # of RISE_S and of the interval: further back lies the last dicrotic notch
@@ -270,14 +271,20 @@ def _closure(slope: Floats, bend: Floats, foot: float, peak: float, end: float, 
     return _turn(bend, peak, last, 1.0, False) if math.isnan(e) else e
 
 
-@kernel(OUT_1D, INT, FLOAT, OUT_2D)
-def describe_pulses(smooth: Floats, base: int, rate_hz: float, pulses: Floats) -> None:
-    """Fill in the points after the upstroke, and the ratios. END says how far after AT the pulse reaches."""
+@kernel(OUT_1D, INT, FLOAT, FLOAT, INT, OUT_2D)
+def describe_pulses(smooth: Floats, base: int, rate_hz: float, last: float, count: int, pulses: Floats) -> None:
+    """Fill in the points after the upstroke, and the ratios, of the first `count` pulses.
+
+    Each reaches to the minimum of the next, and no further than the segment's `last` position.
+    """
     lead = int(0.1 * rate_hz)
-    for pulse in pulses:
-        at = int(pulse[AT]) - base
-        end = lead + pulse[END]
-        wave = smooth[at - lead : at + max(int(pulse[END]), 0) + 5]
+    for row in range(count):
+        pulse = pulses[row]
+        at, length = int(pulse[AT]) - base, min(float(int(LATE_S * rate_hz)), last - pulse[AT])
+        if row + 1 < len(pulses) and pulses[row + 1, AT] - pulse[AT] <= int(WAIT_S * rate_hz):
+            length = min(length, pulses[row + 1, AT] - pulse[AT] + pulses[row + 1, MINIMUM])
+        end = lead + length
+        wave = smooth[at - lead : at + max(int(length), 0) + 5]
         slope, bend = _derivative(wave, 1), _derivative(wave, 2)
         foot, steepest = lead + pulse[FOOT] - pulse[SHIFT], lead + pulse[STEEPEST]
         bpm = _USUAL_BPM if math.isnan(pulse[INTERVAL]) else max(60 * rate_hz / pulse[INTERVAL], _SLOWEST_BPM)
@@ -305,12 +312,12 @@ def describe_pulses(smooth: Floats, base: int, rate_hz: float, pulses: Floats) -
 
 
 @kernel(OUT_1D, INT, INT, INT, OUT_2D, INT, OUT_2D)
-def point_times(times: Floats, base: int, up: int, down: int, pulses: Floats, last: int, out: Floats) -> None:
-    """The times of each pulse's points from FOOT to column `last`, from those of the raw samples."""
+def point_times(times: Floats, base: int, up: int, down: int, pulses: Floats, first: int, out: Floats) -> None:
+    """The times of each pulse's points from the column `first` on, from those of the raw samples."""
     for row in range(len(pulses)):
         whole, rest = divmod((int(pulses[row, AT]) - base) * down, up)
-        for column in range(FOOT, last + 1):
-            offset = (rest + pulses[row, column] * down) / up
+        for column in range(out.shape[1]):
+            offset = (rest + pulses[row, first + column] * down) / up
             if math.isnan(offset):
                 out[row, column] = math.nan
             else:

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import FLOAT, INT, OUT_1D, inner, kernel
+from .jit import FLOAT, INT, OUT_1D, OUT_2D, inner, kernel
+from .pulse_columns import AT, INTERVAL
 
 Floats = NDArray[np.float64]
 
@@ -73,7 +74,9 @@ def _highest(values: Floats, start: int, stop: int) -> float:
 def _from_baseline(smooth: Floats, last: int, at: int, rate_hz: float) -> bool:
     """Whether the wave fell most of the way back between two upstrokes, as it does not before a dicrotic wave."""
     reach = int(_FOOT_S * rate_hz)
-    foot, trough = min(smooth[last - reach : last]), min(smooth[at - reach : at])
+    foot = trough = np.inf
+    for back in range(1, reach + 1):
+        foot, trough = min(foot, smooth[last - back]), min(trough, smooth[at - back])
     top = _highest(smooth, last, at)
     return bool(trough - foot < _FALLEN * (top - foot))
 
@@ -135,7 +138,12 @@ def _is_beat(slope: Floats, smooth: Floats, at: int, since: int, start: int, rat
     return bool(due > _DUE or strength > (_EARLY if due > _HALF_DUE else _VERY_EARLY) * level)
 
 
-@kernel(OUT_1D, OUT_1D, INT, INT, INT, INT, FLOAT, OUT_1D, OUT_1D)
+def most_upstrokes(length_s: float) -> int:
+    """How many a stretch can hold."""
+    return int(1.1 * length_s / _REFRACTORY_S) + 1
+
+
+@kernel(OUT_1D, OUT_1D, INT, INT, INT, INT, FLOAT, OUT_1D, OUT_2D)
 def find_upstrokes(
     slope: Floats,
     smooth: Floats,
@@ -145,9 +153,9 @@ def find_upstrokes(
     stop: int,
     rate_hz: float,
     state: Floats,
-    found: Floats,
+    pulses: Floats,
 ) -> int:
-    """Write the upstrokes from `first` to before `stop` into `found`, and return their number.
+    """Begin a row, with AT and INTERVAL, for each upstroke from `first` to before `stop`. Returns their number.
 
     Positions count from the segment's padding: the arrays begin at `base`, and the signal itself at `start`.
     """
@@ -164,6 +172,8 @@ def find_upstrokes(
             if count:
                 state[_INTERVALS + (count - 1) % _KEPT] = since
             state[_COUNT], state[_LAST] = count + 1, at + base
-            found[number] = at + base
+            for column in range(pulses.shape[1]):
+                pulses[number, column] = 0.0
+            pulses[number, AT], pulses[number, INTERVAL] = at + base, since if count else np.nan
             number += 1
     return number

@@ -131,6 +131,47 @@ def _window(ring: Floats, start: int, stop: int) -> Floats:
 
 
 @inner
+def _extremes(values: Floats) -> tuple[float, float]:
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    return low, high
+
+
+@inner
+def _ranked(values: Floats, rank: int) -> float:
+    """The value that would be at `rank` if they were sorted, by Hoare's selection. It reorders them."""
+    low, high = 0, len(values) - 1
+    while low < high:
+        pivot, left, right = values[rank], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while pivot < values[right]:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        if right < rank:
+            low = left
+        if rank < left:
+            high = right
+    return float(values[rank])
+
+
+@inner
+def _mean_and_spread(values: Floats) -> tuple[float, float]:
+    """The spread is the sum of the squared distances from the mean."""
+    total = spread = 0.0
+    for value in values:
+        total += value
+    mean = total / len(values)
+    for value in values:
+        spread += (value - mean) ** 2
+    return mean, spread
+
+
+@inner
 def _between(ring: Floats, place: float) -> float:
     below, mask = math.floor(place), len(ring) - 1
     return float(ring[below & mask] + (place - below) * (ring[(below + 1) & mask] - ring[below & mask]))
@@ -142,9 +183,11 @@ def _summit(slow: Floats, at: int, reach: int, lead: int, sign: float, baseline:
 
     A wide wave may be steepest at its end, so one that is already high there is followed back as far as `lead`.
     """
-    wave = sign * (_window(slow[SMOOTH], at - lead - 1, at + reach + 2) - baseline)
+    wave = _window(slow[SMOOTH], at - lead - 1, at + reach + 2)
+    for k in range(len(wave)):
+        wave[k] = sign * (wave[k] - baseline)
     first, best = lead - reach + 1, 0
-    half = wave[first:].max() / 2
+    half = _extremes(wave[first:])[1] / 2
     while first > 1 and wave[first] > half > 0:
         first -= 1
     for k in range(first, len(wave) - 1):
@@ -193,7 +236,8 @@ def describe(
     envelope = _window(slow[ENVELOPE], max(at - round(slow_hz), min(round(LEAD_IN_S * slow_hz), at)), at + ahead + 1)
     height, third = envelope[-ahead - 1], len(envelope) // 6
     # The last term catches noise that sets in after a silence.
-    floor = max(np.partition(envelope[::2], third)[third], 1e-6 * height, _NOISE_AHEAD * envelope[-ahead:].min())
+    lowest_ahead = _extremes(envelope[-ahead:])[0]
+    floor = max(_ranked(envelope[::2], third), 1e-6 * height, _NOISE_AHEAD * lowest_ahead)
 
     for k in range(len(shape)):
         place = at + (k - len(shape) // 2) * _SHAPE_STEP_S * slow_hz
@@ -201,24 +245,27 @@ def describe(
     for k in range(len(wave)):
         wave[k] = _between(slow[SMOOTH], at + (min(k, _WAVE_KNOWN - 1) - WAVE_BEFORE) * _SHAPE_STEP_S * slow_hz)
     middle = shape[len(shape) // 2 - _COMPLEX_POINTS : len(shape) // 2 + _COMPLEX_POINTS + 1]
-    bend = np.sum((middle[2:] - middle[:-2]) ** 2) / max(np.sum((middle - middle.mean()) ** 2), 1e-300)
-    sharpness = math.sqrt(bend) / (4 * math.pi * _SHAPE_STEP_S)
+    bend = 0.0
+    for k in range(2, len(middle)):
+        bend += (middle[k] - middle[k - 2]) ** 2
+    sharpness = math.sqrt(bend / max(_mean_and_spread(middle)[1], 1e-300)) / (4 * math.pi * _SHAPE_STEP_S)
 
     around = _window(slow[SMOOTH], at - 3 * ahead // 2, at + reach + 1)
-    baseline = np.partition(around, len(around) // 2)[len(around) // 2]
+    low, high = _extremes(around[-2 * reach - 1 :])
+    swing, baseline = high - low, _ranked(around, len(around) // 2)
     up_s, up = _summit(slow, at, reach, lead, 1.0, baseline)
     down_s, down = _summit(slow, at, reach, lead, -1.0, baseline)
-    swing = np.ptp(around[-2 * reach - 1 :])
 
     raw = _window(fast[RAW], (at - ahead) * step, (at + ahead) * step)
     core = raw[(ahead - reach) * step : (ahead + reach) * step]
     resolution, least = _resolution(raw), max(round(_RAIL_S * rate_hz), 3)
-    top, bottom = core.max(), core.min()
+    bottom, top = _extremes(core)
     rail = top if top - baseline > baseline - bottom else bottom
     clipped_s = 0.0 if state[LOWEST] < rail < state[HIGHEST] else _railed(raw, rail, least, resolution) / rate_hz
     time_s = slow[TIME, at & (slow.shape[1] - 1)]
     up_s, down_s = max(up_s, time_s - LEAD_S), max(down_s, time_s - LEAD_S)
-    amplitude = np.ptp(_window(fast[DESPIKED], (at - reach) * step, (at + reach) * step))
+    low, high = _extremes(_window(fast[DESPIKED], (at - reach) * step, (at + reach) * step))
+    amplitude = high - low
     resolved = bool(
         swing > _LEAST_STEPS * resolution and height > max(_LEAST_OF_SWING * swing, _LEAST_OF_RAW * amplitude)
     )
@@ -229,8 +276,8 @@ def describe(
 def likeness(one: Floats, other: Floats) -> float:
     """The correlation of two shapes, at the shift where it is highest."""
     fixed = one[_SHAPE_SHIFT:-_SHAPE_SHIFT]
-    mean, best = fixed.mean(), 0.0
-    spread = fixed.var() * len(fixed)
+    mean, spread = _mean_and_spread(fixed)
+    best = 0.0
     for shift in range(2 * _SHAPE_SHIFT + 1):
         cross = total = squares = 0.0
         for k in range(len(fixed)):

@@ -8,7 +8,7 @@ from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, JoinNode, Si
 
 from ..beats.rows import Beat
 from ..kernels import pulse_faults as faults
-from ..kernels.jit import prepare
+from ..compiled import need_kernels
 from ..reasons import Reason
 from .cycles import Cycle, Cycles, time_average
 from .rows import Levels
@@ -33,7 +33,7 @@ class BeatLevels(JoinNode, type="beat_levels"):
         self._cycles = Cycles(self.beats, self.signal)
 
     def start(self) -> None:
-        prepare(faults.mend_dropouts)
+        need_kernels(self, faults.mend_dropouts)
 
     def process(self) -> None:
         for cycle in self._cycles.take():

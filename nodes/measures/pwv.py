@@ -8,7 +8,7 @@ from pulsegraph.engine import EventIn, EventOut, JoinNode, SettingError, setting
 
 from ..beats.rows import Beat, Upstroke, rhythm_of
 from ..display.answers import medians
-from ..kernels.jit import prepare
+from ..compiled import need_kernels
 from ..kernels.pulse_points import slide_patch
 from ..reasons import Reason, at
 from ..tally import Tally
@@ -56,7 +56,7 @@ class Pwv(JoinNode, type="pwv"):
 
     def start(self) -> None:
         if self.method == "patching":
-            prepare(slide_patch)
+            need_kernels(self, slide_patch)
         if self._too_coarse:
             self.warn(f"the pulses were sampled at {self._rate_hz:.4g} Hz; a transit time needs 120 Hz or more.")
 

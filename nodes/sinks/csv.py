@@ -1,8 +1,9 @@
 """The CSV sink."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from ..formats.tables.rows import cells_of, header_line, line_writer, row_reader
 from .disk import DiskSink, Piece
 
 _ROUNDING_S = 5e-7
+_LONG_ROWS = 5000  # a table of a file that gets this long is worth a kernel
+_BULK_ROWS = 250
 
 
 class Csv(DiskSink, type="csv"):
@@ -142,10 +145,22 @@ class Csv(DiskSink, type="csv"):
         if rows and rows[0][0] <= self._held_s + _ROUNDING_S:
             rows = [row for row in rows if row[0] > self._held_s + _ROUNDING_S]
         if rows and room:
-            self._queue(Piece("".join(map(self._line, rows)).encode("utf-8", "replace"), len(rows), rows[-1][0]))
+            self._queue(Piece(self._lines(rows).encode("utf-8", "replace"), len(rows), rows[-1][0]))
         elif rows:
             self.lost += len(rows)
             self.warn(f"there is no more room in memory either: {self._path.name} lacks rows until the disk has room.")
+
+    def _lines(self, rows: list[Any]) -> str:
+        if self._paced or self._queued_rows + len(rows) < _LONG_ROWS or not self.stream.events:
+            return "".join(map(self._line, rows))
+        parts = (rows[start : start + _BULK_ROWS] for start in range(0, len(rows), _BULK_ROWS))
+        return "".join(self._bulk(part) or "".join(map(self._line, part)) for part in parts)
+
+    @cached_property
+    def _bulk(self) -> Callable[[list[Any]], str | None]:
+        from ..formats.tables.bulk import bulk_writer
+
+        return bulk_writer(self.stream.events[0].spec.row._fields, self._columns)
 
     def _is_in(self, folder: Path) -> bool:
         return self._file is not None and self._file.is_at(folder / self._file_name)

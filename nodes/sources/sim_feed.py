@@ -10,6 +10,8 @@ from pydantic import ValidationError
 from pulsegraph.engine import SettingError, registered, suggest
 
 from ..formats.batch import Batch, Wanted
+from ..compiled import need_kernels
+from ..kernels.waves import add_bumps, add_pulses
 from .feed import BlockingFeed
 from .simulator.simulation import Simulation
 
@@ -43,6 +45,7 @@ class SimFeed(BlockingFeed):
         self._simulation = simulation(str(node.from_), duration_s=end_s, rate_hz=node.rate_hz)
         self.streams = [self._simulation.spec]
         self.length_s = self._simulation.options.duration_s
+        need_kernels(self.node, add_pulses, add_bumps)
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         run = self.node.run

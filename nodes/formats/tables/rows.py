@@ -91,5 +91,10 @@ def row_reader(spec: EventSpec, names: Sequence[str]) -> Callable[[bytes], Any]:
     return row
 
 
+def is_seconds(column: str) -> bool:
+    """Whether a column's name ends in that unit."""
+    return column.endswith("_s") and not column.endswith("m_s")
+
+
 def _number_format(column: str) -> str:
-    return "%.6f" if column.endswith("_s") and not column.endswith("m_s") else "%.8g"
+    return "%.6f" if is_seconds(column) else "%.8g"

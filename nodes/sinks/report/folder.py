@@ -11,6 +11,7 @@ from pulsegraph.engine import FORMAT_VERSION, UserError, plain, unit_of
 
 from ...display.labels import clock
 from ...display.wall_clock import WallClock
+from .long_tables import read_columns
 from .tables import Columns, read_table
 from .waveforms import Wave, read_waveforms
 
@@ -54,7 +55,7 @@ class RunFolder:
         """The time of the last sample. For a killed run, that of the last thing known to have happened."""
         ends = [self.info["duration_s"]]
         if self.info["status"] == "running":
-            ends += [table["time_s"][-1] for table in self.event_tables().values() if len(table["time_s"])]
+            ends += [table["time_s"][-1] for table in self.outlines.values() if len(table["time_s"])]
         return float(max(ends))
 
     @cached_property
@@ -104,6 +105,24 @@ class RunFolder:
         streams = [name for name, each in self.info["streams"].items() if each["kind"] == "events"]
         tables = {name: self.table(name) for name in streams if name in self.files}
         return {name: table for name, table in tables.items() if table and "time_s" in table}
+
+    @cached_property
+    def outlines(self) -> dict[str, Columns]:
+        """Like `event_tables`, with only the verdicts and the `measures`. Whole, a table of days is slow and large."""
+        outlines = {}
+        for stream, each in self.info["streams"].items():
+            path = self.path / Path(self.files.get(stream, "")).name
+            if each["kind"] == "events" and path.is_file():
+                table = read_columns(path, each.get("types", {}), {"time_s", "ok", "reason", *self.measures(stream)})
+                if table and "time_s" in table:
+                    outlines[stream] = table
+        return outlines
+
+    def measures(self, stream: str) -> list[str]:
+        """A stream's headline columns, and those that its node's summary gives statistics of."""
+        summary = self.summary.get(stream, {})
+        summarised = [key for key, value in summary.items() if isinstance(value, dict) and "median" in value]
+        return list(dict.fromkeys([*self.info["streams"][stream]["headline"], *summarised]))
 
     def waveforms(self, start_s: float, end_s: float) -> dict[str, Wave]:
         """The raw channels in a range of time, under the graph's names. Empty if the samples are not to be had."""

@@ -26,9 +26,9 @@ INK, MUTED, GOOD, WARNING, ALARM = "#1b2430", "#7b8591", "#1a7f4b", "#b86e00", "
 
 PAGE_WIDTH_IN = 8.6
 MOST_POINTS = 1500
-_BINS = 400
+_BINS, _SHARES = 400, np.array([0.1, 0.5, 0.9])
 _TIME_UNITS = (("s", 1, 300), ("min", 60, 3 * 3600), ("h", 3600, np.inf))  # each with its size, and the longest axis
-_MOST_SVG_BYTES = 250_000
+_MOST_SVG_BYTES, _MOST_SVG_POINTS = 250_000, 9_000
 _STYLE = {
     "font.size": 8.5, "text.color": INK, "text.parse_math": False, "lines.linewidth": 1.1, "lines.markersize": 4,
     "axes.edgecolor": "#9aa3ad", "axes.linewidth": 0.7, "axes.labelcolor": INK, "axes.axisbelow": True,
@@ -90,10 +90,16 @@ def plot_trend(
         axes.plot(times, values, ".", color=colour, markersize=3 if len(times) > 200 else 4.5, markeredgewidth=0)
         return
     edges = np.linspace(times[0], times[-1], min(_BINS, len(times) // 10) + 1)
-    groups = np.split(values, times.searchsorted(edges[1:-1]))
-    low, middle, high = np.array([np.percentile(g, (10, 50, 90)) if len(g) else [np.nan] * 3 for g in groups]).T
+    low, middle, high = np.array([_deciles(group) for group in np.split(values, times.searchsorted(edges[1:-1]))]).T
     axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.22, linewidth=0).sticky_edges.y.clear()
     axes.plot((edges[1:] + edges[:-1]) / 2, middle, ".-", color=colour, markersize=1.5, linewidth=0.9)
+
+
+def _deciles(values: Floats) -> Floats:
+    """The 10th, 50th and 90th percentile, as `np.percentile` gives them at several times the cost."""
+    if not len(values):
+        return np.full(3, np.nan)
+    return np.asarray(np.interp(_SHARES * (len(values) - 1), np.arange(len(values)), np.sort(values)))
 
 
 def plot_wave(axes: Axes, times: Floats, values: Floats, colour: str = COLOURS[0], **options: Any) -> None:
@@ -142,8 +148,18 @@ def data_address(figure: Figure) -> str:
     kind, image = "svg+xml", BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied|Matplotlib currently")
-        figure.savefig(image, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-        if image.tell() > _MOST_SVG_BYTES:
+        if layout := figure.get_layout_engine():  # once, where each saving would do it twice over
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        if small := _points(figure) <= _MOST_SVG_POINTS:
+            figure.savefig(image, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+        if not small or image.tell() > _MOST_SVG_BYTES:
             kind, image = "png", BytesIO()
             figure.savefig(image, format="png", dpi=170)
     return f"data:image/{kind};base64,{b64encode(image.getvalue()).decode()}"
+
+
+def _points(figure: Figure) -> int:
+    """How many its curves have. A marker counts as the four points that take as much room."""
+    lines = [line for axes in figure.axes for line in axes.lines]
+    return sum(np.size(line.get_xdata()) * (1 if line.get_marker() == "None" else 4) for line in lines)

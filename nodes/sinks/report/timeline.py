@@ -17,13 +17,13 @@ _MOST_DRAWN = 20
 
 
 def beat_tables(run: RunFolder) -> dict[str, Columns]:
-    """The tables with a judged row for each heartbeat, by their streams."""
+    """The tables with a judged row for each heartbeat, by their streams, as `RunFolder.outlines` has them."""
     return {
         stream: table
-        for stream, table in run.event_tables().items()
+        for stream, table in run.outlines.items()
         if "ok" in table
         and (
-            "rate_bpm" in table or (len(table["ok"]) > 1 and 0 < np.median(np.diff(table["time_s"])) <= LONGEST_BEAT_S)
+            "rate_bpm" in run.info["streams"][stream]["types"] or (len(table["ok"]) > 1 and 0 < np.median(np.diff(table["time_s"])) <= LONGEST_BEAT_S)
         )
     }
 

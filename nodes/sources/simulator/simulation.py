@@ -73,7 +73,6 @@ class Simulation:
         for name in named:
             if name and name not in self._channels:
                 raise UserError(f"there is no channel {name!r}. {suggest(name, self._channels)}")
-        prepare(add_pulses, add_bumps)
 
     def channels(self) -> dict[str, Channel]:
         """The channels, by name."""
@@ -150,6 +149,7 @@ class Simulation:
 
     def batches(self, columns: Sequence[int], from_s: float = 0.0) -> Iterator[Batch]:
         """The recording in fixed blocks, from the one that holds `from_s`. Only `columns` are filled in."""
+        prepare(add_pulses, add_bumps)
         options, upcoming = self.options, self.heartbeats()
         total = math.ceil(options.duration_s * options.rate_hz - 1e-9)
         beats = deque([next(upcoming)])
@@ -232,6 +232,7 @@ class Simulation:
 
     def _train(self, late: float) -> Floats:
         """Four seconds of a steady rhythm at 1 kHz, with a foot at the middle."""
+        prepare(add_pulses)
         feet = np.arange(-20, 20) * 60 / self.options.heart_rate_bpm + 2
         out, ones = np.zeros(4000), np.ones(len(feet))
         add_pulses(np.arange(4000) / 1000, feet, ones, late * ones, self._shapes(), out)

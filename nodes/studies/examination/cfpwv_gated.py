@@ -9,7 +9,7 @@ from typing import Any
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Marker, SettingError, SignalIn, setting
 from pulsegraph.nodes.beats.rows import Pulse, RPeak
 from pulsegraph.nodes.corrections import Span
-from pulsegraph.nodes.kernels.jit import prepare
+from pulsegraph.nodes.compiled import need_kernels
 from pulsegraph.nodes.kernels.pulse_points import tangent_foot
 from pulsegraph.nodes.measures.rows import Arrival
 from pulsegraph.nodes.measures.timing import PointMethod, method_of
@@ -99,7 +99,7 @@ class CfPwvGated(Examination, type="cfpwv_gated"):
         self._averages: dict[str, averaged.Average] = {}
 
     def start(self) -> None:
-        prepare(tangent_foot)
+        need_kernels(self, tangent_foot)
 
     def details(self) -> dict[str, Any]:
         waves = {name: [float(f"{value:.5g}") for value in site.wave] for name, site in self._averages.items()}

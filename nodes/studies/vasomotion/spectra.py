@@ -20,7 +20,7 @@ from pulsegraph.engine import (
 )
 from pulsegraph.nodes.display.labels import clock, quantity
 from pulsegraph.nodes.kernels.background import improve
-from pulsegraph.nodes.kernels.jit import prepare
+from pulsegraph.nodes.compiled import need_kernels
 
 from .analysis import Analysis, Window
 from .history import History
@@ -78,7 +78,7 @@ class Spectra(AsyncNode, type="spectra"):
         self.status = "waiting for good beats"
 
     def start(self) -> None:
-        prepare(improve)
+        need_kernels(self, improve)
 
     async def process(self) -> None:
         while not self._summary:

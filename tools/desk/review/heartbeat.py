@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import Floats
+from pulsegraph.nodes.kernels.fir import odd_length, smoothing_taps, windowed_sinc
 from pulsegraph.nodes.sinks.report.tables import Columns
 
 from .beats import Beat, all_beats, nearest, run_again
@@ -107,8 +108,6 @@ def seen_by(reviewed: Reviewed, detector: Detector, start_s: float, end_s: float
 
 
 def _site(reviewed: Reviewed, detector: Detector, row: dict[str, Any]) -> Site:
-    from pulsegraph.nodes.kernels.fir import odd_length, smoothing_taps, windowed_sinc  # which loads the compiler
-
     start_s, end_s = row["time_s"] - _AROUND_S, row["time_s"] + _AROUND_S
     (times, values), settings = seen_by(reviewed, detector, start_s, end_s)
     grid = np.arange(start_s, end_s, 1 / _GRID_HZ)

@@ -32,11 +32,12 @@ def _of_exclusions(run: RunFolder) -> Iterator[list[str]]:
         counted = run.info["sources"].get(node, {}).get("excluded", ())
         rows = {(each["start_s"], each["end_s"]): each["rows"] for each in counted}
         for start_s, end_s in rows or _listed(run.settings(node).get("exclude")):
-            detail = f"In {node}"
-            if rows:
-                counts = ", ".join(f"{count} of {name}" for name, count in rows[start_s, end_s].items())
-                detail = f"Rows: {counts}" if counts else "No beat is there"
-            yield ["Beat excluded" if start_s == end_s else "Span excluded", span_text(start_s, end_s), detail]
+            what, detail = "Beat excluded" if start_s == end_s else "Span excluded", f"In {node}"
+            if rows and rows[start_s, end_s]:
+                detail = "Rows: " + ", ".join(f"{count} of {name}" for name, count in rows[start_s, end_s].items())
+            elif rows:
+                what, detail = "Nothing excluded", "No beat is there"
+            yield [what, span_text(start_s, end_s), detail]
 
 
 def _of_spans(run: RunFolder) -> Iterator[list[str]]:

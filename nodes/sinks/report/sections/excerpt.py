@@ -36,7 +36,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         axes.set_ylabel(f"{name[:16]}\n({unit[:14]})" if unit else name[:16])
         for stream, table in beat_tables(run).items():
             signal = run.info["streams"][stream]["signal"]
-            beats = {"peak_s", "rr_ms"} & set(table)
+            beats = {"peak_s", "rr_ms"} & set(run.info["streams"][stream]["types"])
             if beats and signal and signal["channels"] == [name] and len(times):
                 inside = (table["time_s"] >= times[0]) & (table["time_s"] <= times[-1])
                 for ok, sign, colour in ((True, "o", INK), (False, "x", ALARM)):

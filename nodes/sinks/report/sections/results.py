@@ -60,10 +60,8 @@ def blocks(run: RunFolder) -> Iterator[Block]:
 
 
 def _series(run: RunFolder) -> Iterator[_Series]:
-    """The headline columns of each table, and those that its node's summary gives statistics of."""
-    for stream, table in run.event_tables().items():
-        summarised = [key for key, value in run.summary.get(stream, {}).items() if _is_statistics(value)]
-        for column in dict.fromkeys([*run.info["streams"][stream]["headline"], *summarised]):
+    for stream, table in run.outlines.items():
+        for column in run.measures(stream):
             if column in table and table[column].dtype == float:
                 good = np.isfinite(table[column]) & table.get("ok", True)
                 unit = run.unit(stream, column)
