@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from .node import Node
 
 _MOST_NOTICES = 1000
+# Among many processes each finds the caches cold, so a chore costs much the same however little there is to do.
+_CROWD, _MOST_SLACK = 32, 4.0
 
 
 class Notice(NamedTuple):
@@ -122,6 +124,7 @@ class RunContext:
     _folder: Folder | None = None
     _moves_told: int = 0
     _beforehand: list[tuple[Node, Callable[[], object]]] = field(default_factory=list, kw_only=True)
+    _analysed_s: float | None = field(default=None, kw_only=True)
     _afterwards: list[tuple[Node, Callable[[], object]]] = field(default_factory=list)
     _kept: dict[str, Any] = field(default_factory=dict)
     _hurried: bool = False
@@ -146,7 +149,17 @@ class RunContext:
     @property
     def reached_s(self) -> float:
         """Like `time_s`, but minus infinity until a source has brought something."""
-        return max((node.__engine__.reached_s for node in self.nodes), default=-math.inf)
+        return max([node.__engine__.reached_s for node in self.nodes], default=-math.inf)
+
+    @property
+    def unanalysed_s(self) -> float:
+        """How much of what the sources have brought is held back: in a large ward, or while nodes are preparing."""
+        return 0.0 if self._analysed_s is None else self.time_s - self._analysed_s
+
+    @property
+    def _slack(self) -> float:
+        """How many times less often the run does its chores, in a large ward."""
+        return min(max(self.neighbours / _CROWD, 1.0), _MOST_SLACK)
 
     def about(self, node: Node) -> About:
         """How a node stands: its state, settings, streams and losses."""

@@ -60,6 +60,7 @@ class _Keeper:
         self._run, self._folder, self._describe = run, folder, describe
         self._wake = asyncio.Event()
         self._going, self._begun = True, False
+        self._look_every_s = _LOOK_EVERY_S * run._slack
         self._state_at = 0.0 if run._kept else math.inf
         self._manifest_at, self._look_at = math.inf, monotonic() + _LOOK_EVERY_S
         run._on_keep = self._note_state
@@ -105,7 +106,7 @@ class _Keeper:
                 if self._run._kept:  # a marker that is confirmed outlasts a kill
                     await self._saved(STATE, kept_state(self._run))
                 await asyncio.to_thread(request.answer, answer)
-        self._look_at = monotonic() + _LOOK_EVERY_S
+        self._look_at = monotonic() + self._look_every_s
 
     def _find(self) -> tuple[bool, list[Request], bool]:
         lacking, place = self._folder.lacks_manifest(), self._folder.place()
@@ -120,7 +121,7 @@ class _Keeper:
             time_s = (request.utc - start_utc).total_seconds()
         elif paced:
             since_s = (datetime.now(UTC) - request.utc).total_seconds()
-            time_s = max(now_s - min(max(since_s, 0.0), 2 * _LOOK_EVERY_S), 0.0) if request.present else now_s - since_s
+            time_s = max(now_s - min(max(since_s, 0.0), 2 * self._look_every_s), 0.0) if request.present else now_s - since_s
         elif request.present:
             time_s = now_s
         else:
@@ -136,7 +137,7 @@ class _Keeper:
 
     async def _save_manifest(self) -> None:
         """While data waits, run.json says every second how much, so that a kill cannot hide the loss."""
-        self._manifest_at = monotonic() + _MANIFEST_EVERY_S
+        self._manifest_at = monotonic() + _MANIFEST_EVERY_S * self._run._slack
         saved = await self._saved(MANIFEST, self._describe())
         if not saved or any(node.holds_data for node in self._run.nodes if isinstance(node, Sink)):
             self._manifest_at = monotonic() + _SOON_S

@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import cache, lru_cache
 from importlib.metadata import version
 from typing import Any
 
@@ -31,6 +32,8 @@ _SECRET_KEY = re.compile(r"(^|_)(password|token|secret)$", re.IGNORECASE)
 
 def plain(value: Any) -> Any:
     """A value as strict JSON data: null for NaN, lists for arrays, and no passwords."""
+    if value is None or type(value) in (int, bool) or (type(value) is str and value.isidentifier()):
+        return value
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, BaseModel):
@@ -38,7 +41,7 @@ def plain(value: Any) -> Any:
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, Mapping):
-        return {str(k): STARS if _SECRET_KEY.search(str(k)) and v is not None else plain(v) for k, v in value.items()}
+        return {str(k): STARS if _is_secret(str(k)) and v is not None else plain(v) for k, v in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, float):
@@ -48,6 +51,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, datetime):
         return value.isoformat()
     return STARS if isinstance(value, SecretStr) else hide_passwords(str(masked(value)))
+
+
+@lru_cache(1024)
+def _is_secret(key: str) -> bool:
+    return bool(_SECRET_KEY.search(key))
+
+
+@cache
+def software_version() -> str:
+    """Looking it up searches every installed package."""
+    return version("pulsegraph")
 
 
 def as_json(data: Any) -> bytes:
@@ -82,7 +96,7 @@ def describe_run(
     described: dict[str, Any] = plain(
         {
             "format_version": FORMAT_VERSION,
-            "software_version": version("pulsegraph"),
+            "software_version": software_version(),
             "name": run.name,
             "status": status,
             "stop_reason": run.stop_reason,

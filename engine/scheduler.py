@@ -23,8 +23,7 @@ _TURN_S = 0.02  # how long a source may keep the event loop to itself
 _QUICK_S = 0.0005
 _TIME_EVERY = 31
 _LEAD_S = 30.0  # how far one file may be read ahead of another
-# Among many processes each finds the caches cold, so a pass costs much the same however little it has to do.
-_CROWD, _REST_EACH_S, _LONGEST_REST_S = 32, 0.01, 1.5
+_REST_S = 0.6  # times the run's slack
 _PREPARING = "preparing the analysis, which is slow only the first time"
 
 
@@ -93,7 +92,7 @@ class Scheduler:
         self._waiting: set[Bookkeeping] = set()
         self._called: list[Bookkeeping] = []
         """The active nodes, less those that are not ready or are resting. These stay due."""
-        self._resting = False
+        self._resting, self._round_at = False, 0.0
         self._sources: dict[Bookkeeping, asyncio.Task[None]] = {}
         self._workers: dict[Bookkeeping, _Worker] = {}
         self._turn_ends = 0.0
@@ -109,15 +108,14 @@ class Scheduler:
             else:
                 node.__engine__.step = step_of(node)
         self._waiting = {node.__engine__ for node, _ in self._run._beforehand}
-        self._resting = self._run.live and self._run.neighbours >= _CROWD
+        self._resting = self._run.live and self._run._slack > 1
         self._arrange()
         self._preparing = asyncio.create_task(self._prepare())
-        self._rounds = asyncio.create_task(self._analyse_in_rounds())
         for node in self._run.nodes:
             if isinstance(node, Source):
                 book = node.__engine__
                 book.pump, book.give_way, book.pace = (
-                    self.pump,
+                    self._pump_in_rounds if self._resting else self.pump,
                     partial(self._give_way, node),
                     partial(self._pace, node),
                 )
@@ -187,6 +185,7 @@ class Scheduler:
         streams = [stream for node in self._run.nodes for stream in node.__engine__.streams]
         for stream in streams:
             stream._lossy = False
+        self._run._analysed_s = self._run.time_s
         for node, work in self._run._beforehand:
             status, node.status = node.status, _PREPARING
             try:
@@ -200,29 +199,33 @@ class Scheduler:
         for stream in streams:
             stream._lossy = self._run.live
 
-    async def _analyse_in_rounds(self) -> None:
+    def _pump_in_rounds(self) -> bool:
         """In a large ward the sinks are served at once, and the nodes with outputs only now and then."""
-        while self._resting:
-            await asyncio.sleep(min(_REST_EACH_S * self._run.neighbours, _LONGEST_REST_S))
-            self._analyse()
+        if monotonic() >= self._round_at:
+            self._round_at = monotonic() + _REST_S * self._run._slack
+            asyncio.get_running_loop().call_soon(self._analyse)  # once the source has written all that it has
+        return self.pump()
 
     def _analyse(self) -> None:
+        """Call every node that is ready."""
         resting, self._resting = self._resting, False
         self._arrange()
         self._quick, self._weight = 0, 1
         self._timed_pump()
         self._resting = resting
         self._arrange()
+        if not self._waiting:
+            self._run._analysed_s = self._run.time_s if resting else None
 
     async def _stop_waiting(self) -> None:
         """The sources have ended. What they brought is still analysed, however long the preparation takes."""
-        self._rounds.cancel()
         self._resting = False
         if self._run.reached_s == -math.inf:
             self._preparing.cancel()
             self._waiting.clear()
         self._arrange()
-        await asyncio.gather(self._preparing, self._rounds, return_exceptions=True)
+        await asyncio.gather(self._preparing, return_exceptions=True)
+        self._run._analysed_s = None
 
     async def _produce(self, source: Source) -> None:
         if self._waiting and not source.live:

@@ -76,8 +76,14 @@ class Heartbeats:
 
     def _nearest_s(self, guess_s: float, count: int) -> list[float]:
         """For each of the last pulses, newest first, its delay that is nearest to a guess."""
-        recent = islice(reversed(self._delays_s), count)
-        return [min([(abs(each - guess_s), each) for each in delays_s])[1] for delays_s in recent]
+        nearest_s = []
+        for delays_s in islice(reversed(self._delays_s), count):
+            best_s = delays_s[0]
+            for each in delays_s:
+                if abs(each - guess_s) <= abs(best_s - guess_s):
+                    best_s = each
+            nearest_s.append(best_s)
+        return nearest_s
 
     def _fit(self, guess_s: float) -> tuple[float, float]:
         """The median of the recent delays near a guess, and their mean distance from it."""

@@ -47,7 +47,7 @@ class PulseTrace:
         self._differentiator = phases(np.gradient(window / window.sum()), self.up, 0.0)
         self._padding = math.ceil(_PADDING_S * input_hz / self.down) * self.down
         self._history = math.ceil(_HISTORY_S * input_hz)
-        size = self._history + self.down + 2 * max(MOST_SAMPLES, self._padding)
+        size = 2 * self._history + self.down + max(MOST_SAMPLES, self._padding)
         self.times, self.raw = np.zeros(size), np.zeros(size)
         self.smooth, self.slope = np.zeros((2, size * self.up // self.down + 1))
         self.start = self._padding * self.up // self.down
@@ -66,7 +66,7 @@ class PulseTrace:
 
     def add(self, times: Floats, values: Floats) -> None:
         """Append samples, and filter as far as they allow."""
-        if self._count + len(times) > len(self.raw):
+        if self._count > 2 * self._history:  # so small chunks use only a little of the room
             self._forget()
         new = slice(self._count, self._count + len(times))
         self.times[new] = times

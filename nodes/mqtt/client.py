@@ -4,6 +4,7 @@ import asyncio
 import math
 import select
 import selectors
+from collections.abc import Sequence
 from typing import Any
 
 import aiomqtt
@@ -12,6 +13,7 @@ IN_FLIGHT = 100
 
 _UNSUPPORTED_VERSION, _BUSY = 0x84, (0x88, 0x89, 0x97, 0x9F)
 _TOO_LARGE = 0x95
+_YES = (b"", b"\x00", b"\x10")  # the last says that no one has subscribed
 _HEADER_BYTES = 10  # the most that a packet adds to its topic and payload
 
 
@@ -32,7 +34,11 @@ class Client(aiomqtt.Client):
         """Whether something took the connection."""
         self.most_in_flight = IN_FLIGHT
         self.most_bytes = math.inf
-        self._verdicts: dict[int, asyncio.Future[Any]] = {}
+        self._verdicts: dict[int, Any] = {}
+        """The broker's answers to the messages that are on their way, by their numbers."""
+        self._awaited, self._answered = 0, asyncio.Event()
+        self._read_whole_answer = self._client._handle_pubackcomp  # noqa: SLF001
+        self._client._handle_pubackcomp = self._read_answer  # type: ignore[method-assign]  # noqa: SLF001
         self._disconnected.add_done_callback(self._note_garbled_answer)
 
     def fits(self, topic: str, payload: bytes) -> bool:
@@ -41,20 +47,24 @@ class Client(aiomqtt.Client):
 
     async def send(self, topic: str, payload: bytes, retain: bool = False) -> str:
         """Publish with QoS 1. Returns why the broker refused it, or nothing. Only MQTT 5 can tell."""
-        if not self.fits(topic, payload):
-            return f"over its limit of {self.most_bytes:,.0f} bytes"
+        return (await self.send_all([(topic, payload, retain)]))[0]
+
+    async def send_all(self, messages: Sequence[tuple[str, bytes, bool]]) -> list[str]:
+        """`send` for several messages at once. One call must end before the next begins."""
+        numbers = [self._publish(*each) if self.fits(each[0], each[1]) else None for each in messages]
+        self._verdicts, self._awaited = {}, len(numbers) - numbers.count(None)
+        self._answered.clear()
+        if self._awaited:
+            async with asyncio.timeout(self.timeout):
+                await self._answered.wait()
+        too_large = f"over its limit of {self.most_bytes:,.0f} bytes"
+        return [too_large if number is None else _refusal(self._verdicts[number]) for number in numbers]
+
+    def _publish(self, topic: str, payload: bytes, retain: bool) -> int:
         info = self._client.publish(topic, payload, qos=1, retain=retain)
         if info.rc:
             raise aiomqtt.MqttCodeError(info.rc, "Could not publish message")
-        self._verdicts[info.mid] = self._loop.create_future()
-        try:
-            async with asyncio.timeout(self.timeout):
-                verdict = await self._verdicts[info.mid]
-        finally:
-            del self._verdicts[info.mid]
-        if verdict.value in _BUSY:
-            raise TimeoutError(str(verdict))
-        return str(verdict).lower() if verdict.is_failure else ""
+        return info.mid
 
     def drop(self) -> None:
         """Close the socket without a goodbye. Neither aiomqtt nor paho has a public way."""
@@ -78,8 +88,18 @@ class Client(aiomqtt.Client):
         super()._on_disconnect(client, userdata, flags, reason_code, properties)
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
-        if (verdict := self._verdicts.get(mid)) and not verdict.done():
-            verdict.set_result(reason_code)
+        self._verdicts[mid] = reason_code
+        if len(self._verdicts) == self._awaited:
+            self._answered.set()
+
+    def _read_answer(self, kind: Any) -> Any:
+        """paho builds its tables of names anew for every answer, at a third of a message's cost. A yes needs none."""
+        paho: Any = self._client
+        packet = paho._in_packet["packet"]  # noqa: SLF001
+        number = int.from_bytes(packet[:2])
+        if packet[2:] in _YES and number in paho._out_messages:  # noqa: SLF001
+            return paho._do_on_publish(number, None, None)  # noqa: SLF001
+        return self._read_whole_answer(kind)
 
     def _note_garbled_answer(self, broken: asyncio.Future[None]) -> None:
         """An answer in MQTT 3.1.1 does not parse as one in MQTT 5."""
@@ -91,6 +111,14 @@ class Client(aiomqtt.Client):
         if not self._connected.done():
             self._connected.set_exception(error)
             self._connected.exception()  # after a failed login nothing else may ask
+
+
+def _refusal(verdict: Any) -> str:
+    if verdict is None:
+        return ""
+    if verdict.value in _BUSY:
+        raise TimeoutError(str(verdict))
+    return str(verdict).lower() if verdict.is_failure else ""
 
 
 class DropsClosed(selectors.BaseSelector):

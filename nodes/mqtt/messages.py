@@ -86,6 +86,7 @@ class RowWriter:
         spec = events.spec
         self._places = [(name, spec.row._fields.index(name), kind) for name, kind in spec.columns.items()]
         self.topic, self._units = topic, {name: spec.unit(name) for name in spec.columns if spec.unit(name)}
+        self._ending = b',"units":%b}' % encode(self._units)
         self.description = {
             "topic": topic,
             "kind": "events",
@@ -98,7 +99,7 @@ class RowWriter:
 
     def payload(self, row: Any, start_utc: datetime | None) -> bytes:
         """One row, as a JSON object."""
-        return encode(self.cells(row, start_utc) | {"units": self._units})
+        return encode(self.cells(row, start_utc))[:-1] + self._ending
 
     def cells(self, row: Any, start_utc: datetime | None) -> dict[str, Any]:
         """One row's time and columns."""
@@ -151,4 +152,4 @@ def _number(value: float) -> float | None:
 def utc_text(start_utc: datetime | None, time_s: float) -> str | None:
     if start_utc is None:
         return None
-    return (start_utc + timedelta(seconds=float(time_s))).astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return (start_utc + timedelta(seconds=float(time_s))).astimezone(UTC).isoformat("T", "microseconds")[:-6] + "Z"

@@ -137,9 +137,7 @@ class Publisher(Link):
     async def _send_batch(self, client: Client, batch: list[Message]) -> None:
         barred = [each for each in batch if self._suspects.bars(each)]
         self._on_their_way = sent = [each for each in batch if each not in barred]
-        verdicts = await asyncio.gather(
-            *(client.send(each.topic, each.payload, is_retained(each.topic)) for each in sent)
-        )
+        verdicts = await client.send_all([(each.topic, each.payload, is_retained(each.topic)) for each in sent])
         self._on_their_way = ()
         self._suspects.cleared()
         for message in barred:

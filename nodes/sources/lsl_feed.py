@@ -6,6 +6,8 @@ import asyncio
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 from pulsegraph.engine import SettingError
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 _SEARCH_S = 0.7  # liblsl asks its known peers only after half a second
 _WATCH_S = 0.58
 _MOST_NAMED = 8
+_BEDS_A_QUESTION = 4
 
 
 class LslDevice(Device):
@@ -41,7 +44,7 @@ class LslDevice(Device):
         while True:
             found = await self._search()
             with suppress(RuntimeError):
-                links = await self.node.in_thread(_connect, [info for _, info in found])
+                links = await self.node.in_thread(_connect, [info for _, info in found], self.node.run.neighbours)
                 break
             self.node.status = f"{self.address} is seen but does not answer; a firewall may block it"
             await asyncio.sleep(0.5)
@@ -83,7 +86,10 @@ class LslDevice(Device):
     async def _search(self) -> list[tuple[Query, Any]]:
         """Wait until every query that is not optional is answered, by one stream each."""
         pylsl = library()
-        seen = await self.node.in_thread(pylsl.resolve_bypred, _any_of(self._queries), 0, _SEARCH_S)
+        ask = partial(pylsl.resolve_bypred, _any_of(self._queries), 0, _SEARCH_S)
+        seen, names = await self.node.in_thread(ask), set[str]()
+        # Every stream answers a question for all. If each bed of a ward kept asking that, none would get through.
+        all_every, tries = 1 + self.node.run.neighbours // _BEDS_A_QUESTION, 0
         while True:
             matches = [(query, self._only(query, seen)) for query in self._queries]
             missing = ",".join(str(query) for query, info in matches if info is None and not query.optional)
@@ -92,9 +98,11 @@ class LslDevice(Device):
                 if len({info.uid() for _, info in found}) < len(found):
                     raise SettingError("from", f"{self.address} names one stream twice.")
                 return found
-            others = ", ".join(sorted({info.name() for info in seen})[:_MOST_NAMED])
+            if tries % all_every == 0:
+                names = {info.name() for info in seen}
+            others, tries = ", ".join(sorted(names)[:_MOST_NAMED]), tries + 1
             self.node.status = f"waiting for lsl://{missing}" + (f" (seen: {others})" if others else "")
-            seen = await self.node.in_thread(pylsl.resolve_streams, _SEARCH_S)
+            seen = await self.node.in_thread(ask if tries % all_every else partial(pylsl.resolve_streams, _SEARCH_S))
 
     def _only(self, query: Query, seen: Sequence[Any]) -> Any:
         """The one stream that answers a query, or None. A resumed run takes only the sender that it had."""
@@ -151,9 +159,9 @@ def _how_to_choose(found: Sequence[Any], seen: Sequence[Any]) -> str:
     )
 
 
-def _connect(found: list[Any]) -> list[Link]:
+def _connect(found: list[Any], neighbours: int) -> list[Link]:
     with ThreadPoolExecutor(max(len(found), 1)) as threads:
-        return list(threads.map(Link, found))
+        return list(threads.map(Link, found, repeat(neighbours)))
 
 
 class LslFeed(LiveFeed):

@@ -26,6 +26,8 @@ from ._processes import cpu_s, family
 _RATE_HZ = 1000
 _CHUNK_S = 0.1
 _BEDS_A_SENDER = 4  # one sender for all would get no more CPU than one bed, and itself fall behind
+# Otherwise an outlet's thread takes the core for each single sample, and the senders cost half as much as the beds.
+_UNHURRIED = ("chrt", "--batch", "0") if sys.platform == "linux" else ()
 _MOST_LAG_S = 5.0
 _SETTLE_S = 10.0
 _BROKER_PORT, _METRICS_PORT = 18830, 18831  # in a network of their own
@@ -98,7 +100,7 @@ def trial(count: int, seconds: float) -> Trial:
         rig = [network.popen([MOSQUITTO, "-c", folder / "broker.conf"], **quiet)]
         for first in range(0, count, _BEDS_A_SENDER):
             own = [stream | {"name": name} for name in names[first : first + _BEDS_A_SENDER]]
-            rig.append(network.send(*own, chunk_s=_CHUNK_S))
+            rig.append(network.send(*own, chunk_s=_CHUNK_S, under=_UNHURRIED))
         time.sleep(1)
         with (folder / "messages").open("wb") as messages, (folder / "ward.log").open("wb") as log:
             rig.append(network.popen([sys.executable, "-u", "-c", _SUBSCRIBER], stdout=messages))

@@ -19,6 +19,7 @@ from .job import BY_SUPERVISOR, Job, Outcome, Status, planned
 HUNG_S = 300.0
 """For how long a paced job may be silent, or any job take to stop. It allows for a ward of reports written at once."""
 _ASK_EVERY_S = 1.0
+_ASKED_A_SECOND, _RAREST_S = 50, 3.0  # the beds of a large ward are asked less often, unless a page shows them
 _EXIT_S = 10.0
 _HUNG = Outcome("failed", "its process hung, and was killed.")
 _children = threading.Lock()  # multiprocessing collects exit codes in whichever thread starts or joins a process
@@ -26,7 +27,7 @@ _starter: Any = None
 
 
 def attempt(job: Job, tell: Callable[[Status], None], stopping: Callable[[], str | None]) -> Outcome:
-    """Run a job once. `tell` gets its status about once a second, and `stopping` is asked for STOP or LEAVE."""
+    """Run a job once. `tell` gets its status every second or few, and `stopping` is asked for STOP or LEAVE."""
     if stopping():
         return Outcome("stopped", BY_SUPERVISOR)
     with _children:
@@ -48,7 +49,8 @@ def attempt(job: Job, tell: Callable[[Status], None], stopping: Callable[[], str
 def _attend(job: Job, pipe: Any, tell: Callable[[Status], None], stopping: Callable[[], str | None]) -> Outcome:
     # Counted in turns, so that a machine waking from sleep does not take every job for hung.
     silent_turns, stopped = 0, False
-    while not ((job.paced or stopped) and silent_turns * _ASK_EVERY_S > HUNG_S):
+    turn_s = _ASK_EVERY_S if job.with_glance else min(max(job.neighbours / _ASKED_A_SECOND, _ASK_EVERY_S), _RAREST_S)
+    while not ((job.paced or stopped) and silent_turns * turn_s > HUNG_S):
         with suppress(OSError):  # a process that has ended may have left its outcome in the pipe
             if not stopped and (order := stopping()):
                 silent_turns, stopped = 1, True
@@ -56,7 +58,7 @@ def _attend(job: Job, pipe: Any, tell: Callable[[Status], None], stopping: Calla
             elif not stopped and not silent_turns:
                 pipe.send(child.ASK)
         silent_turns += 1
-        turn_ends = monotonic() + _ASK_EVERY_S
+        turn_ends = monotonic() + turn_s
         while pipe.poll(max(turn_ends - monotonic(), 0)):
             message = pipe.recv()
             if isinstance(message, Outcome):

@@ -17,11 +17,12 @@ _MOST_VALUES = 4
 
 
 class Gauge:
-    """Read it about once a second: the usable share is that of the last 60 readings that found a good beat."""
+    """Read it every second or few: the usable share is that of the last 60 readings that found a good beat."""
 
     def __init__(self, run: RunContext, with_glance: bool = False) -> None:
         self._run, self._lag = run, Lag(run)
         self._glance = Glance(run) if with_glance else None
+        self._beats: Any = None
         self._good: deque[bool] = deque(maxlen=60)
         self._notices: deque[str] = deque(maxlen=50)
         run.on_notice.append(self._hear)
@@ -32,7 +33,9 @@ class Gauge:
         begun = run.reached_s > -math.inf
         about = {node.name: run.about(node) for node in run.nodes}
         streams = [stream for each in about.values() for stream in each.events]
-        if begun and (beats := main_beats(run)):
+        if begun and self._beats is None:
+            self._beats = main_beats(run)
+        if beats := self._beats:
             self._good.append(self._current(beats.latest, beats.spec) is not None)
         values = {}
         if last := next((stream for stream in reversed(streams) if stream.shown), None):
@@ -47,7 +50,7 @@ class Gauge:
             pid=os.getpid(),
             time_s=float(run.time_s) if begun else None,
             length_s=max(float(node.length_s or 0.0) for node in sources) or None,
-            lag_s=self._lag.seconds(),
+            lag_s=None if (lag_s := self._lag.seconds()) is None else lag_s + run.unanalysed_s,
             lost=sum(int(each.lost) for each in about.values()),
             usable_share=sum(self._good) / len(self._good) if self._good else None,
             values={name: value if math.isfinite(value) else None for name, value in values.items()},
@@ -61,7 +64,7 @@ class Gauge:
 
     def _current(self, row: Any, spec: EventSpec) -> Any:
         now_s = self._run.timeline.now() if self._run.live else None
-        fresh = row is not None and (now_s or self._run.time_s) - row.time_s < spec.fresh_s
+        fresh = row is not None and (now_s or self._run.time_s) - self._run.unanalysed_s - row.time_s < spec.fresh_s
         return row if fresh and getattr(row, "ok", True) else None
 
     def _hear(self, notice: Notice) -> None:

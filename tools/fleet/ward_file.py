@@ -48,6 +48,7 @@ def read_ward(
     checked = {bed.job.name: bed for bed in known}
     found: dict[str, Bed] = {}
     mistakes: dict[str, str] = {}
+    sound: list[tuple[str, dict[str, Any]]] = []
     for name in beds:
         folder = out / folder_name(name)
         try:
@@ -61,7 +62,7 @@ def read_ward(
                 job = checked[name].job
             else:
                 with chdir(home):
-                    graph, live = _bed(name, beds, ward, shared)
+                    graph, live = _bed(name, beds, ward, shared, sound)
                 job = Job(name, graph, folder, home, live, realtime, duration_s)
             patient, readmit = (_text(own, key) for key in ("patient", "readmit"))
             found[folder.name.casefold()] = Bed(job, patient, readmit, beds.where(name), definition)
@@ -86,7 +87,8 @@ def _text(bed: YamlMap, key: str) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap) -> tuple[Graph, bool]:
+def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap, sound: list[Any]) -> tuple[Graph, bool]:
+    """`sound` gathers the live beds that have passed the check, which tells the same whatever their device is."""
     bed = beds.section(name)
     owner, params = bed if bed.get("graph") else ward, shared.overlay(bed.section("set"))
     place = owner.places.get("graph", beds.where(name))
@@ -99,8 +101,11 @@ def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap) -> tuple[Grap
         described.check(params, "`set: {{{}: ...}}`")
         graph = Graph.load(graph_name, **params)
         live = planned(graph).live
-        if not _absent(params.get("input")):
+        setup = graph_name, {**params, "input": None}
+        if not (_absent(params.get("input")) or (live and setup in sound)):
             graph.check()
+            if live:
+                sound.append(setup)
     except (UserError, OSError, ValueError) as error:  # the last two for text that no path can be
         culprits = [key for key in params if f"comes from the parameter {key})" in str(error)]
         raise UserError(f"{params.where(culprits[0]) if culprits else place}: bed {name!r}: {error}") from None

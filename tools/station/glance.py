@@ -112,9 +112,10 @@ class Glance:
 
     def _value(self, column: str, streams: list[str]) -> dict[str, Any]:
         """The median of the good rows that are still fresh."""
+        analysed_s = self._run.time_s - self._run.unanalysed_s
         for stream in streams:
             reader, good = self._streams[stream]
-            fresh = [getattr(row, column) for row in good if self._run.time_s - row.time_s < reader.spec.fresh_s]
+            fresh = [getattr(row, column) for row in good if analysed_s - row.time_s < reader.spec.fresh_s]
             if known := [float(value) for value in fresh if math.isfinite(value)]:
                 break
         return {

@@ -52,17 +52,22 @@ def panels_plot(patients: Sequence[Patient], groups: Mapping[str, Sequence[Patie
     """One measure, in a small plot for each patient."""
     edges, colours = _edges(patients), _colours(groups)
     across = min(len(patients), _ACROSS)
-    figure, plots = subplots(math.ceil(len(patients) / across), across, height=1.15, sharex=True, sharey=True)
-    for axes, each in zip(plots, patients, strict=False):
-        colour = colours.get(each.group, MUTED)
-        axes.plot((edges[1:] + edges[:-1]) / 2, _stepped(each, measure, edges), ".-", color=colour, markersize=1.5)
-        axes.set_title(each.title if len(each.title) <= 20 else f"…{each.title[-19:]}", size=8)
-        axes.set_xlim(0, edges[-1])
+    # matplotlib's shared axes take time by the square of their number, so each gets the same limits instead.
+    figure, plots = subplots(math.ceil(len(patients) / across), across, height=1.15)
+    courses = [_stepped(each, measure, edges) for each in patients]
+    plots[0].update_datalim([(0, value) for value in np.concatenate(courses) if math.isfinite(value)] or [(0, 0)])
+    plots[0].autoscale_view()
     widen(plots[0])
+    limits = plots[0].get_ylim()
+    for index, (axes, each, course) in enumerate(zip(plots, patients, courses, strict=False)):
+        colour = colours.get(each.group, MUTED)
+        axes.plot((edges[1:] + edges[:-1]) / 2, course, ".-", color=colour, markersize=1.5)
+        axes.set_title(each.title if len(each.title) <= 20 else f"…{each.title[-19:]}", size=8)
+        axes.set(xlim=(0, edges[-1]), ylim=limits)
+        axes.locator_params(nbins=3)
+        axes.tick_params(labelleft=index % across == 0, labelbottom=index >= len(patients) - across)
     for axes in plots[len(patients) :]:
         axes.set_visible(False)
-    for axes in plots[max(len(patients) - across, 0) : len(patients)]:
-        axes.tick_params(labelbottom=True)
     figure.supxlabel("Hours since inclusion", size=8.5)
     return Plot(figure, f"{measure} of each patient, in the colour of their group.")
 

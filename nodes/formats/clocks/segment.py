@@ -18,6 +18,7 @@ from .trend import CRYSTAL_DRIFT, median
 _MOST_POINTS_S = 64  # a second, for the fit
 _YOUNG_S = 5.0
 _FIT_EVERY_S = 0.25, 1.0  # while a segment is young, and after that
+_FIT_EVERY_DELIVERIES, _LONGEST_UNFITTED_S = 3, 2.0  # for a live stream that is read seldom, as in a large ward
 _FIT_FILE_S = 2.0
 _STEER_S = 2.0
 _GENTLY = 0.0018  # by this share an interval may be stretched to follow what could be mere jitter
@@ -108,6 +109,9 @@ class Segment:
             self._fit = self._fit_at(self.count - 1)
             young = self.count * self.style.period_s < _YOUNG_S
             self._fit_due = self.count + _FIT_EVERY_S[0 if young else 1] / self.style.period_s
+            if not self._ahead_s and self._fit.span_s > REACH_S / 2:
+                longest = _LONGEST_UNFITTED_S / self.style.period_s
+                self._fit_due = max(self._fit_due, self.count + min(_FIT_EVERY_DELIVERIES * len(values), longest))
             if not self._ahead_s:
                 self._steer_due = 0.0
             if self._fit.span_s > REACH_S / 2 and not self.hurried:

@@ -17,6 +17,7 @@ _BUCKET_S, _BUCKETS = 0.5, 20
 _STEADY_S = 0.25
 _EARLY_S = 0.003  # what the correction of another computer's clock can be off by
 _SLIP_S = 0.02
+_USUAL_BLUR_S = 0.02
 _RUNAWAY_BUCKET_S, _RUNAWAY_BUCKETS = 2.0, 5
 _RUNAWAY_SHARES = 0.003, 0.5  # less is a crystal's drift; more, ahead, is a recording that is played fast
 
@@ -37,16 +38,20 @@ class Runaway:
     def __init__(self) -> None:
         self.found = False
         self._leads: deque[float] = deque(maxlen=_RUNAWAY_BUCKETS)
-        self._bucket_ends_s = -math.inf
+        self._bucket_ends_s, self._bucket_s = -math.inf, _RUNAWAY_BUCKET_S
 
-    def sees(self, stamp_s: float, arrival_s: float) -> bool:
-        """Take the last stamp of a delivery, and tell whether they have run away."""
+    def sees(self, stamp_s: float, arrival_s: float, blur_s: float) -> bool:
+        """Take the last stamp of a delivery, and tell whether they have run away.
+
+        Where arrivals are looked for seldom, the beat of that with the sender's packets is a steady drift for longer.
+        """
         if arrival_s >= self._bucket_ends_s:
             if len(self._leads) == _RUNAWAY_BUCKETS:
-                shares = sorted((after - before) / _RUNAWAY_BUCKET_S for before, after in pairwise(self._leads))
+                shares = sorted((after - before) / self._bucket_s for before, after in pairwise(self._leads))
                 least, most = (shares[0], shares[-1]) if shares[0] > 0 else (-shares[-1], -shares[0])
                 self.found = _RUNAWAY_SHARES[0] < least and most < 2 * least and shares[-1] < _RUNAWAY_SHARES[1]
-            self._bucket_ends_s = arrival_s + _RUNAWAY_BUCKET_S
+            self._bucket_s = _RUNAWAY_BUCKET_S * max(blur_s / _USUAL_BLUR_S, 1.0)
+            self._bucket_ends_s = arrival_s + self._bucket_s
             self._leads.append(-math.inf)
         self._leads[-1] = max(self._leads[-1], stamp_s - arrival_s)
         return self.found
@@ -56,7 +61,7 @@ class Witness:
     """A stamp's lead is how far it lies ahead of its arrival. The best lead is that of the quickest delivery."""
 
     def __init__(self) -> None:
-        self.blur_s = 0.02
+        self.blur_s = _USUAL_BLUR_S
         """How far a time may be off that rests on arrivals alone."""
         self.finding: Finding | None = None
         self._leads: deque[float] = deque(maxlen=_BUCKETS)
@@ -123,7 +128,8 @@ class Witness:
         if best_s < -_STALE_S:
             self.finding = Finding.BEHIND
             return -best_s
-        if (slip_s := self._usual_s - best_s) > _SLIP_S + period_s + scatter_s:
+        unseen_s = 2 * max(self.blur_s - _USUAL_BLUR_S, 0.0)  # with few looks, none may meet a packet as it comes
+        if (slip_s := self._usual_s - best_s) > _SLIP_S + unseen_s + period_s + scatter_s:
             self.finding = Finding.BEHIND
             return slip_s + self.blur_s / 4
         return 0.0

@@ -144,7 +144,7 @@ def data_address(figure: Figure) -> str:
             axis.set_minor_formatter(NullFormatter())
     for text in figure.findobj(Text):  # an SVG file quotes each text, and XML allows no control character
         text.set_text("".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text.get_text()))
-    figure.align_ylabels()
+    figure.align_ylabels([axes for axes in figure.axes if axes.get_ylabel() and axes.get_subplotspec()])
     kind, image = "svg+xml", BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied|Matplotlib currently")

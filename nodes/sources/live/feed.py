@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import os
 import re
 from collections import Counter
 from collections.abc import AsyncGenerator
@@ -25,13 +26,14 @@ _AND = re.compile(r"\s+\+\s+(?=\w+://)")
 ASLEEP = "computer asleep"
 
 _WARM_UP_S = 2.0, 8.0  # for a signal that is silent, and for one whose packets are few
-_LONGEST_TURN_S = 0.5  # a longer one was this process's own hiccup, and no silence of a device
+_LATEST_S = 0.46  # a turn that comes later than this was this process's own hiccup, and no silence of a device
 _HEAD_START_S = 5.0
 
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
-_PAUSE_S = (0.04, 0.25)
-_PAUSE_EACH_S = 0.005
-_FIRST_PAUSE_S = 0.011  # a stream that is timed by its arrivals needs them sharp from the start
+_PAUSE_S = (0.04, 0.9)
+_PAUSE_EACH_S = 0.007
+_FIRST_PAUSE = 0.275  # of the later ones: a stream that is timed by its arrivals needs them sharp from the start
+_GOLDEN_RATIO = 1.618033989  # its multiples spread the most evenly
 _OUT_OF_STEP = 0.9925  # with any sender's packets, so that now and then one is found the moment that it comes
 
 
@@ -57,8 +59,10 @@ class LiveFeed(Feed):
             advice = next((device.why_no_signal for device in self._devices if device.why_no_signal), "")
             raise SettingError("from", f"{self.node.from_} holds markers and no signal. {advice}".strip())
         self.node.status, self.ready_s = "", now()
+        for track in self._tracks:
+            track.clock.witness.blur_s = self._pause_s() / 2
         while self._warming_up():
-            await asyncio.sleep(_FIRST_PAUSE_S)
+            await asyncio.sleep(_FIRST_PAUSE * self._pause_s())
             for device in self._devices:
                 device.poll()
         for track in self._tracks:
@@ -75,17 +79,15 @@ class LiveFeed(Feed):
                     asleep_s = slept_s()
                 for device in self._devices:
                     device.poll()
-                now_s = now()
+                now_s, pause_s = now(), self._pause_s()
                 for track in self._tracks:
-                    track.wait(min(now_s - before_s, _LONGEST_TURN_S), now_s)
+                    track.wait(min(now_s - before_s, pause_s + _LATEST_S), now_s)
+                    track.clock.witness.blur_s = pause_s / 2
                 before_s = now_s
                 self.node.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
                 yield self._gather()
-                feeds = len(self._running) + self.node.run.neighbours
-                pause_s = min(max(_PAUSE_EACH_S * feeds, _PAUSE_S[0]), _PAUSE_S[1])
-                for track in self._tracks:
-                    track.clock.witness.blur_s = pause_s / 2
-                await asyncio.sleep(pause_s * _OUT_OF_STEP - now() % (pause_s * _OUT_OF_STEP))
+                turn_s = pause_s * _OUT_OF_STEP
+                await asyncio.sleep(turn_s - (now() / turn_s + _phase()) % 1 * turn_s)
         finally:
             self._running.discard(self)
 
@@ -111,6 +113,10 @@ class LiveFeed(Feed):
         if not issubclass(kind, LiveFeed):
             raise SettingError("from", f"{address} cannot be joined with +: only lsl, labchart and serial inputs can.")
         return kind.device(self.node, address)
+
+    def _pause_s(self) -> float:
+        feeds = len(self._running) + self.node.run.neighbours
+        return min(max(_PAUSE_EACH_S * feeds, _PAUSE_S[0]), _PAUSE_S[1])
 
     def _warming_up(self) -> bool:
         waited_s = now() - self.ready_s
@@ -155,6 +161,11 @@ class LiveFeed(Feed):
             else:
                 batch.append(Idle(item.stream, item.time_s + shift_s) if isinstance(item, Idle) else item)
         return batch
+
+
+def _phase() -> float:
+    """When in a turn this process wakes, so that the beds of a ward do not all want the cores at once."""
+    return os.getpid() * _GOLDEN_RATIO % 1
 
 
 def _after(item: Samples | Gap | Idle, since_s: float) -> Samples | Gap | Idle | None:

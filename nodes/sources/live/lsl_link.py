@@ -17,8 +17,8 @@ from .host_clock import now
 from .lsl_library import library, lsl_lead_s, read_channels
 
 _TIMEOUT_S = 5.0
-_BUFFER_S = 360
-_PULL = 512
+_BUFFER_S, _WARD_BUFFER_S, _LARGE_WARD = 360, 120, 64  # liblsl takes its room at once: 1 MB a minute at 1 kHz
+_PULL, _PULL_TEXTS = 2048, 32  # for text pylsl walks through all the room, however little has come
 _SAME_CLOCK_S = 0.005
 _CORRECT_EVERY_S = 2.0
 _RESET_S = 0.5
@@ -34,9 +34,9 @@ class Link:
     but throws away the samples that it still holds.
     """
 
-    def __init__(self, found: Any) -> None:
-        pylsl = library()
-        self._inlet = pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=True, as_numpy=True)
+    def __init__(self, found: Any, neighbours: int = 0) -> None:
+        pylsl, buffer_s = library(), _BUFFER_S if neighbours < _LARGE_WARD else _WARD_BUFFER_S
+        self._inlet = pylsl.StreamInlet(found, max_buflen=buffer_s, recover=True, as_numpy=True)
         self.info = self._inlet.info(_TIMEOUT_S)
         if self.info.channel_format() == pylsl.cf_int64:  # pylsl refuses these on Windows, so liblsl converts them
             self._inlet.do_pull_chunk = pylsl.lib.fmt2pull_chunk[pylsl.cf_double64]
@@ -64,13 +64,13 @@ class Link:
 
     def pull(self) -> tuple[Floats, Any] | None:
         """The stamps and values that have come, if any. Text comes as bytes."""
-        chunks = []
+        chunks, most = [], _PULL_TEXTS if self.text else _PULL
         try:
             while not self.lost:
-                values, stamps = self._inlet.pull_chunk(0.0, _PULL)
+                values, stamps = self._inlet.pull_chunk(0.0, most)
                 if len(stamps):
                     chunks.append((stamps.copy(), values.astype(object if self.text else np.float64)))
-                if len(stamps) < _PULL:
+                if len(stamps) < most:
                     break
         except library().util.LostError:
             self.lost = True

@@ -103,7 +103,7 @@ class LslStream:
     async def _try(self, outlet: Any) -> None:
         link = None
         with suppress(RuntimeError):
-            link = await self._node.in_thread(Link, outlet)
+            link = await self._node.in_thread(Link, outlet, self._node.run.neighbours)
         if link is None:
             return
         if why := self._objection(link):

@@ -85,7 +85,7 @@ class Track:
         if not (self._faults and values.item(-1)):
             self.trouble = ""
         if not math.isnan(arrival_s):
-            if not self._runaway.found and self._runaway.sees(stamps.item(-1), arrival_s):
+            if not self._runaway.found and self._runaway.sees(stamps.item(-1), arrival_s, self.clock.witness.blur_s):
                 self._time_by_arrival()
             if self._runaway.found:
                 stamps, arrival_s = np.full(len(stamps), arrival_s), math.nan
