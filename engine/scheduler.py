@@ -23,7 +23,7 @@ _TURN_S = 0.02  # how long a source may keep the event loop to itself
 _QUICK_S = 0.0005
 _TIME_EVERY = 31
 _LEAD_S = 30.0  # how far one file may be read ahead of another
-_REST_S = 0.6  # times the run's slack
+_REST_S = 0.7  # times the run's slack
 _PREPARING = "preparing the analysis, which is slow only the first time"
 
 

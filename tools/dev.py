@@ -28,7 +28,7 @@ FOLDERS = ("engine", "nodes", "graphs", "tools")
 WORKERS = "4"  # also on two cores, since the live tests mostly wait
 # What the tests drive: a broker, a network namespace, Qt's libraries and a font, a spreadsheet program and a browser.
 DEBIAN_PACKAGES = (
-    "git", "util-linux", "mosquitto", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6", "libxkbcommon0",
+    "git", "util-linux", "mosquitto", "mosquitto-clients", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6", "libxkbcommon0",
     "libdbus-1-3", "libfontconfig1", "libfreetype6", "libglib2.0-0", "fonts-dejavu-core", "libreoffice-calc-nogui",
     "chromium",
 )  # fmt: skip

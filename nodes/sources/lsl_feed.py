@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _SEARCH_S = 0.7  # liblsl asks its known peers only after half a second
 _WATCH_S = 0.58
 _MOST_NAMED = 8
-_BEDS_A_QUESTION = 4
+_BEDS_A_QUESTION, _SEARCHES_A_SECOND = 4, 30
 
 
 class LslDevice(Device):
@@ -102,6 +102,7 @@ class LslDevice(Device):
                 names = {info.name() for info in seen}
             others, tries = ", ".join(sorted(names)[:_MOST_NAMED]), tries + 1
             self.node.status = f"waiting for lsl://{missing}" + (f" (seen: {others})" if others else "")
+            await self._rest()
             seen = await self.node.in_thread(ask if tries % all_every else partial(pylsl.resolve_streams, _SEARCH_S))
 
     def _only(self, query: Query, seen: Sequence[Any]) -> Any:
@@ -126,6 +127,11 @@ class LslDevice(Device):
                 await stream.consider(seen)
         for query in list(self._absent):
             await self._join(query, seen)
+        await self._rest()
+
+    async def _rest(self) -> None:
+        """Between two searches. Each wakes every sender, so the beds of a ward share a few a second."""
+        await asyncio.sleep(max(self.node.run.neighbours / _SEARCHES_A_SECOND - _SEARCH_S, 0.0))
 
     async def _join(self, query: Query, seen: Sequence[Any]) -> None:
         """Take up an optional stream that has come. The graph is built, so there is room only for markers."""

@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -25,17 +26,14 @@ from ._processes import cpu_s, family
 
 _RATE_HZ = 1000
 _CHUNK_S = 0.1
-_BEDS_A_SENDER = 4  # one sender for all would get no more CPU than one bed, and itself fall behind
+_BEDS_A_SENDER = 25
 # Otherwise an outlet's thread takes the core for each single sample, and the senders cost half as much as the beds.
-_UNHURRIED = ("chrt", "--batch", "0") if sys.platform == "linux" else ()
+_SENDERS_UNDER = ("chrt", "--batch", "0")
 _MOST_LAG_S = 5.0
 _SETTLE_S = 10.0
 _BROKER_PORT, _METRICS_PORT = 18830, 18831  # in a network of their own
 _BROKER = f"listener {_BROKER_PORT} 127.0.0.1\nallow_anonymous true\nuser root\nmax_queued_messages 1000000\n"
-_SUBSCRIBER = f"""
-from paho.mqtt.subscribe import callback
-callback(lambda _, __, m: print(m.topic, m.payload.decode()), "pulsegraph/#", hostname="127.0.0.1", port={_BROKER_PORT})
-"""
+_SUBSCRIBER = ("mosquitto_sub", "-h", "127.0.0.1", "-p", _BROKER_PORT, "-v", "-t", "pulsegraph/#")
 _SCRAPER = f"""
 import re, time, urllib.request as web
 while True:
@@ -100,10 +98,10 @@ def trial(count: int, seconds: float) -> Trial:
         rig = [network.popen([MOSQUITTO, "-c", folder / "broker.conf"], **quiet)]
         for first in range(0, count, _BEDS_A_SENDER):
             own = [stream | {"name": name} for name in names[first : first + _BEDS_A_SENDER]]
-            rig.append(network.send(*own, chunk_s=_CHUNK_S, under=_UNHURRIED))
+            rig.append(network.send(*own, chunk_s=_CHUNK_S, under=_SENDERS_UNDER))
         time.sleep(1)
         with (folder / "messages").open("wb") as messages, (folder / "ward.log").open("wb") as log:
-            rig.append(network.popen([sys.executable, "-u", "-c", _SUBSCRIBER], stdout=messages))
+            rig.append(network.popen(_SUBSCRIBER, stdout=messages))
             options = ["--out", folder / "out", "--metrics", _METRICS_PORT]
             began = time.monotonic()
             command = [sys.executable, "-m", "pulsegraph.tools", "ward", folder / "ward.yaml", *options]
@@ -176,10 +174,12 @@ def find_most(count: int, seconds: float, minutes: float) -> None:
 def main() -> None:
     """A ward holds if it records every sample, publishes every row, and no bed trails by more than 5 s."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--beds", type=int, default=64)
+    parser.add_argument("--beds", type=int, default=150)
     parser.add_argument("--seconds", type=float, help="600, or 40 for each trial of --find")
     parser.add_argument("--find", type=float, metavar="MINUTES", help="look for the most beds, starting at --beds")
     given = parser.parse_args()
+    if sys.platform != "linux" or not shutil.which(_SUBSCRIBER[0]):
+        sys.exit("This needs Linux, with the packages mosquitto and mosquitto-clients.")
     if given.find:
         find_most(given.beds, given.seconds or 40, given.find)
     else:

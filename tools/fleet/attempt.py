@@ -48,8 +48,7 @@ def attempt(job: Job, tell: Callable[[Status], None], stopping: Callable[[], str
 
 def _attend(job: Job, pipe: Any, tell: Callable[[Status], None], stopping: Callable[[], str | None]) -> Outcome:
     # Counted in turns, so that a machine waking from sleep does not take every job for hung.
-    silent_turns, stopped = 0, False
-    turn_s = _ASK_EVERY_S if job.with_glance else min(max(job.neighbours / _ASKED_A_SECOND, _ASK_EVERY_S), _RAREST_S)
+    silent_turns, stopped, turn_s = 0, False, _ASK_EVERY_S
     while not ((job.paced or stopped) and silent_turns * turn_s > HUNG_S):
         with suppress(OSError):  # a process that has ended may have left its outcome in the pipe
             if not stopped and (order := stopping()):
@@ -65,6 +64,8 @@ def _attend(job: Job, pipe: Any, tell: Callable[[Status], None], stopping: Calla
                 return message
             silent_turns = 0
             tell(message)
+            if message.time_s is not None and not job.with_glance:
+                turn_s = min(max(job.neighbours / _ASKED_A_SECOND, _ASK_EVERY_S), _RAREST_S)
     return _HUNG
 
 

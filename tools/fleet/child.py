@@ -7,6 +7,7 @@ stops cleanly, which frees the folder for a successor.
 import asyncio
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,18 +19,21 @@ from pulsegraph.engine import FolderBusy, Move, Notice, Runner, Sink, UserError,
 
 from ..unblocked import unblocked
 from .digests import seal
-from .job import BY_SUPERVISOR, Job, Outcome, Status, find_folder, finished, stored
+from .job import BY_SUPERVISOR, LARGE_WARD, Job, Outcome, Status, find_folder, finished, stored
 from .status import Gauge
 
 ASK, STOP, LEAVE = "ask", "stop", "leave"
 """What a supervisor can say. LEAVE is a stop after which another process is to go on."""
 _FOR_RESTART = "to restart a failed node"
+_NICENESS = 10  # the supervisor has as much to do as many beds, and must not get the share of just one
 _sending = threading.Lock()
 
 
 def main(job: Job, pipe: Any) -> None:
     """Make the run, and send its outcome."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor hears Ctrl-C too
+    if job.neighbours >= LARGE_WARD and sys.platform != "win32":
+        os.nice(_NICENESS)
     with unblocked():
         try:
             os.chdir(job.home)

@@ -11,6 +11,8 @@ from typing import Any, Literal, NamedTuple
 from pulsegraph.engine import Graph, RunContext, refuges
 
 BY_SUPERVISOR = "stopped by its supervisor"
+LARGE_WARD = 32
+"""With so many neighbours, a bed is run for economy rather than for promptness."""
 _MOST_NAME_BYTES = 100
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 

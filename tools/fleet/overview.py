@@ -18,7 +18,7 @@ from ..words import clock, number, printable
 from .supervisor import Supervisor, Watched
 
 _LOG_EVERY_S = 60.0
-_MOST_COLUMNS = 4
+_MOST_COLUMNS, _MOST_LOGGED = 4, 64
 _STYLES = {"running": "green", "done": "green", "starting": "yellow", "leaving": "yellow", "stopped": "yellow"}
 
 
@@ -87,7 +87,7 @@ def show_ward(supervisor: Supervisor) -> Iterator[Callable[[], None]]:
                 if terminal:
                     live.update(overview(supervisor, max(console.height - 5, 1)), refresh=True)
                 else:
-                    console.print(overview(supervisor))
+                    console.print(overview(supervisor, _MOST_LOGGED))
 
     if terminal:
         live.start()

@@ -13,7 +13,7 @@ from uuid import uuid4
 from pulsegraph.engine import stop_on_signals
 
 from .child import LEAVE, STOP
-from .job import Job, Outcome, Status, stored
+from .job import LARGE_WARD, Job, Outcome, Status, stored
 from .places import Place
 
 MOST_FAILURES = 5
@@ -23,6 +23,8 @@ _HEALTHY_S = 60.0  # a start that brought this much signal makes the next failur
 _SILENT_S = 10.0
 _TICK_S = 0.1
 _COPY_EVERY_S = 15.0
+# Beds that all start at once starve each other, and then keep searching for their devices.
+_MOST_OPENING, _LONGEST_OPENING_S = 12, 20.0
 
 
 class Watched:
@@ -40,7 +42,7 @@ class Watched:
         self.news: deque[str] = deque(maxlen=200)
         self.future: Future[Outcome] | None = None
         self.due, self.began = 0.0, monotonic()
-        self.start_id = ""
+        self.start_id, self.started = "", 0.0
         self.dismissed = self.changed = False
         """Whether it has been told to end for good, or to start again as another job."""
         self.failures = self.degradations = 0
@@ -70,6 +72,12 @@ class Watched:
         if self.outcome:
             return "waiting" if self.outcome.state == "busy" else "restarting"
         return "silent" if self._status and not self.status else "starting"
+
+    @property
+    def opening(self) -> bool:
+        """Whether its process has just been started, and has neither brought signal nor said what it waits for."""
+        status, recent = self._status, monotonic() - self.started < _LONGEST_OPENING_S
+        return bool(self.future and recent and (status is None or (status.time_s is None and not status.note)))
 
     @property
     def trouble(self) -> str:
@@ -115,7 +123,7 @@ class Watched:
             info = stored(self.job.folder / "run.json")
             if info.get("run_id") == self.job.run_id and info["duration_s"]:
                 self.job = self.job._replace(manifest=json.dumps(info).encode())
-                self._copy_due = monotonic() + _COPY_EVERY_S
+                self._copy_due = monotonic() + _COPY_EVERY_S * max(self.job.neighbours / LARGE_WARD, 1)
 
     def forget(self) -> None:
         """Before another start."""
@@ -130,7 +138,7 @@ class Supervisor:
         self.watched = [Watched(job) for job in jobs]
         self.news: deque[str] = deque()
         """What concerns all the jobs."""
-        self._has_workers = True
+        self._has_workers, self._opening = True, 0
         self._place, self._restart = place, restart
         self.stopping = False
         self._empty_until = monotonic() + empty_s
@@ -179,10 +187,11 @@ class Supervisor:
                 if self.stopping and not told:
                     told = True
                     self._place.stop()
+                self._opening = sum(each.opening for each in going)
                 for each in going:
                     self._tend(each)
                 show()
-                await asyncio.sleep(_TICK_S)
+                await asyncio.sleep(_TICK_S * max(len(going) / LARGE_WARD, 1) if self._restart else _TICK_S)
 
     def _awaits_jobs(self) -> bool:
         empty = all(each.dismissed for each in self.watched)
@@ -199,11 +208,14 @@ class Supervisor:
             self._conclude(each, _outcome(each.future))
         elif (self.stopping or each.dismissed) and not (each.future and self._has_workers):
             each.ended = True
+        elif each.future is None and each.job.neighbours >= LARGE_WARD and self._opening >= _MOST_OPENING:
+            if not each.started:
+                each.began = monotonic()
         elif each.future is None and monotonic() >= each.due:
             # A failed node leaves the recording going, so a fault that returns must not keep cutting into it.
             grace_s = min(10.0 * 2 ** min(each.degradations, 9), 3600) if self._restart and each.job.paced else None
             each.forget()
-            each.start_id = uuid4().hex
+            each.start_id, each.started, self._opening = uuid4().hex, monotonic(), self._opening + 1
             each.future = self._place.submit(each.job._replace(grace_s=grace_s, start_id=each.start_id), each.hear)
 
     def _conclude(self, each: Watched, outcome: Outcome) -> None:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from pulsegraph.engine import UserError, replacing
 from pulsegraph.nodes.display.labels import DASH, RESEARCH_ONLY, decimals_for, shown
 from pulsegraph.nodes.formats.tables.rows import header_line, text_cell
@@ -73,8 +75,9 @@ def _blocks(patients: list[Patient], quantities: list[Quantity], by: str, warnin
     yield Facts({"Patients": len(patients), "With results": sum(_has_results(each) for each in patients), **counts})
     measures = list(dict.fromkeys(quantity.measure for quantity in quantities))
     leading = [measure for measure in _LEADING if measure in measures][:3] or measures[:3]
-    if followed := [each for each in patients if each.courses]:
-        plotted = [measure for measure in leading if any(measure in each.courses for each in followed)]
+    followed = [each for each in patients if each.courses]
+    known = {name for each in followed for name, (_, values) in each.courses.items() if np.isfinite(values).any()}
+    if plotted := [measure for measure in leading if measure in known]:
         yield Heading("Courses from inclusion")
         yield courses_plot(followed, groups, plotted)
         yield panels_plot(followed[:MOST_PANELS], groups, plotted[0])

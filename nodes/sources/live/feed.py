@@ -30,7 +30,7 @@ _LATEST_S = 0.46  # a turn that comes later than this was this process's own hic
 _HEAD_START_S = 5.0
 
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
-_PAUSE_S = (0.04, 0.9)
+_PAUSE_S = (0.04, 1.0)
 _PAUSE_EACH_S = 0.007
 _FIRST_PAUSE = 0.275  # of the later ones: a stream that is timed by its arrivals needs them sharp from the start
 _GOLDEN_RATIO = 1.618033989  # its multiples spread the most evenly
