@@ -17,6 +17,7 @@ params:
 output: trend
 nodes:
   source:
+    unhurried: true
     channels: {ppg: "${ppg}"}
     optional_channels: {distal: "${distal}", ecg: "${ecg}", pressure: "${pressure}", resp: "${resp}"}
   ppg: {type: pulse_beats, in: {signal: source.ppg, ecg: ecg}, invert: "${invert}"}

@@ -25,6 +25,9 @@ INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = ENVIRONMENT / INTERPRETER
 FOLDERS = ("engine", "nodes", "graphs", "tools")
 """They install as `pulsegraph.NAME`, and the folder `package` as `pulsegraph` itself."""
+UV = "uv==0.13.15"
+"""It installs in a tenth of pip's time."""
+LOCK, FOR_TESTS = ROOT / "requirements.lock", "# Only for the tests and the checks.\n"
 WORKERS = "4"  # also on two cores, since the live tests mostly wait
 # What the tests drive: a broker, a network namespace, Qt's libraries and a font, a spreadsheet program and a browser.
 DEBIAN_PACKAGES = (
@@ -44,9 +47,17 @@ LOWEST_TESTS = (
 )  # fmt: skip
 
 
+def start(
+    *arguments: str, folder: Path | None = ROOT, program: Path = PYTHON, **variables: str
+) -> subprocess.Popen[bytes]:
+    """Start Python. It keeps the bytecode that it makes, as installing the demo's packages makes none."""
+    inherited = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    return subprocess.Popen([program, *arguments], cwd=folder, env=inherited | variables)
+
+
 def python(*arguments: str, folder: Path | None = ROOT, program: Path = PYTHON, **variables: str) -> None:
     """Run a module in the environment, and stop if it fails."""
-    process = subprocess.Popen([program, "-m", *arguments], cwd=folder, env=os.environ | variables)
+    process = start("-m", *arguments, folder=folder, program=program, **variables)
     while process.returncode is None:
         try:
             process.wait()
@@ -56,18 +67,49 @@ def python(*arguments: str, folder: Path | None = ROOT, program: Path = PYTHON, 
         sys.exit(process.returncode)
 
 
-def prepare() -> None:
+def find_uv(environment: Path) -> Path | None:
+    """Fetch uv into an environment. None where pip is told to use an index of its own, which uv would not."""
+    program = environment / "uv" / "bin" / ("uv.exe" if os.name == "nt" else "uv")
+    if not program.exists():
+        pip = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
+        settings = subprocess.run([*pip, "config", "list"], capture_output=True, text=True, check=False)
+        if settings.returncode or re.search(r"\.(index-url|no-index)=", settings.stdout):
+            return None
+        fetch = ["install", "--quiet", "--no-compile", "--target", str(program.parents[1]), UV]
+        subprocess.run([*pip, *fetch], capture_output=True, check=False)
+    return program if program.exists() else None
+
+
+def install(environment: Path, *arguments: str, folder: Path = ROOT, bytecode: bool = True) -> None:
+    """Make the environment if need be, and install into it: with uv, and if that fails with pip."""
+    program = environment / INTERPRETER
+    if not program.exists():
+        venv.create(environment, symlinks=os.name != "nt")
+    if uv := find_uv(environment):
+        options = ["--quiet", "--python", str(program), *(["--compile-bytecode"] if bytecode else [])]
+        if subprocess.call([uv, "pip", "install", *options, *arguments], cwd=folder) == 0:
+            return
+    if not any(program.parent.glob("pip*")):
+        python("ensurepip", "--default-pip", program=program)
+    python("pip", "install", "--quiet", "--prefer-binary", *arguments, folder=folder, program=program)
+
+
+def prepare(for_tests: bool = True) -> None:
     """Make the environment, unless it already matches the lock file."""
-    wanted = b"".join([(ROOT / "requirements.lock").read_bytes(), (ROOT / "pyproject.toml").read_bytes(), bytes(ROOT)])
-    digest, stamp = hashlib.sha256(wanted).hexdigest(), ENVIRONMENT / "installed.sha256"
-    if stamp.exists() and stamp.read_text() == digest:
+    locked = LOCK.read_text(encoding="utf-8")
+    wanted = locked if for_tests else locked.partition(FOR_TESTS)[0]
+    project, stamp = (ROOT / "pyproject.toml").read_text(encoding="utf-8"), ENVIRONMENT / "installed.sha256"
+    digests = [hashlib.sha256(f"{each}{project}{ROOT}".encode()).hexdigest() for each in (wanted, locked)]
+    if stamp.exists() and stamp.read_text() in digests:
         return
     print(f"Installing the locked packages in {ENVIRONMENT} ...", flush=True)
-    if not (PYTHON.exists() and any(PYTHON.parent.glob("pip*"))):
-        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    python("pip", "install", "--quiet", "--no-deps", "--requirement", "requirements.lock")
-    python("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--editable", ".")
-    stamp.write_text(digest)
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "wanted.txt").write_text(wanted, encoding="utf-8")
+        install(ENVIRONMENT, "--no-deps", "--requirement", str(Path(scratch, "wanted.txt")), bytecode=for_tests)
+    with start("-c", "import numba, matplotlib.figure"):  # a first import is slow, and another core is idle
+        install(ENVIRONMENT, "--no-deps", "--no-build-isolation", "--editable", ".", bytecode=False)
+        python("compileall", "-qq", "package", *FOLDERS)
+    stamp.write_text(digests[0])
 
 
 def install_system_packages() -> None:
@@ -104,19 +146,18 @@ def lowest(options: list[str]) -> None:
     extras = project["project"]["optional-dependencies"]
     wanted = [*project["project"]["dependencies"], *extras["gui"], *extras["cluster"], *extras["video"]]
     pinned = [re.sub(r">=([\d.]+)", r"==\1", each) for each in wanted]
-    tools = [each for each in project["dependency-groups"]["dev"] if each not in ("mypy", "playwright", "ruff")]
+    groups = project["dependency-groups"]
+    tools = [each for each in groups["install"] + groups["dev"] if each not in ("mypy", "playwright", "ruff")]
     with tempfile.TemporaryDirectory() as scratch:
         # A copy has kernels and build files of its own, so other tasks can run meanwhile.
         copy, environment = Path(scratch, "project"), Path(scratch, "environment")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "runs", "*.egg-info", "__pycache__"))
-        venv.create(environment, with_pip=True, symlinks=os.name != "nt")
 
         def there(*arguments: str) -> None:
             python(*arguments, folder=copy, program=environment / INTERPRETER)
 
-        there("pip", "install", "--quiet", "--prefer-binary", *pinned, *tools)
-        there("pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--editable", ".")
-        there("compileall", "-qq", "package", *FOLDERS)
+        install(environment, *pinned, *tools, bytecode=False)
+        install(environment, "--no-deps", "--no-build-isolation", "--editable", ".", folder=copy, bytecode=False)
         there("pulsegraph.tools", "demo", "--headless", "--out", str(Path(scratch, "demo")))
         # Old libraries warn of what their own newer dependencies will drop.
         there("pytest", "--numprocesses", WORKERS, "-W", "ignore::DeprecationWarning", *(options or LOWEST_TESTS))
@@ -124,22 +165,18 @@ def lowest(options: list[str]) -> None:
 
 def lock() -> None:
     """Resolve the dependencies for every platform, keeping the locked versions that still fit."""
+    options = "--quiet --universal --python-version 3.11 --extra gui --extra cluster --extra video --group install"
+    options += " --no-header --no-annotate"
+    options += " --no-emit-package docopt"  # it has no wheel, and serves only bioread's own commands
     with tempfile.TemporaryDirectory() as scratch:
-        python("pip", "install", "--quiet", "--target", scratch, "uv")
-        options = "--universal --python-version 3.11 --extra gui --extra cluster --extra video --group dev"
-        options += " --no-header --no-annotate"
-        options += " --no-emit-package docopt"  # it has no wheel, and serves only bioread's own commands
-        python(
-            "uv",
-            "pip",
-            "compile",
-            "-q",
-            *options.split(),
-            "pyproject.toml",
-            "-o",
-            "requirements.lock",
-            PYTHONPATH=scratch,
-        )
+        python("pip", "install", "--quiet", "--target", scratch, UV)
+        resolve = ["uv", "pip", "compile", *options.split(), "pyproject.toml", "--output-file"]
+        python(*resolve, str(LOCK), "--group", "dev", PYTHONPATH=scratch)
+        python(*resolve, str(Path(scratch, "product.txt")), "--constraint", str(LOCK), PYTHONPATH=scratch)
+        product = {line.partition("==")[0] for line in Path(scratch, "product.txt").read_text().splitlines()}
+    lines = LOCK.read_text(encoding="utf-8").splitlines(keepends=True)
+    first = [line for line in lines if line.partition("==")[0] in product]
+    LOCK.write_text("".join([*first, FOR_TESTS, *(line for line in lines if line not in first)]), encoding="utf-8")
 
 
 def main() -> None:
@@ -153,10 +190,7 @@ def main() -> None:
         install_system_packages()
         lowest(rest)
         return
-    prepare()
-    python(
-        "compileall", "-qq", "package", *FOLDERS
-    )  # as an install from a wheel does; every process then starts sooner
+    prepare(for_tests=task != "demo")
     if task == "demo":
         python("pulsegraph.tools", "demo", *rest, folder=None)
     elif task == "test":

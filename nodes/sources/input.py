@@ -70,6 +70,7 @@ class Input(Source, type="input"):
     video_offset_s: float | None = setting("When that begins. By default it is found by matching beats.", None)
     video_match: str | None = setting("The ECG or the pulse whose beats it is matched with; by default the ECG.", None)
     video_error_ms: float | None = setting("How well its beginning is known. If that is given, to a frame.", None, ge=0)
+    unhurried: bool = setting("Ask a steady device for its samples only every 0.4 s, unless a window waits.", False)
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)

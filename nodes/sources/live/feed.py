@@ -10,7 +10,7 @@ from collections.abc import AsyncGenerator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pulsegraph.engine import SettingError, SignalSpec, fold, slept_s
+from pulsegraph.engine import AsyncNode, SettingError, SignalSpec, Source, fold, slept_s
 
 from ...formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ...formats.reader import unique
@@ -32,6 +32,7 @@ _HEAD_START_S = 5.0
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
 _PAUSE_S = (0.04, 1.0)
 _PAUSE_EACH_S = 0.007
+_UNHURRIED_S, _STEADY_S, _PROMPT_S = 0.4, 3.0, 0.1
 _FIRST_PAUSE = 0.275  # of the later ones: a stream that is timed by its arrivals needs them sharp from the start
 _GOLDEN_RATIO = 1.618033989  # its multiples spread the most evenly
 _OUT_OF_STEP = 0.9925  # with any sender's packets, so that now and then one is found the moment that it comes
@@ -49,6 +50,7 @@ class LiveFeed(Feed):
         self._devices = [self._device(address) for address in _AND.split(str(node.from_).strip())]
         self._tracks: list[Track] = []
         self._from_s: float | None = None
+        self._unhurried = False
         self.ready_s = 0.0
 
     async def open(self) -> None:
@@ -59,10 +61,8 @@ class LiveFeed(Feed):
             advice = next((device.why_no_signal for device in self._devices if device.why_no_signal), "")
             raise SettingError("from", f"{self.node.from_} holds markers and no signal. {advice}".strip())
         self.node.status, self.ready_s = "", now()
-        for track in self._tracks:
-            track.clock.witness.blur_s = self._pause_s() / 2
         while self._warming_up():
-            await asyncio.sleep(_FIRST_PAUSE * self._pause_s())
+            await asyncio.sleep(_FIRST_PAUSE * self._choose_pause_s())
             for device in self._devices:
                 device.poll()
         for track in self._tracks:
@@ -71,6 +71,7 @@ class LiveFeed(Feed):
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         self._running.add(self)
+        self._unhurried, pause_s = self._may_be_unhurried(), self._choose_pause_s()
         self._from_s, before_s, asleep_s = self._since_s(), now(), slept_s()
         try:
             while True:
@@ -79,11 +80,10 @@ class LiveFeed(Feed):
                     asleep_s = slept_s()
                 for device in self._devices:
                     device.poll()
-                now_s, pause_s = now(), self._pause_s()
+                now_s = now()
                 for track in self._tracks:
                     track.wait(min(now_s - before_s, pause_s + _LATEST_S), now_s)
-                    track.clock.witness.blur_s = pause_s / 2
-                before_s = now_s
+                before_s, pause_s = now_s, self._choose_pause_s()
                 self.node.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
                 yield self._gather()
                 turn_s = pause_s * _OUT_OF_STEP
@@ -114,9 +114,22 @@ class LiveFeed(Feed):
             raise SettingError("from", f"{address} cannot be joined with +: only lsl, labchart and serial inputs can.")
         return kind.device(self.node, address)
 
-    def _pause_s(self) -> float:
+    def _may_be_unhurried(self) -> bool:
+        """Not if a node wants its samples promptly, or if two streams' clocks have to be watched against each other."""
+        nodes = self.node.run.nodes
+        awaited = any(isinstance(node, AsyncNode) and node.pause_s < _PROMPT_S for node in nodes)
+        alone = len(self._tracks) == sum(isinstance(node, Source) for node in nodes) == 1
+        return self.node.unhurried and alone and not awaited
+
+    def _choose_pause_s(self) -> float:
+        """The time between two turns. The clocks are told how much that blurs the arrivals."""
         feeds = len(self._running) + self.node.run.neighbours
-        return min(max(_PAUSE_EACH_S * feeds, _PAUSE_S[0]), _PAUSE_S[1])
+        pause_s = min(max(_PAUSE_EACH_S * feeds, _PAUSE_S[0]), _PAUSE_S[1])
+        # A steady stream has a packet in every usual turn. So however long a turn is, its newest sample is no older.
+        relaxed = self._unhurried and pause_s < _UNHURRIED_S and self._tracks[0].steady_s > _STEADY_S
+        for track in self._tracks:
+            track.clock.witness.blur_s = pause_s if relaxed else pause_s / 2
+        return _UNHURRIED_S if relaxed else pause_s
 
     def _warming_up(self) -> bool:
         waited_s = now() - self.ready_s

@@ -65,6 +65,8 @@ class Track:
         self.doubt_s = 0.0
         """What its device knows to add to the clock error."""
         self.silent_s = 0.0
+        self.steady_s = 0.0
+        """For how long every turn has brought samples, with stamps that raised no question."""
         self.stall_s = _SILENT_S
         self.clock = SampleClock(rates_hz or [spec.rate_hz], stamps)
         self.alarmed = False
@@ -72,13 +74,13 @@ class Track:
         self._error = StatedError(spec.clock_error_s)
         self._runaway = Runaway()
         self._reached_s = -math.inf
-        self._in_segment = self._stopped = self._watch_rate = False
+        self._in_segment = self._stopped = self._watch_rate = self._heard = False
         self._late = 0
         self._blamed = "", -math.inf
 
     def add(self, stamps: Floats, values: Floats, arrival_s: float = math.nan) -> None:
         """Take one or more samples. With `arrival_s`, their stamps are checked against when they came."""
-        self.silent_s, self._stopped = 0.0, False
+        self.silent_s, self._stopped, self._heard = 0.0, False, True
         if self.alarmed:
             self.alarmed = False
             self._node.alarm(self._alarm, None)
@@ -112,7 +114,11 @@ class Track:
 
     def wait(self, passed_s: float, now_s: float) -> None:
         """Let time pass: a silence becomes an alarm, a gap, and then the word that joins need not wait."""
-        self.silent_s += passed_s
+        doubt = self.clock.held or self.clock.witness.finding or self._runaway.found
+        self.steady_s = self.steady_s + passed_s if self._heard and not doubt else 0.0
+        if not self._heard:
+            self.silent_s += passed_s
+        self._heard = False
         if self.silent_s < _SILENT_S:
             return
         if self.silent_s >= self.stall_s:
