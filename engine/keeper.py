@@ -121,7 +121,9 @@ class _Keeper:
             time_s = (request.utc - start_utc).total_seconds()
         elif paced:
             since_s = (datetime.now(UTC) - request.utc).total_seconds()
-            time_s = max(now_s - min(max(since_s, 0.0), 2 * self._look_every_s), 0.0) if request.present else now_s - since_s
+            time_s = (
+                max(now_s - min(max(since_s, 0.0), 2 * self._look_every_s), 0.0) if request.present else now_s - since_s
+            )
         elif request.present:
             time_s = now_s
         else:

@@ -74,7 +74,7 @@ async def _draw(run: RunContext, markers: TypedMarkers) -> None:
         task = progress.add_task("", total=None)
         while True:
             lengths = [node.length_s or 0.0 for node in run.nodes if isinstance(node, Source)]
-            description = status_line(run) if run.live or run.realtime else clock(run.time_s)
+            description = status_line(run) if run.live or run.realtime or not run.time_s else clock(run.time_s)
             if markers.text:
                 description = f"marker: {markers.text}_"
             progress.update(task, description=description, completed=run.time_s, total=max(lengths) or None)

@@ -31,9 +31,9 @@ LOCK, FOR_TESTS = ROOT / "requirements.lock", "# Only for the tests and the chec
 WORKERS = "4"  # also on two cores, since the live tests mostly wait
 # What the tests drive: a broker, a network namespace, Qt's libraries and a font, a spreadsheet program and a browser.
 DEBIAN_PACKAGES = (
-    "git", "util-linux", "mosquitto", "mosquitto-clients", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6", "libxkbcommon0",
-    "libdbus-1-3", "libfontconfig1", "libfreetype6", "libglib2.0-0", "fonts-dejavu-core", "libreoffice-calc-nogui",
-    "chromium",
+    "git", "util-linux", "mosquitto", "mosquitto-clients", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6",
+    "libxkbcommon0", "libdbus-1-3", "libfontconfig1", "libfreetype6", "libglib2.0-0", "fonts-dejavu-core",
+    "libreoffice-calc-nogui", "chromium",
 )  # fmt: skip
 # A selection, to keep CI short: the engine, every bundled graph, and one test or file for most libraries.
 LOWEST_TESTS = (

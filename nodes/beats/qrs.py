@@ -8,10 +8,10 @@ import numpy as np
 
 from pulsegraph.engine import EventOut, EventSpec, Floats, SettingError, SignalIn, SignalNode
 
+from ..compiled import need_kernels
 from ..display.answers import medians
 from ..exclusions import Excluder
 from ..kernels import qrs
-from ..compiled import need_kernels
 from ..kernels.qrs_distance import compare
 from ..kernels.rhythm import follow_regularity
 from ..tally import Tally

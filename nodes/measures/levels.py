@@ -7,8 +7,8 @@ import numpy as np
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, JoinNode, SignalIn
 
 from ..beats.rows import Beat
-from ..kernels import pulse_faults as faults
 from ..compiled import need_kernels
+from ..kernels import pulse_faults as faults
 from ..reasons import Reason
 from .cycles import Cycle, Cycles, time_average
 from .rows import Levels

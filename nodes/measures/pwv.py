@@ -7,8 +7,8 @@ from typing import Any
 from pulsegraph.engine import EventIn, EventOut, JoinNode, SettingError, setting
 
 from ..beats.rows import Beat, Upstroke, rhythm_of
-from ..display.answers import medians
 from ..compiled import need_kernels
+from ..display.answers import medians
 from ..kernels.pulse_points import slide_patch
 from ..reasons import Reason, at
 from ..tally import Tally

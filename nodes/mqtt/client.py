@@ -38,7 +38,7 @@ class Client(aiomqtt.Client):
         """The broker's answers to the messages that are on their way, by their numbers."""
         self._awaited, self._answered = 0, asyncio.Event()
         self._read_whole_answer = self._client._handle_pubackcomp  # noqa: SLF001
-        self._client._handle_pubackcomp = self._read_answer  # type: ignore[method-assign]  # noqa: SLF001
+        self._client._handle_pubackcomp = self._read_answer  # type: ignore[assignment,method-assign]  # noqa: SLF001
         self._disconnected.add_done_callback(self._note_garbled_answer)
 
     def fits(self, topic: str, payload: bytes) -> bool:

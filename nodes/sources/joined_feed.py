@@ -16,13 +16,14 @@ from ..formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ..formats.reader import Hints
 from ..formats.ultrasound.reader import UltrasoundReader
 from ..measures.alignment import align
+from ..beats.ecg import ECG_NAME
 from .feed import Feed
 from .file_stamps import stamps_of
 
 if TYPE_CHECKING:
     from .input import Input
 
-_ECG = re.compile(r"e[ck]g|^(ml)?(i{1,3}|v\d?|av[rlf])$", re.IGNORECASE)
+_ECG = re.compile(ECG_NAME, re.IGNORECASE)
 # Matching tells which beat is which, but not how long the pulse took to the probe. Each is a guess and its error, in s.
 _AFTER_R_PEAK, _AFTER_PULSE = (0.18, 0.12), (0.0, 0.15)
 _READING = ("rate_hz", "time_column", "time_unit", "block", "delay_ms", "encoding")

@@ -9,8 +9,8 @@ from pydantic import ValidationError
 
 from pulsegraph.engine import SettingError, registered, suggest
 
-from ..formats.batch import Batch, Wanted
 from ..compiled import need_kernels
+from ..formats.batch import Batch, Wanted
 from ..kernels.waves import add_bumps, add_pulses
 from .feed import BlockingFeed
 from .simulator.simulation import Simulation

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from itertools import combinations
 from typing import NamedTuple
 
+from pulsegraph.nodes.beats.ecg import ECG_NAME
+
 from .heartbeats import Finding, Holds, transit_s
 
 BLANKS = {"rate_hz": "HZ", "time_unit": "UNIT", "time_column": "NAME", "distance_m": "METRES"}
@@ -15,7 +17,6 @@ _PULSE_NAMES = (
     r"ppg|pleth|bvp|pulse(?!\W*(rate|ox|bpm))|cardiac",
     r"\b(abp|art|bp|ir|red|green)\b|tono|finger|carotid|femoral|radial|brachial",
 )
-_ECG_NAME = r"e[ck]g|^(ml)?(i{1,3}|v\d?|av[rlf]|mcl\d)$"
 # These follow the heart too, but are not arterial pulses.
 _OTHER_NAME = r"resp|\b(cvp|icp|pap|rap|lap|co2|eeg|emg|eda|acc\w*|gyr\w*)\b"
 _AS_GOOD = 0.7  # of the best channel's share of good beats. Among such, the name decides
@@ -56,7 +57,7 @@ def ranked(findings: Mapping[str, Finding], kind: Holds) -> list[str]:
     """The channels with heartbeats of one kind, the best first."""
     shares = {name: found.share for name, found in findings.items() if found.holds is kind}
     best = max(shares.values(), default=0.0)
-    patterns = _PULSE_NAMES if kind is Holds.PULSE else (_ECG_NAME,)
+    patterns = _PULSE_NAMES if kind is Holds.PULSE else (ECG_NAME,)
 
     def order(name: str) -> tuple[bool, bool, int]:
         named = next((rank for rank, pattern in enumerate(patterns) if _named(pattern, name)), len(patterns))
@@ -75,10 +76,10 @@ def as_command(advice: Advice, file: str, settings: Mapping[str, str]) -> str:
 def _by_name(findings: Mapping[str, Finding]) -> Advice:
     """Where no heartbeat could be seen: of the channels that may be waveforms, the one with the likeliest name."""
     possible = [name for name, found in findings.items() if found.holds in (Holds.UNKNOWN, Holds.SHORT, Holds.NO_BEATS)]
-    for pattern in (*_PULSE_NAMES, _ECG_NAME, "pressure"):
+    for pattern in (*_PULSE_NAMES, ECG_NAME, "pressure"):
         for name in possible:
             if _named(pattern, name):
-                return Advice("ecg", {"ecg": name}) if pattern == _ECG_NAME else Advice("pulse", {"ppg": name})
+                return Advice("ecg", {"ecg": name}) if pattern == ECG_NAME else Advice("pulse", {"ppg": name})
     return Advice("pulse", {"ppg": (possible or list(findings))[0]})
 
 

@@ -34,8 +34,8 @@ def _read_plain(path: Path, types: Mapping[str, str], names: Collection[str]) ->
     parts: dict[str, list[NDArray[Any]]] = {name: [] for name in header if name in names}
     for block in blocks:
         signs = np.frombuffer(block + bytes(_WIDEST_CELL), np.uint8)
-        stops = np.flatnonzero((signs == _COMMA) | (signs == _NEWLINE))
-        starts, stops = np.append(0, stops[:-1] + 1).reshape(-1, len(header)), stops.reshape(-1, len(header))
+        ends = np.flatnonzero((signs == _COMMA) | (signs == _NEWLINE))
+        starts, stops = np.append(0, ends[:-1] + 1).reshape(-1, len(header)), ends.reshape(-1, len(header))
         if len(stops) != np.count_nonzero(signs == _NEWLINE) or (signs[stops[:, -1]] != _NEWLINE).any():
             raise ValueError
         for name, part in parts.items():

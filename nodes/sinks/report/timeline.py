@@ -23,7 +23,8 @@ def beat_tables(run: RunFolder) -> dict[str, Columns]:
         for stream, table in run.outlines.items()
         if "ok" in table
         and (
-            "rate_bpm" in run.info["streams"][stream]["types"] or (len(table["ok"]) > 1 and 0 < np.median(np.diff(table["time_s"])) <= LONGEST_BEAT_S)
+            "rate_bpm" in run.info["streams"][stream]["types"]
+            or (len(table["ok"]) > 1 and 0 < np.median(np.diff(table["time_s"])) <= LONGEST_BEAT_S)
         )
     }
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Marker, SettingError, SignalIn, setting
 from pulsegraph.nodes.beats.rows import Pulse, RPeak
-from pulsegraph.nodes.corrections import Span
 from pulsegraph.nodes.compiled import need_kernels
+from pulsegraph.nodes.corrections import Span
 from pulsegraph.nodes.kernels.pulse_points import tangent_foot
 from pulsegraph.nodes.measures.rows import Arrival
 from pulsegraph.nodes.measures.timing import PointMethod, method_of

@@ -18,9 +18,9 @@ from pulsegraph.engine import (
     SignalSpec,
     setting,
 )
+from pulsegraph.nodes.compiled import need_kernels
 from pulsegraph.nodes.display.labels import clock, quantity
 from pulsegraph.nodes.kernels.background import improve
-from pulsegraph.nodes.compiled import need_kernels
 
 from .analysis import Analysis, Window
 from .history import History

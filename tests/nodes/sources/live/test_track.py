@@ -28,7 +28,7 @@ def gaps_of(track):
 def test_a_silence_is_one_gap_and_late_samples_are_kept_for_the_recording():
     track = Track(node := Node(), SPEC, Stamps.SENDER)
     send(track, 0, 5)
-    for now_s in np.arange(5.5, 20.1, 0.5):
+    for now_s in np.arange(5, 20.1, 0.5):
         track.wait(0.5, now_s)
         assert bool(node.alarms) == bool(gaps_of(track)) == (now_s >= 7)
     assert track.items[-1] == Idle(0, 10.0)
