@@ -10,6 +10,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import cache, lru_cache
 from importlib.metadata import version
+from inspect import getdoc
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,7 @@ def describe_run(
                 "params": _brief(params),
                 "nodes": {s.node.name: describe_node(s) for s in steps},
                 **run._graph_facts,
+                "docs": {s.spec.type: _doc(type(s.node)) for s in steps if isinstance(s.spec.type, str)},
             },
             "gaps": [{"source": name, **gap} for name, each in sources.items() for gap in each.pop("gaps", ())],
             "sources": sources,
@@ -125,6 +127,10 @@ def describe_run(
         }
     )
     return described
+
+
+def _doc(kind: type[Node]) -> str:
+    return " ".join((getdoc(kind) or "").partition("\n\n")[0].split())
 
 
 def _clock_s(run: RunContext) -> float | None:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .tables import Columns, read_table
@@ -65,8 +64,9 @@ def _cells(signs: NDArray[np.uint8], starts: NDArray[np.intp], stops: NDArray[np
     width = max(int(lengths.max()), len("nan"))
     if width > _WIDEST_CELL:
         raise ValueError
-    cells = sliding_window_view(signs, width)[starts] * (np.arange(width) < lengths[:, None])
-    return np.asarray(cells.view(f"S{width}").ravel())
+    from_each_sign = np.ndarray(len(signs) - width + 1, f"S{width}", signs, strides=1)
+    own = np.tri(width + 1, width, -1, np.uint8).take(lengths, axis=0).ravel()
+    return np.asarray((from_each_sign[starts].view(np.uint8) * own).view(f"S{width}"))
 
 
 def _values(cells: NDArray[np.bytes_], kind: str) -> NDArray[Any]:

@@ -91,8 +91,13 @@ def plot_trend(
         return
     edges = np.linspace(times[0], times[-1], min(_BINS, len(times) // 10) + 1)
     low, middle, high = np.array([_deciles(group) for group in np.split(values, times.searchsorted(edges[1:-1]))]).T
-    axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.22, linewidth=0).sticky_edges.y.clear()
+    fill_steps(axes, edges, low, high, color=colour, alpha=0.22)
     axes.plot((edges[1:] + edges[:-1]) / 2, middle, ".-", color=colour, markersize=1.5, linewidth=0.9)
+
+
+def fill_steps(axes: Axes, edges: Floats, low: Floats, high: Floats, **options: Any) -> None:
+    """A band that is level between each two edges. matplotlib's `stairs` takes a tenth of a second for one."""
+    axes.fill_between(np.repeat(edges, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2), linewidth=0, **options)
 
 
 def _deciles(values: Floats) -> Floats:
@@ -161,5 +166,11 @@ def data_address(figure: Figure) -> str:
 
 def _points(figure: Figure) -> int:
     """How many its curves have. A marker counts as the four points that take as much room."""
+    from matplotlib.collections import PolyCollection
+
     lines = [line for axes in figure.axes for line in axes.lines]
-    return sum(np.size(line.get_xdata()) * (1 if line.get_marker() == "None" else 4) for line in lines)
+    bands = [each for axes in figure.axes for each in axes.collections if isinstance(each, PolyCollection)]
+    paths = [path for band in bands if not band.get_rasterized() for path in band.get_paths()]
+    return sum(map(len, paths)) + sum(
+        np.size(line.get_xdata()) * (1 if line.get_marker() == "None" else 4) for line in lines
+    )

@@ -41,13 +41,15 @@ def blocks(run: RunFolder) -> Iterator[Block]:
             settings = {key: value for key, value in run.settings(name).items() if _given(value)}
             steps.append([name, node["type"], _shorten(inputs), _words(settings)[1:-1]])
     yield Table(["Node", "Type", "Inputs", "Settings"], steps, "run.json has the graph in full.")
-    yield Table(["Type", "What it does"], [[kind, _purpose(kind)] for kind in dict.fromkeys(step[1] for step in steps)])
+    kinds = dict.fromkeys(step[1] for step in steps)
+    yield Table(["Type", "What it does"], [[kind, _purpose(run, kind).replace("`", "")] for kind in kinds])
 
 
-def _purpose(kind: str) -> str:
-    """The first paragraph of a node type's docstring, if the type is installed here."""
+def _purpose(run: RunFolder, kind: str) -> str:
+    """The first paragraph of a node type's docstring. If the run has not noted it, the type must be installed here."""
     try:
-        return " ".join(describe_type(kind).doc.partition("\n\n")[0].replace("`", "").split())
+        noted = run.info["graph"].get("docs", {}).get(kind)
+        return str(noted or " ".join(describe_type(kind).doc.partition("\n\n")[0].split()))
     except UserError:
         return ""
 

@@ -11,6 +11,7 @@ from pulsegraph.nodes.display.labels import clock
 from pulsegraph.nodes.sinks.report.tables import Columns
 
 from .. import Block, Heading, Plot, RunFolder, Table, Text, subplots, time_axis
+from ..plots import fill_steps
 from ..timeline import LONGEST_BEAT_S, beat_summaries, beat_tables, gap_spans, markers
 
 ORDER = 70
@@ -67,7 +68,8 @@ def _usable(run: RunFolder, beats: dict[str, Columns]) -> Iterator[Block]:
         usable = usable_by(table, edges)
         axes.barh(-level, edges[-1] - edges[0], 0.7, edges[0], color="#f0c987")
         shares = np.diff(usable) / np.diff(edges)
-        axes.stairs(0.7 * shares - level - 0.35, edges, baseline=-level - 0.35, fill=True, color="#3d9a6c")
+        floor = np.full(len(shares), -level - 0.35)
+        fill_steps(axes, edges, floor, floor + 0.7 * shares, color="#3d9a6c")
         reasons = Counter(table["reason"][~table["ok"]].tolist() if "reason" in table else ())
         usable_s = usable[-1] - usable[0]
         share = 100 * usable_s / (edges[-1] - edges[0])

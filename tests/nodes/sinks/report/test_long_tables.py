@@ -9,10 +9,8 @@ from pulsegraph.nodes.sinks.report.tables import read_table
 
 TYPES = {"time_s": "float", "size": "float", "other": "float", "ok": "bool", "reason": "str"}
 WANTED = {"time_s", "size", "ok", "reason", "absent"}
-ROWS = [
-    f"{k * 0.8:.6f},{['', '-1.5e-07', f'{k / 7:.8g}'][k % 3]},3,{['true,', 'false,motion', 'false,zu früh'][k % 5 % 3]}\n"
-    for k in range(400)
-]
+VERDICTS = ["true,", "false,motion", "false,zu früh"]
+ROWS = [f"{k * 0.8:.6f},{['', '-1.5e-07', f'{k / 7:.8g}'][k % 3]},3,{VERDICTS[k % 5 % 3]}\n" for k in range(400)]
 PLAIN = ",".join(TYPES) + "\n" + "".join(ROWS)
 READABLE = {
     "plain": PLAIN,
