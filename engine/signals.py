@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,8 @@ Floats: TypeAlias = NDArray[np.float64]
 _LOST = "reader too slow"
 _SMALL = 4096
 _FEW = 200
-_PLACES_APART = 1024
+_HALF_WAY = _SMALL // 2
+_TOP_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,12 @@ class Chunk(NamedTuple):
     """Why the segment ends after this chunk, if it does. Only such a chunk can be empty."""
 
 
-class _Place(NamedTuple):
+@dataclass(slots=True)
+class _Place:
     """The views of some rows of a ring."""
 
     times: Floats
     values: Floats
-    flat: Floats
     read_times: Floats
     read_values: Floats
 
@@ -84,7 +86,7 @@ class Signal(Stream):
 
     On reaching its end the ring carries what is still unread, usually nothing, to its front. So every read is one
     contiguous view. Making views is much of what a small chunk costs. While nothing is unread, such chunks therefore
-    take turns at a few fixed places, whose views are kept.
+    take turns at two fixed places, whose views are kept.
     """
 
     MISSING = "missing values"
@@ -119,9 +121,9 @@ class Signal(Stream):
         except (TypeError, ValueError):
             self.count -= size
             raise
-        # On a few samples a dot product is much the quickest test for NaN.
-        flat = self._place.flat if self._place else slot.ravel()
-        if (size < _FEW and math.isfinite(flat.dot(flat))) or np.isfinite(flat).all():
+        # On a few samples numpy's test costs as much as a filter. What is not finite begins with one of two bytes.
+        tops = slot.tobytes()[_TOP_BYTES] if size < _FEW else None
+        if (tops and 0x7F not in tops and 0xFF not in tops) or np.isfinite(slot).all():
             return True
         self._clean_from = self.count
         return False
@@ -134,10 +136,11 @@ class Signal(Stream):
             if cursor._position != count:
                 placed = False
         if placed:
-            start = (start // _PLACES_APART + 1) * _PLACES_APART % _SMALL
+            start = 0 if start > _HALF_WAY else _HALF_WAY
             self._base = count - start
             self._place = place = self._places.get(start + size) or self._make_place(start, size)
-            place.times[...], room = times, place.values
+            place.times[...] = times
+            room = place.values
         else:
             if start + size > self._capacity:
                 start = self._wrap(size)
@@ -178,8 +181,7 @@ class Signal(Stream):
 
     def _make_place(self, start: int, size: int) -> _Place:
         rows = slice(start, start + size)
-        values = self._values[rows]
-        place = _Place(self._times[rows], values, values.ravel(), self._times_view[rows], self._values_view[rows])
+        place = _Place(self._times[rows], self._values[rows], self._times_view[rows], self._values_view[rows])
         self._places[rows.stop] = place
         return place
 

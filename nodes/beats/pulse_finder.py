@@ -55,6 +55,7 @@ class PulseFinder:
         self._early, self._ahead, self._rise, self._wait = (
             int(seconds * trace.rate_hz) for seconds in (points.EARLY_S, search.AHEAD_S, points.RISE_S, points.WAIT_S)
         )
+        self._wave_ends = np.array([-(3 * self._rise // 2), self._early])
         self._settled = trace.start + int(search.BEHIND_S * trace.rate_hz) + self._ahead
 
     def restart(self, time_s: float, level: float) -> None:
@@ -169,10 +170,9 @@ class PulseFinder:
 
     def _waves(self, pulses: Floats) -> Iterator[tuple[Floats, tuple[float, float]]]:
         """The signal around each upstroke, and the times of its ends."""
-        trace, before, after = self._trace, 3 * self._rise // 2, self._early
-        base, up, down, time_at = trace.base, trace.up, trace.down, trace.times.item
-        source, step = (trace.raw, down) if self._on_input else (trace.smooth, up)
-        for at in pulses[:, column.AT].tolist():
-            # In steps at which both the input and the smoothed wave have a sample, as only the input's times are known.
-            start, stop = (int(at) - base - before) // up, (int(at) - base + after) // up
-            yield source[start * step : stop * step + 1].copy(), (time_at(start * down), time_at(stop * down))
+        trace = self._trace
+        # In steps at which both the input and the smoothed wave have a sample, as only the input's times are known.
+        ends = (pulses[:, column.AT, None].astype(np.intp) + self._wave_ends - trace.base) // trace.up
+        source, step = (trace.raw, trace.down) if self._on_input else (trace.smooth, trace.up)
+        waves = [source[start * step : stop * step + 1].copy() for start, stop in ends.tolist()]
+        return zip(waves, map(tuple, trace.times[ends * trace.down].tolist()), strict=True)

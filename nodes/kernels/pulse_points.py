@@ -217,11 +217,15 @@ def tangent_foot(wave: Floats, start: int, stop: int) -> float:
 @inner
 def _wideband(rows: Floats, down: int, raw: Floats, first: int, count: int) -> Floats:
     """`count` samples of the timing filter's output, from the one that is centred on raw[first]."""
-    out, half = np.zeros(count), rows.shape[1] // 2
+    out, half, centre, phase = np.empty(count), rows.shape[1] // 2, first, 0
     for k in range(count):
-        centre, phase = divmod(k * down, len(rows))
+        around, total = raw[centre - half :], 0.0
         for i in range(rows.shape[1]):
-            out[k] += rows[phase, i] * raw[first + centre - half + i]
+            total += rows[phase, i] * around[i]
+        out[k] = total
+        phase += down
+        while phase >= len(rows):
+            centre, phase = centre + 1, phase - len(rows)
     return out
 
 

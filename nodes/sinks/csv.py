@@ -17,7 +17,7 @@ from ..formats.tables.rows import cells_of, header_line, line_writer, row_reader
 from .disk import DiskSink, Piece
 
 _ROUNDING_S = 5e-7
-_LONG_ROWS = 5000  # a table of a file that gets this long is worth a kernel
+_LONG_ROWS = 2000  # a table of a file that gets this long is worth a kernel
 _BULK_ROWS = 250
 
 

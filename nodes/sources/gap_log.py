@@ -22,8 +22,8 @@ class GapLog:
         self._last_s = interrupted_s
         self.interrupt("outage")
 
-    def add(self, times: Floats, values: Floats, all_finite: bool = False) -> None:
-        """Take the stream's next samples, with all their columns. `all_finite` spares the search for NaN."""
+    def add(self, times: Floats, values: Floats, last_s: float | None = None, all_finite: bool = False) -> None:
+        """Take the stream's next samples, with all their columns, and what is known of them already."""
         if self._open or not (all_finite or np.isfinite(values).all()):
             finite, earlier_s = np.isfinite(values), times[0] if self._last_s is None else self._last_s
             for index, column in enumerate(self._columns):
@@ -33,7 +33,7 @@ class GapLog:
                     else:
                         before_s = times[row - 1] if row else earlier_s
                         self._begin(index, float(before_s), Signal.MISSING)
-        self._last_s = times.item(-1)
+        self._last_s = times.item(-1) if last_s is None else last_s
 
     def interrupt(self, reason: str) -> None:
         """Note a gap in every channel."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import aclosing
 from dataclasses import asdict, replace
 from functools import cached_property
+from itertools import repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -225,7 +226,7 @@ class Input(Source, type="input"):
         }
 
     async def _hand_over(self, batch: Batch, going: set[int]) -> None:
-        paced = self.run.realtime and not self.live
+        paced, routes, logs = self.run.realtime and not self.live, self._routes, self._logs
         if any(self._shifts_s):
             batch = moved(batch, self._shifts_s)
         for time_s, stream, times, content in self._in_order(batch, going, self.stop_s):
@@ -234,7 +235,12 @@ class Input(Source, type="input"):
             else:
                 if paced:
                     await self.pace(time_s)
-                self._write(stream, times, content)
+                all_finite = True
+                for signal, columns in routes[stream]:
+                    if not signal.write(times, content if columns is None else content[:, columns]):
+                        all_finite = False
+                if stream in logs:
+                    logs[stream].add(times, content, time_s, all_finite)
             if time_s >= self._queue.due_s:
                 self._queue.release(time_s)
             await self.deliver(time_s)
@@ -309,17 +315,13 @@ class Input(Source, type="input"):
         size = self.run.chunk or len(times) or 1
         if self.run.realtime and not self.run.chunk and not self.live:
             size = math.ceil(_REALTIME_CHUNK_S * self.feed.streams[stream].rate_hz)
-        return [
-            ((chunk := times[start : start + size]).item(-1), stream, chunk, values[start : start + size])
-            for start in range(0, len(times), size)
-        ]
-
-    def _write(self, stream: int, times: Floats, values: Floats) -> None:
-        all_finite = True
-        for signal, columns in self._routes[stream]:
-            all_finite &= signal.write(times, values if columns is None else values[:, columns])
-        if log := self._logs.get(stream):
-            log.add(times, values, all_finite)
+        pieces: list[_Piece] = []
+        if whole := len(times) // size * size if len(times) > size else 0:
+            chunks = times[:whole].reshape(-1, size), values[:whole].reshape(whole // size, size, -1)
+            pieces += zip(times[size - 1 : whole : size].tolist(), repeat(stream), *chunks, strict=False)
+        if whole < len(times):
+            pieces.append((times.item(-1), stream, times[whole:], values[whole:]))
+        return pieces
 
     def _interrupt(self, item: Gap | Idle) -> None:
         for signal, _ in self._routes[item.stream]:

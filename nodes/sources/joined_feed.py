@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 from pulsegraph.engine import Floats, Graph, Marker, RunError, SettingError, SignalSpec, match_channel, suggest
 
+from ..beats.ecg import ECG_NAME
 from ..formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ..formats.reader import Hints
 from ..formats.ultrasound.reader import UltrasoundReader
 from ..measures.alignment import align
-from ..beats.ecg import ECG_NAME
 from .feed import Feed
 from .file_stamps import stamps_of
 
