@@ -1,4 +1,4 @@
-"""The live sources against stand-ins: `live clocks [MINUTES]`, `live beats [SECONDS]` or `live cost [SECONDS]`."""
+"""The live sources against stand-ins: `live clocks [MINUTES]`, or `beats`, `cost` or `study` with their seconds."""
 
 import asyncio
 import sys
@@ -22,12 +22,12 @@ _CHANNELS = ["proximal", "distal", "ecg", "pressure", "resp"]
 def main() -> None:
     """Start the senders in a private network, and this command again as their reader."""
     part, *rest = sys.argv[1:] or ["clocks"]
-    sizes = {"clocks": 60.0, "beats": 60.0, "cost": 30.0}
+    sizes = {"clocks": 60.0, "beats": 60.0, "cost": 30.0, "study": 900.0}
     if part not in sizes:
         sys.exit(__doc__)
     size = float(rest[0]) if rest else sizes[part]
     if _INSIDE in rest:
-        return {"clocks": _clocks, "beats": _beats, "cost": _cost}[part](size)
+        return {"clocks": _clocks, "beats": _beats, "cost": _cost, "study": _study}[part](size)
     with LslNetwork() as network:
         if part == "clocks":
             send_two_devices(network, 60 * size, speed=20)
@@ -88,7 +88,7 @@ class _Meter(SignalNode):
 
     def process(self, times: Floats, values: Floats) -> None:
         now_s = self.run.timeline.now() or 0.0
-        self._from_s = min(self._from_s, now_s + 2)
+        self._from_s = min(self._from_s, now_s + 4)
         if now_s > self._from_s:
             self._rows.append((now_s, time.process_time(), now_s - times.item(-1), now_s - times.item(0)))
 
@@ -103,10 +103,18 @@ class _Meter(SignalNode):
 
 def _cost(length_s: float) -> None:
     alone = Graph().add("source", "input", from_="lsl://bed")
-    analysed = Graph.load("pwv", input="lsl://bed", distance_m=0.5)
+    _print_cost("source alone", alone, length_s)
+    _print_cost("pwv, recorded", Graph.load("pwv", input="lsl://bed", distance_m=0.5), length_s)
+    _study(length_s)
+
+
+def _study(length_s: float) -> None:
     channels = {"ppg": "proximal"} | {name: name for name in _CHANNELS[1:]}
     study = Graph.load("vasomotion", input="lsl://bed", distance_m=0.5, report=False, **channels)
-    for name, graph in (("source alone", alone), ("pwv, recorded", analysed), ("vasomotion, recorded", study)):
-        with tempfile.TemporaryDirectory() as folder:
-            found = graph.add("meter", _Meter, "source").run(folder, collect=(), duration_s=length_s).summary["meter"]
-        print(f"{name}: " + ", ".join(f"{key} {value:.1f}" for key, value in found.items()))
+    _print_cost("vasomotion, recorded", study, length_s)
+
+
+def _print_cost(name: str, graph: Graph, length_s: float) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        found = graph.add("meter", _Meter, "source").run(folder, collect=(), duration_s=length_s).summary["meter"]
+    print(f"{name}: " + ", ".join(f"{key} {value:.1f}" for key, value in found.items()))

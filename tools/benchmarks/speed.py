@@ -1,13 +1,13 @@
 """pulsegraph beside ezmsg, timeflux and NeuroKit2. Arguments: the parts to run, by default all.
 
-The parts are `chain`, `realtime`, `record`, `start`, `beats` and `growth`. Engines take turns, and each figure is the
-median of its turns. The peers run where they can reach only loopback.
+The parts are `chain`, `realtime`, `record`, `start`, `report`, `beats` and `growth`. Engines take turns, and each
+figure is the median of its turns. A ratio is taken in each round. The peers run where they can reach only loopback.
 """
 
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -24,6 +24,7 @@ from support.lsl_network import LslNetwork
 from ._peers.environments import interpreter
 
 _PULSEGRAPH = [sys.executable, "-m", "pulsegraph.tools"]
+_LONG = ("record=true", "--duration", 72 * 3600)
 _ENGINES = ("pulsegraph", "ezmsg", "timeflux")
 
 
@@ -62,20 +63,31 @@ def _command(*arguments: object) -> tuple[float, float]:
         return cpu_s, time.perf_counter() - began
 
 
+def _print_ratios(what: str, figures: Mapping[str, Sequence[float]]) -> None:
+    for engine in [each for each in figures if each != "pulsegraph"]:
+        ratios = np.divide(figures[engine], figures["pulsegraph"])
+        spread = f"from {ratios.min():.3g} to {ratios.max():.3g} in {len(ratios)} rounds"
+        print(f"  ratio of {what}, {engine} over ours: {np.median(ratios):.3g}, {spread}")
+
+
 def chain() -> None:
     """4 channels at 1 kHz, in chunks of 10, through a band-pass and a low-pass of order 4, unpaced."""
     results = _turns((*_ENGINES, "kernels"), 5, "unpaced", 20_000)
     costs_us = {engine: median(each["cpu_us"] for each in turns) for engine, turns in results.items()}
     for engine, cost_us in costs_us.items():
         print(f"  {engine:12}{cost_us:7.1f} µs a chunk, {cost_us / costs_us['pulsegraph']:.2f} times pulsegraph's")
+    _print_ratios("the cost", {engine: [each["cpu_us"] for each in turns] for engine, turns in results.items()})
 
 
 def realtime() -> None:
     """The same in real time: from a chunk's emission to the sink."""
-    for engine, turns in _turns(_ENGINES, 3, "paced", 1100).items():
+    results = _turns(_ENGINES, 5, "paced", 1100)
+    for engine, turns in results.items():
         half_ms, most_ms = np.median([1000 * np.percentile(each["delays_s"], [50, 99]) for each in turns], axis=0)
         share = median(each["cpu_us"] for each in turns) / 10_000
         print(f"  {engine:12}median {half_ms:.3f} ms, 99th percentile {most_ms:.3f} ms, {share:.2%} of a core")
+    slowest = {engine: [np.percentile(each["delays_s"], 99) for each in turns] for engine, turns in results.items()}
+    _print_ratios("the slowest 1%", slowest)
 
 
 def record() -> None:
@@ -87,13 +99,14 @@ def record() -> None:
     ours_s, theirs_s = [], []
     with TemporaryDirectory() as folder:
         np.save(Path(folder, "hour.npy"), first["source"]["ppg"])
-        for _ in range(3):
+        for _ in range(5):
             ours_s.append(_command("run", "pulse", "--set", f"input={path}", "--set", "ppg=Pleth")[0])
             printed, _began = _on("neurokit2", Path(folder, "hour.npy"), first.info["streams"]["source"]["rate_hz"])
             theirs_s.append(float(printed))
     hour_s = median(ours_s) / hours
     print(f"  pulsegraph  {median(ours_s):.2f} s in all, {hour_s:.3f} s an hour")
     print(f"  neurokit2   {median(theirs_s):.2f} s an hour, {median(theirs_s) / hour_s:.1f} times pulsegraph's")
+    _print_ratios("the cost", {"pulsegraph": [each / hours for each in ours_s], "neurokit2": theirs_s})
 
 
 def start() -> None:
@@ -103,6 +116,23 @@ def start() -> None:
     whole = ["run", "pwv", "--set", "input=sim://rest", "--set", "distance_m=0.5", "--duration", "0.01"]
     for name, arguments in (("a whole run of pwv on 10 samples", whole), ("--help", ["--help"])):
         print(f"  {name}: {median(_command(*arguments)[1] for _ in range(5)):.2f} s")
+
+
+def report() -> None:
+    """`pulsegraph report` on 72 simulated hours of `pwv`, whose three tables have a row for each beat."""
+    with TemporaryDirectory() as folder:
+        _command("run", "pwv", "sim://sepsis?rate_hz=125", "proximal=ppg", "distance_m=0.5", *_LONG, "--out", folder)
+        walls_s, peak = [], 0
+        for _ in range(5):
+            began = time.perf_counter()
+            with psutil.Popen([*_PULSEGRAPH, "report", folder], stdout=subprocess.DEVNULL) as child:
+                while child.poll() is None:
+                    peak = max(peak, child.memory_info().rss)
+                    time.sleep(0.02)
+            if child.returncode:
+                sys.exit("The report failed.")
+            walls_s.append(time.perf_counter() - began)
+    print(f"  {median(walls_s):.1f} s, from {min(walls_s):.1f} to {max(walls_s):.1f}; {peak / 1e6:.0f} MB at most")
 
 
 def beats() -> None:
@@ -135,9 +165,12 @@ def growth() -> None:
         )
 
 
+_PARTS = (chain, realtime, record, start, report, beats, growth)
+
+
 def main() -> None:
     """Print the figures."""
-    parts: dict[str, Callable[[], None]] = {f.__name__: f for f in (chain, realtime, record, start, beats, growth)}
+    parts: dict[str, Callable[[], None]] = {f.__name__: f for f in _PARTS}
     if unknown := set(sys.argv[1:]) - parts.keys():
         sys.exit(f"Unknown part {unknown.pop()!r}. There are: {', '.join(parts)}.")
     for name in sys.argv[1:] or parts:

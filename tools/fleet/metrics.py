@@ -16,7 +16,7 @@ _GAUGES: dict[str, tuple[str, Callable[[Watched], float | None]]] = {
     "up": ("Whether the bed is running.", lambda bed: bed.state == "running"),
     "time_seconds": ("How far the bed's timeline has come.", lambda bed: (s := bed.status) and s.time_s),
     "lag_seconds": ("How far the bed trails the present.", lambda bed: (s := bed.status) and s.lag_s),
-    "usable_ratio": ("The share of the last minute with good beats.", lambda bed: (s := bed.status) and s.usable_share),
+    "usable_ratio": ("The recent share of the time with good beats.", lambda bed: (s := bed.status) and s.usable_share),
     "alarms": ("How many alarms stand.", lambda bed: (s := bed.status) and len(s.alarms)),
 }
 _COUNTERS: dict[str, tuple[str, Callable[[Watched], float | None]]] = {
