@@ -57,7 +57,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._trace = PulseTrace(self.signal.spec.rate_hz, self.smoothing_hz)
         self._check = EcgCheck(self.ecg) if self.ecg.connected else None
         self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input")
-        need_kernels(self, *KERNELS)
+        need_kernels(self, self._trace.filter, *KERNELS)
         self._open: list[Upstroke] = []
         self._complete_s, self._in_segment = -math.inf, False
 

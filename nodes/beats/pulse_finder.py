@@ -1,7 +1,10 @@
 """Takes one pulse signal through the kernels, and makes rows of what they find."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
+from itertools import repeat
+from operator import not_
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +17,6 @@ from ..kernels import pulse_quality as quality
 from ..kernels import pulse_search as search
 from ..kernels import rhythm
 from ..kernels.fir import SMOOTHING_S
-from ..kernels.polyphase import filter_at
 from ..reasons import Reason
 from .pulse_trace import MOST_SAMPLES, PulseTrace, timing_filter
 from .regularity import RHYTHMS
@@ -32,7 +34,7 @@ _REASONS = {
     column.WEAK: Reason.WEAK,
 }
 KERNELS = (
-    faults.mend_dropouts, filter_at, search.find_upstrokes, faults.find_faults, quality.judge_pulses,
+    faults.mend_dropouts, search.find_upstrokes, faults.find_faults, quality.judge_pulses,
     rhythm.judge_rhythm, points.time_upstrokes, points.sharpen_feet, points.describe_pulses, points.point_times,
 )  # fmt: skip
 
@@ -41,7 +43,7 @@ class PulseFinder:
     """Adds each pulse to `upstrokes` once it has risen, and to `pulses` once it is over. The caller empties these.
 
     Feet are timed in the band up to `timing_hz`, or without one on the smoothed wave, or else `on_input` itself.
-    Rows are made with their fields in order, as naming them would take longer than the kernels do.
+    Rows are made from columns, in the order of their fields: one by one they would take longer than the kernels do.
     """
 
     def __init__(self, trace: PulseTrace, timing_hz: float | None, on_input: bool) -> None:
@@ -120,20 +122,21 @@ class PulseFinder:
             times, count = times[whole], int(whole.sum())
             pulses[:count] = pulses[whole]
             pulses = pulses[:count]
-        verdicts = pulses[:, column.QUALITY :].tolist()
-        rate_hz, sharpened, rows = self._trace.rate_hz, self._timing_filter is not None, []
-        for early_s, verdict, (wave, wave_span) in zip(times.tolist(), verdicts, self._waves(pulses), strict=True):
-            foot_s, minimum_s, max_slope_s, a_s = early_s
-            likeness, reason_code, _, follows, rhythm_code, shift = verdict
-            interval_s = foot_s - self._last_foot_s if follows else math.nan
-            self._last_foot_s = foot_s
-            reason, wave_lead_s = _REASONS[reason_code], shift / rate_hz if sharpened else None
-            rows.append(
-                Upstroke(
-                    foot_s, minimum_s, max_slope_s, a_s, 1000 * interval_s, 60 / interval_s, likeness, not reason,
-                    reason, wave, wave_span, wave_lead_s, RHYTHMS[rhythm_code],
-                )
-            )  # fmt: skip
+            if not count:
+                return
+        foot_s, minimum_s, max_slope_s, a_s = times.T.tolist()
+        likeness, reason_codes, _, follows, rhythm_codes, shifts = pulses[:, column.QUALITY :].T.tolist()
+        feet = zip(foot_s, [self._last_foot_s, *foot_s], follows, strict=False)
+        intervals_s = [this_s - last_s if next_beat else math.nan for this_s, last_s, next_beat in feet]
+        self._last_foot_s = foot_s[-1]
+        interval_ms, rate_bpm = [1000 * each for each in intervals_s], [60 / each for each in intervals_s]
+        reasons, rhythms = [_REASONS[code] for code in reason_codes], [RHYTHMS[code] for code in rhythm_codes]
+        rate_hz, sharpened = self._trace.rate_hz, self._timing_filter is not None
+        wave_lead_s = [shift / rate_hz if sharpened else None for shift in shifts]
+        rows = _rows(
+            Upstroke, foot_s, minimum_s, max_slope_s, a_s, interval_ms, rate_bpm, likeness, map(not_, reasons), reasons,
+            *self._waves(pulses), wave_lead_s, rhythms,
+        )  # fmt: skip
         self._open += rows
         self.upstrokes += rows
 
@@ -143,22 +146,14 @@ class PulseFinder:
             return
         trace, pulses = self._trace, self._table[: len(self._open)]
         points.describe_pulses(trace.smooth, trace.base, trace.rate_hz, end, count, pulses)
-        times = self._times(pulses[:count], column.PEAK, column.E).tolist()
-        levels = pulses[:count, column.B_A : column.AMPLITUDE + 1].tolist()
-        for upstroke, late_s, level in zip(self._open, times, levels, strict=False):
-            (
-                foot_s, minimum_s, max_slope_s, a_s, interval_ms, rate_bpm, likeness, ok, reason, wave, wave_span,
-                wave_lead_s, regularity,
-            ) = upstroke  # fmt: skip
-            peak_s, notch_s, diastolic_s, b_s, c_s, d_s, e_s = late_s
-            b_a, c_a, d_a, e_a, d_s_ratio, baseline, amplitude = level
-            self.pulses.append(
-                Pulse(
-                    foot_s, minimum_s, max_slope_s, peak_s, notch_s, diastolic_s, a_s, b_s, c_s, d_s, e_s, b_a,
-                    abs(b_a), c_a, d_a, e_a, d_s_ratio, baseline + trace.offset, amplitude, interval_ms, rate_bpm,
-                    likeness, ok, reason, wave, wave_span, wave_lead_s, regularity,
-                )
-            )  # fmt: skip
+        foot_s, minimum_s, max_slope_s, a_s, *verdicts = zip(*self._open[:count], strict=True)
+        peak_s, notch_s, diastolic_s, *b_to_e_s = self._times(pulses[:count], column.PEAK, column.E).T.tolist()
+        b_a, *ratios, levels, amplitude = pulses[:count, column.B_A : column.AMPLITUDE + 1].T.tolist()
+        baseline = [level + trace.offset for level in levels]
+        self.pulses += _rows(
+            Pulse, foot_s, minimum_s, max_slope_s, peak_s, notch_s, diastolic_s, a_s, *b_to_e_s, b_a, map(abs, b_a),
+            *ratios, baseline, amplitude, *verdicts,
+        )  # fmt: skip
         del self._open[:count]
         pulses[: len(self._open)] = pulses[count:]
 
@@ -168,11 +163,15 @@ class PulseFinder:
         points.point_times(trace.times, trace.base, trace.up, trace.down, pulses, first, times)
         return times
 
-    def _waves(self, pulses: Floats) -> Iterator[tuple[Floats, tuple[float, float]]]:
+    def _waves(self, pulses: Floats) -> tuple[list[Floats], Iterable[tuple[float, float]]]:
         """The signal around each upstroke, and the times of its ends."""
         trace = self._trace
         # In steps at which both the input and the smoothed wave have a sample, as only the input's times are known.
         ends = (pulses[:, column.AT, None].astype(np.intp) + self._wave_ends - trace.base) // trace.up
         source, step = (trace.raw, trace.down) if self._on_input else (trace.smooth, trace.up)
-        waves = [source[start * step : stop * step + 1].copy() for start, stop in ends.tolist()]
-        return zip(waves, map(tuple, trace.times[ends * trace.down].tolist()), strict=True)
+        waves = [source[start : stop + 1].copy() for start, stop in (ends * step).tolist()]
+        return waves, zip(*trace.times[ends.T * trace.down].tolist(), strict=True)
+
+
+def _rows(row: Any, *columns: Iterable[Any]) -> list[Any]:
+    return list(map(tuple.__new__, repeat(row), zip(*columns, strict=True)))

@@ -8,7 +8,7 @@ from pulsegraph.engine import Floats
 
 from ..kernels import pulse_faults as faults
 from ..kernels.fir import odd_length, smoothing_taps, windowed_sinc
-from ..kernels.polyphase import filter_at, phases
+from ..kernels.polyphase import filter_at, filter_each, phases
 
 MOST_SAMPLES = 16384
 """The most samples that one call of `add` takes."""
@@ -45,6 +45,8 @@ class PulseTrace:
         self._smoother = phases(smoothing_taps(input_hz * self.up, smoothing_hz), self.up, 1.0)
         window = np.blackman(2 * round(_SLOPE_S * input_hz * self.up) + 1)
         self._differentiator = phases(np.gradient(window / window.sum()), self.up, 0.0)
+        self.filter = filter_each if self.up == self.down == 1 else filter_at
+        """The kernel that smooths and differentiates."""
         self._padding = math.ceil(_PADDING_S * input_hz / self.down) * self.down
         self._history = math.ceil(_HISTORY_S * input_hz)
         size = 2 * self._history + self.down + max(MOST_SAMPLES, self._padding)
@@ -75,8 +77,8 @@ class PulseTrace:
         sound = max(self._count - self._longest_dropout - 1, self._sound)
         faults.mend_dropouts(self.raw, self._sound, sound, self._longest_dropout, self.input_hz, self._dropouts)
         self._sound = sound
-        self._smoothed = filter_at(self._smoother, self.down, self.raw, sound, self._smoothed, self.smooth)
-        self._sloped = filter_at(self._differentiator, self.down, self.raw, sound, self._sloped, self.slope)
+        self._smoothed = self.filter(self._smoother, self.down, self.raw, sound, self._smoothed, self.smooth)
+        self._sloped = self.filter(self._differentiator, self.down, self.raw, sound, self._sloped, self.slope)
 
     def finish(self) -> int:
         """End the segment, as if the signal stayed at its last sample. Returns the position of that sample."""

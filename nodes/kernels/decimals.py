@@ -16,9 +16,10 @@ SIX_DECIMALS, EIGHT_DIGITS = b"\x01\x02"
 """What stands for a number in a pattern."""
 
 _TENS = 10 ** np.arange(15)
-_LARGEST, _SMALLEST = 9e7, 1e-4  # beyond these `%g` may take an exponent
+_LARGEST, _SMALLEST = 9e7, 2e-7  # as far as the tens reach
+_PLAIN = 1e-4  # below this `%g` takes an exponent
 _TOO_CLOSE = 1e-6  # to a half: scaling errs by far less
-_MINUS, _POINT, _ZERO = b"-.0"
+_E, _MINUS, _POINT, _ZERO = b"e-.0"
 
 
 @inner
@@ -33,8 +34,8 @@ def _put(number: int, decimals: int, out: Bytes, at: int) -> int:
         if digit == decimals > 0:
             out[place] = _POINT
             place -= 1
-        out[place] = _ZERO + number % 10
-        number //= 10
+        tens = np.int64(np.uint64(number) // np.uint64(10))  # a signed division takes twice as long
+        out[place], number = _ZERO + number - 10 * tens, tens
     return end
 
 
@@ -53,16 +54,25 @@ def _put_size(size: float, style: int, out: Bytes, at: int) -> int:
     if abs(scaled - int(scaled) - 0.5) < _TOO_CLOSE:
         return -1
     number = whole * _TENS[decimals] + int(scaled + 0.5)
+    exponent = 0
+    if style == EIGHT_DIGITS and 0 < size < _PLAIN:
+        if number == _TENS[8]:  # rounded up to the next power of ten
+            return -1
+        exponent, decimals = decimals - 7, 7
     while style == EIGHT_DIGITS and decimals and number % 10 == 0:
         number, decimals = number // 10, decimals - 1
-    return _put(number, decimals, out, at)
+    end = _put(number, decimals, out, at)
+    if not exponent:
+        return end
+    out[end], out[end + 1], out[end + 2], out[end + 3] = _E, _MINUS, _ZERO, _ZERO + exponent
+    return end + 4
 
 
 @kernel(BYTES, OUT_2D, BYTES)
 def fill_in(pattern: Bytes, rows: Floats, out: Bytes) -> int:
     """Write the pattern once for each row, with its numbers in place. One that is not finite is left out.
 
-    Returns the length, or -1 if a number needs an exponent or lies too near the middle between two texts.
+    Returns the length, or -1 if a number is very large or small, or lies too near the middle between two texts.
     """
     at = 0
     for row in range(len(rows)):

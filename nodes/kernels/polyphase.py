@@ -51,13 +51,32 @@ def filter_at(rows: Floats, down: int, values: Floats, count: int, start: int, o
     return start
 
 
+@kernel(OUT_2D, INT, OUT_1D, INT, INT, OUT_1D)
+def filter_each(rows: Floats, down: int, values: Floats, count: int, start: int, out: Floats) -> int:
+    """`filter_at` for an unchanged rate, where neighbouring outputs can be summed together in half the time."""
+    half = rows.shape[1] // 2
+    stop = max(count - half, start)
+    _correlate(rows[0], values[start - half :], out[start:stop])
+    return stop
+
+
 @kernel(OUT_1D, OUT_1D, OUT_1D)
 def correlate(taps: Floats, values: Floats, out: Floats) -> None:
     """out[i] = sum of taps[k] * values[i + k], always added in the order of k."""
+    _correlate(taps, values, out)
+
+
+@inner
+def _correlate(taps: Floats, values: Floats, out: Floats) -> None:
     for start in range(0, len(out), _BLOCK):
         block = out[start : start + _BLOCK]
         block[:] = 0.0
-        for k in range(len(taps)):
+        odd = len(taps) % 4
+        for k in range(odd):
             tap, shifted = taps[k], values[start + k :]
             for i in range(len(block)):
                 block[i] += tap * shifted[i]
+        for k in range(odd, len(taps), 4):  # four in a pass, since storing a sum costs more than adding to it
+            a, b, c, d, shifted = taps[k], taps[k + 1], taps[k + 2], taps[k + 3], values[start + k :]
+            for i in range(len(block)):
+                block[i] = block[i] + a * shifted[i] + b * shifted[i + 1] + c * shifted[i + 2] + d * shifted[i + 3]

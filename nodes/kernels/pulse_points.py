@@ -4,6 +4,7 @@ Each pulse is worked on in a window of its own, so that rounding does not depend
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -214,15 +215,20 @@ def tangent_foot(wave: Floats, start: int, stop: int) -> float:
     return _foot(wave, start, stop)
 
 
+@partial(inner, fastmath={"reassoc"})  # the order of the sum then depends on the number of taps alone
+def _dot(taps: Floats, values: Floats) -> float:
+    total = 0.0
+    for k in range(len(taps)):
+        total += taps[k] * values[k]
+    return total
+
+
 @inner
 def _wideband(rows: Floats, down: int, raw: Floats, first: int, count: int) -> Floats:
     """`count` samples of the timing filter's output, from the one that is centred on raw[first]."""
     out, half, centre, phase = np.empty(count), rows.shape[1] // 2, first, 0
     for k in range(count):
-        around, total = raw[centre - half :], 0.0
-        for i in range(rows.shape[1]):
-            total += rows[phase, i] * around[i]
-        out[k] = total
+        out[k] = _dot(rows[phase], raw[centre - half :])
         phase += down
         while phase >= len(rows):
             centre, phase = centre + 1, phase - len(rows)

@@ -19,6 +19,9 @@ line, lines = line_writer(FIELDS, COLUMNS), bulk_writer(FIELDS, COLUMNS)
 @example(0.9999996, 9.99999996, "nan", False)
 @example(math.inf, math.nan, "", True)
 @example(89_999_999.9999996, 0.0001, '"', True)
+@example(0.0, 9.99999996e-5, "", True)
+@example(0.0, 9.99999996e-6, "", True)
+@example(0.0, 1e-5, "", True)
 def test_a_row_is_written_the_same_or_not_at_all(time_s, size, reason, ok):
     row = (time_s, size, None, reason, ok)
     assert lines([row]) in (line(row), None)
@@ -26,7 +29,7 @@ def test_a_row_is_written_the_same_or_not_at_all(time_s, size, reason, ok):
 
 def test_ordinary_numbers_are_all_written_and_the_same():
     random = np.random.default_rng(0)
-    values = random.choice([-1, 1], (20_000, 2)) * 10 ** random.uniform(-3.9, 7.9, (20_000, 2))
+    values = random.choice([-1, 1], (20_000, 2)) * 10 ** random.uniform(-6.6, 7.9, (20_000, 2))
     values[::2] = values[::2].round(3)
     rows = [(time_s, size, None, "motion", False) for time_s, size in values.tolist()]
     written = [(lines([row]), line(row)) for row in rows]
@@ -35,6 +38,6 @@ def test_ordinary_numbers_are_all_written_and_the_same():
     assert lines(rows[1:100:2]) == "".join(map(line, rows[1:100:2]))
 
 
-def test_ties_and_exponents_are_left_to_python():
+def test_ties_and_the_smallest_numbers_are_left_to_python():
     assert lines([(0.0000005, 1.0, None, "", True)]) is None
-    assert lines([(1.0, 2e-7, None, "", True)]) is None
+    assert lines([(1.0, 2e-8, None, "", True)]) is None
