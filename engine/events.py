@@ -19,7 +19,7 @@ Later: TypeAlias = Annotated[_Value, "later"]
 """Marks a field that a released row class has gained. Rows without it still fit an input that asks for the class."""
 
 _BACKLOG_ROWS = 20_000
-_TRIM_EVERY = 256
+_TRIM_EVERY = 16
 _UNITS = {
     "_m_s": "m/s", "_cm_s": "cm/s", "_per_s": "1/s", "_ml_min": "ml/min", "_ms": "ms", "_s": "s", "_hz": "Hz",
     "_bpm": "bpm", "_mmhg": "mmHg", "_per_kpa": "1/kPa", "_kpa": "kPa", "_mm": "mm", "_cm": "cm", "_m": "m",

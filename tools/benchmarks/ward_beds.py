@@ -104,7 +104,7 @@ def trial(count: int, seconds: float) -> Trial:
             rig.append(network.popen(_SUBSCRIBER, stdout=messages))
             options = ["--out", folder / "out", "--metrics", _METRICS_PORT]
             began = time.monotonic()
-            command = [sys.executable, "-m", "pulsegraph.tools", "ward", folder / "ward.yaml", *options]
+            command = [Path(sys.executable).with_name("pulsegraph"), "ward", folder / "ward.yaml", *options]
             ward = network.popen(command, stdout=log, stderr=log)
         scraper = network.popen([sys.executable, "-c", _SCRAPER], stdout=subprocess.PIPE, text=True)
         assert scraper.stdout

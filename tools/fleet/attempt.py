@@ -22,6 +22,10 @@ _ASK_EVERY_S = 1.0
 _ASKED_A_SECOND, _RAREST_S = 50, 3.0  # the beds of a large ward are asked less often, unless a page shows them
 _EXIT_S = 10.0
 _HUNG = Outcome("failed", "its process hung, and was killed.")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# For glibc: an array takes memory only as far as it is used, and gives it back. That saves 1 MB for each bed.
+_THRIFTY = {"MALLOC_MMAP_THRESHOLD_": "32768", "MALLOC_ARENA_MAX": "1", "MALLOC_TOP_PAD_": "0"}
+_COMMAND_LINE = "pulsegraph.tools.cli"  # multiprocessing runs the installed script's imports again in every job
 _children = threading.Lock()  # multiprocessing collects exit codes in whichever thread starts or joins a process
 _starter: Any = None
 
@@ -73,11 +77,11 @@ def _context(job: Job) -> Any:
     """On Linux, jobs are forked from one process that has loaded numba, and so share its memory and its start-up."""
     global _starter
     if _starter is None:
-        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-            os.environ.setdefault(name, "1")
+        for name, value in (_ONE_THREAD | _THRIFTY if job.paced else _ONE_THREAD).items():
+            os.environ.setdefault(name, value)
         multiprocessing.current_process().daemon = False  # a Dask worker is one, and a daemon may have no children
         _starter = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
-        _starter.set_forkserver_preload([child.__name__, *_modules(job), f"{__package__}.warm"])
+        _starter.set_forkserver_preload([_COMMAND_LINE, child.__name__, *_modules(job), f"{__package__}.warm"])
     return _starter
 
 

@@ -17,7 +17,8 @@ from .host_clock import now
 from .lsl_library import library, lsl_lead_s, read_channels
 
 _TIMEOUT_S = 5.0
-_BUFFER_S, _WARD_BUFFER_S, _LARGE_WARD = 360, 120, 64  # liblsl takes its room at once: 1 MB a minute at 1 kHz
+# What liblsl keeps for a run that has stalled. It takes that room at once, 1 MB a minute at 1 kHz, so a ward shares it.
+_BUFFER_S, _WHOLE_WARD_S, _LEAST_BUFFER_S = 360, 9000, 60
 _PULL, _PULL_TEXTS = 2048, 32  # for text pylsl walks through all the room, however little has come
 _SAME_CLOCK_S = 0.005
 _CORRECT_EVERY_S = 2.0
@@ -35,7 +36,7 @@ class Link:
     """
 
     def __init__(self, found: Any, neighbours: int = 0) -> None:
-        pylsl, buffer_s = library(), _BUFFER_S if neighbours < _LARGE_WARD else _WARD_BUFFER_S
+        pylsl, buffer_s = library(), min(max(_WHOLE_WARD_S // (neighbours + 1), _LEAST_BUFFER_S), _BUFFER_S)
         self._inlet = pylsl.StreamInlet(found, max_buflen=buffer_s, recover=True, as_numpy=True)
         self.info = self._inlet.info(_TIMEOUT_S)
         if self.info.channel_format() == pylsl.cf_int64:  # pylsl refuses these on Windows, so liblsl converts them
