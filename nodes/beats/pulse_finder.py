@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from itertools import repeat
-from operator import not_
 from typing import Any
 
 import numpy as np
@@ -43,7 +42,6 @@ class PulseFinder:
     """Adds each pulse to `upstrokes` once it has risen, and to `pulses` once it is over. The caller empties these.
 
     Feet are timed in the band up to `timing_hz`, or without one on the smoothed wave, or else `on_input` itself.
-    Rows are made from columns, in the order of their fields: one by one they would take longer than the kernels do.
     """
 
     def __init__(self, trace: PulseTrace, timing_hz: float | None, on_input: bool) -> None:
@@ -57,7 +55,7 @@ class PulseFinder:
         self._early, self._ahead, self._rise, self._wait = (
             int(seconds * trace.rate_hz) for seconds in (points.EARLY_S, search.AHEAD_S, points.RISE_S, points.WAIT_S)
         )
-        self._wave_ends = np.array([-(3 * self._rise // 2), self._early])
+        self._wave_ends = np.array([[-(3 * self._rise // 2)], [self._early]])
         self._settled = trace.start + int(search.BEHIND_S * trace.rate_hz) + self._ahead
 
     def restart(self, time_s: float, level: float) -> None:
@@ -116,27 +114,36 @@ class PulseFinder:
             points.sharpen_feet(trace.raw, *grid, *self._timing_filter, self._foot_state, pulses)
 
     def _open_pulses(self, pulses: Floats) -> None:
-        times = self._times(pulses, column.FOOT, column.A)
-        if min(times[:, 0].tolist()) <= self._first_s:  # one that began before the segment did is left out
-            whole = times[:, 0] > self._first_s
-            times, count = times[whole], int(whole.sum())
-            pulses[:count] = pulses[whole]
-            pulses = pulses[:count]
-            if not count:
-                return
-        foot_s, minimum_s, max_slope_s, a_s = times.T.tolist()
-        likeness, reason_codes, _, follows, rhythm_codes, shifts = pulses[:, column.QUALITY :].T.tolist()
-        feet = zip(foot_s, [self._last_foot_s, *foot_s], follows, strict=False)
-        intervals_s = [this_s - last_s if next_beat else math.nan for this_s, last_s, next_beat in feet]
-        self._last_foot_s = foot_s[-1]
-        interval_ms, rate_bpm = [1000 * each for each in intervals_s], [60 / each for each in intervals_s]
-        reasons, rhythms = [_REASONS[code] for code in reason_codes], [RHYTHMS[code] for code in rhythm_codes]
-        rate_hz, sharpened = self._trace.rate_hz, self._timing_filter is not None
-        wave_lead_s = [shift / rate_hz if sharpened else None for shift in shifts]
+        time_of = self._times(pulses, column.FOOT, column.A)
+        if min(time_of[column.FOOT]) <= self._first_s:  # one that began before the segment did is left out
+            whole = pulses[np.greater(time_of[column.FOOT], self._first_s)]
+            if len(whole):
+                pulses[: len(whole)] = whole
+                self._open_pulses(pulses[: len(whole)])
+            return
+        feet_s = time_of[column.FOOT]
+        pairs = zip([self._last_foot_s, *feet_s], feet_s, pulses[:, column.FOLLOWS].tolist(), strict=False)
+        intervals_s = [this_s - last_s if follows else math.nan for last_s, this_s, follows in pairs]
+        self._last_foot_s = feet_s[-1]
+        reasons = [_REASONS[code] for code in pulses[:, column.REASON].tolist()]
+        leads_s = (pulses[:, column.SHIFT] / self._trace.rate_hz).tolist()
+        waves, wave_spans = self._waves(pulses)
         rows = _rows(
-            Upstroke, foot_s, minimum_s, max_slope_s, a_s, interval_ms, rate_bpm, likeness, map(not_, reasons), reasons,
-            *self._waves(pulses), wave_lead_s, rhythms,
-        )  # fmt: skip
+            Upstroke,
+            time_s=feet_s,
+            minimum_s=time_of[column.MINIMUM],
+            max_slope_s=time_of[column.STEEPEST],
+            a_s=time_of[column.A],
+            interval_ms=[1000 * each for each in intervals_s],
+            rate_bpm=[60 / each for each in intervals_s],
+            quality=pulses[:, column.QUALITY].tolist(),
+            ok=[not reason for reason in reasons],
+            reason=reasons,
+            wave=waves,
+            wave_span=wave_spans,
+            wave_lead_s=leads_s if self._timing_filter else [None] * len(pulses),
+            rhythm=[RHYTHMS[code] for code in pulses[:, column.RHYTHM].tolist()],
+        )
         self._open += rows
         self.upstrokes += rows
 
@@ -144,34 +151,52 @@ class PulseFinder:
         """Describe and give the oldest open pulses."""
         if count <= 0:
             return
-        trace, pulses = self._trace, self._table[: len(self._open)]
-        points.describe_pulses(trace.smooth, trace.base, trace.rate_hz, end, count, pulses)
-        foot_s, minimum_s, max_slope_s, a_s, *verdicts = zip(*self._open[:count], strict=True)
-        peak_s, notch_s, diastolic_s, *b_to_e_s = self._times(pulses[:count], column.PEAK, column.E).T.tolist()
-        b_a, *ratios, levels, amplitude = pulses[:count, column.B_A : column.AMPLITUDE + 1].T.tolist()
-        baseline = [level + trace.offset for level in levels]
+        trace, table = self._trace, self._table[: len(self._open)]
+        points.describe_pulses(trace.smooth, trace.base, trace.rate_hz, end, count, table)
+        pulses = table[:count]
+        time_of = self._times(pulses, column.PEAK, column.E)
+        as_upstrokes = dict(zip(Upstroke._fields, zip(*self._open[:count], strict=True), strict=True))
         self.pulses += _rows(
-            Pulse, foot_s, minimum_s, max_slope_s, peak_s, notch_s, diastolic_s, a_s, *b_to_e_s, b_a, map(abs, b_a),
-            *ratios, baseline, amplitude, *verdicts,
-        )  # fmt: skip
+            Pulse,
+            **as_upstrokes,
+            peak_s=time_of[column.PEAK],
+            notch_s=time_of[column.NOTCH],
+            diastolic_s=time_of[column.DIASTOLIC],
+            b_s=time_of[column.B],
+            c_s=time_of[column.C],
+            d_s=time_of[column.D],
+            e_s=time_of[column.E],
+            b_a=pulses[:, column.B_A].tolist(),
+            b_a_abs=abs(pulses[:, column.B_A]).tolist(),
+            c_a=pulses[:, column.C_A].tolist(),
+            d_a=pulses[:, column.D_A].tolist(),
+            e_a=pulses[:, column.E_A].tolist(),
+            d_s_ratio=pulses[:, column.D_S].tolist(),
+            baseline=(pulses[:, column.BASELINE] + trace.offset).tolist(),
+            amplitude=pulses[:, column.AMPLITUDE].tolist(),
+        )
         del self._open[:count]
-        pulses[: len(self._open)] = pulses[count:]
+        table[: len(self._open)] = table[count:]
 
-    def _times(self, pulses: Floats, first: int, last: int) -> Floats:
-        """The times of the pulses' points in some columns."""
+    def _times(self, pulses: Floats, first: int, last: int) -> dict[int, list[float]]:
+        """The times of the pulses' points, by their columns."""
         trace, times = self._trace, np.empty((len(pulses), last - first + 1))
         points.point_times(trace.times, trace.base, trace.up, trace.down, pulses, first, times)
-        return times
+        return dict(enumerate(times.T.tolist(), first))
 
     def _waves(self, pulses: Floats) -> tuple[list[Floats], Iterable[tuple[float, float]]]:
         """The signal around each upstroke, and the times of its ends."""
         trace = self._trace
         # In steps at which both the input and the smoothed wave have a sample, as only the input's times are known.
-        ends = (pulses[:, column.AT, None].astype(np.intp) + self._wave_ends - trace.base) // trace.up
+        starts, lasts = ends = (pulses[:, column.AT].astype(np.intp) + self._wave_ends - trace.base) // trace.up
         source, step = (trace.raw, trace.down) if self._on_input else (trace.smooth, trace.up)
-        waves = [source[start : stop + 1].copy() for start, stop in (ends * step).tolist()]
-        return waves, zip(*trace.times[ends.T * trace.down].tolist(), strict=True)
+        stretch = source[step * starts.item(0) : step * lasts.item(-1) + 1].copy()
+        places = zip(*(step * (ends - starts.item(0))).tolist(), strict=True)
+        waves = [stretch[start : last + 1] for start, last in places]
+        return waves, zip(*trace.times[ends * trace.down].tolist(), strict=True)
 
 
-def _rows(row: Any, *columns: Iterable[Any]) -> list[Any]:
-    return list(map(tuple.__new__, repeat(row), zip(*columns, strict=True)))
+def _rows(row: Any, **columns: Iterable[Any]) -> list[Any]:
+    """Rows from a column for each of their fields. Made one by one, they would take longer than the kernels do."""
+    cells = zip(*[columns[name] for name in row._fields], strict=True)
+    return list(map(tuple.__new__, repeat(row), cells))

@@ -34,7 +34,7 @@ def _put(number: int, decimals: int, out: Bytes, at: int) -> int:
         if digit == decimals > 0:
             out[place] = _POINT
             place -= 1
-        tens = np.int64(np.uint64(number) // np.uint64(10))  # a signed division takes twice as long
+        tens = int(np.int64(np.uint64(number) // np.uint64(10)))  # a signed division takes twice as long
         out[place], number = _ZERO + number - 10 * tens, tens
     return end
 

@@ -98,22 +98,31 @@ def _railed(raw: Floats, rail: float, shortest: float, near: int, step: float, h
 @inner
 def _longest_hold(raw: Floats, centre: int, rate_hz: float) -> int:
     """For how many samples in a row the signal kept one value, up to or after an upstroke."""
+    first, earliest = math.floor(centre - _HELD_FROM_S * rate_hz) + 1, centre - int(BEHIND_S * rate_hz)
+    while first > earliest and raw[first] == raw[first - 1]:
+        first -= 1
     held = longest = 0
-    for k in range(centre - int(BEHIND_S * rate_hz), centre + int(_AFTER_S * rate_hz)):
+    for k in range(first, centre + int(_AFTER_S * rate_hz)):
         held = held + 1 if raw[k] == raw[k - 1] else 0
-        if k > centre - _HELD_FROM_S * rate_hz:
-            longest = max(longest, held)
+        longest = max(longest, held)
     return longest + 1
+
+
+@inner
+def _grain(raw: Floats) -> float:
+    grain = np.inf
+    for k in range(1, len(raw)):
+        if raw[k] != raw[k - 1]:
+            grain = min(grain, abs(raw[k] - raw[k - 1]))
+    return grain
 
 
 @inner
 def _square(around: Floats, low: float, high: float) -> bool:
     band, on_top, on_bottom = _LEVEL_BAND * (high - low), 0, 0
     for value in around:
-        if value > high - band:
-            on_top += 1
-        elif value < low + band:
-            on_bottom += 1
+        on_top += 1 if value > high - band else 0
+        on_bottom += 1 if value < low + band else 0
     return min(on_top, on_bottom) > _ON_EACH_LEVEL * len(around) and on_top + on_bottom > _ON_BOTH_LEVELS * len(around)
 
 
@@ -122,16 +131,13 @@ def _fault(raw: Floats, centre: int, rate_hz: float, swing: float, skew: float) 
     """`swing` is the smoothed wave's range around the upstroke, and `skew` its steepest rise over its steepest fall."""
     around = raw[centre - int(_BEFORE_S * rate_hz) : centre + int(_AFTER_S * rate_hz)]
     low, high = _extremes(around)
-    height, grain, held = high - low, np.inf, _longest_hold(raw, centre, rate_hz)
+    height, held = high - low, _longest_hold(raw, centre, rate_hz)
     if held > _FLAT_S * rate_hz or swing < _BURIED * height:
         return FLAT
-    for k in range(1, len(around)):
-        if around[k] != around[k - 1]:
-            grain = min(grain, abs(around[k] - around[k - 1]))
-    holds = held >= max(_TOP_S * rate_hz, 2)
-    if holds and height < (_FAINT_GRAINS if skew < _FAINT_SKEW else _FLAT_GRAINS) * grain:
-        return FLAT
-    if holds:
+    if held >= max(_TOP_S * rate_hz, 2):
+        grain = _grain(around)
+        if height < (_FAINT_GRAINS if skew < _FAINT_SKEW else _FLAT_GRAINS) * grain:
+            return FLAT
         near = int(_SHOULDER_S * rate_hz)
         bottom, top = _extremes(raw[centre - int(_RAIL_HISTORY_S * rate_hz) : centre + int(_AFTER_S * rate_hz)])
         for rail, shortest_s in ((top, _TOP_S), (bottom, _BOTTOM_S)):

@@ -106,8 +106,8 @@ def _sample_shape(slope: Floats, at: int, rate_hz: float, shape: Floats) -> int:
 def _follow_polarity(slope: Floats, at: int, interval_s: float, rate_hz: float, state: Floats) -> float:
     """Note whether the wave falls faster than it rises, as no pulse does. Returns rise over fall."""
     rise = fall = 0.0
-    for k in range(at - int((BEHIND_S - AHEAD_S) * rate_hz), at + int(AHEAD_S * rate_hz)):
-        rise, fall = max(rise, slope[k]), max(fall, -slope[k])
+    for value in slope[at - int((BEHIND_S - AHEAD_S) * rate_hz) : at + int(AHEAD_S * rate_hz)]:
+        rise, fall = max(rise, value), max(fall, -value)
     falls = 1.0 if fall > _FALLS_FASTER * rise else 0.0
     state[_FALLS] += (falls - state[_FALLS]) / min(state[_SEEN], _POLARITY_BEATS)
     state[_UPSIDE_DOWN_S] = state[_UPSIDE_DOWN_S] + min(interval_s, BEHIND_S) if state[_FALLS] > _MOSTLY else 0.0

@@ -65,8 +65,8 @@ def _middle(values: Floats) -> float:
 @inner
 def _highest(values: Floats, start: int, stop: int) -> float:
     best = -np.inf
-    for k in range(start, stop):
-        best = max(best, values[k])
+    for value in values[start:stop]:
+        best = max(best, value)
     return best
 
 
@@ -106,12 +106,11 @@ def _is_beat(slope: Floats, smooth: Floats, at: int, since: int, start: int, rat
     strength, count, since_s = slope[at], int(state[_COUNT]), since / rate_hz
     behind, ahead = int(BEHIND_S * rate_hz), int(AHEAD_S * rate_hz)
     # The level to beat is that of the recent beats, unless the whole wave has just shrunk.
-    level = _highest(slope, at - behind, max(at, start + behind) + ahead)
-    if count:
-        usual = _middle(state[_SLOPES : _SLOPES + min(count, _KEPT)])
-        if since_s < _PAUSE_S and strength < _IN_PAUSE * usual:
-            return False
-        level = min(level, usual)
+    level = _middle(state[_SLOPES : _SLOPES + min(count, _KEPT)]) if count else np.inf
+    if count and since_s < _PAUSE_S and strength < _IN_PAUSE * level:
+        return False
+    if strength < level:
+        level = min(level, _highest(slope, at - behind, max(at, start + behind) + ahead))
     if strength < _PRELUDE * level and strength < _PRELUDE * _highest(slope, at, at + int(_PRELUDE_S * rate_hz)):
         return False
     premature = count > 0 and _PREMATURE_S[0] < since_s < _PREMATURE_S[1] and strength > _LEAST_PREMATURE * level

@@ -145,19 +145,22 @@ class Csv(DiskSink, type="csv"):
         if rows and rows[0][0] <= self._held_s + _ROUNDING_S:
             rows = [row for row in rows if row[0] > self._held_s + _ROUNDING_S]
         if rows and room:
-            self._queue(Piece(self._lines(rows).encode("utf-8", "replace"), len(rows), rows[-1][0]))
+            self._queue(Piece(self._lines(rows), len(rows), rows[-1][0]))
         elif rows:
             self.lost += len(rows)
             self.warn(f"there is no more room in memory either: {self._path.name} lacks rows until the disk has room.")
 
-    def _lines(self, rows: list[Any]) -> str:
+    def _lines(self, rows: list[Any]) -> bytes:
         if self._paced or self._queued_rows + len(rows) < _LONG_ROWS or not self.stream.events:
-            return "".join(map(self._line, rows))
+            return self._one_by_one(rows)
         parts = (rows[start : start + _BULK_ROWS] for start in range(0, len(rows), _BULK_ROWS))
-        return "".join(self._bulk(part) or "".join(map(self._line, part)) for part in parts)
+        return b"".join(self._bulk(part) or self._one_by_one(part) for part in parts)
+
+    def _one_by_one(self, rows: list[Any]) -> bytes:
+        return "".join(map(self._line, rows)).encode("utf-8", "replace")
 
     @cached_property
-    def _bulk(self) -> Callable[[list[Any]], str | None]:
+    def _bulk(self) -> Callable[[list[Any]], bytes | None]:
         from ..formats.tables.bulk import bulk_writer
 
         return bulk_writer(self.stream.events[0].spec.row._fields, self._columns)

@@ -6,12 +6,17 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from pulsegraph import Graph
 from pulsegraph.nodes.formats.tables.bulk import bulk_writer
 from pulsegraph.nodes.formats.tables.rows import line_writer
 
 COLUMNS = {"time_s": float, "ok": bool, "size": float, "reason": str}
 FIELDS = ("time_s", "size", "unused", "reason", "ok")
-line, lines = line_writer(FIELDS, COLUMNS), bulk_writer(FIELDS, COLUMNS)
+text_line, lines = line_writer(FIELDS, COLUMNS), bulk_writer(FIELDS, COLUMNS)
+
+
+def line(row):
+    return text_line(row).encode()
 
 
 @given(st.floats(), st.floats(), st.text(), st.booleans())
@@ -35,9 +40,19 @@ def test_ordinary_numbers_are_all_written_and_the_same():
     written = [(lines([row]), line(row)) for row in rows]
     assert all(quick in (plain, None) for quick, plain in written)
     assert sum(quick is None for quick, _ in written[1::2]) < 5
-    assert lines(rows[1:100:2]) == "".join(map(line, rows[1:100:2]))
+    assert lines(rows[1:100:2]) == b"".join(map(line, rows[1:100:2]))
 
 
 def test_ties_and_the_smallest_numbers_are_left_to_python():
     assert lines([(0.0000005, 1.0, None, "", True)]) is None
     assert lines([(1.0, 2e-8, None, "", True)]) is None
+
+
+def test_a_long_run_writes_the_table_that_its_rows_give_one_by_one(tmp_path, monkeypatch):
+    graph = Graph.load("pulse", input="sim://rest?rate_hz=125&duration_s=2400&motion=2000:2030&ectopic_share=0.05")
+    graph.run(tmp_path / "bulk", collect=())
+    monkeypatch.setattr("pulsegraph.nodes.sinks.csv._LONG_ROWS", math.inf)
+    graph.run(tmp_path / "plain", collect=())
+    table = (tmp_path / "bulk" / "beats.csv").read_bytes()
+    assert table.count(b"\n") > 2500
+    assert table == (tmp_path / "plain" / "beats.csv").read_bytes()
