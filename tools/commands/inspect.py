@@ -21,8 +21,11 @@ def command(
     """Tell what a recording holds, and how to run it. The whole file is read."""
     import json
 
+    from rich.console import Console
+
     from ..inspection.survey import survey
     from ..inspection.text import as_text
 
-    facts = survey(file, parse_sets([*(words or ()), *(sets or ())]))
+    with Console(stderr=True).status("Reading, and looking for heartbeats, which is slow the first time", spinner="line"):
+        facts = survey(file, parse_sets([*(words or ()), *(sets or ())]))
     print(json.dumps(facts, indent=2, allow_nan=False) if as_json else as_text(facts))

@@ -61,7 +61,7 @@ def open_place(scheduler: str | None, slots: int, all_at_once: bool) -> Place:
     if scheduler is None:
         return ThisMachine(slots)
     if not find_spec("distributed"):
-        raise UserError("--scheduler needs Dask. Install it with: pip install 'pulsegraph[cluster]'")
+        raise UserError('--scheduler needs Dask. Install it with: pip install "pulsegraph[cluster]"')
     from .cluster import Cluster
 
     return Cluster(scheduler, all_at_once)

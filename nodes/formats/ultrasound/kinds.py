@@ -45,7 +45,7 @@ def open_pictures(path: Path, rate_hz: float | None = None) -> Pictures:
     try:
         opener: type[Pictures] = getattr(import_module(f"{__package__}.{module}"), name)
     except ImportError as error:
-        advice = f'needs the extra `video`, and {error.name} is missing: pip install ".[video]"'
+        advice = f'needs the extra `video`, and {error.name} is missing: pip install "pulsegraph[video]"'
         raise SettingError("from", f"{path}: reading ultrasound {advice}") from None
     return opener(path, kind, rate_hz)
 
