@@ -248,8 +248,8 @@ class RunContext:
         self.folder = after
         self.moves.append(Move(self._present_s(), how, str(before), str(after)))
 
-    def _notify(self, node: str, level: str, text: str) -> None:
-        notice = Notice(self._present_s(), node, level, hide_passwords(text))
+    def _notify(self, node: str, level: str, text: str, time_s: float | None = None) -> None:
+        notice = Notice(self._present_s() if time_s is None else time_s, node, level, hide_passwords(text))
         if len(self.notices) >= _MOST_NOTICES:
             del self.notices[_MOST_NOTICES // 2]
         self.notices.append(notice)

@@ -83,16 +83,19 @@ class Node:
             self.__engine__.warned.add(text)
             self.run._notify(self.name, "warning", text)
 
-    def alarm(self, kind: str, text: str | None) -> None:
-        """Raise a technical alarm, such as `disk full`, which stands until it is cleared with None."""
+    def alarm(self, kind: str, text: str | None, *, time_s: float | None = None) -> None:
+        """Raise an alarm, such as `disk full`, which stands until it is cleared with None.
+
+        Give `time_s` for one that is about the signal, since a file is read minutes ahead of its analysis.
+        """
         if text is None:
             if self.alarms.pop(kind, None) is not None:
-                self.run._notify(self.name, "cleared", kind)
+                self.run._notify(self.name, "cleared", kind, time_s)
         else:
             new = kind not in self.alarms
             self.alarms[kind] = text
             if new:
-                self.run._notify(self.name, "alarm", text)
+                self.run._notify(self.name, "alarm", text, time_s)
 
 
 class SignalNode(Node):

@@ -217,7 +217,7 @@ class Alarms(JoinNode, type="alarms"):
 
     def _show(self, alarm: Alarm) -> None:
         """Put an alarm in the terminal and the window's banner, where other nodes put theirs themselves."""
-        self.alarm(f"{alarm.name} ({alarm.of})", alarm.text if alarm.state == RAISED else None)
+        self.alarm(f"{alarm.name} ({alarm.of})", alarm.text if alarm.state == RAISED else None, time_s=alarm.time_s)
 
     def _note(self, alarm: Alarm) -> None:
         if alarm.state == RAISED:

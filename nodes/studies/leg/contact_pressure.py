@@ -163,4 +163,4 @@ class ProbeDrift(EventNode, type="probe_drift"):
             self._first_drift_s = time_s
         what, share_pct = ("force", force_pct) if pushed else ("OPP", opp_pct)
         text = f"the probe has drifted: {what} is {share_pct:.0f}% of the reference"
-        self.alarm("probe drifted", text if self._drifted else None)
+        self.alarm("probe drifted", text if self._drifted else None, time_s=time_s)

@@ -34,6 +34,13 @@ def test_hold_and_hysteresis(levels, expected):
     assert turns(levels, above=5, hold_s=180, hysteresis=1) == expected
 
 
+def test_a_notice_has_its_alarms_time_however_far_the_file_has_been_read():
+    result = Graph.load("icu", input="sim://rest?rate_hz=125&duration_s=200&motion=20:70").run()
+    told = [(each["time_s"], each["level"]) for each in result.info["notices"] if each["node"] == "alarms"]
+    assert told == [(pytest.approx(50, abs=2), "alarm"), (pytest.approx(82, abs=4), "cleared")]
+    assert [time_s for time_s, _ in told] == list(result["alarms"]["time_s"])
+
+
 @pytest.mark.parametrize(
     ("condition", "expected"),
     [
