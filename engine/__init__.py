@@ -1,5 +1,6 @@
 """The pulsegraph engine. The names listed here are its public interface; its modules are private."""
 
+from .columns import Columns
 from .context import Move, Notice, RunContext
 from .document import YamlMap
 from .errors import UserError, fold, suggest
@@ -32,7 +33,7 @@ __all__ = [  # noqa: RUF022
     "Node", "SignalNode", "EventNode", "JoinNode", "AsyncNode", "Sink", "Source", "setting", "SettingError",
     "SignalIn", "SignalOut", "SignalSpec", "Signal", "SignalReader", "Floats", "ManyIn", "ManyOut",
     "EventIn", "EventOut", "EventSpec", "EventReader", "Later", "Marker", "merged", "row_type", "unit_of",
-    "slept_s",
+    "Columns", "slept_s",
     # To add to pulsegraph, and to find what was added.
     "Plugin", "registered", "describe_type",
     # To follow a run.

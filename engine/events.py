@@ -10,6 +10,7 @@ from functools import cached_property
 from operator import itemgetter
 from typing import Annotated, Any, Generic, NamedTuple, TypeAlias, TypeVar, get_type_hints
 
+from .columns import Columns
 from .signals import SignalSpec
 from .stream import Cursor, Stream
 
@@ -89,45 +90,62 @@ class Events(Stream, Generic[Row]):
     def __init__(self, spec: EventSpec) -> None:
         super().__init__()
         self.spec = spec
-        self.latest: Row | None = None
         self.shown = spec.headline
         """The columns to put before the operator: the headline, or none if the graph says `summary: false`."""
         self._rows: list[Any] = []
+        self._batches: list[Columns[Row]] = []
+        """What follows on `_rows`, for as long as no one has asked for it as rows."""
         self._trim_at = 0
+
+    @property
+    def latest(self) -> Row | None:
+        """The newest row, if there has been any."""
+        rows = self._batches[-1].rows if self._batches else self._rows
+        return rows[-1] if rows else None
 
     def emit(self, row: Row) -> None:
         """Append a row. Its time becomes the watermark."""
         time_s: float = row[0]  # type: ignore[index]
         if not time_s >= self.watermark:
             raise self._too_early(time_s, self.watermark)
-        self._rows.append(row)
-        self._added(1)
+        self._all_rows().append(row)
+        self._added(1, time_s)
 
-    def emit_all(self, rows: Sequence[Row]) -> None:
-        """Like `emit` for each, and quicker."""
+    def emit_columns(self, batch: Columns[Row]) -> None:
+        """Like `emit` for each of its rows."""
         reached_s = self.watermark
-        for row in rows:
-            time_s: float = row[0]  # type: ignore[index]
+        for time_s in batch["time_s"].tolist():
             if not time_s >= reached_s:
                 raise self._too_early(time_s, reached_s)
             reached_s = time_s
-        if rows:
-            self._rows += rows
-            self._added(len(rows))
+        if len(batch):
+            self._batches.append(batch)
+            self._added(len(batch), reached_s)
 
-    def _added(self, count: int) -> None:
-        self.latest = self._rows[-1]
-        self.watermark = self._rows[-1][0]
+    def _added(self, count: int, time_s: float) -> None:
         if self.count >= self._trim_at:
-            oldest = self._oldest_needed()
-            del self._rows[: oldest - self._base]
-            self._base, self._trim_at = oldest, self.count + _TRIM_EVERY
-        self.count += count
+            self._trim()
+        self.count, self.watermark = self.count + count, time_s
         for listener in self._listeners:
             listener.due = True
 
+    def _trim(self) -> None:
+        """Let go of what every reader has taken."""
+        oldest = self._oldest_needed()
+        taken = min(oldest - self._base, len(self._rows))
+        del self._rows[:taken]
+        self._base += taken
+        while self._batches and self._base + len(self._batches[0]) <= oldest:
+            self._base += len(self._batches.pop(0))
+        self._trim_at = self.count + _TRIM_EVERY
+
+    def _all_rows(self) -> list[Any]:
+        while self._batches:
+            self._rows += self._batches.pop(0).rows
+        return self._rows
+
     def _time_at(self, slot: int) -> float:
-        return float(self._rows[slot][0])
+        return float(self._all_rows()[slot][0])
 
 
 class EventReader(Cursor, Generic[Row]):
@@ -143,12 +161,23 @@ class EventReader(Cursor, Generic[Row]):
         events = self._events
         if self._position == events.count:
             return []
-        start = self._position - events._base
-        stop = len(events._rows)
-        if before_s <= events._rows[-1][0]:
-            stop = bisect_left(events._rows, before_s, start, key=itemgetter(0))
+        rows = events._all_rows()
+        start, stop = self._position - events._base, len(rows)
+        if before_s <= rows[-1][0]:
+            stop = bisect_left(rows, before_s, start, key=itemgetter(0))
         self._position += stop - start
-        return events._rows[start:stop]
+        return rows[start:stop]
+
+    def read_columns(self) -> list[Columns[Row]]:
+        """Take the new rows if they are still held as columns. `read` gives any that are not."""
+        events, taken = self._events, []
+        start = events._base + len(events._rows)
+        for batch in events._batches:
+            if start == self._position:
+                taken.append(batch)
+                self._position += len(batch)
+            start += len(batch)
+        return taken
 
 
 def merged(readers: Sequence[EventReader[Any]]) -> tuple[list[tuple[int, Any]], float]:

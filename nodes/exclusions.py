@@ -50,6 +50,11 @@ class Excluder:
         for each in self._all:
             each.users.add(node.name)
 
+    @property
+    def has_spans(self) -> bool:
+        """Whether any row may be changed."""
+        return bool(self._all)
+
     def beat(self, row: Any) -> Any:
         """The row of a beat, which is `excluded` if it is named. The next one loses its interval from that beat."""
         if not self._all:
@@ -60,10 +65,6 @@ class Excluder:
             row = row._replace(**{name: math.nan for name in _SINCE_LAST_BEAT if name in row._fields})
         self._last_s, self._last_excluded = row.time_s, bool(named) or row.reason == Reason.EXCLUDED
         return self._marked(row, named)
-
-    def beats(self, rows: list[Any]) -> list[Any]:
-        """`beat` for each of some rows."""
-        return [self.beat(row) for row in rows] if self._all else rows
 
     def period(self, row: Any, end_s: float) -> Any:
         """A row that rests on the signal from its time to `end_s`, which is `excluded` if a span reaches into that."""

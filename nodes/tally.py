@@ -3,15 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import EventSpec, Floats
+from pulsegraph.engine import Columns, EventSpec, Floats
 
-_BATCH = 256
-_MOST_KEPT = 16_384
+_BATCH_ROWS = 256
+_MOST_KEPT, _MOST_PARTS = 16_384, 16
 
 
 def measures_of(row: Any) -> list[str]:
@@ -32,28 +31,35 @@ class Tally:
 
     def __init__(self, *columns: str) -> None:
         self._columns = columns
-        self._pick = attrgetter(*columns)
+        self._batch = _BATCH_ROWS * len(columns)
         self._reasons: Counter[str] = Counter()
-        self._new: list[Any] = []
+        self._new: list[float] = []
+        """The values of the good rows that are in no sum yet, row after row."""
         self._good = 0
         self._every = 1
-        self._kept = np.empty((0, len(columns)))
+        self._kept: list[Floats] = []
         self._count, self._mean, self._squares = np.zeros((3, len(columns)))
 
     def add(self, row: Any) -> None:
         """Take a row that has `ok` and `reason`."""
-        self.extend((row,))
+        if not row.ok:
+            self._reasons[row.reason] += 1
+            return
+        self._new += [getattr(row, name) for name in self._columns]
+        if len(self._new) == self._batch:
+            self._absorb()
 
     def extend(self, rows: Iterable[Any]) -> None:
         """Take several rows."""
-        new, pick = self._new, self._pick
         for row in rows:
-            if not row.ok:
-                self._reasons[row.reason] += 1
-                continue
-            new.append(pick(row))
-            if len(new) == _BATCH:
-                self._absorb()
+            self.add(row)
+
+    def add_columns(self, batch: Columns[Any]) -> None:
+        """Take several rows, with the same result as one by one."""
+        self._reasons.update(batch["reason"][~batch["ok"]].tolist())
+        self._new += np.array([batch[name] for name in self._columns]).T[batch["ok"]].ravel().tolist()
+        while len(self._new) >= self._batch:
+            self._absorb()
 
     def summary(self) -> dict[str, Any]:
         """The counts and the statistics, for summary.json."""
@@ -66,12 +72,14 @@ class Tally:
         }
 
     def _absorb(self) -> None:
-        values = np.array(self._new, float).reshape(-1, len(self._columns))
-        self._kept = np.concatenate([self._kept, values[-self._good % self._every :: self._every]])
-        if len(self._kept) > _MOST_KEPT:
-            self._kept, self._every = self._kept[::2].copy(), 2 * self._every
+        values = np.array(self._new[: self._batch], float).reshape(-1, len(self._columns))
+        del self._new[: self._batch]
+        self._kept.append(values[-self._good % self._every :: self._every].copy())
         self._good += len(values)
-        self._new.clear()
+        if len(self._kept) > _MOST_PARTS:
+            self._kept = [np.concatenate(self._kept)]
+        if self._good > _MOST_KEPT * self._every:
+            self._kept, self._every = [np.concatenate(self._kept)[::2].copy()], 2 * self._every
         count = np.isfinite(values).sum(axis=0)
         mean = np.nansum(values, axis=0) / np.maximum(count, 1)
         share = count / np.maximum(self._count + count, 1)
@@ -81,7 +89,8 @@ class Tally:
 
     def _describe(self, index: int) -> dict[str, float]:
         count = self._count[index]
-        kept: Floats = self._kept[np.isfinite(self._kept[:, index]), index]
+        kept = np.concatenate([part[:, index] for part in self._kept])
+        kept = kept[np.isfinite(kept)]
         q1, median, q3 = np.percentile(kept, [25, 50, 75]).tolist() if len(kept) else [math.nan] * 3
         mean = float(self._mean[index]) if count else math.nan
         sd = math.sqrt(self._squares[index] / (count - 1)) if count > 1 else math.nan

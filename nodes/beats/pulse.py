@@ -1,10 +1,10 @@
 """The pulse detector."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
+from pulsegraph.engine import Columns, EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
 from ..compiled import need_kernels
 from ..display.answers import medians
@@ -58,7 +58,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._check = EcgCheck(self.ecg) if self.ecg.connected else None
         self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input")
         need_kernels(self, self._trace.filter, *KERNELS)
-        self._open: list[Upstroke] = []
+        self._open_s: list[float] = []
         self._complete_s, self._in_segment = -math.inf, False
 
     def restart(self, first: Floats) -> None:
@@ -83,7 +83,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         check = self._check
         assert check
         complete_s = self._complete_s if self._in_segment else self.signal.watermark
-        self._emit(list(check.judged_upstrokes(complete_s)), list(check.judged_pulses()))
+        self._emit(check.judged_upstrokes(complete_s), check.judged_pulses())
         if (complete_s := check.upstrokes[0].time_s if check.upstrokes else complete_s) < math.inf:
             self._advance(complete_s)
 
@@ -112,27 +112,37 @@ class PulseBeats(SignalNode, type="pulse_beats"):
     def _take_found(self) -> None:
         finder = self._finder
         if self._check:
-            self._check.upstrokes += finder.upstrokes
-            self._check.pulses += finder.pulses
+            self._check.upstrokes += _rows(finder.upstrokes)
+            self._check.pulses += _rows(finder.pulses)
+        elif self._excluder.has_spans:
+            self._emit(_rows(finder.upstrokes), _rows(finder.pulses))
         else:
-            self._emit(finder.upstrokes, finder.pulses)
+            self._emit_columns(finder.upstrokes, finder.pulses)
         finder.upstrokes, finder.pulses = [], []
         self._tell_faults()
 
-    def _emit(self, upstrokes: list[Upstroke], pulses: list[Pulse]) -> None:
-        if upstrokes:
-            self._open += upstrokes
-            self.upstrokes.emit_all(self._early_excluder.beats(upstrokes))
-        if pulses:
-            del self._open[: len(pulses)]
-            pulses = self._excluder.beats(pulses)
-            self._tally.extend(pulses)
-            self.out.emit_all(pulses)
+    def _emit(self, upstrokes: Iterable[Upstroke], pulses: Iterable[Pulse]) -> None:
+        for upstroke in upstrokes:
+            self._open_s.append(upstroke.time_s)
+            self.upstrokes.emit(self._early_excluder.beat(upstroke))
+        for pulse in map(self._excluder.beat, pulses):
+            del self._open_s[0]
+            self._tally.add(pulse)
+            self.out.emit(pulse)
+
+    def _emit_columns(self, upstrokes: list[Columns[Upstroke]], pulses: list[Columns[Pulse]]) -> None:
+        for risen in upstrokes:
+            self._open_s += risen["time_s"].tolist()
+            self.upstrokes.emit_columns(risen)
+        for ended in pulses:
+            del self._open_s[: len(ended)]
+            self._tally.add_columns(ended)
+            self.out.emit_columns(ended)
 
     def _advance(self, complete_s: float) -> None:
         if complete_s > self.upstrokes.watermark + _ADVANCE_S or not self._in_segment:
             self.upstrokes.advance(complete_s)
-            self.out.advance(min(complete_s, self._open[0].time_s) if self._open else complete_s)
+            self.out.advance(min(complete_s, self._open_s[0]) if self._open_s else complete_s)
 
     def _tell_faults(self) -> None:
         if self._finder.looks_upside_down:
@@ -142,3 +152,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             self.warn(
                 "the signal drops out for a few samples at a time. A line is drawn over each, and they are counted."
             )
+
+
+def _rows(batches: list[Columns[Any]]) -> list[Any]:
+    return [row for batch in batches for row in batch.rows]

@@ -1,13 +1,13 @@
-"""Takes one pulse signal through the kernels, and makes rows of what they find."""
+"""Takes one pulse signal through the kernels, and makes columns of what they find."""
 
 import math
-from collections.abc import Iterable
-from itertools import repeat
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pulsegraph.engine import Floats
+from pulsegraph.engine import Columns, Floats
 
 from ..kernels import pulse_columns as column
 from ..kernels import pulse_faults as faults
@@ -32,6 +32,8 @@ _REASONS = {
     column.NO_PULSE: Reason.NO_PULSE,
     column.WEAK: Reason.WEAK,
 }
+_REASON_OF = np.array([_REASONS[code] for code in range(len(_REASONS))], object)
+_RHYTHM_OF = np.array([RHYTHMS[code] for code in range(len(RHYTHMS))], object)
 KERNELS = (
     faults.mend_dropouts, search.find_upstrokes, faults.find_faults, quality.judge_pulses,
     rhythm.judge_rhythm, points.time_upstrokes, points.sharpen_feet, points.describe_pulses, points.point_times,
@@ -45,17 +47,17 @@ class PulseFinder:
     """
 
     def __init__(self, trace: PulseTrace, timing_hz: float | None, on_input: bool) -> None:
-        self.upstrokes: list[Upstroke] = []
-        self.pulses: list[Pulse] = []
+        self.upstrokes: list[Columns[Upstroke]] = []
+        self.pulses: list[Columns[Pulse]] = []
         self.looks_upside_down = False
         self._trace, self._on_input = trace, on_input
         self._timing_filter = timing_filter(trace.input_hz, timing_hz) if timing_hz else None
         self._table = np.empty((search.most_upstrokes(len(trace.slope) / trace.rate_hz), column.COLUMNS))
-        """Its first rows are those of the open pulses."""
+        """Its first rows are those of the `_open` pulses, which have risen and are not over."""
         self._early, self._ahead, self._rise, self._wait = (
             int(seconds * trace.rate_hz) for seconds in (points.EARLY_S, search.AHEAD_S, points.RISE_S, points.WAIT_S)
         )
-        self._wave_ends = np.array([[-(3 * self._rise // 2)], [self._early]])
+        self._wave_ends = np.array([-(3 * self._rise // 2), self._early])
         self._settled = trace.start + int(search.BEHIND_S * trace.rate_hz) + self._ahead
 
     def restart(self, time_s: float, level: float) -> None:
@@ -66,7 +68,7 @@ class PulseFinder:
         self._search_state, self._foot_state = np.zeros(search.STATE_SIZE), np.zeros(points.FOOT_STATE_SIZE)
         self._quality_state, self._shapes = np.zeros(quality.STATE_SIZE), np.zeros(quality.SHAPES)
         self._rhythm_states = np.zeros(rhythm.PULSE_STATE_SIZE), np.zeros(rhythm.STATE_SIZE)
-        self._open: list[Upstroke] = []
+        self._open = 0
 
     def add(self, times: Floats, samples: Floats) -> float:
         """Take the next samples. Returns the time before which every upstroke has been given."""
@@ -81,13 +83,13 @@ class PulseFinder:
         """End the segment."""
         end = self._trace.finish()
         self._search(end - self._early, end)
-        self._close_pulses(len(self._open), end)
+        self._close_pulses(self._open, end)
 
     def _search(self, stop: int, end: float) -> None:
         trace = self._trace
         if stop <= self._searched:
             return
-        where, room = (trace.base, trace.start, self._searched, stop), self._table[len(self._open) :]
+        where, room = (trace.base, trace.start, self._searched, stop), self._table[self._open :]
         count = search.find_upstrokes(trace.slope, trace.smooth, *where, trace.rate_hz, self._search_state, room)
         self._searched = stop
         if count:
@@ -95,7 +97,7 @@ class PulseFinder:
             self._open_pulses(room[:count])
         if self._open:
             last_waits = self._last_at + self._wait >= stop
-            self._close_pulses(len(self._open) - 1 if last_waits else len(self._open), end)
+            self._close_pulses(self._open - 1 if last_waits else self._open, end)
 
     def _judge(self, pulses: Floats, end: float) -> None:
         """Time and judge new upstrokes."""
@@ -114,51 +116,33 @@ class PulseFinder:
             points.sharpen_feet(trace.raw, *grid, *self._timing_filter, self._foot_state, pulses)
 
     def _open_pulses(self, pulses: Floats) -> None:
-        time_of = self._times(pulses, column.FOOT, column.A)
-        if min(time_of[column.FOOT]) <= self._first_s:  # one that began before the segment did is left out
-            whole = pulses[np.greater(time_of[column.FOOT], self._first_s)]
+        time_of = self._times(pulses, column.A)
+        feet_s = time_of[column.FOOT]
+        if min(feet_s.tolist()) <= self._first_s:  # one that began before the segment did is left out
+            whole = pulses[feet_s > self._first_s]
             if len(whole):
                 pulses[: len(whole)] = whole
                 self._open_pulses(pulses[: len(whole)])
             return
-        feet_s = time_of[column.FOOT]
-        pairs = zip([self._last_foot_s, *feet_s], feet_s, pulses[:, column.FOLLOWS].tolist(), strict=False)
-        intervals_s = [this_s - last_s if follows else math.nan for last_s, this_s, follows in pairs]
-        self._last_foot_s = feet_s[-1]
-        reasons = [_REASONS[code] for code in pulses[:, column.REASON].tolist()]
-        leads_s = (pulses[:, column.SHIFT] / self._trace.rate_hz).tolist()
-        waves, wave_spans = self._waves(pulses)
-        rows = _rows(
-            Upstroke,
-            time_s=feet_s,
-            minimum_s=time_of[column.MINIMUM],
-            max_slope_s=time_of[column.STEEPEST],
-            a_s=time_of[column.A],
-            interval_ms=[1000 * each for each in intervals_s],
-            rate_bpm=[60 / each for each in intervals_s],
-            quality=pulses[:, column.QUALITY].tolist(),
-            ok=[not reason for reason in reasons],
-            reason=reasons,
-            wave=waves,
-            wave_span=wave_spans,
-            wave_lead_s=leads_s if self._timing_filter else [None] * len(pulses),
-            rhythm=[RHYTHMS[code] for code in pulses[:, column.RHYTHM].tolist()],
-        )
-        self._open += rows
-        self.upstrokes += rows
+        since_s = feet_s - np.append(self._last_foot_s, feet_s[:-1])
+        pulses[:, column.INTERVAL_S] = np.where(pulses[:, column.FOLLOWS], since_s, math.nan)
+        self._last_foot_s = feet_s.item(-1)
+        self._open += len(pulses)
+        self.upstrokes.append(Columns(Upstroke, **self._of_upstrokes(pulses.copy(), time_of)))
 
     def _close_pulses(self, count: int, end: float) -> None:
         """Describe and give the oldest open pulses."""
         if count <= 0:
             return
-        trace, table = self._trace, self._table[: len(self._open)]
+        trace, table = self._trace, self._table[: self._open]
         points.describe_pulses(trace.smooth, trace.base, trace.rate_hz, end, count, table)
-        pulses = table[:count]
-        time_of = self._times(pulses, column.PEAK, column.E)
-        as_upstrokes = dict(zip(Upstroke._fields, zip(*self._open[:count], strict=True), strict=True))
-        self.pulses += _rows(
+        pulses = table[:count].copy()
+        self._open -= count
+        table[: self._open] = table[count:]
+        time_of = self._times(pulses, column.E)
+        described: Columns[Pulse] = Columns(
             Pulse,
-            **as_upstrokes,
+            **self._of_upstrokes(pulses, time_of),
             peak_s=time_of[column.PEAK],
             notch_s=time_of[column.NOTCH],
             diastolic_s=time_of[column.DIASTOLIC],
@@ -166,37 +150,58 @@ class PulseFinder:
             c_s=time_of[column.C],
             d_s=time_of[column.D],
             e_s=time_of[column.E],
-            b_a=pulses[:, column.B_A].tolist(),
-            b_a_abs=abs(pulses[:, column.B_A]).tolist(),
-            c_a=pulses[:, column.C_A].tolist(),
-            d_a=pulses[:, column.D_A].tolist(),
-            e_a=pulses[:, column.E_A].tolist(),
-            d_s_ratio=pulses[:, column.D_S].tolist(),
-            baseline=(pulses[:, column.BASELINE] + trace.offset).tolist(),
-            amplitude=pulses[:, column.AMPLITUDE].tolist(),
+            b_a=pulses[:, column.B_A],
+            b_a_abs=abs(pulses[:, column.B_A]),
+            c_a=pulses[:, column.C_A],
+            d_a=pulses[:, column.D_A],
+            e_a=pulses[:, column.E_A],
+            d_s_ratio=pulses[:, column.D_S],
+            baseline=pulses[:, column.BASELINE] + trace.offset,
+            amplitude=pulses[:, column.AMPLITUDE],
         )
-        del self._open[:count]
-        table[: len(self._open)] = table[count:]
+        self.pulses.append(described)
 
-    def _times(self, pulses: Floats, first: int, last: int) -> dict[int, list[float]]:
-        """The times of the pulses' points, by their columns."""
-        trace, times = self._trace, np.empty((len(pulses), last - first + 1))
-        points.point_times(trace.times, trace.base, trace.up, trace.down, pulses, first, times)
-        return dict(enumerate(times.T.tolist(), first))
+    def _of_upstrokes(self, pulses: Floats, time_of: Floats) -> dict[str, Iterable[Any]]:
+        """The columns of `Upstroke`, which `Pulse` has too."""
+        intervals_s, reasons = pulses[:, column.INTERVAL_S], pulses[:, column.REASON].astype(np.intp)
+        sharpened = self._timing_filter is not None
+        waves, wave_spans = self._waves(pulses)
+        return {
+            "time_s": time_of[column.FOOT],
+            "minimum_s": time_of[column.MINIMUM],
+            "max_slope_s": time_of[column.STEEPEST],
+            "a_s": time_of[column.A],
+            "interval_ms": 1000 * intervals_s,
+            "rate_bpm": 60 / intervals_s,
+            "quality": pulses[:, column.QUALITY],
+            "ok": reasons == column.OK,
+            "reason": _REASON_OF[reasons],
+            "wave": waves,
+            "wave_span": wave_spans,
+            "wave_lead_s": pulses[:, column.SHIFT] / self._trace.rate_hz if sharpened else [None] * len(pulses),
+            "rhythm": _RHYTHM_OF[pulses[:, column.RHYTHM].astype(np.intp)],
+        }
 
-    def _waves(self, pulses: Floats) -> tuple[list[Floats], Iterable[tuple[float, float]]]:
+    def _times(self, pulses: Floats, last: int) -> Floats:
+        """The times of the pulses' points up to the column `last`, indexed by that column and then by the pulse."""
+        trace, times = self._trace, np.empty((last + 1, len(pulses)))
+        points.point_times(trace.times, trace.base, trace.up, trace.down, pulses, times)
+        return times
+
+    def _waves(self, pulses: Floats) -> tuple[Iterable[Floats], Iterable[tuple[float, float]]]:
         """The signal around each upstroke, and the times of its ends."""
         trace = self._trace
         # In steps at which both the input and the smoothed wave have a sample, as only the input's times are known.
-        starts, lasts = ends = (pulses[:, column.AT].astype(np.intp) + self._wave_ends - trace.base) // trace.up
+        ends = (pulses[:, column.AT, None].astype(np.intp) + (self._wave_ends - trace.base)) // trace.up
         source, step = (trace.raw, trace.down) if self._on_input else (trace.smooth, trace.up)
-        stretch = source[step * starts.item(0) : step * lasts.item(-1) + 1].copy()
-        places = zip(*(step * (ends - starts.item(0))).tolist(), strict=True)
-        waves = [stretch[start : last + 1] for start, last in places]
-        return waves, zip(*trace.times[ends * trace.down].tolist(), strict=True)
+        first, last = step * ends.item(0), step * ends.item(-1)
+        return _cut(source[first : last + 1].copy(), step * ends - first), _pairs(trace.times[ends * trace.down])
 
 
-def _rows(row: Any, **columns: Iterable[Any]) -> list[Any]:
-    """Rows from a column for each of their fields. Made one by one, they would take longer than the kernels do."""
-    cells = zip(*[columns[name] for name in row._fields], strict=True)
-    return list(map(tuple.__new__, repeat(row), cells))
+def _cut(stretch: Floats, places: NDArray[np.intp]) -> Iterator[Floats]:
+    for first, last in places.tolist():
+        yield stretch[first : last + 1]
+
+
+def _pairs(times: Floats) -> Iterator[tuple[float, float]]:
+    yield from zip(*times.T.tolist(), strict=True)

@@ -18,7 +18,7 @@ SIX_DECIMALS, EIGHT_DIGITS = b"\x01\x02"
 _TENS = 10 ** np.arange(15)
 _LARGEST, _SMALLEST = 9e7, 2e-7  # as far as the tens reach
 _PLAIN = 1e-4  # below this `%g` takes an exponent
-_TOO_CLOSE = 1e-6  # to a half: scaling errs by far less
+_TOO_CLOSE = 1e-7  # to a half: scaling errs by under a tenth of this
 _E, _MINUS, _POINT, _ZERO = b"e-.0"
 
 
@@ -69,20 +69,20 @@ def _put_size(size: float, style: int, out: Bytes, at: int) -> int:
 
 
 @kernel(BYTES, OUT_2D, BYTES)
-def fill_in(pattern: Bytes, rows: Floats, out: Bytes) -> int:
+def fill_in(pattern: Bytes, columns: Floats, out: Bytes) -> int:
     """Write the pattern once for each row, with its numbers in place. One that is not finite is left out.
 
     Returns the length, or -1 if a number is very large or small, or lies too near the middle between two texts.
     """
     at = 0
-    for row in range(len(rows)):
+    for row in range(columns.shape[1]):
         column = 0
         for sign in pattern:
             if sign > EIGHT_DIGITS:
                 out[at] = sign
                 at += 1
                 continue
-            value = rows[row, column]
+            value = columns[column, row]
             column += 1
             if math.isfinite(value):
                 if math.copysign(1.0, value) < 0:

@@ -7,7 +7,10 @@ PULSE_LIKE = 23
 """1 if it rises as a pulse does, though it may be too weak or misshapen to measure."""
 FOLLOWS = 24
 """1 if it can be trusted to be the very next heartbeat after the pulse before."""
-RHYTHM, SHIFT, COLUMNS = range(25, 28)
+RHYTHM, SHIFT = 25, 26
+INTERVAL_S = 27
+"""From foot to foot, or NaN unless it FOLLOWS."""
+COLUMNS = 28
 
 # The values of REASON.
 OK, FLAT, CLIPPED, MOTION, ECTOPIC, GAP, INVERTED, NO_PULSE, WEAK = range(9)

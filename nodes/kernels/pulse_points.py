@@ -321,19 +321,19 @@ def describe_pulses(smooth: Floats, base: int, rate_hz: float, last: float, coun
         pulse[D_S] = (_value(wave, diastolic) - pulse[BASELINE]) / pulse[AMPLITUDE] if pulse[AMPLITUDE] > 0 else np.nan
 
 
-@kernel(OUT_1D, INT, INT, INT, OUT_2D, INT, OUT_2D)
-def point_times(times: Floats, base: int, up: int, down: int, pulses: Floats, first: int, out: Floats) -> None:
-    """The times of each pulse's points from the column `first` on, from those of the raw samples."""
+@kernel(OUT_1D, INT, INT, INT, OUT_2D, OUT_2D)
+def point_times(times: Floats, base: int, up: int, down: int, pulses: Floats, out: Floats) -> None:
+    """The times of each pulse's points from those of the raw samples. `out` is columns by pulses."""
     for row in range(len(pulses)):
         whole, rest = divmod((int(pulses[row, AT]) - base) * down, up)
-        for column in range(out.shape[1]):
-            offset = (rest + pulses[row, first + column] * down) / up
+        for column in range(FOOT, len(out)):
+            offset = (rest + pulses[row, column] * down) / up
             if math.isnan(offset):
-                out[row, column] = math.nan
+                out[column, row] = math.nan
             else:
                 step = math.floor(offset)
                 low, high = times[whole + step], times[whole + step + 1]
-                out[row, column] = low + (offset - step) * (high - low)
+                out[column, row] = low + (offset - step) * (high - low)
 
 
 @kernel(OUT_1D, FLOAT, FLOAT, FLOAT, OUT_1D, FLOAT, FLOAT, FLOAT, FLOAT)

@@ -138,6 +138,10 @@ class Csv(DiskSink, type="csv"):
         return bool(self._waiting or (self.stream.events or self.stream.signals)[0].unread)
 
     def _take(self, room: bool) -> None:
+        if room and self._in_bulk:
+            for batch in self.stream.events[0].read_columns():
+                lines = self._bulk(batch) or self._one_by_one(batch.rows)
+                self._queue(Piece(lines, len(batch), batch["time_s"].item(-1)))
         rows: list[Any] = [row for events in self.stream.events for row in events.read()]
         for signal in self.stream.signals:
             for chunk in signal.read():
@@ -150,20 +154,28 @@ class Csv(DiskSink, type="csv"):
             self.lost += len(rows)
             self.warn(f"there is no more room in memory either: {self._path.name} lacks rows until the disk has room.")
 
+    @property
+    def _in_bulk(self) -> bool:
+        """Whether this is a long table of a file. Such a run is never resumed in the middle."""
+        return not self._paced and any(events.unread + self._queued_rows >= _LONG_ROWS for events in self.stream.events)
+
     def _lines(self, rows: list[Any]) -> bytes:
-        if self._paced or self._queued_rows + len(rows) < _LONG_ROWS or not self.stream.events:
+        if not self._in_bulk:
             return self._one_by_one(rows)
-        parts = (rows[start : start + _BULK_ROWS] for start in range(0, len(rows), _BULK_ROWS))
-        return b"".join(self._bulk(part) or self._one_by_one(part) for part in parts)
+        fields, lines = self.stream.events[0].spec.row._fields, []
+        for part in (rows[start : start + _BULK_ROWS] for start in range(0, len(rows), _BULK_ROWS)):
+            cells = dict(zip(fields, zip(*part, strict=True), strict=False))
+            lines.append(self._bulk(cells) or self._one_by_one(part))
+        return b"".join(lines)
 
     def _one_by_one(self, rows: list[Any]) -> bytes:
         return "".join(map(self._line, rows)).encode("utf-8", "replace")
 
     @cached_property
-    def _bulk(self) -> Callable[[list[Any]], bytes | None]:
+    def _bulk(self) -> Callable[[Any], bytes | None]:
         from ..formats.tables.bulk import bulk_writer
 
-        return bulk_writer(self.stream.events[0].spec.row._fields, self._columns)
+        return bulk_writer(self._columns)
 
     def _is_in(self, folder: Path) -> bool:
         return self._file is not None and self._file.is_at(folder / self._file_name)

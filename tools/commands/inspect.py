@@ -26,6 +26,6 @@ def command(
     from ..inspection.survey import survey
     from ..inspection.text import as_text
 
-    with Console(stderr=True).status("Reading, and looking for heartbeats, which is slow the first time", spinner="line"):
+    with Console(stderr=True).status("Looking for heartbeats, which is slow the first time", spinner="line"):
         facts = survey(file, parse_sets([*(words or ()), *(sets or ())]))
     print(json.dumps(facts, indent=2, allow_nan=False) if as_json else as_text(facts))

@@ -1,10 +1,8 @@
 """Many rows as the same lines that `line_writer` gives, for long recordings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from itertools import chain, starmap
-from operator import itemgetter
-from struct import Struct
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,30 +11,25 @@ from ...kernels import decimals
 from ...kernels.jit import prepare
 from .rows import is_seconds, text_cell
 
-Rows = Sequence[Sequence[Any]]
 
-
-def bulk_writer(fields: Sequence[str], columns: Mapping[str, type]) -> Callable[[Rows], bytes | None]:
-    """A function from rows with `fields` to their lines, in UTF-8. It gives None for rows that it cannot write."""
+def bulk_writer(columns: Mapping[str, type]) -> Callable[[Any], bytes | None]:
+    """A function from the cells, by their columns' names, to the lines in UTF-8. It gives None where it cannot."""
     numbers = [name for name, kind in columns.items() if kind is float]
-    words = {name: kind for name, kind in columns.items() if kind is not float}
-    if len(numbers) < 2 or int in words.values():
-        return lambda rows: None
+    writers = {name: _flag if kind is bool else _text for name, kind in columns.items() if kind is not float}
+    if not numbers or int in columns.values():
+        return lambda cells: None
     prepare(decimals.fill_in)
     styles = {name: decimals.SIX_DECIMALS if is_seconds(name) else decimals.EIGHT_DIGITS for name in numbers}
-    cells = (bytes([styles[name]]) if name in styles else b"%s" for name in columns)
-    pattern = np.array(bytearray(b",".join(cells) + b"\n"))
-    pick_numbers, pickers = itemgetter(*map(fields.index, numbers)), [itemgetter(fields.index(name)) for name in words]
-    pack = Struct(f"{len(numbers)}d").pack
-    writers = [_flag if kind is bool else _text for kind in words.values()]
+    places = (bytes([styles[name]]) if name in styles else b"%s" for name in columns)
+    pattern = np.array(bytearray(b",".join(places) + b"\n"))
 
-    def lines(rows: Rows) -> bytes | None:
-        values = np.frombuffer(bytearray().join(starmap(pack, map(pick_numbers, rows))))
-        out = np.empty(len(rows) * len(pattern) + len(values) * decimals.MOST_BYTES, np.uint8)
-        length = decimals.fill_in(pattern, values.reshape(len(rows), -1), out)
+    def lines(cells: Any) -> bytes | None:
+        values = np.array([cells[name] for name in numbers], float)
+        out = np.empty(values.shape[1] * len(pattern) + values.size * decimals.MOST_BYTES, np.uint8)
+        length = decimals.fill_in(pattern, values, out)
         if length < 0:
             return None
-        texts = (map(write, map(pick, rows)) for write, pick in zip(writers, pickers, strict=True))
+        texts = (map(write, np.asarray(cells[name], object).tolist()) for name, write in writers.items())
         return out[:length].tobytes() % tuple(chain.from_iterable(zip(*texts, strict=True)))
 
     return lines

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -12,7 +13,11 @@ from pulsegraph.nodes.formats.tables.rows import line_writer
 
 COLUMNS = {"time_s": float, "ok": bool, "size": float, "reason": str}
 FIELDS = ("time_s", "size", "unused", "reason", "ok")
-text_line, lines = line_writer(FIELDS, COLUMNS), bulk_writer(FIELDS, COLUMNS)
+text_line, in_bulk = line_writer(FIELDS, COLUMNS), bulk_writer(COLUMNS)
+
+
+def lines(rows):
+    return in_bulk(dict(zip(FIELDS, zip(*rows, strict=True), strict=True)))
 
 
 def line(row):
@@ -48,8 +53,10 @@ def test_ties_and_the_smallest_numbers_are_left_to_python():
     assert lines([(1.0, 2e-8, None, "", True)]) is None
 
 
-def test_a_long_run_writes_the_table_that_its_rows_give_one_by_one(tmp_path, monkeypatch):
-    graph = Graph.load("pulse", input="sim://rest?rate_hz=125&duration_s=2400&motion=2000:2030&ectopic_share=0.05")
+@pytest.mark.parametrize("exclude", [None, "2100-2110"], ids=["from columns", "from rows"])
+def test_a_long_run_writes_the_table_that_its_rows_give_one_by_one(tmp_path, monkeypatch, exclude):
+    address = "sim://rest?rate_hz=125&duration_s=2400&motion=2000:2030&ectopic_share=0.05"
+    graph = Graph.load("pulse", input=address, exclude=exclude)
     graph.run(tmp_path / "bulk", collect=())
     monkeypatch.setattr("pulsegraph.nodes.sinks.csv._LONG_ROWS", math.inf)
     graph.run(tmp_path / "plain", collect=())
