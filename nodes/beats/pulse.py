@@ -111,6 +111,9 @@ class PulseBeats(SignalNode, type="pulse_beats"):
 
     def _take_found(self) -> None:
         finder = self._finder
+        self._tell_faults()
+        if not (finder.upstrokes or finder.pulses):
+            return
         if self._check:
             self._check.upstrokes += _rows(finder.upstrokes)
             self._check.pulses += _rows(finder.pulses)
@@ -119,7 +122,6 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         else:
             self._emit_columns(finder.upstrokes, finder.pulses)
         finder.upstrokes, finder.pulses = [], []
-        self._tell_faults()
 
     def _emit(self, upstrokes: Iterable[Upstroke], pulses: Iterable[Pulse]) -> None:
         for upstroke in upstrokes:

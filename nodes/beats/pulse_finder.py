@@ -124,7 +124,7 @@ class PulseFinder:
                 pulses[: len(whole)] = whole
                 self._open_pulses(pulses[: len(whole)])
             return
-        since_s = feet_s - np.append(self._last_foot_s, feet_s[:-1])
+        since_s = feet_s - np.concatenate([[self._last_foot_s], feet_s[:-1]])
         pulses[:, column.INTERVAL_S] = np.where(pulses[:, column.FOLLOWS], since_s, math.nan)
         self._last_foot_s = feet_s.item(-1)
         self._open += len(pulses)

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-# With this clock at rest, the scheduler takes the same turns however slowly valgrind runs it.
-time.perf_counter = lambda: 1.0
+# With the clocks at rest, the scheduler takes the same turns and the sinks wake as often, however slow valgrind is.
+time.perf_counter = time.monotonic = lambda: 1.0
 
 from pulsegraph.engine import Floats, Graph, SignalNode  # noqa: E402
 

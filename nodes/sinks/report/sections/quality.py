@@ -42,7 +42,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
     if notices := run.info["notices"]:
         yield Heading("Notices")
         paced = run.info["live"] or run.info["options"]["realtime"]
-        late = "" if paced else " A warning's time is how far the input had been read, which runs ahead of the analysis."
+        late = "" if paced else " A warning has the time that reading had reached, which is ahead of the analysis."
         rows = [[clock(each["time_s"]), each["level"], each["node"], each["text"]] for each in notices]
         yield Table(["At", "Kind", "Node", "Text"], rows[: 2 * _MOST_ROWS], _cut(len(rows), 2 * _MOST_ROWS) + late)
 
