@@ -2,13 +2,17 @@
 
 import math
 from collections import deque
-from itertools import islice, pairwise
 from statistics import fmean, median
+
+import numpy as np
+
+from pulsegraph.engine import Floats
 
 from ..reasons import Reason
 from .rows import RPeak
 
 _SHORTEST_S, _LONGEST_S = 0.02, 2.0  # from an R peak to its pulse, with a monitor's delay
+_PEAKS = 12  # that are remembered
 _STRAY_S = 0.15  # no pulse arrives this far from the usual time
 _RECENT, _LEAST_RECENT = 16, 6  # good pulses
 _IN_STEP_S, _OUT_OF_STEP_S = 0.045, 0.075  # their mean distance from the usual time, which is 0.1 s by chance
@@ -26,12 +30,13 @@ class Heartbeats:
     """
 
     def __init__(self) -> None:
-        self.peaks: deque[RPeak] = deque(maxlen=12)
+        self.peaks: deque[RPeak] = deque(maxlen=_PEAKS)
         self.usual_s = math.nan
         """The usual time from an R peak to its pulse, or NaN until the pulses have kept step with the ECG."""
         self.out_of_step = False
         """Whether the recent good pulses keep no time with the R peaks at all."""
-        self._delays_s: deque[list[float]] = deque(maxlen=_KEPT)
+        self._delays_s = np.full((_KEPT, _PEAKS), math.inf)
+        """A row for each of the last good pulses, newest first: its delays from the R peaks, shortest first."""
         self._learnt = 0
 
     def cause(self, time_s: float, good: bool) -> RPeak | None:
@@ -48,7 +53,8 @@ class Heartbeats:
         return peaks[nearest] if off_s < _STRAY_S else None
 
     def _learn(self, delays_s: list[float]) -> None:
-        self._delays_s.append(delays_s)
+        self._delays_s[1:] = self._delays_s[:-1]
+        self._delays_s[0] = delays_s[::-1] + [math.inf] * (_PEAKS - len(delays_s))
         self._learnt += 1
         near = any(abs(delay_s - self.usual_s) < _IN_STEP_S for delay_s in delays_s)
         due = self._learnt % _REVIEW_EVERY == 0
@@ -69,27 +75,26 @@ class Heartbeats:
 
     def _choose_beat(self, delays_s: list[float]) -> None:
         """Move to the R peak before or after, if the times from that one change clearly less from pulse to pulse."""
-        needed_s = self._jitter_s(self.usual_s) * (1 - _CHANCE / math.sqrt(len(self._delays_s))) - _LEAST_GAIN_S
+        needed_s = self._jitter_s(self.usual_s) * (1 - _CHANCE / math.sqrt(min(self._learnt, _KEPT))) - _LEAST_GAIN_S
         jitter_s, delay_s = min((self._jitter_s(each), each) for each in delays_s)
         if jitter_s < needed_s and (other := self._fit(delay_s))[1] < _IN_STEP_S:
             self.usual_s = other[0]
 
-    def _nearest_s(self, guess_s: float, count: int) -> list[float]:
+    def _nearest_s(self, guess_s: float, count: int) -> Floats:
         """For each of the last pulses, newest first, its delay that is nearest to a guess."""
-        nearest_s = []
-        for delays_s in islice(reversed(self._delays_s), count):
-            best_s = delays_s[0]
-            for each in delays_s:
-                if abs(each - guess_s) <= abs(best_s - guess_s):
-                    best_s = each
-            nearest_s.append(best_s)
-        return nearest_s
+        delays_s = self._delays_s[: min(count, self._learnt)]
+        return delays_s[np.arange(len(delays_s)), abs(delays_s - guess_s).argmin(axis=1)]
 
     def _fit(self, guess_s: float) -> tuple[float, float]:
         """The median of the recent delays near a guess, and their mean distance from it."""
         nearest_s = self._nearest_s(guess_s, _RECENT)
-        middle_s = median(nearest_s)
-        return middle_s, fmean([min(abs(each - middle_s), _STRAY_S) for each in nearest_s])
+        middle_s = median(nearest_s.tolist())
+        return middle_s, _mean_size_s(nearest_s - middle_s)
 
     def _jitter_s(self, guess_s: float) -> float:
-        return fmean([min(abs(b - a), _STRAY_S) for a, b in pairwise(self._nearest_s(guess_s, _KEPT))])
+        return _mean_size_s(np.diff(self._nearest_s(guess_s, _KEPT)))
+
+
+def _mean_size_s(differences_s: Floats) -> float:
+    """A stray pulse counts no more than one that is just astray."""
+    return fmean(np.minimum(abs(differences_s), _STRAY_S).tolist())
