@@ -47,10 +47,10 @@ def mend_dropouts(raw: Floats, start: int, stop: int, longest: int, rate_hz: flo
     It looks at `longest` + 1 samples beyond `stop`.
     """
     decay = math.exp(-1 / (_STEP_MEMORY_S * rate_hz))
-    seen, largest, finest = state[_SEEN], state[_LARGEST], state[_FINEST]
+    seen, largest, finest = state[_SEEN], state[_LARGEST], state[_FINEST] if state[_FINEST] else np.inf
     for k in range(start, stop):
         limit, before = _JUMP * max(largest, finest), raw[k - 1]
-        if abs(raw[k] - before) > limit and seen > _LEARNING_S * rate_hz and finest > 0:
+        if abs(raw[k] - before) > limit and seen > _LEARNING_S * rate_hz:
             for width in range(1, longest + 1):
                 after = raw[k + width]
                 if abs(after - raw[k + width - 1]) > limit and abs(after - before) <= (width + 1) * limit / 2:
@@ -60,8 +60,7 @@ def mend_dropouts(raw: Floats, start: int, stop: int, longest: int, rate_hz: flo
                     break
         step = abs(raw[k] - before)
         seen, largest = seen + 1, max(step, largest * decay)
-        if step > 0 and (finest == 0 or step < finest):
-            finest = step
+        finest = min(finest, step if step > 0 else np.inf)
     state[_SEEN], state[_LARGEST], state[_FINEST] = seen, largest, finest
 
 
