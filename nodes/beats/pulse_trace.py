@@ -10,7 +10,7 @@ from ..kernels import pulse_faults as faults
 from ..kernels.fir import odd_length, smoothing_taps, windowed_sinc
 from ..kernels.polyphase import filter_at, filter_each, phases
 
-MOST_SAMPLES = 16384
+MOST_SAMPLES = 65536
 """The most samples that one call of `add` takes."""
 
 _SAMPLES_PER_CYCLE = 15  # of the cutoff; with cubic interpolation, more would move no point by 0.05 ms

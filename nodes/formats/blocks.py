@@ -18,7 +18,7 @@ from .batch import Batch, Gap, Idle, Item, Samples, Wanted
 from .reader import MOST_BLOCKS, MOST_LENGTH_S, Extent, Reader, unique
 
 NEW_BLOCK = "new block"
-_BATCH_SAMPLES = 65536
+_BATCH_SAMPLES = 1 << 18  # with fewer, Python's share of the work shows
 _BATCH_VALUES = 1 << 20
 _MOST_RATIO = 1000
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
