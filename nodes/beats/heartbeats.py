@@ -83,7 +83,7 @@ class Heartbeats:
     def _nearest_s(self, guess_s: float, count: int) -> Floats:
         """For each of the last pulses, newest first, its delay that is nearest to a guess."""
         delays_s = self._delays_s[: min(count, self._learnt)]
-        return delays_s[np.arange(len(delays_s)), abs(delays_s - guess_s).argmin(axis=1)]
+        return np.asarray(delays_s[np.arange(len(delays_s)), abs(delays_s - guess_s).argmin(axis=1)])
 
     def _fit(self, guess_s: float) -> tuple[float, float]:
         """The median of the recent delays near a guess, and their mean distance from it."""
