@@ -81,7 +81,7 @@ def chain() -> None:
 
 def realtime() -> None:
     """The same in real time: from a chunk's emission to the sink."""
-    results = _turns(_ENGINES, 5, "paced", 1100)
+    results = _turns((*_ENGINES, "kernels"), 5, "paced", 1100)
     for engine, turns in results.items():
         half_ms, most_ms = np.median([1000 * np.percentile(each["delays_s"], [50, 99]) for each in turns], axis=0)
         share = median(each["cpu_us"] for each in turns) / 10_000

@@ -125,9 +125,12 @@ def trial(count: int, seconds: float) -> Trial:
         size = -1
         while size < (size := (folder / "messages").stat().st_size):  # the subscriber may be behind
             time.sleep(3)
-        whole = sum(_whole(folder / "out" / name, values, seconds - _MOST_LAG_S) for name in names)
-        if whole < count:
-            print(*(folder / "ward.log").read_text().splitlines()[-10:], sep="\n")
+        broken = [name for name in names if not _whole(folder / "out" / name, values, seconds - _MOST_LAG_S)]
+        for name in broken[:5]:
+            info = stored(folder / "out" / name / "run.json")
+            print(name, {key: info.get(key) for key in ("status", "gaps", "losses", "parts", "notices")})
+            print(*re.findall(rf"(?m)^.*\b{name}:.*", (folder / "ward.log").read_text()), sep="\n")
+        whole = count - len(broken)
         return Trial(
             count, all_up - began, whole, *_messages(folder, names), worst_s, lag_s, cores[0], cores[1], memory_mb
         )

@@ -1,5 +1,7 @@
 """The filter chain as two calls of pulsegraph's kernel, with no engine around them."""
 
+import time
+
 import numpy as np
 from scipy.signal import butter
 
@@ -18,6 +20,9 @@ if __name__ == "__main__":
     between, out = np.empty((2, CHUNK, meter.values.shape[1]))
     prepare(sos_filter)
     for start in range(0, len(meter.values), CHUNK):
+        if meter.paced:
+            time.sleep(meter.wait_s(start // CHUNK))
+            meter.send()
         sos_filter(band, band_state, meter.values[start : start + CHUNK], between)
         sos_filter(low, low_state, between, out)
         meter.receive(out)
