@@ -15,7 +15,7 @@ MOST_SAMPLES = 65536
 
 _SAMPLES_PER_CYCLE = 15  # of the cutoff; with cubic interpolation, more would move no point by 0.05 ms
 _SLOPE_S = 0.1  # half the slope filter; it is short, so that the search sees further ahead than the smoother
-_HISTORY_S = 6.0
+_HISTORY_S, _FORGET_AT_S = 6.0, 7.0  # so that small chunks use only a little of the room
 _PADDING_S = 3.5
 _TIMING_CYCLES = 3  # of its cutoff, in the timing filter: it then hardly rings, and still stops mains hum
 
@@ -48,10 +48,10 @@ class PulseTrace:
         self.filter = filter_each if self.up == self.down == 1 else filter_at
         """The kernel that smooths and differentiates."""
         self._padding = math.ceil(_PADDING_S * input_hz / self.down) * self.down
-        self._history = math.ceil(_HISTORY_S * input_hz)
-        size = 2 * self._history + self.down + max(MOST_SAMPLES, self._padding)
-        self.times, self.raw = np.zeros(size), np.zeros(size)
-        self.smooth, self.slope = np.zeros((2, size * self.up // self.down + 1))
+        self._history, self._forget_at = math.ceil(_HISTORY_S * input_hz), math.ceil(_FORGET_AT_S * input_hz)
+        size = self._forget_at + self.down + max(MOST_SAMPLES, self._padding)
+        self.times, self.raw = np.empty(size), np.empty(size)
+        self.smooth, self.slope = np.empty((2, size * self.up // self.down + 1))
         self.start = self._padding * self.up // self.down
         """The position of the segment's first sample."""
         self._longest_dropout = faults.longest_dropout(input_hz)
@@ -68,7 +68,7 @@ class PulseTrace:
 
     def add(self, times: Floats, values: Floats) -> None:
         """Append samples, and filter as far as they allow."""
-        if self._count > 2 * self._history:  # so small chunks use only a little of the room
+        if self._count > self._forget_at:
             self._forget()
         new = slice(self._count, self._count + len(times))
         self.times[new] = times

@@ -24,7 +24,7 @@ _EXIT_S = 10.0
 _HUNG = Outcome("failed", "its process hung, and was killed.")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # For glibc: an array takes memory only as far as it is used, and gives it back. That saves 1 MB for each bed.
-_THRIFTY = {"MALLOC_MMAP_THRESHOLD_": "32768", "MALLOC_ARENA_MAX": "1", "MALLOC_TOP_PAD_": "0"}
+_THRIFTY = {"MALLOC_MMAP_THRESHOLD_": "16384", "MALLOC_ARENA_MAX": "1", "MALLOC_TOP_PAD_": "0"}
 _COMMAND_LINE = "pulsegraph.tools.cli"  # multiprocessing runs the installed script's imports again in every job
 _children = threading.Lock()  # multiprocessing collects exit codes in whichever thread starts or joins a process
 _starter: Any = None

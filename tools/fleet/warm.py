@@ -9,14 +9,16 @@ from contextlib import suppress
 from importlib import import_module
 
 from pulsegraph.engine import describe_type, registered
+from pulsegraph.nodes.display.wall_clock import own_zone
 from pulsegraph.nodes.kernels.jit import load
 
-_IMPORTED_ON_USE = ["encodings.idna", "filelock", "multiprocessing.popen_forkserver", "numpy.ma", "tzlocal"]
+_IMPORTED_ON_USE = ["encodings.idna", "filelock", "multiprocessing.popen_forkserver", "numpy.ma"]
 
 
 def _warm_up() -> None:
     """A job that needs what fails here will tell."""
     loaded = dict(sys.modules)
+    own_zone()
     for name in _IMPORTED_ON_USE + (["pylsl"] if "pulsegraph.nodes.sources.lsl_feed" in loaded else []):
         with suppress(Exception):
             import_module(name)
