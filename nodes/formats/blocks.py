@@ -18,7 +18,8 @@ from .batch import Batch, Gap, Idle, Item, Samples, Wanted
 from .reader import MOST_BLOCKS, MOST_LENGTH_S, Extent, Reader, unique
 
 NEW_BLOCK = "new block"
-_BATCH_SAMPLES = 1 << 18  # with fewer, Python's share of the work shows
+# A lone channel needs long batches, or Python's share of the work shows. Up to four channels share that room.
+_BATCH_SAMPLES, _SHARED_BY = 1 << 18, 4
 _BATCH_VALUES = 1 << 20
 _MOST_RATIO = 1000
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
@@ -156,7 +157,7 @@ class BlockReader(Reader):
         tracks = {track.name: track for track in block.tracks}
         specs = [self.streams[stream] for stream in wanted] or self.streams
         step_s = min(
-            _BATCH_SAMPLES / max(spec.rate_hz for spec in specs),
+            _BATCH_SAMPLES / max(spec.rate_hz * min(len(spec.channels), _SHARED_BY) for spec in specs),
             _BATCH_VALUES / sum(spec.rate_hz * len(spec.channels) for spec in specs),
         )
         steps = max(math.ceil(extent.length_s / step_s), 1)
