@@ -1,5 +1,6 @@
 """The docs' examples run as written, their links lead somewhere, and the node reference is current."""
 
+import json
 import os
 import re
 import shlex
@@ -10,7 +11,6 @@ from pathlib import Path
 
 import pytest
 
-from pulsegraph import Graph
 from pulsegraph.tools.reference import reference
 from support import PULSEGRAPH, cli, need
 
@@ -39,9 +39,10 @@ def test_writing_a_graph(tmp_path):
 
 
 def test_the_first_studys_recording(tmp_path):
-    assert follow("first-study.md", tmp_path) == 2
-    result = Graph.load("cfpwv", input=tmp_path / "simulated.edf", distance_m=0.6).run()
-    assert result.summary["cfpwv"]["final_m_s"] == pytest.approx(8.0, abs=0.1)
+    assert follow("first-study.md", tmp_path) == 4
+    summary = json.loads((tmp_path / "first" / "summary.json").read_text("utf-8"))
+    assert summary["cfpwv"]["final_m_s"] == pytest.approx(8.0, abs=0.1)
+    assert (tmp_path / "first" / "report.html").is_file()
 
 
 def test_writing_a_node_in_another_package(tmp_path):
@@ -57,9 +58,16 @@ def test_the_node_reference_is_current():
     assert (ROOT / "docs" / "nodes.md").read_text("utf-8") == reference() + "\n"
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text("utf-8"))
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_is_listed_and_its_links_lead_somewhere(name):
     page = ROOT / name
     assert name == "README.md" or f"({name})" in (ROOT / "README.md").read_text("utf-8")
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for link, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), f"{link}#{anchor}"
