@@ -138,7 +138,9 @@ class Csv(DiskSink, type="csv"):
         return bool(self._waiting or (self.stream.events or self.stream.signals)[0].unread)
 
     def _take(self, room: bool) -> None:
-        if room and self._in_bulk:
+        # A long table of a file. Such a run is never resumed in the middle, so none of its rows is there already.
+        long = not self._paced and any(each.unread + self._queued_rows >= _LONG_ROWS for each in self.stream.events)
+        if room and long:
             for batch in self.stream.events[0].read_columns():
                 lines = self._bulk(batch) or self._one_by_one(batch.rows)
                 self._queue(Piece(lines, len(batch), batch["time_s"].item(-1)))
@@ -149,19 +151,12 @@ class Csv(DiskSink, type="csv"):
         if rows and rows[0][0] <= self._held_s + _ROUNDING_S:
             rows = [row for row in rows if row[0] > self._held_s + _ROUNDING_S]
         if rows and room:
-            self._queue(Piece(self._lines(rows), len(rows), rows[-1][0]))
+            self._queue(Piece(self._in_bulk(rows) if long else self._one_by_one(rows), len(rows), rows[-1][0]))
         elif rows:
             self.lost += len(rows)
             self.warn(f"there is no more room in memory either: {self._path.name} lacks rows until the disk has room.")
 
-    @property
-    def _in_bulk(self) -> bool:
-        """Whether this is a long table of a file. Such a run is never resumed in the middle."""
-        return not self._paced and any(events.unread + self._queued_rows >= _LONG_ROWS for events in self.stream.events)
-
-    def _lines(self, rows: list[Any]) -> bytes:
-        if not self._in_bulk:
-            return self._one_by_one(rows)
+    def _in_bulk(self, rows: list[Any]) -> bytes:
         fields, lines = self.stream.events[0].spec.row._fields, []
         for part in (rows[start : start + _BULK_ROWS] for start in range(0, len(rows), _BULK_ROWS)):
             cells = dict(zip(fields, zip(*part, strict=True), strict=False))
