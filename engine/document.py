@@ -24,7 +24,11 @@ _TAG = "tag:yaml.org,2002:"
 
 
 class YamlMap(dict[str, Any]):
-    """A mapping from a YAML file, which knows where it and its keys were written."""
+    """A mapping from a YAML file, which knows where it and its keys were written.
+
+    Args:
+        place: Where the mapping was written, as `file:line`.
+    """
 
     def __init__(self, place: str = "") -> None:
         super().__init__()
@@ -32,18 +36,30 @@ class YamlMap(dict[str, Any]):
         self.places: dict[str, str] = {}
 
     def where(self, key: str) -> str:
-        """`file:line` of a key, or else of the mapping."""
+        """Say where a key was written, as `file:line`.
+
+        Args:
+            key: The key. For one that is absent, the place of the mapping is given.
+        """
         return self.places.get(key, self.place)
 
     def section(self, key: str) -> YamlMap:
-        """The mapping under a key. It is empty if the key is absent."""
+        """Return the mapping under a key. It is empty if the key is absent.
+
+        Args:
+            key: The key.
+        """
         value = YamlMap(self.where(key)) if self.get(key) is None else self[key]
         if not isinstance(value, YamlMap):
             raise UserError(f"{self.where(key)}: {key!r} must hold entries of the form `name: value`.")
         return value
 
     def overlay(self, other: YamlMap) -> YamlMap:
-        """A copy, with the keys of `other` added or replacing."""
+        """Make a copy with the keys of another mapping added.
+
+        Args:
+            other: The mapping whose values win.
+        """
         result = YamlMap(other.place)
         result.update(self | other)
         result.places = self.places | other.places
@@ -51,7 +67,11 @@ class YamlMap(dict[str, Any]):
 
     @staticmethod
     def read(path: Path) -> YamlMap:
-        """A YAML file whose top is a mapping. It is data alone: tags are refused, and dates stay text."""
+        """Read a YAML file whose top is a mapping. It is data alone: tags are refused, and dates stay text.
+
+        Args:
+            path: The file.
+        """
         root = _compose(_read_text(path), path)
         document = None if root is None else _Builder(path).build(root, 0)
         if not isinstance(document, YamlMap):

@@ -24,7 +24,11 @@ class UserError(Exception):
 
     @classmethod
     def of(cls, mistakes: Sequence[str]) -> Self:
-        """Several mistakes at once, a line for each."""
+        """Make one error of several mistakes, with a line for each.
+
+        Args:
+            mistakes: Their texts.
+        """
         error = cls("\n".join(mistakes))
         error._parts = mistakes
         return error
@@ -35,17 +39,26 @@ class UserError(Exception):
         return [each if isinstance(each, Mistake) else Mistake(each) for each in self._parts or [str(self)]]
 
 
-def fold(name: str) -> str:
-    """A name without its case, spaces and underscores, for forgiving comparison."""
+def normalize_name(name: str) -> str:
+    """Strip a name of its case, spaces and underscores, for a forgiving comparison.
+
+    Args:
+        name: The name as it was written.
+    """
     return "".join(name.replace("_", " ").casefold().split())
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that names the nearest known name, and the choices."""
+    """Make a sentence that names the nearest known name, and the choices.
+
+    Args:
+        name: The name that was not found.
+        known: The names that exist.
+    """
     names = list(known)
     if not names:
         return "There are none."
-    by_fold = {fold(each): each for each in names}
-    nearest = get_close_matches(fold(name), by_fold, n=1)
+    by_fold = {normalize_name(each): each for each in names}
+    nearest = get_close_matches(normalize_name(name), by_fold, n=1)
     choices = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
     return (f"Did you mean {by_fold[nearest[0]]!r}? " if nearest else "") + f"Choose from: {choices}."

@@ -52,7 +52,13 @@ class NodeEntry(NamedTuple):
 
 
 class Graph:
-    """A description of nodes and their connections. It can be run any number of times."""
+    """A description of nodes and their connections. It can be run any number of times.
+
+    Get one with `Graph.load`, or make an empty one and `add` nodes to it.
+
+    Args:
+        name: The name that run.json and the report give it.
+    """
 
     def __init__(self, name: str = "graph") -> None:
         self.name = name
@@ -66,7 +72,12 @@ class Graph:
 
     @classmethod
     def load(cls, graph: str | Path, /, **params: Any) -> Self:
-        """Load a YAML file or a bundled graph, with values for its parameters."""
+        """Load a YAML file or a bundled graph, with values for its parameters.
+
+        Args:
+            graph: The path of a YAML file, or the name of a bundled graph.
+            params: Values for the graph's parameters, such as `input`.
+        """
         path, loader = find_graph(graph), Loader()
         file = loader.read(path)
         by_name = isinstance(graph, str) and graph in registered("graphs")
@@ -89,7 +100,11 @@ class Graph:
 
     @staticmethod
     def describe(graph: str | Path) -> Description:
-        """The description and the parameters of a YAML file or a bundled graph."""
+        """Read a graph's `text` and its `params`, without giving them values.
+
+        Args:
+            graph: The path of a YAML file, or the name of a bundled graph.
+        """
         path = find_graph(graph)
         file = Loader().read(path)
         return Description(path, file.description, file.params)
@@ -104,7 +119,12 @@ class Graph:
         return [NodeEntry(each.name, each.type, each.inputs, each.settings, each.enabled) for each in self._specs]
 
     def with_class(self, name: str, kind: type[Node]) -> Self:
-        """A copy in which one node is of another class, and takes part whatever its `when` says."""
+        """Make a copy in which one node is of another class, and takes part whatever its `when` says.
+
+        Args:
+            name: The name of the node.
+            kind: Its new class.
+        """
         if all(spec.name != name for spec in self._specs):
             raise UserError(f"there is no node {name!r}.")
         other = copy(self)
@@ -124,7 +144,14 @@ class Graph:
         /,
         **settings: Any,
     ) -> Self:
-        """Add a node of a named type or a class. `inputs` is what `in` is in YAML. Write `from` as `from_`."""
+        """Add a node, and return the graph.
+
+        Args:
+            name: A name that no other node has. It must not hold a dot.
+            type: The name of a node type, or a node class.
+            inputs: What feeds it, as `in` is written in YAML: a stream, a list of them, or a mapping by port.
+            settings: Its settings. Write `from` as `from_`.
+        """
         if not name or "." in name or any(spec.name == name for spec in self._specs):
             raise UserError(f"{name!r} cannot name a node: a name is unique and has no dot.")
         settings = {key.removesuffix("_"): masked(value) for key, value in settings.items()}
@@ -146,11 +173,17 @@ class Graph:
         chunk: int | None = None,
         resume: bool = False,
     ) -> Result:
-        """Run to the end, or until Ctrl-C. Files are written only if `out` names a folder.
+        """Run to the end, or until Ctrl-C.
 
-        `collect` names the streams to return as arrays; by default every event stream, and no signal.
-        With `resume`, a run that `out` already holds is taken up again; what is collected is then the new part.
-        Raises UserError for a mistake found before the first sample, and RunError if a node fails later.
+        It raises UserError for a mistake found before the first sample, and RunError if a node fails later.
+
+        Args:
+            out: The folder for the results. Without one, no file is written.
+            collect: The streams to return as arrays. By default every event stream, and no signal.
+            duration_s: Stop after this much signal.
+            realtime: Play a file or a simulation at its true speed.
+            chunk: How many samples to hand over at a time. The results do not depend on it.
+            resume: Go on with the run that `out` already holds. What is collected is then only the new part.
         """
         runner = self.prepare(
             out, collect=collect, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume
@@ -172,7 +205,16 @@ class Graph:
         chunk: int | None = None,
         resume: bool = False,
     ) -> Result:
-        """`run`, on the caller's event loop. Cancelling it still flushes the sinks."""
+        """Like `run`, on the caller's event loop. Cancelling it still flushes the sinks.
+
+        Args:
+            out: The folder for the results. Without one, no file is written.
+            collect: The streams to return as arrays. By default every event stream, and no signal.
+            duration_s: Stop after this much signal.
+            realtime: Play a file or a simulation at its true speed.
+            chunk: How many samples to hand over at a time.
+            resume: Go on with the run that `out` already holds.
+        """
         return _succeeded(
             await self.prepare(
                 out, collect=collect, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume
@@ -189,7 +231,16 @@ class Graph:
         chunk: int | None = None,
         resume: bool = False,
     ) -> Runner:
-        """A run that has not begun, for a program that wants to follow it. Nothing is opened yet."""
+        """Make a `Runner` that has not begun, for a program that wants to follow the run. Nothing is opened yet.
+
+        Args:
+            out: The folder for the results. Without one, no file is written.
+            collect: The streams to return as arrays. By default none; with None, every event stream.
+            duration_s: Stop after this much signal.
+            realtime: Play a file or a simulation at its true speed.
+            chunk: How many samples to hand over at a time.
+            resume: Go on with the run that `out` already holds.
+        """
         if (duration_s is not None and not duration_s > 0) or (chunk is not None and chunk < 1):
             raise UserError("the duration and the chunk size must be above 0.")
         if resume and out is None:
@@ -201,8 +252,8 @@ class Graph:
             specs.append(NodeSpec("(collect)", Collector, {}, read_inputs(collect)))
         folder = None if out is None else Path(out)
         plan = partial(make_plan, specs, self._aliases, folder is not None)
-        context = RunContext(self.name, folder, duration_s, realtime, chunk, _graph_facts=self._facts)
-        return Runner(plan, self.params, context, resume)
+        context = RunContext(self.name, folder, duration_s, realtime, chunk)
+        return Runner(plan, self.params, context, resume, _graph_facts=self._facts)
 
 
 def _succeeded(result: Result) -> Result:

@@ -4,27 +4,51 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from .bookkeeping import Bookkeeping
+from pulsegraph._aliases import with_released_names
+
 from .context import RunContext
 from .errors import UserError
+from .node_state import NodeState
 from .passwords import masked, revealed
 from .ports import EventIn, InPort, OutPort, SignalIn
-from .settings import validate
+from .settings import settings_model, validate
 from .signals import Floats
 
+_RESERVED = {
+    "run": "the run that it is part of",
+    "name": "its name in the graph",
+    "lost": "the number of samples or rows that it dropped",
+    "alarms": "the alarms that it has raised",
+}
 
+
+class _RunAttribute:
+    """Guards `Node.run`. It has no `__get__`, so that reading the attribute stays as quick as reading any other."""
+
+    def __set__(self, node: Node, value: object) -> None:
+        if "__engine__" in vars(node) and node.__engine__.in_graph and not isinstance(value, RunContext):
+            raise UserError(reserved_name(type(node), "run"))
+        vars(node)["run"] = value
+
+
+@with_released_names
 class Node:
     """What all nodes share: settings, ports and a life cycle. Subclass one of its kinds, not this.
 
     The engine calls `setup`, `start`, then `process` whenever an input moves, and at the end `finish`, `summary` and
     `close`.
+
+    Args:
+        settings: Values for the settings that the class declares. A subclass's own `__init__` must pass them on.
     """
 
     type_name: ClassVar[str] = ""
     needs_folder: ClassVar[bool] = False
     """Whether the node is left out of a run that has no folder."""
+    if not TYPE_CHECKING:
+        run = _RunAttribute()
 
     def __init_subclass__(cls, type: str | None = None) -> None:
         cls.type_name = type or cls.__name__
@@ -34,13 +58,15 @@ class Node:
         if mistakes:
             raise UserError("\n".join(map(str, mistakes)))
         self.name = self.type_name
+        """The node's name in its graph."""
         self.run = RunContext()
+        """The `RunContext` of its run, from `setup` on."""
         self.status = ""
         """A few words on what the node is doing, for the status line and the window."""
         self.lost = 0
         """Samples or rows that the node itself had to drop. Those lost in its inputs' rings are counted for it."""
         self.alarms: dict[str, str] = {}
-        self.__engine__ = Bookkeeping(self, masked(values))
+        self.__engine__ = NodeState(self, masked(values))
         self.__engine__.inputs = {name: deepcopy(port) for name, port in input_ports(type(self)).items()}
         self.__engine__.outputs = {name: deepcopy(port) for name, port in output_ports(type(self)).items()}
         for name, value in (values | self.__engine__.inputs | self.__engine__.outputs).items():
@@ -53,7 +79,7 @@ class Node:
         """Get ready for the first sample: design filters, compile kernels, open files."""
 
     def resume(self) -> None:
-        """Regain state after an outage, from `run.earlier` or `run.kept`. Called after every node's `start`.
+        """Regain state after an outage, with `run.previous_rows` or `run.load_state`, once all nodes have started.
 
         The summary of a node that does not define this is marked as covering only the time since the outage.
         """
@@ -66,8 +92,12 @@ class Node:
         return {}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
-        """The answer in this node's summary, in a line or a few for the terminal. None stands in it for NaN."""
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
+        """Put the answer in this node's summary into a line or a few, for the terminal.
+
+        Args:
+            summary: What `summary` returned, with None in place of NaN.
+        """
         return []
 
     def details(self) -> dict[str, Any]:
@@ -78,24 +108,31 @@ class Node:
         """Let go of what `start` took. Called whatever went wrong, unless `start` was never reached."""
 
     def warn(self, text: str) -> None:
-        """Tell the user, once for each text."""
+        """Tell the user, once for each text.
+
+        Args:
+            text: The warning.
+        """
         if text not in self.__engine__.warned:
             self.__engine__.warned.add(text)
-            self.run._notify(self.name, "warning", text)
+            self.run._log.add(self.name, "warning", text)
 
     def alarm(self, kind: str, text: str | None, *, time_s: float | None = None) -> None:
-        """Raise an alarm, such as `disk full`, which stands until it is cleared with None.
+        """Raise an alarm, which stands until it is cleared.
 
-        Give `time_s` for one that is about the signal, since a file is read minutes ahead of its analysis.
+        Args:
+            kind: A few words that tell this alarm from the node's others, such as `disk full`.
+            text: The message, or None to clear the alarm.
+            time_s: For an alarm about the signal, when its cause was. A file is read minutes ahead of its analysis.
         """
         if text is None:
             if self.alarms.pop(kind, None) is not None:
-                self.run._notify(self.name, "cleared", kind, time_s)
+                self.run._log.add(self.name, "cleared", kind, time_s)
         else:
             new = kind not in self.alarms
             self.alarms[kind] = text
             if new:
-                self.run._notify(self.name, "alarm", text, time_s)
+                self.run._log.add(self.name, "alarm", text, time_s)
 
 
 class SignalNode(Node):
@@ -104,10 +141,19 @@ class SignalNode(Node):
     signal = SignalIn()
 
     def restart(self, first: Floats) -> None:
-        """Forget the past, because a segment begins. `first` is its first sample, one value for each channel."""
+        """Forget the past, because a segment begins.
+
+        Args:
+            first: The segment's first sample, with one value for each channel.
+        """
 
     def process(self, times: Floats, values: Floats) -> None:
-        """Take the next samples (samples by channels): at least one, all finite, read-only, and not to be kept."""
+        """Take the next samples. There is at least one, and all are finite. Copy what you keep: the arrays are reused.
+
+        Args:
+            times: The time of each sample, in seconds.
+            values: Samples by channels. The array is read-only.
+        """
         raise NotImplementedError
 
     def flush(self) -> None:
@@ -126,7 +172,11 @@ class EventNode(Node):
     events: EventIn[Any] = EventIn()
 
     def process(self, row: Any) -> None:
-        """Take the next row."""
+        """Take the next row.
+
+        Args:
+            row: A row of the input's class.
+        """
         raise NotImplementedError
 
 
@@ -136,6 +186,30 @@ class JoinNode(Node):
     def process(self) -> None:
         """Take what the inputs' watermarks show to be complete. Never decide by what happens to have arrived."""
         raise NotImplementedError
+
+
+def reserved_name(kind: type[Node], name: str) -> str:
+    """The message for a class that uses one of the names which the engine gives every node."""
+    return f"the class {kind.__name__} uses `{name}`, which every node has for {_RESERVED[name]}. Rename its own."
+
+
+def check_class(kind: type[Node]) -> None:
+    """Raise UserError for a class whose members the engine would overwrite."""
+    if not isinstance(_members(kind)["run"], _RunAttribute):
+        raise UserError(reserved_name(kind, "run"))
+    declared = {*settings_model(kind).model_fields, *input_ports(kind), *output_ports(kind)}
+    for name in _RESERVED:
+        if name in declared:
+            raise UserError(reserved_name(kind, name))
+
+
+def check_instance(node: Node) -> None:
+    """Raise UserError for a node whose own `__init__` has left it unusable."""
+    kind = type(node)
+    if "__engine__" not in vars(node):
+        raise UserError(f"{kind.__name__}.__init__ must take **settings, and call super().__init__(**settings) first.")
+    if not isinstance(node.run, RunContext):
+        raise UserError(reserved_name(kind, "run"))
 
 
 def input_ports(kind: type[Node]) -> dict[str, InPort]:

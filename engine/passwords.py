@@ -55,7 +55,11 @@ def masked_within(value: Any, address: Any) -> Any:
 
 
 def hide_passwords(text: str) -> str:
-    """Text with any password in a URL replaced by stars."""
+    """Replace any password in an address by stars.
+
+    Args:
+        text: Any text, such as an error message.
+    """
     if "://" not in text and "=" not in text:
         return text
     for password in sorted(_seen, key=len, reverse=True):

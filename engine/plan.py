@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from inspect import signature
+from typing import Any, NamedTuple
 
 from .errors import UserError, suggest
 from .loader import EVERYTHING, MAIN, NodeSpec
-from .node import Node, input_ports, output_ports
+from .node import Node, check_class, check_instance, input_ports, output_ports
 from .ports import InPort
 from .registry import node_class
 from .settings import SettingError, validate
@@ -18,7 +19,7 @@ from .tasks import Source
 _KIND_WORDS = {"signal": "a signal", "events": "events"}
 
 
-class Link(NamedTuple):
+class PortReference(NamedTuple):
     """A reference to another node's output."""
 
     node: str
@@ -32,12 +33,36 @@ class Step:
 
     spec: NodeSpec
     node: Node
-    links: dict[str, list[Link]] = field(default_factory=dict)
+    links: dict[str, list[PortReference]] = field(default_factory=dict)
 
 
 def make_plan(specs: Sequence[NodeSpec], aliases: Mapping[str, str], with_folder: bool) -> list[Step]:
     """The nodes that take part, ordered so that each comes after its inputs. Raises with all the mistakes found."""
     return _Planner(specs, aliases).plan(with_folder)
+
+
+def _instantiate(kind: type[Node], settings: Mapping[str, Any]) -> Node:
+    """Make a node. An error in its `__init__` that comes from skipping the base class's is told as that."""
+    node = kind.__new__(kind)
+    try:
+        kind.__init__(node, **settings)
+    except (AttributeError, TypeError):
+        if not _is_missing_super(node, settings):
+            raise
+    check_instance(node)
+    return node
+
+
+def _is_missing_super(node: Node, settings: Mapping[str, Any]) -> bool:
+    """Whether the `__init__` that has just failed either does not take the settings or never calls the base's."""
+    if "__engine__" in vars(node):
+        return False
+    init = type(node).__init__
+    try:
+        signature(init).bind(node, **settings)
+    except TypeError:
+        return True
+    return "__init__" not in getattr(getattr(init, "__code__", None), "co_names", ("__init__",))
 
 
 class _Planner:
@@ -86,7 +111,9 @@ class _Planner:
         try:
             if not spec.type:
                 raise UserError("it has no `type`. `pulsegraph nodes` lists the types.")
-            self._classes[spec.name] = node_class(spec.type) if isinstance(spec.type, str) else spec.type
+            kind = node_class(spec.type) if isinstance(spec.type, str) else spec.type
+            check_class(kind)
+            self._classes[spec.name] = kind
         except UserError as error:
             self._mistakes.append(spec.mistake("type", str(error)))
 
@@ -100,16 +127,19 @@ class _Planner:
             self._mistakes += [spec.mistake(each.setting, str(each)) for each in mistakes]
             return None
         try:
-            node = kind(**settings)
-        except SettingError as error:
-            self._mistakes.append(spec.mistake(error.setting, str(error)))
+            node = _instantiate(kind, settings)
+        except UserError as error:
+            key = error.setting if isinstance(error, SettingError) else "type"
+            self._mistakes.append(spec.mistake(key, str(error)))
             return None
-        node.name, node.__engine__.in_summary = spec.name, bool(in_summary)
+        node.name = spec.name
+        node.__engine__.in_summary = bool(in_summary)
+        node.__engine__.in_graph = True
         return node
 
-    def _links(self, spec: NodeSpec) -> dict[str, list[Link]]:
+    def _links(self, spec: NodeSpec) -> dict[str, list[PortReference]]:
         ports = input_ports(self._classes[spec.name])
-        links: dict[str, list[Link]] = {}
+        links: dict[str, list[PortReference]] = {}
         for given, references in spec.inputs.items():
             name = next(iter(ports)) if given == MAIN and ports else given
             if name not in ports:
@@ -128,12 +158,12 @@ class _Planner:
                 self._mistakes.append(spec.mistake("in", f"its input {name!r} is not connected. Add `{example}`."))
         return links
 
-    def _resolve(self, reference: str, name: str, port: InPort) -> list[Link]:
+    def _resolve(self, reference: str, name: str, port: InPort) -> list[PortReference]:
         if reference == EVERYTHING:
             if not port.many:
                 raise UserError(f"its input {name!r} takes one stream, so it cannot take '*'.")
             return [
-                Link(node, output)
+                PortReference(node, output)
                 for node, kind in self._classes.items()
                 if not any(EVERYTHING in each for each in self._specs[node].inputs.values())
                 for output, declared in output_ports(kind).items()
@@ -159,9 +189,9 @@ class _Planner:
             hint = f" If an output was meant: {suggest(rest, outputs)}" if channel and len(outputs) > 1 else ""
             wanted, given = _KIND_WORDS[port.kinds[0]], _KIND_WORDS[kind]
             raise UserError(f"its input {name!r} takes {wanted}, but {reference!r} is {given}.{hint}")
-        return [Link(node, output, channel or None)]
+        return [PortReference(node, output, channel or None)]
 
-    def _order(self, links: Mapping[str, Mapping[str, list[Link]]]) -> list[str]:
+    def _order(self, links: Mapping[str, Mapping[str, list[PortReference]]]) -> list[str]:
         feeds = {name: [link.node for each in ports.values() for link in each] for name, ports in links.items()}
         try:
             return list(TopologicalSorter(feeds).static_order())

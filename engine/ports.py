@@ -53,9 +53,14 @@ class OutPort(Port):
 
 
 class SignalIn(InPort, SignalReader):
-    """One signal. `channels` demands an exact number of channels; `backlog_s` is how far the node may fall behind.
+    """An input of one signal. Once it is connected, it is that signal's `SignalReader`.
 
-    With `raw`, NaN values stay in place and make no gap.
+    Args:
+        help: A sentence for the reference.
+        channels: The exact number of channels that it takes. By default any number.
+        optional: Whether it may be left unconnected.
+        backlog_s: How far the node may fall behind in a live run before it loses samples.
+        raw: Whether NaN values stay in place, instead of making a gap.
     """
 
     kinds = ("signal",)
@@ -88,7 +93,13 @@ class SignalIn(InPort, SignalReader):
 
 
 class EventIn(InPort, EventReader[Row]):
-    """One event stream. With `row`, its rows must have that class's fields."""
+    """An input of one event stream. Once it is connected, it is that stream's `EventReader`.
+
+    Args:
+        row: A row class whose fields the stream's rows must have. By default any rows will do.
+        help: A sentence for the reference.
+        optional: Whether it may be left unconnected.
+    """
 
     kinds = ("events",)
 
@@ -102,7 +113,7 @@ class EventIn(InPort, EventReader[Row]):
             raise UserError(f"takes one event stream, but gets {len(taps)}.")
         needed = getattr(self._row, "_fields", ())
         if needed[:1] == ("time_s",):
-            needed = [name for name in needed if name not in EventSpec(self._row).later]
+            needed = [name for name in needed if name not in EventSpec(self._row).added_fields]
         if absent := [name for name in needed if name not in events.spec.row._fields]:
             raise UserError(f"needs rows with {', '.join(absent[:4])}, which the rows of {events.name!r} lack.")
         EventReader.__init__(self, events)
@@ -110,9 +121,14 @@ class EventIn(InPort, EventReader[Row]):
 
 
 class ManyIn(InPort):
-    """Any number of streams, as `signals` and `events`. The node goes on for as long as one of them does.
+    """An input of any number of streams, as `signals` and `events`. The node goes on while one of them does.
 
-    With `raw`, signals come with their NaN values in place, as a recorder or a plot needs them.
+    Args:
+        help: A sentence for the reference.
+        kinds: Which of `signal` and `events` it takes.
+        raw: Whether signals keep their NaN values in place, as a recorder or a plot needs them.
+        optional: Whether it may be left unconnected.
+        backlog_s: How far the node may fall behind in a live run before it loses samples.
     """
 
     many = True
@@ -138,7 +154,11 @@ class ManyIn(InPort):
 
 
 class SignalOut(OutPort, Signal):
-    """One signal. Say what it holds with `declare`, in `setup`."""
+    """One signal. Say what it holds with `declare`, in `setup`.
+
+    Args:
+        help: A sentence for the reference.
+    """
 
     kinds = ("signal",)
 
@@ -146,7 +166,11 @@ class SignalOut(OutPort, Signal):
         self.help = help
 
     def declare(self, spec: SignalSpec) -> None:
-        """Fix the channels and the rate."""
+        """Fix the channels and the rate.
+
+        Args:
+            spec: What the signal holds.
+        """
         Signal.__init__(self, spec)
 
     def _streams(self) -> list[Stream]:
@@ -154,7 +178,14 @@ class SignalOut(OutPort, Signal):
 
 
 class EventOut(OutPort, Events[Row]):
-    """One event stream of `row`, a NamedTuple class whose first field is `time_s`."""
+    """An output of one event stream.
+
+    Args:
+        row: A NamedTuple class whose first field is `time_s`. Without one, call `declare` in `setup`.
+        help: A sentence for the reference.
+        headline: The columns that the stream exists to measure, the most important first.
+        listed: Whether `in: "*"` includes it.
+    """
 
     kinds = ("events",)
 
@@ -166,7 +197,11 @@ class EventOut(OutPort, Events[Row]):
             self.declare(EventSpec(row, headline=headline))
 
     def declare(self, spec: EventSpec) -> None:
-        """Replace the spec, in `setup`, when it depends on the settings or the inputs."""
+        """Replace the spec, in `setup`, when it depends on the settings or the inputs.
+
+        Args:
+            spec: What the stream holds.
+        """
         Events.__init__(self, spec)
 
     def _streams(self) -> list[Stream]:
@@ -174,7 +209,12 @@ class EventOut(OutPort, Events[Row]):
 
 
 class ManyOut(OutPort):
-    """Signals whose number is known only in `setup`, such as those of a file with several rates."""
+    """Signals whose number is known only in `setup`, such as those of a file with several rates.
+
+    Args:
+        help: A sentence for the reference.
+        listed: Whether `in: "*"` includes it.
+    """
 
     kinds = ("signal",)
 
@@ -183,7 +223,11 @@ class ManyOut(OutPort):
         self.signals: list[Signal] = []
 
     def add(self, spec: SignalSpec) -> Signal:
-        """Declare one more signal."""
+        """Declare one more signal, and return it for writing.
+
+        Args:
+            spec: What the signal holds.
+        """
         self.signals.append(Signal(spec))
         return self.signals[-1]
 

@@ -11,6 +11,8 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from pulsegraph._aliases import PLUGIN_KINDS, with_released_functions, with_released_names
+
 from .errors import UserError, suggest
 from .node import Node
 
@@ -19,35 +21,40 @@ NODE_GROUP = "pulsegraph.nodes"
 """A package with nothing but node types may list each class here, under its type name."""
 
 Kind: TypeAlias = Literal[
-    "nodes", "graphs", "formats", "schemes", "simulations", "sections", "panels", "titles", "courses"
+    "nodes", "graphs", "formats", "schemes", "simulations", "sections", "panels", "titles", "trends"
 ]
 
 
+@with_released_names
 @dataclass(frozen=True)
 class Plugin:
-    """What one Python package adds, by name. Each place is written `.module:name`, and is imported on first use."""
+    """What one Python package adds, by name. Each place is written `.module:name`, and is imported on first use.
+
+    Attributes:
+        package: The package from which the places count: as a rule, `__package__`.
+        nodes: Node types: each a node class.
+        graphs: Graphs: each a YAML file in the package's folder. One with a / in its name is a part, and is not listed.
+        formats: File formats: each a `Format`.
+        schemes: Inputs of the form `NAME://...`: each a `Feed` class.
+        simulations: Subjects for `sim://NAME`: each a `Simulation` class.
+        sections: Sections of the report: each a module.
+        panels: Panels of the window: each a `Panel` class.
+        titles: What to call a column whose name does not say it well: each the text itself.
+        trends: For a type of node that follows a patient over days, what a cohort's report and the web page show of it:
+            each a module.
+    """
 
     package: str
-    """The package from which the places count: as a rule, `__package__`."""
     _: KW_ONLY
     nodes: Mapping[str, str] = field(default_factory=dict)
-    """Node types: each a node class."""
     graphs: Mapping[str, str] = field(default_factory=dict)
-    """Graphs: each a YAML file in the package's folder. One with a / in its name is a part, and is not listed."""
     formats: Mapping[str, str] = field(default_factory=dict)
-    """File formats: each a `Format`."""
     schemes: Mapping[str, str] = field(default_factory=dict)
-    """Inputs of the form `NAME://...`: each a `Feed` class."""
     simulations: Mapping[str, str] = field(default_factory=dict)
-    """Subjects for `sim://NAME`: each a `Simulation` class."""
     sections: Mapping[str, str] = field(default_factory=dict)
-    """Sections of the report: each a module."""
     panels: Mapping[str, str] = field(default_factory=dict)
-    """Panels of the window: each a `Panel` class."""
     titles: Mapping[str, str] = field(default_factory=dict)
-    """What to call a column whose name does not say it well: each the text itself."""
-    courses: Mapping[str, str] = field(default_factory=dict)
-    """For a type of node that follows a patient over days, what a study and the web page show of it: each a module."""
+    trends: Mapping[str, str] = field(default_factory=dict)
 
 
 class _Entry(NamedTuple):
@@ -63,11 +70,12 @@ class Catalogue:
     """
 
     def __init__(self, kind: Kind) -> None:
+        self._kind = PLUGIN_KINDS.get(kind, kind)
         plugins, self.problems = _plugins()
         """A sentence for each plug-in that does not load, and whose names are therefore absent."""
         self._entries: dict[str, list[_Entry]] = {}
         for plugin, built_in in plugins:
-            for name, value in getattr(plugin, kind).items():
+            for name, value in getattr(plugin, self._kind).items():
                 self._entries.setdefault(name, []).append(_Entry(plugin.package, value, built_in))
 
     def __iter__(self) -> Iterator[str]:
@@ -98,7 +106,7 @@ class Catalogue:
         entry = self._only(name)
         place = entry.package + entry.value if entry.value.startswith((".", ":")) else entry.value
         try:
-            return resolve_name(place if ":" in place else f"{place}:")
+            return with_released_functions(self._kind, resolve_name(place if ":" in place else f"{place}:"))
         except Exception as error:  # importing runs another package's code
             if entry.built_in:
                 raise
@@ -113,7 +121,13 @@ class Catalogue:
 
 @cache
 def registered(kind: Kind) -> Catalogue:
-    """Everything of one kind, such as `formats`, from pulsegraph and from the packages installed beside it."""
+    """List everything of one kind, from pulsegraph and from the packages installed beside it.
+
+    Iterate over the result for the names, and call its `load(name)` for what a name stands for.
+
+    Args:
+        kind: One of the keys of `Plugin`, such as `formats`.
+    """
     return Catalogue(kind)
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import suggest
+from .events import EventSpec
 from .node import JoinNode
 from .ports import ManyIn
 from .signals import Floats
+from .store.manifest import Manifest
 
 Table = dict[str, NDArray[Any]]
 
@@ -22,14 +24,18 @@ class Result:
     """The outcome of a run. `result["pwv"]["ptt_ms"]` is a column of a collected stream.
 
     A signal's columns are `time_s`, `segment` (counting from 0) and its channels.
+
+    Attributes:
+        status: `done`, `stopped` or `failed`.
+        summary: The content of summary.json.
+        info: The content of run.json.
+        folder: Where the files are, or None.
+        tables: The collected streams by their names, each as numpy arrays by column.
     """
 
     status: str
-    """`done`, `stopped` or `failed`."""
     summary: dict[str, Any]
-    """The content of summary.json."""
-    info: dict[str, Any] = field(repr=False)
-    """The content of run.json."""
+    info: Manifest = field(repr=False)
     folder: Path | None
     tables: dict[str, Table] = field(repr=False)
 
@@ -40,7 +46,11 @@ class Result:
 
 
 class RunError(RuntimeError):
-    """A node failed during a run. `result` holds what the rest of the graph made."""
+    """A node failed during a run.
+
+    Args:
+        result: What the rest of the graph made. It is kept under that name.
+    """
 
     def __init__(self, result: Result) -> None:
         super().__init__(result)
@@ -48,6 +58,14 @@ class RunError(RuntimeError):
 
     def __str__(self) -> str:
         return "\n".join(f"{each['node']}: {each['trace'] or each['message']}" for each in self.result.info["errors"])
+
+
+def _column(cells: list[Any], name: str, spec: EventSpec) -> NDArray[Any]:
+    """One field as an array. In a column of numbers None becomes NaN; in any other it stays."""
+    kind = spec.columns.get(name)
+    if name in spec.optional_columns:
+        kind = float if kind in (float, int) else None
+    return np.array(cells, kind) if kind else np.fromiter(cells, object, len(cells))
 
 
 class Collector(JoinNode):
@@ -74,9 +92,7 @@ class Collector(JoinNode):
         tables: dict[str, Table] = {}
         for rows, events in zip(self._rows, self.streams.events, strict=True):
             tables[events.name] = {
-                name: np.array([row[index] for row in rows], events.spec.columns[name])
-                if name in events.spec.columns
-                else np.fromiter((row[index] for row in rows), object, len(rows))
+                name: _column([row[index] for row in rows], name, events.spec)
                 for index, name in enumerate(events.spec.row._fields)
             }
         for chunks, signal in zip(self._chunks, self.streams.signals, strict=True):

@@ -1,4 +1,4 @@
-"""Taking up a run that a folder already holds.
+"""Brings a run's nodes and timeline to where the run in its folder left off.
 
 A live or paced run has missed the time in between: it goes on along its timeline, after a gap. Any other run has
 missed nothing, and is computed again from its start.
@@ -6,209 +6,153 @@ missed nothing, and is computed again from its start.
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
-from importlib.metadata import version
-from pathlib import Path
+from datetime import datetime
 from typing import Any
 
-from .context import Move, Notice, RunContext
+from .context import RunContext
+from .describe import describe_node, software_version
 from .errors import UserError
-from .folder import MANIFEST, STATE, SUMMARY
-from .manifest import FORMAT_VERSION, describe_node, plain
+from .jsonable import to_jsonable
 from .node import Node
+from .notices import Notice
 from .plan import Step
 from .registry import registered
 from .result import Result
 from .signals import Signal
+from .store.manifest import Manifest, moves_of
+from .store.previous_run import PlannedGraph, PreviousRun, seconds_since
+from .store.reading import read_manifest_if_written
 from .tasks import Sink, Source
 
-_RATE_TOLERANCE = 0.05  # a device's rate may be a measured one
-_STEP_S = 0.001
+_LEAST_OUTAGE_S = 0.001
 
 
-class Earlier:
-    """What the folder says of the run so far. `info` is empty if that was killed before it could say anything."""
+class Resumption:
+    """Call its methods in their order. A run that was killed before it wrote its manifest has no `previous`."""
 
-    def __init__(self, folder: Path, run: RunContext) -> None:
-        self._folder, self._run = folder, run
-        self.info, self._summary = plain(_load(folder / MANIFEST)), _load(folder / SUMMARY)
-        run.run_id = self.info.get("run_id", run.run_id)
-        self.forgetful: list[Node] = []
+    def __init__(self, run: RunContext) -> None:
+        assert run.folder
+        self._run = run
+        self._folder = run.folder
+        manifest = read_manifest_if_written(run.folder)
+        self.previous = PreviousRun(run.folder, manifest) if manifest else None
+        self.restarted: list[str] = []
         """The nodes whose summaries cover only the time since the outage."""
-        self._renamed: list[str] = []
 
     def check(self, steps: Sequence[Step], params: Mapping[str, Any]) -> None:
-        """Refuse whatever would make it another run. Only sinks, which have no outputs, may differ."""
-        run, info = self._run, self.info
-        if not info:
+        """Refuse whatever would make it another run, and take over the previous one's id and duration."""
+        if not self.previous:
             return
-        if info["graph"]["name"] != run.graph:
-            raise self._refusal(f"it ran the graph {info['graph']['name']!r}, not {run.graph!r}")
-        now = {step.node.name: plain(describe_node(step)) for step in steps}
-        before, params_before = self._with_new_addresses(steps, now)
-        names = {step.node.name for step in steps if step.node.__engine__.outputs}
-        names |= {stream.partition(".")[0] for stream in info["streams"]} & before.keys()
-        if run.graph in registered("graphs") and not _differences(params_before, plain(params)):
-            now = _without_additions(now, before)
-            names &= before.keys()
-        changes = [f"the node {name!r} is in only one of them" for name in sorted(names - (before.keys() & now))]
-        for name in sorted(names & before.keys() & now.keys()):
-            changes += _differences(before[name], now[name], f"{name}.")
-        if changes:
-            raise self._refusal("; ".join(_differences(params_before, plain(params)) or changes))
-        if not run.live and info["options"]["realtime"] != run.realtime:
-            raise self._refusal(f"it ran {'without' if run.realtime else 'with'} --realtime")
+        run = self._run
+        manifest = self.previous.manifest
+        previous_nodes = manifest["graph"]["nodes"]
+        sources = [node for node in run.nodes if isinstance(node, Source) and node.name in previous_nodes]
+        planned = PlannedGraph(
+            name=run.graph,
+            params=to_jsonable(params),
+            nodes={step.node.name: to_jsonable(describe_node(step)) for step in steps},
+            with_outputs={node.name for node in run.nodes if node.__engine__.outputs},
+            is_registered=run.graph in registered("graphs"),
+            free_settings={source.name: list(source.same_input(previous_nodes[source.name])) for source in sources},
+        )
+        self.previous.check_graph(planned)
+        self.previous.check_options(run.live, run.realtime, run.duration_s)
+        run.run_id = manifest.get("run_id", run.run_id)
         if run.duration_s is None:
-            run.duration_s = info["options"]["duration_s"]
-        elif run.duration_s != info["options"]["duration_s"] and run.duration_s < info["duration_s"]:
-            raise self._refusal(f"it has come to {info['duration_s']:.1f} s, and --duration counts from its start")
+            run.duration_s = manifest["options"]["duration_s"]
 
-    def _with_new_addresses(
-        self, steps: Sequence[Step], now: Mapping[str, Any]
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The earlier nodes and parameters, as if each device had always been reached as it is now."""
-        nodes, params = dict(self.info["graph"]["nodes"]), self.info["graph"]["params"]
-        for source in (step.node for step in steps if isinstance(step.node, Source) and step.node.name in nodes):
-            before = nodes[source.name]
-            changed = {key: now[source.name][key] for key in source.same_input(before)}
-            self._renamed += _differences(before, changed, f"{source.name}.")
-            params = {name: value for name, value in params.items() if value not in [before[key] for key in changed]}
-            nodes[source.name] = before | changed
-        return nodes, params
-
-    def finished(self) -> Result | None:
-        """The stored result, if nothing is left to do. A device that ended by itself may have come back."""
-        run, info = self._run, self.info
-        if info.get("status") != "done" or not self._summary or info["options"]["duration_s"] != run.duration_s:
+    def completed_result(self) -> Result | None:
+        """The stored result, if nothing is left to do."""
+        run = self._run
+        if not self.previous or not self.previous.is_complete(run.live, run.duration_s):
             return None
-        if run.live and info["duration_s"] < (run.duration_s or math.inf) - 1:
-            return None
-        run._notify("run", "warning", f"the run in {self._folder} is already complete, and is left as it is.")
-        for file in (file for source in info["sources"].values() for file in source.get("files", ())):
-            if file["size"] != _size_of(Path(file["path"])):
-                run._notify("run", "warning", f"{file['path']} has changed since. Analyse it into another folder.")
-        return Result("done", self._summary, info, self._folder, {})
+        run._log.warn(f"the run in {self._folder} is already complete, and is left as it is.")
+        for path in self.previous.resized_inputs():
+            run._log.warn(f"{path} has changed since. Analyse it into another folder.")
+        return Result("done", self.previous.summary, self.previous.manifest, self._folder, {})
 
-    def take_up(self) -> None:
+    def restore_timeline(self) -> None:
         """Place the run on its timeline, before any source is opened."""
-        run, info = self._run, self.info
+        run = self._run
         run.reopened = True
-        try:
-            written_s = max((n.look_back(self._folder) for n in run.nodes if isinstance(n, Sink)), default=-math.inf)
-        except OSError as error:
-            raise UserError(f"cannot resume: {error.filename} cannot be read: {error.strerror}.") from None
-        reached_s = max(written_s, info.get("duration_s") or -math.inf)
+        reached_s = self._reached_s()
         if not (run.live or run.realtime) or reached_s == -math.inf:
             return
-        if info.get("start_utc"):
-            run.timeline.start_utc = datetime.fromisoformat(info["start_utc"])
-        run.timeline.zone = info.get("time_zone")
-        now_s = self._now_s(reached_s)
-        run.interrupted_s, run.resumed_s = reached_s, max(now_s, reached_s + _STEP_S)
-        run._kept = _load(self._folder / STATE).get("nodes", {})
-        run.before = info
-        if moves := [Move(**each) for each in info.get("moves", ())]:
-            run.moves[:0], run._moves_told, run.known_as = moves, len(moves), info["name"]
-        run.notices[:0] = [Notice(**each) for each in info.get("notices", ())]
+        if self.previous:
+            self._restore_history(self.previous.manifest)
+        now_s = self._present_s(reached_s)
+        resumed_s = max(now_s, reached_s + _LEAST_OUTAGE_S)
+        run.interrupted_s = reached_s
+        run.resumed_s = resumed_s
         if run.live:
-            run.timeline._go_on_from(run.resumed_s)
-        run._notify("run", "warning", f"resumed at {run.resumed_s:.1f} s, after an outage from {reached_s:.1f} s.")
-        for change in self._renamed:
-            run._notify("run", "warning", f"{change}. It is taken to be the same device.")
-        if (before := info.get("software_version")) not in (None, version("pulsegraph")):
-            run._notify("run", "warning", f"pulsegraph {before} wrote the earlier part, whose methods may differ.")
+            run.timeline._continue_from(resumed_s)
+        run._store.state.read(self._folder)
+        run._log.warn(f"resumed at {resumed_s:.1f} s, after an outage from {reached_s:.1f} s.")
+        if self.previous:
+            for change in self.previous.address_changes:
+                run._log.warn(f"{change}. It is taken to be the same device.")
+            previous_version = self.previous.manifest["software_version"]
+            if previous_version != software_version():
+                run._log.warn(f"pulsegraph {previous_version} wrote the earlier part, whose methods may differ.")
         if now_s < reached_s - 1:
-            run._notify("run", "warning", "the computer's clock has gone back, so the outage was longer than shown.")
+            run._log.warn("the computer's clock has gone back, so the outage was longer than shown.")
 
     def check_sources(self) -> None:
         """Once the graph is connected: refuse an input that is no longer what it was."""
         run = self._run
         for source in (node for node in run.nodes if isinstance(node, Source)):
             for stream in source.__engine__.streams:
-                before = self.info.get("streams", {}).get(stream.name)
-                if before and isinstance(stream, Signal):
+                if self.previous and isinstance(stream, Signal):
                     spec = stream.spec
-                    now: dict[str, Any] = {"channels": list(spec.channels), "units": list(spec.units)}
-                    if not math.isclose(spec.rate_hz, before["rate_hz"], rel_tol=_RATE_TOLERANCE):
-                        now["rate_hz"] = spec.rate_hz
-                    if changes := _differences(before, plain(now), "the input's "):
-                        raise self._refusal("; ".join(changes))
+                    self.previous.check_signal(
+                        stream.name, to_jsonable(spec.channels), to_jsonable(spec.units), spec.rate_hz
+                    )
             if (run.resumed_s or 0.0) >= (source.length_s or math.inf):
                 source.warn(f"the run was to end at {source.length_s:g} s, which passed during the outage.")
 
-    def remind(self, node: Node) -> None:
+    def resume_node(self, node: Node) -> None:
         """Let a node regain its state. One that looks for its own rows, and finds no table, cannot."""
-        missing = self._run._without_table
-        missing.clear()
+        missed = self._run._store.previous_tables.missed
+        missed.clear()
         node.resume()
-        if not isinstance(node, Source) and (
-            type(node).resume is Node.resume or missing.intersection(node.__engine__.streams)
-        ):
-            self.forgetful.append(node)
-
-    def extend(self, info: dict[str, Any]) -> None:
-        """Make a description of this part one of the whole run."""
-        run, before = self._run, self.info
-        if run.interrupted_s is None or not before:
+        if isinstance(node, Source):
             return
-        part = {
-            "from_s": before.get("resumed_s", 0.0),
-            "until_s": run.interrupted_s,
-            "status": "interrupted" if before["status"] == "running" else before["status"],
-            **{key: before[key] for key in ("stop_reason", "software_version", "errors")},
-            "summary": {node.name: self._summary[node.name] for node in self.forgetful if node.name in self._summary},
-            **({"changed_after": self._renamed} if self._renamed else {}),
-        }
-        info["resumed_s"], info["parts"] = run.resumed_s, [*before.get("parts", ()), part]
-        gaps = [gap | {"end_s": run.interrupted_s} if gap["end_s"] is None else gap for gap in before["gaps"]]
-        info["gaps"][:0] = [gap for gap in gaps if gap["start_s"] < run.interrupted_s]
-        for name, lost in before["losses"].items():
-            info["losses"][name] = info["losses"].get(name, 0) + lost
-        for name, source in info["sources"].items():
-            if markers := before["sources"].get(name, {}).get("markers"):
-                source["markers"] = markers + source.get("markers", [])
+        if type(node).resume is Node.resume or missed.intersection(node.__engine__.streams):
+            self.restarted.append(node.name)
 
-    def _now_s(self, reached_s: float) -> float:
-        """The present on the timeline. Only the wall clock can tell how long the outage was."""
-        clock, start_utc = self.info.get("clock", {}), self._run.timeline.start_utc
-        if clock.get("time_s") is not None:
-            return float(clock["time_s"]) + (datetime.now(UTC) - datetime.fromisoformat(clock["utc"])).total_seconds()
-        return (datetime.now(UTC) - start_utc).total_seconds() if self._run.live and start_utc else reached_s
+    def merge_into(self, manifest: Manifest) -> None:
+        """Make the manifest of this part one of the whole run."""
+        run = self._run
+        if self.previous and run.interrupted_s is not None and run.resumed_s is not None:
+            self.previous.merge_into(manifest, run.interrupted_s, run.resumed_s, self.restarted)
 
-    def _refusal(self, why: str) -> UserError:
-        advice = "Repeat its command, or choose another --out folder."
-        return UserError(f"cannot resume the run in {self._folder}: {why}. {advice}")
+    def _reached_s(self) -> float:
+        """How far the run had come, by its manifest or by its sinks' files. Minus infinity if it had no sample."""
+        try:
+            times_s = [node.recover_position(self._folder) for node in self._run.nodes if isinstance(node, Sink)]
+        except OSError as error:
+            raise UserError(f"cannot resume: {error.filename} cannot be read: {error.strerror}.") from None
+        if self.previous and self.previous.manifest["duration_s"]:
+            times_s.append(self.previous.manifest["duration_s"])
+        return max(times_s, default=-math.inf)
 
+    def _restore_history(self, manifest: Manifest) -> None:
+        run = self._run
+        run.previous_manifest = manifest
+        if manifest["start_utc"]:
+            run.timeline.start_utc = datetime.fromisoformat(manifest["start_utc"])
+        run.timeline.zone = manifest.get("time_zone")
+        if moves := moves_of(manifest):
+            run._store.restore_moves(moves)
+            run.name = manifest["name"]
+        run.notices[:0] = [Notice(n["time_s"], n["node"], n["level"], n["text"]) for n in manifest["notices"]]
 
-def _differences(before: Mapping[str, Any], now: Mapping[str, Any], prefix: str = "") -> list[str]:
-    """A key that only one side has is a setting that a newer release added, and no difference."""
-    changed = [key for key in now if key in before and before[key] != now[key]]
-    return [f"{prefix}{key} was {json.dumps(before[key])} and is now {json.dumps(now[key])}" for key in changed]
-
-
-def _without_additions(now: Mapping[str, Any], before: Mapping[str, Any]) -> dict[str, Any]:
-    """A bundled graph's nodes, less the nodes and the inputs that a newer release has added to it."""
-    nodes = {name: dict(node) for name, node in now.items() if name in before}
-    for name, node in nodes.items():
-        if "in" in node:
-            node["in"] = {port: links for port, links in node["in"].items() if port in before[name].get("in", ())}
-    return nodes
-
-
-def _size_of(path: Path) -> int | None:
-    return path.stat().st_size if path.is_file() else None
-
-
-def _load(path: Path) -> dict[str, Any]:
-    try:
-        text = path.read_text(encoding="utf-8") if path.exists() else ""
-        data: dict[str, Any] = json.loads(text) if text else {}
-        newer = bool(text) and data["format_version"] > FORMAT_VERSION
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise UserError(f"cannot resume: {path} is not as pulsegraph wrote it ({error}).") from None
-    if newer:
-        raise UserError(f"cannot resume: {path} was written by a newer pulsegraph.")
-    return data
+    def _present_s(self, reached_s: float) -> float:
+        if self.previous and (present_s := self.previous.present_s()) is not None:
+            return present_s
+        start_utc = self._run.timeline.start_utc
+        if self._run.live and start_utc:
+            return seconds_since(start_utc)
+        return reached_s

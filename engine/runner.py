@@ -3,79 +3,71 @@
 from __future__ import annotations
 
 import asyncio
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from pulsegraph._aliases import call_released_manifest_hook
+
+from .checkpointer import announce_moves, checkpointing
 from .context import RunContext
+from .describe import describe_run
+from .dry_run import find_hidden_mistakes
 from .errors import UserError
-from .folder import MANIFEST, STATE, SUMMARY, Folder
-from .keeper import kept_current, kept_state, tell_moves
-from .manifest import FORMAT_VERSION, as_json, describe_run, plain
+from .jsonable import to_jsonable
 from .node import Node
 from .plan import Step
-from .rehearsal import rehearse
 from .result import Collector, Result
-from .resume import Earlier
+from .resume import Resumption
 from .scheduler import Failure, Scheduler
+from .store.manifest import FORMAT_VERSION, Manifest, Status
+from .store.reading import MANIFEST, STATE, SUMMARY, is_run_folder
 from .tasks import AsyncNode, Sink, Source
 from .wiring import blame, connect, join
 
 
 class Runner:
-    """One run of a graph, from `Graph.prepare`. Its `context` can be watched, marked and stopped while it executes."""
+    """One run of a graph. Its `context` can be watched, marked and stopped while it executes.
+
+    Make it with `Graph.prepare`, which gives it these arguments.
+
+    Args:
+        plan: A function that makes the graph's nodes.
+        params: The values of the graph's parameters.
+        context: The `RunContext` that the nodes will share.
+        resume: Whether to go on with a run that the folder already holds.
+    """
 
     def __init__(
-        self, plan: Callable[[], Sequence[Step]], params: Mapping[str, Any], context: RunContext, resume: bool = False
+        self,
+        plan: Callable[[], Sequence[Step]],
+        params: Mapping[str, Any],
+        context: RunContext,
+        resume: bool = False,
+        *,
+        _graph_facts: Mapping[str, Any] | None = None,
     ) -> None:
         self.context = context
-        self._plan, self._steps, self._params = plan, plan(), params
-        self._opened: list[Node] = []
+        self._store = context._store
+        self._plan = plan
+        self._steps = plan()
+        self._params = params
+        self._graph_facts = _graph_facts or {}
         self._resume = resume
-        self._earlier: Earlier | None = None
+        self._resumption: Resumption | None = None
+        self._opened: list[Node] = []
+        self._undescribed: set[Node] = set()
         join(self._steps, context)
         self._scheduler = Scheduler(context)
 
-    async def _check(self) -> None:
-        """Find every mistake that can be found without opening a device."""
-        devices = [node for node in self.context.nodes if isinstance(node, Source) and node.live]
-        try:
-            with self._telling_all():
-                await self._open(devices)
-                connect(self._steps, devices)
-        finally:
-            await self._close()
-        if devices and (mistakes := rehearse(self._plan, self.context.graph)):
-            raise UserError.of(mistakes)
-
-    def check_resume(self) -> None:
-        """Raise UserError if the folder holds a run that this one cannot go on with. That run may still be going."""
-        folder = self.context.folder
-        if folder and (folder / MANIFEST).exists():
-            Earlier(folder, self.context).check(self._steps, self._params)
-
-    @contextmanager
-    def _telling_all(self) -> Iterator[None]:
-        """Add to a mistake those of the nodes behind it, which would otherwise show only once it is mended."""
-        try:
-            yield
-        except UserError as error:
-            others = [each for each in rehearse(self._plan, self.context.graph) if each not in str(error)]
-            if not others:
-                raise
-            raise UserError.of([*error.mistakes, *others]) from None
-
     async def execute(self) -> Result:
         """Run to the end. A mistake found before the first sample raises UserError; later failures do not raise."""
-        self.context.known_as = self.context.name
-        with ExitStack() as self._lock:
-            if self._resume and (finished := self._reopen()):
-                return finished
-            for name in (MANIFEST, SUMMARY, STATE):
-                self.context.claim(name)
+        try:
+            if self._resume and (completed := self._reopen()):
+                return completed
+            self._store.claim_own_files()
             try:
-                with self._telling_all():
+                with self._adding_hidden_mistakes():
                     await self._open_unless_stopped()
                     connect(self._steps)
                 self._start()
@@ -83,43 +75,55 @@ class Runner:
             finally:
                 await self._close()
             result = self._conclude()
+        finally:
+            self._store.unlock()
         if cancelled:
             raise cancelled
         return result
 
-    async def _schedule(self) -> asyncio.CancelledError | None:
-        """A cancellation ends the run as a stop does, and is handed back to be raised once the files are whole."""
-        async with kept_current(self.context, lambda: self._describe("running")):
-            try:
-                await self._scheduler.run()
-            except asyncio.CancelledError as cancelled:
-                self.context.stop("cancelled")
-                return cancelled
-        return None
+    def check_resume(self) -> None:
+        """Raise UserError if the folder holds a run that this one cannot go on with. That run may still be going."""
+        if self.context.folder:
+            Resumption(self.context).check(self._steps, self._params)
+
+    async def _check(self) -> None:
+        """Find every mistake that can be found without opening a device."""
+        devices = [node for node in self.context.nodes if isinstance(node, Source) and node.live]
+        try:
+            with self._adding_hidden_mistakes():
+                await self._open(devices)
+                connect(self._steps, devices)
+        finally:
+            await self._close()
+        if devices and (mistakes := find_hidden_mistakes(self._plan, self.context.graph)):
+            raise UserError.of(mistakes)
+
+    @contextmanager
+    def _adding_hidden_mistakes(self) -> Iterator[None]:
+        """Add to a mistake those of the nodes behind it, which would otherwise show only once it is mended."""
+        try:
+            yield
+        except UserError as error:
+            others = [each for each in find_hidden_mistakes(self._plan, self.context.graph) if each not in str(error)]
+            if not others:
+                raise
+            raise UserError.of([*error.mistakes, *others]) from None
 
     def _reopen(self) -> Result | None:
         """Take up the folder's run, if it holds one. Returns its result if it is complete."""
-        folder = self.context.folder
-        assert folder
-        seen = None
-        with suppress(OSError):
-            seen = folder.stat()
-        Earlier(folder, self.context)  # a folder that another program wrote is refused before it gets a lock
-        self._take_folder(seen)
-        if (folder / MANIFEST).exists():
-            self._earlier = Earlier(folder, self.context)
-            self._earlier.check(self._steps, self._params)
-            if finished := self._earlier.finished():
-                return finished
-            self._earlier.take_up()
-        return None
+        assert self.context.folder
+        self._lock()
+        if not is_run_folder(self.context.folder):
+            return None
+        self._resumption = Resumption(self.context)
+        self._resumption.check(self._steps, self._params)
+        completed = self._resumption.completed_result()
+        if not completed:
+            self._resumption.restore_timeline()
+        return completed
 
-    def _take_folder(self, seen: os.stat_result | None = None) -> None:
-        run = self.context
-        assert run.folder
-        run._folder = Folder(run.folder, run._moved, spares=run.live or run.realtime, seen=seen)
-        self._lock.callback(run._folder.close)
-        self._lock.callback(setattr, run, "_folder", None)
+    def _lock(self) -> None:
+        self._store.lock(reserve_space=self.context.live or self.context.realtime, resume=self._resume)
 
     async def _open(self, skip: Sequence[Node] = ()) -> None:
         for step in self._steps:
@@ -141,28 +145,23 @@ class Runner:
             self.context._on_stop = None
 
     def _start(self) -> None:
-        run = self.context
-        if self._earlier:
-            self._earlier.check_sources()
-        elif run.folder:
-            if not self._resume:
-                self._take_folder()
-            try:
-                run.path_of(MANIFEST).touch(exist_ok=False)  # a short run may have come and gone since the claim
-            except OSError as error:
-                raise UserError(f"cannot write results to {run.folder}: {error.strerror}.") from None
+        if self._resumption:
+            self._resumption.check_sources()
+        elif self.context.folder:
+            if not self._store.is_locked:
+                self._lock()
+            self._store.begin_new_run()
         try:
             self._start_nodes()
         except BaseException:
-            if run._folder and not self._earlier:
-                run._folder.remove(MANIFEST)
+            if not self._resumption:
+                self._store.cancel_new_run()
             raise
-        if run._folder:
+        if self._store.is_locked:
             with suppress(OSError):  # a full disk must not keep a run from starting, and this is tried again
-                run._folder.save(MANIFEST, as_json(self._describe("running")))
-        if run._folder and self._earlier:  # what is out of date must not outlive a second crash
-            for name in [SUMMARY] if run._kept else [SUMMARY, STATE]:
-                run._folder.remove(name)
+                self._store.save_manifest(self._describe("running"))
+        if self._resumption:
+            self._store.remove_outdated_files()
 
     def _start_nodes(self) -> None:
         # Sinks come last, so that a mistake elsewhere leaves no files behind.
@@ -172,10 +171,20 @@ class Runner:
             with blame(step):
                 step.node.start()
             step.node.__engine__.state = "running"
-        if self._earlier and self.context.resumed_s is not None:
+        if self._resumption and self.context.resumed_s is not None:
             for node in self.context.nodes:
                 with self._scheduler.guard(node):
-                    self._earlier.remind(node)
+                    self._resumption.resume_node(node)
+
+    async def _schedule(self) -> asyncio.CancelledError | None:
+        """A cancellation ends the run as a stop does, and is handed back to be raised once the files are whole."""
+        async with checkpointing(self.context, lambda: self._describe("running")):
+            try:
+                await self._scheduler.run()
+            except asyncio.CancelledError as cancelled:
+                self.context.stop("cancelled")
+                return cancelled
+        return None
 
     async def _close(self) -> None:
         for node in self._opened:
@@ -188,53 +197,85 @@ class Runner:
                 node.close()
 
     def _conclude(self) -> Result:
-        summary: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        run = self.context
+        summary = self._summarise()
+        if self._store.state:
+            with self._reporting_write_errors(STATE):
+                self._store.save_state(self._store.state.content())
+        with self._reporting_write_errors(SUMMARY):
+            self._store.save_summary(summary)
+        announce_moves(run)
+        self._save_final_manifest()
+        failures = len(self._scheduler.failures)
+        if not run._skip_finalizers:
+            for node in run.nodes:
+                for work in node.__engine__.finalizers:
+                    with self._scheduler.guard(node):
+                        work()
+        if announce_moves(run) or len(self._scheduler.failures) > failures:
+            self._save_final_manifest()
         tables = {}
-        for node in self.context.nodes:
+        for node in run.nodes:
             if isinstance(node, Collector):
                 tables.update(node.tables())
+        manifest = self._describe()
+        return Result(manifest["status"], summary, manifest, run.folder, tables)
+
+    def _summarise(self) -> dict[str, Any]:
+        summary: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        for node in self.context.nodes:
             if node.__engine__.state == "finished" and node.__engine__.in_summary:
                 with self._scheduler.guard(node):
                     if found := node.summary():
-                        summary[node.name] = plain(found)
-                        if self._earlier and node in self._earlier.forgetful:
+                        summary[node.name] = to_jsonable(found)
+                        if self._resumption and node.name in self._resumption.restarted:
                             summary[node.name]["covers_from_s"] = self.context.resumed_s
-        if self.context._kept:
-            self._save(STATE, kept_state(self.context))
-        self._save(SUMMARY, summary)
-        tell_moves(self.context)
-        if self.context.folder:
-            self._save(MANIFEST, self._describe())
-        failed = len(self._scheduler.failures)
-        if not self.context._hurried:
-            for node, work in self.context._afterwards:
-                with self._scheduler.guard(node):
-                    work()
-        if len(self._scheduler.failures) > failed or self.context._moves_told < len(self.context.moves):
-            tell_moves(self.context)
-            self._save(MANIFEST, self._describe())
-        info = self._describe()
-        return Result(info["status"], summary, info, self.context.folder, tables)
+        return summary
 
-    def _ending(self) -> str:
+    def _save_final_manifest(self) -> None:
+        if self._store.is_locked:
+            with self._reporting_write_errors(MANIFEST):
+                self._store.save_manifest(self._describe())
+
+    @contextmanager
+    def _reporting_write_errors(self, file: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._scheduler.report(Failure(file, f"could not be written: {error.strerror}", repr(error)))
+
+    def _describe(self, status: Status | None = None) -> Manifest:
+        """The manifest, by default with the status of a run that has ended."""
+        details: dict[str, dict[str, Any]] = {}
+        for node in self.context.nodes:
+            details[node.name] = {}
+            with self._describing(node):
+                details[node.name] = dict(node.details() or {})
+        manifest = describe_run(self.context, self._steps, self._params, self._graph_facts, details)
+        if self._resumption:
+            self._resumption.merge_into(manifest)
+        for node in self._opened:
+            if isinstance(node, Sink):
+                with self._describing(node):
+                    manifest["gaps"] = node.correct_gaps(manifest["gaps"])
+        manifest["status"] = status or self._final_status()
+        manifest["errors"] = to_jsonable(self._scheduler.failures)
+        for node in self._opened:
+            with self._describing(node):
+                call_released_manifest_hook(node, manifest)
+        return manifest
+
+    @contextmanager
+    def _describing(self, node: Node) -> Iterator[None]:
+        """A node that cannot describe itself is reported once. It goes on working, and run.json is still written."""
+        try:
+            yield
+        except Exception as error:
+            if node not in self._undescribed:
+                self._undescribed.add(node)
+                self._scheduler.report(Failure.of(node, error))
+
+    def _final_status(self) -> Status:
         if self._scheduler.failures:
             return "failed"
         return "stopped" if self.context.stop_reason else "done"
-
-    def _describe(self, status: str | None = None) -> dict[str, Any]:
-        info = describe_run(self.context, self._steps, self._params, status or self._ending(), self._scheduler.failures)
-        if self._earlier:
-            self._earlier.extend(info)
-        for node in self._opened:
-            if isinstance(node, Sink):
-                node.amend(info)
-        return info
-
-    def _save(self, name: str, data: Any) -> None:
-        if self.context._folder:
-            try:
-                self.context._folder.save(name, as_json(data))
-            except OSError as error:
-                message = f"could not be written: {error.strerror}"
-                self._scheduler.failures.append(Failure(name, message, repr(error)))
-                self.context._notify(name, "error", message)

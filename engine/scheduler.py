@@ -11,19 +11,18 @@ from functools import partial
 from time import monotonic, perf_counter
 from typing import NamedTuple
 
-from .bookkeeping import Bookkeeping
 from .calls import step_of
 from .context import RunContext
 from .errors import UserError
 from .node import Node
+from .node_state import NodeState
 from .tasks import AsyncNode, Sink, Source
-from .threads import apart
+from .threads import run_in_daemon_thread
 
 _TURN_S = 0.02  # how long a source may keep the event loop to itself
 _QUICK_S = 0.0005
 _TIME_EVERY = 31
 _LEAD_S = 30.0  # how far one file may be read ahead of another
-_REST_S = 0.7  # times the run's slack
 _PREPARING = "preparing the analysis, which is slow only the first time"
 
 
@@ -34,13 +33,20 @@ class Failure(NamedTuple):
     message: str
     trace: str
 
+    @classmethod
+    def of(cls, node: Node, error: Exception) -> Failure:
+        """From what the node raised."""
+        if isinstance(error, UserError):
+            return cls(node.name, str(error), "")
+        return cls(node.name, f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))
+
 
 class _Worker:
     """The task of one async node."""
 
     def __init__(self, node: AsyncNode, scheduler: Scheduler) -> None:
         self.node, self._scheduler = node, scheduler
-        self._wake, self._hurry, self._idle = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._wake, self._skip_pause, self._idle = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._idle.set()
         self.task = asyncio.create_task(self._work())
 
@@ -50,7 +56,7 @@ class _Worker:
             self._wake.set()
 
     async def catch_up(self) -> None:
-        self._hurry.set()
+        self._skip_pause.set()
         while not self._idle.is_set():
             if self.task.done():  # a loop that is shut down cancels every task, and the sink must still flush
                 self._wake.set()
@@ -60,26 +66,26 @@ class _Worker:
                 await asyncio.wait([waiting, self.task], return_when=asyncio.FIRST_COMPLETED)
             finally:
                 waiting.cancel()
-        self._hurry.clear()
+        self._skip_pause.clear()
 
     async def _work(self) -> None:
-        node, book, rested_at = self.node, self.node.__engine__, 0.0
+        node, entry, pause_ends = self.node, self.node.__engine__, 0.0
         while True:
             await self._wake.wait()
-            if (rest_s := rested_at - monotonic()) > 0:
+            if (pause_s := pause_ends - monotonic()) > 0:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(rest_s):
-                        await self._hurry.wait()
+                    async with asyncio.timeout(pause_s):
+                        await self._skip_pause.wait()
             self._wake.clear()
-            if book.state == "running" or (book.state == "isolated" and not book.streams):
+            if entry.state == "running" or (entry.state == "isolated" and not entry.streams):
                 began = perf_counter()
                 with self._scheduler.guard(node):
                     await node.process()
-                book.spent_s += perf_counter() - began
+                entry.spent_s += perf_counter() - began
                 self._scheduler.pump()
             if not self._wake.is_set():
                 self._idle.set()
-            rested_at = monotonic() + node.pause_s
+            pause_ends = monotonic() + node.pause_s
 
 
 class Scheduler:
@@ -89,12 +95,12 @@ class Scheduler:
         self.failures: list[Failure] = []
         self._run = run
         self._active = [node.__engine__ for node in run.nodes if not isinstance(node, Source)]
-        self._waiting: set[Bookkeeping] = set()
-        self._called: list[Bookkeeping] = []
-        """The active nodes, less those that are not ready or are resting. These stay due."""
-        self._resting, self._round_at = False, 0.0
-        self._sources: dict[Bookkeeping, asyncio.Task[None]] = {}
-        self._workers: dict[Bookkeeping, _Worker] = {}
+        self._waiting: set[NodeState] = set()
+        self._called: list[NodeState] = []
+        """The active nodes, less those that are warming up or wait for the next batch. These stay due."""
+        self._batched, self._next_batch_at = False, 0.0
+        self._sources: dict[NodeState, asyncio.Task[None]] = {}
+        self._workers: dict[NodeState, _Worker] = {}
         self._turn_ends = 0.0
         self._quick, self._untimed, self._weight = 0, 0, 1
         self._paced_from: float | None = None
@@ -107,19 +113,19 @@ class Scheduler:
                 node.__engine__.step = worker.wake
             else:
                 node.__engine__.step = step_of(node)
-        self._waiting = {node.__engine__ for node, _ in self._run._beforehand}
-        self._resting = self._run.live and self._run._slack > 1
-        self._arrange()
-        self._preparing = asyncio.create_task(self._prepare())
+        self._waiting = {node.__engine__ for node in self._run.nodes if node.__engine__.warmups}
+        self._batched = self._run.live and self._run.pacing.analysis_every_s > 0
+        self._choose_called()
+        self._warming_up = asyncio.create_task(self._warm_up())
         for node in self._run.nodes:
             if isinstance(node, Source):
-                book = node.__engine__
-                book.pump, book.give_way, book.pace = (
-                    self._pump_in_rounds if self._resting else self.pump,
+                entry = node.__engine__
+                entry.pump, entry.give_way, entry.pace = (
+                    self._pump_batched if self._batched else self.pump,
                     partial(self._give_way, node),
                     partial(self._pace, node),
                 )
-                self._sources[book] = asyncio.create_task(self._produce(node))
+                self._sources[entry] = asyncio.create_task(self._produce(node))
         self._run._on_stop = self._stop_sources
         if self._run.stop_reason:
             self._stop_sources()
@@ -127,7 +133,7 @@ class Scheduler:
             await asyncio.gather(*self._sources.values(), return_exceptions=True)
         finally:
             self._run._on_stop = None
-            await self._stop_waiting()
+            await self._end_warmup()
             for node in self._run.nodes:
                 await self._finish(node.__engine__)
             for worker in self._workers.values():
@@ -139,32 +145,37 @@ class Scheduler:
         if not self._untimed:
             return self._timed_pump()
         self._untimed -= 1
-        for book in self._called:
-            if book.due:
-                book.due = False
+        for entry in self._called:
+            if entry.due:
+                entry.due = False
                 try:
-                    book.step()
+                    entry.step()
                 except Exception as error:
-                    self._fail(book, error)
+                    self._fail(entry, error)
         return False
 
     def _timed_pump(self) -> bool:
         """Reading the clock can cost as much as a filter, so of many quick passes one is timed and stands for all."""
         began = before = perf_counter()
-        for book in self._called:
-            if book.due:
-                book.due = False
+        for entry in self._called:
+            if entry.due:
+                entry.due = False
                 try:
-                    book.step()
+                    entry.step()
                 except Exception as error:
-                    self._fail(book, error)
+                    self._fail(entry, error)
                 now = perf_counter()
-                book.spent_s += self._weight * (now - before)
+                entry.spent_s += self._weight * (now - before)
                 before = now
         self._quick = self._quick + 1 if before - began < _QUICK_S else 0
         self._untimed = _TIME_EVERY - 1 if self._quick >= _TIME_EVERY else 0
         self._weight = self._untimed + 1
         return before > self._turn_ends
+
+    def report(self, failure: Failure) -> None:
+        """Tell the user of a failure, which makes the run end as failed."""
+        self.failures.append(failure)
+        self._run._log.add(failure.node, "error", failure.message)
 
     @contextmanager
     def guard(self, node: Node) -> Iterator[None]:
@@ -174,62 +185,64 @@ class Scheduler:
         except Exception as error:
             self._fail(node.__engine__, error)
 
-    def _arrange(self) -> None:
-        ready = (book for book in self._active if book not in self._waiting)
-        self._called = [book for book in ready if not (self._resting and book.streams)]
+    def _choose_called(self) -> None:
+        ready = (entry for entry in self._active if entry not in self._waiting)
+        self._called = [entry for entry in ready if not (self._batched and entry.streams)]
 
-    async def _prepare(self) -> None:
-        """Do what the nodes need done beforehand. No ring drops anything until they have caught up."""
+    async def _warm_up(self) -> None:
+        """Do the nodes' warm-ups. No ring drops anything until they have caught up."""
         if not self._waiting:
             return
         streams = [stream for node in self._run.nodes for stream in node.__engine__.streams]
         for stream in streams:
             stream._lossy = False
         self._run._analysed_s = self._run.time_s
-        for node, work in self._run._beforehand:
-            status, node.status = node.status, _PREPARING
-            try:
-                with self.guard(node):
-                    await apart(work)
-            finally:
-                node.status = status
+        for node in self._run.nodes:
+            for work in node.__engine__.warmups:
+                status = node.status
+                node.status = _PREPARING
+                try:
+                    with self.guard(node):
+                        await run_in_daemon_thread(work)
+                finally:
+                    node.status = status
         self._waiting.clear()
         self._analyse()
         await self._let_workers_catch_up()
         for stream in streams:
             stream._lossy = self._run.live
 
-    def _pump_in_rounds(self) -> bool:
-        """In a large ward the sinks are served at once, and the nodes with outputs only now and then."""
-        if monotonic() >= self._round_at:
-            self._round_at = monotonic() + _REST_S * self._run._slack
+    def _pump_batched(self) -> bool:
+        """The sinks are served at once, and the nodes with outputs only as often as the run's pacing says."""
+        if monotonic() >= self._next_batch_at:
+            self._next_batch_at = monotonic() + self._run.pacing.analysis_every_s
             asyncio.get_running_loop().call_soon(self._analyse)  # once the source has written all that it has
         return self.pump()
 
     def _analyse(self) -> None:
         """Call every node that is ready."""
-        resting, self._resting = self._resting, False
-        self._arrange()
+        batched, self._batched = self._batched, False
+        self._choose_called()
         self._quick, self._weight = 0, 1
         self._timed_pump()
-        self._resting = resting
-        self._arrange()
+        self._batched = batched
+        self._choose_called()
         if not self._waiting:
-            self._run._analysed_s = self._run.time_s if resting else None
+            self._run._analysed_s = self._run.time_s if batched else None
 
-    async def _stop_waiting(self) -> None:
+    async def _end_warmup(self) -> None:
         """The sources have ended. What they brought is still analysed, however long the preparation takes."""
-        self._resting = False
+        self._batched = False
         if self._run.reached_s == -math.inf:
-            self._preparing.cancel()
+            self._warming_up.cancel()
             self._waiting.clear()
-        self._arrange()
-        await asyncio.gather(self._preparing, return_exceptions=True)
+        self._choose_called()
+        await asyncio.gather(self._warming_up, return_exceptions=True)
         self._run._analysed_s = None
 
     async def _produce(self, source: Source) -> None:
         if self._waiting and not source.live:
-            await asyncio.shield(self._preparing)
+            await asyncio.shield(self._warming_up)
         with self.guard(source):
             await source.produce()
         for stream in source.__engine__.streams:
@@ -260,61 +273,56 @@ class Scheduler:
         self._turn_ends = perf_counter() + _TURN_S
 
     async def _let_workers_catch_up(self) -> None:
-        for book, worker in self._workers.items():
-            if _crowded(book):
+        for entry, worker in self._workers.items():
+            if _is_behind(entry):
                 await worker.catch_up()
 
-    async def _finish(self, book: Bookkeeping) -> None:
+    async def _finish(self, entry: NodeState) -> None:
         self.pump()
-        if book in self._workers:
-            await self._workers[book].catch_up()
-        if book.state == "running":
-            with self.guard(book.node):
-                book.node.finish()
-                book.state = "finished"
-        self._retire(book)
-        for stream in book.streams:
+        if entry in self._workers:
+            await self._workers[entry].catch_up()
+        if entry.state == "running":
+            with self.guard(entry.node):
+                entry.node.finish()
+                entry.state = "finished"
+        self._retire(entry)
+        for stream in entry.streams:
             stream._close()
 
-    def _fail(self, book: Bookkeeping, error: Exception) -> None:
-        if book.state == "isolated" and book.streams:
+    def _fail(self, entry: NodeState, error: Exception) -> None:
+        if entry.state == "isolated" and entry.streams:
             return  # an analysis that was still at work when its streams were closed
-        if isinstance(error, UserError):
-            message, trace = str(error), ""
-        else:
-            message, trace = f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error))
-        self.failures.append(Failure(book.node.name, message, trace))
-        self._run._notify(book.node.name, "error", message)
-        book.state = "failed"
+        self.report(Failure.of(entry.node, error))
+        entry.state = "failed"
         # What a source read before it failed is good, so the graph just sees its streams end.
-        if not isinstance(book.node, Source):
-            self._isolate(book)
+        if not isinstance(entry.node, Source):
+            self._isolate(entry)
 
-    def _isolate(self, failed: Bookkeeping) -> None:
+    def _isolate(self, failed: NodeState) -> None:
         self._detach(failed)
         dead = set(failed.streams)
-        for book in self._active:
-            if book.state == "running" and not dead.isdisjoint(book.vital):
-                book.state = "isolated"
-                dead.update(book.streams)
+        for entry in self._active:
+            if entry.state == "running" and not dead.isdisjoint(entry.vital):
+                entry.state = "isolated"
+                dead.update(entry.streams)
                 # A sink stays attached, to take what was written before the failure.
-                if book.streams or book not in self._workers:
-                    self._detach(book)
+                if entry.streams or entry not in self._workers:
+                    self._detach(entry)
 
-    def _retire(self, book: Bookkeeping) -> None:
-        self._active = [each for each in self._active if each is not book]
-        self._arrange()
+    def _retire(self, entry: NodeState) -> None:
+        self._active = [each for each in self._active if each is not entry]
+        self._choose_called()
 
-    def _detach(self, book: Bookkeeping) -> None:
-        self._retire(book)
-        book.due = False
-        for cursor in book.cursors:
+    def _detach(self, entry: NodeState) -> None:
+        self._retire(entry)
+        entry.due = False
+        for cursor in entry.cursors:
             stream = cursor._stream
             stream._cursors = [each for each in stream._cursors if each is not cursor]
-            stream._listeners = [each for each in stream._listeners if each is not book]
-        for stream in book.streams:
+            stream._listeners = [each for each in stream._listeners if each is not entry]
+        for stream in entry.streams:
             stream._close()
 
 
-def _crowded(book: Bookkeeping) -> bool:
-    return book.state == "running" and any(cursor.unread > cursor._backlog // 4 for cursor in book.cursors)
+def _is_behind(entry: NodeState) -> bool:
+    return entry.state == "running" and any(cursor.unread > cursor._backlog // 4 for cursor in entry.cursors)

@@ -3,6 +3,8 @@
 from inspect import getdoc
 from typing import Any, NamedTuple
 
+from pulsegraph._aliases import released_settings
+
 from .loader import VERSION
 from .node import input_ports, output_ports
 from .ports import InPort, OutPort
@@ -29,7 +31,11 @@ class NodeType(NamedTuple):
 
 
 def describe_type(name: str) -> NodeType:
-    """The docstring, settings and ports of a registered node type."""
+    """The docstring, settings and ports of a registered node type.
+
+    Args:
+        name: The name of the type, such as `lowpass`.
+    """
     kind = node_class(name)
     return NodeType(getdoc(kind) or "", settings_model(kind).model_json_schema(), input_ports(kind), output_ports(kind))
 
@@ -70,6 +76,8 @@ def _node_schema(name: str, definitions: dict[str, Any]) -> dict[str, Any]:
     properties: dict[str, Any] = {"type": {}, "summary": _SUMMARY, **_CONDITIONS}
     for key, each in model["properties"].items():
         properties[key] = {"description": each.pop("description", ""), "anyOf": [_lenient(each), {"type": "null"}]}
+    for old, new in released_settings(kind).items():
+        properties[old] = properties[new] | {"deprecated": True}
     required = model.get("required", [])
     if ports := input_ports(kind):
         properties["in"] = {"anyOf": [_NAMES, _only(dict.fromkeys(ports, _NAMES))]}

@@ -10,6 +10,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
+from pulsegraph._aliases import current_settings
+
 from .errors import UserError, suggest
 
 
@@ -21,7 +23,12 @@ class _Setting:
 
 
 class SettingError(UserError):
-    """A mistake in one setting, so that it can be told with that setting's line."""
+    """A mistake in one setting, so that it can be told with that setting's line.
+
+    Args:
+        setting: The name of the setting.
+        message: What is wrong, and how to mend it.
+    """
 
     def __init__(self, setting: str, message: str) -> None:
         super().__init__(setting, message)
@@ -32,7 +39,13 @@ class SettingError(UserError):
 
 
 def setting(help: str, default: Any = ..., **options: Any) -> Any:
-    """Declare a setting; without a default it is required. `options` are pydantic's, such as `gt`, `le` or `alias`."""
+    """Declare a setting, in the body of a node's class. Its annotation is its type.
+
+    Args:
+        help: A sentence for the reference and for error messages.
+        default: Its default. Without one the setting is required.
+        options: Options of pydantic's `Field`, such as `gt`, `le` or `alias`.
+    """
     return _Setting(default, help, options)
 
 
@@ -56,6 +69,7 @@ def _model(node_class: type) -> type[BaseModel]:
 def validate(node_class: type, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[SettingError]]:
     """The settings with their defaults filled in, or the mistakes. A null asks for the default."""
     model = settings_model(node_class)
+    given = current_settings(node_class, given)
     known = [each.alias or name for name, each in model.model_fields.items()]
     mistakes = {
         name: SettingError(name, f"unknown setting {name!r}. {suggest(name, known)}")

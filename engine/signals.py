@@ -26,36 +26,51 @@ _TOP_BYTES = slice(7 if sys.byteorder == "little" else 0, None, 8)
 
 @dataclass(frozen=True)
 class SignalSpec:
-    """What a signal holds. `rate_hz` is nominal: each sample also has its own time."""
+    """What a signal holds.
+
+    Attributes:
+        channels: The names of the channels.
+        rate_hz: The nominal sampling rate. Each sample also has its own time.
+        units: The unit of each channel. By default all are empty.
+        clock: Signals with the same clock were stamped together, so time differences between them are exact.
+        clock_error_s: How far the times may be off against another clock, at first. The run's `clock_errors` follow it
+            from there.
+        source_rate_hz: The lowest rate on the way from the device, which resampling cannot raise.
+        filters: The filters applied so far, in words.
+        name: What its sender or its file calls the stream, if anything.
+        delay_s: The device's delay, which has been taken off the times.
+    """
 
     channels: tuple[str, ...]
     rate_hz: float
     units: tuple[str, ...] = ()
     clock: str = ""
-    """Signals with the same clock were stamped together, so time differences between them are exact."""
     clock_error_s: float = 0.0
-    """How far the times may be off against another clock, at first. The run's `clock_errors` follow it from there."""
     source_rate_hz: float = 0.0
-    """The lowest rate on the way from the device, which resampling cannot raise."""
     filters: tuple[str, ...] = ()
-    """The filters applied so far, in words."""
     name: str = ""
-    """What its sender or its file calls the stream, if anything."""
     delay_s: float = 0.0
-    """The device's delay, which has been taken off the times."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "units", self.units or ("",) * len(self.channels))
         object.__setattr__(self, "source_rate_hz", min(self.source_rate_hz or math.inf, self.rate_hz))
 
     def pick(self, columns: Sequence[int]) -> SignalSpec:
-        """The spec of some of the channels."""
+        """The spec of some of the channels.
+
+        Args:
+            columns: The indices of the channels.
+        """
         return replace(
             self, channels=tuple(self.channels[i] for i in columns), units=tuple(self.units[i] for i in columns)
         )
 
     def filtered(self, description: str) -> SignalSpec:
-        """The spec after one more filter."""
+        """The spec after one more filter.
+
+        Args:
+            description: The filter, in words.
+        """
         return replace(self, filters=(*self.filters, description))
 
 
@@ -87,6 +102,9 @@ class Signal(Stream):
     On reaching its end the ring carries what is still unread, usually nothing, to its front. So every read is one
     contiguous view. Making views is much of what a small chunk costs. While nothing is unread, such chunks therefore
     take turns at two fixed places, whose views are kept.
+
+    Args:
+        spec: What the signal holds.
     """
 
     MISSING = "missing values"
@@ -106,9 +124,11 @@ class Signal(Stream):
         self._allocate(_SMALL)
 
     def write(self, times: Floats, values: Floats) -> bool:
-        """Append samples (samples by channels) at their times, and return whether all the values are finite.
+        """Append samples, and return whether all the values are finite.
 
-        One that is not is a gap in its channel.
+        Args:
+            times: Rising times in seconds, no earlier than the watermark.
+            values: Samples by channels. A value that is not finite is a gap in its channel.
         """
         size = len(times)
         if not size:
@@ -129,7 +149,11 @@ class Signal(Stream):
         return False
 
     def reserve(self, times: Floats) -> Floats:
-        """A quicker `write` that checks nothing: returns the room for the values, to fill at once with finite ones."""
+        """A quicker `write` that checks nothing. It returns the room for the values: fill it at once with finite ones.
+
+        Args:
+            times: Rising times in seconds, no earlier than the watermark.
+        """
         count, size = self.count, len(times)
         start, placed = count - self._base, size < _FEW
         for cursor in self._cursors:
@@ -152,7 +176,11 @@ class Signal(Stream):
         return room
 
     def gap(self, reason: str) -> None:
-        """End the segment. The next sample starts a new one."""
+        """End the segment. The next sample starts a new one.
+
+        Args:
+            reason: A few words on why, for run.json.
+        """
         if self.count > self._ended_at:
             self._ended_at = self.count
             passed = bisect_left(self._break_at, self._base)
@@ -198,7 +226,14 @@ class Signal(Stream):
 
 
 class SignalReader(Cursor):
-    """Some channels of a signal, read in order with `read` or by time with `span` and `release`."""
+    """Some channels of a signal, read in order with `read` or by time with `span` and `release`.
+
+    Args:
+        signal: The signal to read.
+        columns: The indices of the channels to read. By default all.
+        backlog_s: How far it may fall behind in a live run before it loses samples.
+        raw: Whether NaN values stay in place, instead of making a gap.
+    """
 
     def __init__(
         self, signal: Signal, columns: Sequence[int] | None = None, backlog_s: float = 60.0, raw: bool = False
@@ -230,9 +265,13 @@ class SignalReader(Cursor):
         return chunks
 
     def span(self, start_s: float, end_s: float) -> tuple[Floats, Floats] | None:
-        """Times and values from the last sample at or before `start_s` to the first at or after `end_s`.
+        """Return the times and values of a range of time, or None if a gap lies within it.
 
-        None if a gap lies within. Wait until `watermark > end_s` before asking, or the answer depends on chunking.
+        Wait until `watermark > end_s` before you ask, or the answer depends on chunking.
+
+        Args:
+            start_s: The result begins with the last sample at or before this time.
+            end_s: The result ends with the first sample at or after this time.
         """
         signal = self._signal
         held = signal._times_view[self._position - signal._base : signal.count - signal._base]
@@ -246,7 +285,11 @@ class SignalReader(Cursor):
         return (times, values) if start >= signal._clean_from or np.isfinite(values).all() else None
 
     def release(self, time_s: float) -> None:
-        """Promise that no later `span` starts before `time_s`, so that the ring can reuse the room."""
+        """Let the ring reuse the room of old samples.
+
+        Args:
+            time_s: A time before which no later `span` will start.
+        """
         signal = self._signal
         held = signal._times_view[self._position - signal._base : signal.count - signal._base]
         self._position += max(int(held.searchsorted(time_s, "right")) - 1, 0)

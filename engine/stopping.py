@@ -18,9 +18,12 @@ _MOST_CLOSING_S = 20.0
 
 @contextmanager
 def stop_on_signals(stop: Callable[[str], object]) -> Iterator[None]:
-    """On the event loop: let Ctrl-C, SIGTERM and a closed terminal call `stop` with the signal's name.
+    """In a `with` block on the event loop: let Ctrl-C, SIGTERM and a closed terminal stop a run cleanly.
 
     A third Ctrl-C ends the process at once.
+
+    Args:
+        stop: The function to call with the signal's name. As a rule it is `runner.context.stop`.
     """
     loop = asyncio.get_running_loop()
     presses = 0

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .bookkeeping import Bookkeeping
+    from .node_state import NodeState
 
 
 class Cursor:
@@ -60,10 +60,14 @@ class Stream:
         self._base = 0
         self._lossy = False
         self._cursors: list[Cursor] = []
-        self._listeners: list[Bookkeeping] = []
+        self._listeners: list[NodeState] = []
 
     def advance(self, time_s: float) -> None:
-        """Promise that nothing earlier than `time_s` will be written."""
+        """Move the watermark, without writing anything.
+
+        Args:
+            time_s: A time before which nothing more will be written.
+        """
         if time_s > self.watermark:
             self.watermark = time_s
             for listener in self._listeners:

@@ -9,14 +9,22 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
+from pulsegraph._aliases import with_released_names
+
 from .node import Node
+from .store.manifest import GapEntry
 
 Value = TypeVar("Value")
 
 
 class _TaskNode(Node):
     async def in_thread(self, work: Callable[..., Value], *arguments: Any) -> Value:
-        """Run blocking work on this node's own thread, one call after another. It must not touch the ports."""
+        """Run blocking work on this node's own thread, one call after another.
+
+        Args:
+            work: The function to call. It must not touch the ports.
+            arguments: Its arguments.
+        """
         if self.__engine__.thread is None:
             self.__engine__.thread = ThreadPoolExecutor(1, f"pulsegraph {self.name}")
         return await asyncio.get_running_loop().run_in_executor(self.__engine__.thread, work, *arguments)
@@ -39,6 +47,7 @@ class AsyncNode(_TaskNode):
         raise NotImplementedError
 
 
+@with_released_names
 class Sink(AsyncNode):
     """An async node that chooses when to be woken, and whose files can tell a resumed run how far it had come."""
 
@@ -46,17 +55,26 @@ class Sink(AsyncNode):
         """Whether `process` is worth waking up for, now that an input or only its watermark has moved."""
         return True
 
-    def look_back(self, folder: Path) -> float:
-        """The latest time that this node has written to a reopened folder. Called first of all, even before `setup`."""
+    def recover_position(self, folder: Path) -> float:
+        """Find the latest time that this node has written. A resumed run calls it first of all, even before `setup`.
+
+        Args:
+            folder: The run's folder.
+        """
         return -math.inf
 
     @property
-    def holds_data(self) -> bool:
+    def has_unwritten_data(self) -> bool:
         """Whether it has data that it cannot store just now, and that the end of the process would lose."""
         return False
 
-    def amend(self, info: dict[str, Any]) -> None:
-        """Correct the content of run.json by what this node has really stored, as a recorder does its gaps."""
+    def correct_gaps(self, gaps: list[GapEntry]) -> list[GapEntry]:
+        """Return the list of gaps for run.json, corrected by what this node has really stored.
+
+        Args:
+            gaps: The gaps as the sources saw them. Each has `source`, `start_s`, `end_s`, `reason` and `channels`.
+        """
+        return gaps
 
 
 class Source(_TaskNode):
@@ -73,7 +91,11 @@ class Source(_TaskNode):
         return None
 
     def same_input(self, before: Mapping[str, Any]) -> Sequence[str]:
-        """The settings that may differ from `before` in a run that resumes, because they lead to the same device."""
+        """Name the settings that may differ in a resumed run, because they still lead to the same device.
+
+        Args:
+            before: The node's settings in the run so far.
+        """
         return ()
 
     def promised_channels(self) -> Sequence[str] | None:
@@ -91,13 +113,21 @@ class Source(_TaskNode):
         raise NotImplementedError
 
     async def pace(self, time_s: float) -> None:
-        """Before writing data that ends at `time_s`: wait for that time, in a run with `realtime`."""
+        """Before writing data: wait until it is due, in a run with `realtime`.
+
+        Args:
+            time_s: The time at which the data ends.
+        """
         await self.__engine__.pace(time_s)
 
     async def deliver(self, time_s: float) -> None:
-        """Run the graph on what was written, which reaches to `time_s`. Unless live, wait for slow readers."""
-        book = self.__engine__
-        if time_s > book.reached_s:
-            book.reached_s = time_s
-        if book.pump():
-            await book.give_way()
+        """Run the graph on what was written. Unless the source is live, this waits for slow readers.
+
+        Args:
+            time_s: The time to which the data reaches.
+        """
+        state = self.__engine__
+        if time_s > state.reached_s:
+            state.reached_s = time_s
+        if state.pump():
+            await state.give_way()

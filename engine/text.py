@@ -15,7 +15,11 @@ _MARKS = {
 
 
 def text_codec(head: bytes) -> tuple[str, str]:
-    """The `encoding` and `errors` for a file that starts with these bytes."""
+    """Choose the `encoding` and the `errors` with which to open a text file.
+
+    Args:
+        head: The first bytes of the file.
+    """
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding, "replace"
@@ -33,7 +37,11 @@ def text_codec(head: bytes) -> tuple[str, str]:
 
 
 def decode_text(data: bytes) -> str:
-    """A whole file, or its start, as text."""
+    """Decode a text file, however an editor or a spreadsheet saved it.
+
+    Args:
+        data: The whole file, or its start.
+    """
     return data.decode(*text_codec(data)).rstrip("\x1a\0")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 
-async def apart(work: Callable[[], object]) -> None:
+async def run_in_daemon_thread(work: Callable[[], object]) -> None:
     """Like `asyncio.to_thread`, whose thread a cancelled caller would still have to wait for when its loop closes."""
     done: Future[object] = Future()
     done.set_running_or_notify_cancel()

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from .context import RunContext
-from .errors import UserError, fold, suggest
+from .errors import UserError, normalize_name, suggest
 from .events import Events
 from .node import Node
-from .plan import Link, Step
+from .plan import PortReference, Step
 from .ports import Tap
 from .settings import SettingError
 from .signals import Signal
@@ -30,10 +30,19 @@ def blame(step: Step, key: str = "") -> Iterator[None]:
 
 
 def match_channel(name: str, channels: Sequence[str]) -> int | None:
-    """The index of a channel, named exactly or else whatever its case, its spacing and a unit in brackets."""
+    """Find the index of a channel, or None.
+
+    An exact name wins; otherwise case, spacing and a unit in brackets are ignored.
+
+    Args:
+        name: The name that the user gave.
+        channels: The names of the channels.
+    """
     found = [i for i, each in enumerate(channels) if each == name]
-    found = found or [i for i, each in enumerate(channels) if fold(each) == fold(name)]
-    found = found or [i for i, each in enumerate(channels) if fold(_UNIT.sub("", each)) == fold(name)]
+    found = found or [i for i, each in enumerate(channels) if normalize_name(each) == normalize_name(name)]
+    found = found or [
+        i for i, each in enumerate(channels) if normalize_name(_UNIT.sub("", each)) == normalize_name(name)
+    ]
     if len(found) > 1:
         raise UserError(f"{name!r} matches several channels: {', '.join(repr(channels[i]) for i in found)}.")
     return found[0] if found else None
@@ -82,8 +91,8 @@ def _connect(step: Step, nodes: Mapping[str, Node]) -> None:
 
 def attach(step: Step, name: str, taps: Sequence[Tap]) -> None:
     """Make one input of a node the reader of some streams."""
-    book = step.node.__engine__
-    port = book.inputs[name]
+    state = step.node.__engine__
+    port = state.inputs[name]
     if not taps and (port.optional or port.many):
         return
     if not taps:
@@ -94,27 +103,27 @@ def attach(step: Step, name: str, taps: Sequence[Tap]) -> None:
     except UserError as error:
         raise UserError(f"its input {name!r} {error}") from None
     port.connected = True
-    book.cursors += cursors
+    state.cursors += cursors
     for cursor in cursors:
-        cursor._stream._listeners.append(book)
+        cursor._stream._listeners.append(state)
         if not (port.many or port.optional):
-            book.vital.append(cursor._stream)
+            state.vital.append(cursor._stream)
 
 
 def adopt_outputs(node: Node) -> None:
     """Name the streams that a node has declared, and make them part of its run."""
-    book = node.__engine__
-    for index, (name, output) in enumerate(book.outputs.items()):
+    state = node.__engine__
+    for index, (name, output) in enumerate(state.outputs.items()):
         streams = output._streams()
         for number, stream in enumerate(streams, 1):
             stream.name = node.name + (f".{name}" if index else "") + (f".{number}" if len(streams) > 1 else "")
             stream._lossy = node.run.live
-            if not book.in_summary and isinstance(stream, Events):
+            if not state.in_summary and isinstance(stream, Events):
                 stream.shown = ()
-        book.streams += streams
+        state.streams += streams
 
 
-def taps_of(link: Link, origin: Node) -> list[Tap]:
+def taps_of(link: PortReference, origin: Node) -> list[Tap]:
     """The streams, or the one channel, that a link refers to."""
     streams = origin.__engine__.outputs[link.port]._streams()
     if link.channel is None:
@@ -128,21 +137,21 @@ def taps_of(link: Link, origin: Node) -> list[Tap]:
     return [taps[_channel_index(link, [channel for channel, _ in taps])][1]]
 
 
-def _check_promises(links: Sequence[Link], nodes: Mapping[str, Node]) -> None:
+def _check_promises(links: Sequence[PortReference], nodes: Mapping[str, Node]) -> None:
     for link in links:
         channels = promised_channels(link, nodes[link.node])
         if link.channel and channels is not None:
             _channel_index(link, channels)
 
 
-def promised_channels(link: Link, origin: Node) -> Sequence[str] | None:
+def promised_channels(link: PortReference, origin: Node) -> Sequence[str] | None:
     """The channels behind a link, if it leads to a source that knows them without being opened."""
     if isinstance(origin, Source) and link.port == next(iter(origin.__engine__.outputs)):
         return origin.promised_channels()
     return None
 
 
-def _channel_index(link: Link, channels: Sequence[str]) -> int:
+def _channel_index(link: PortReference, channels: Sequence[str]) -> int:
     name = link.channel or ""
     index = match_channel(name, channels)
     if index is None:

@@ -17,7 +17,7 @@ params:
 output: trend
 nodes:
   source:
-    unhurried: true
+    slow_polling: true
     channels: {ppg: "${ppg}"}
     optional_channels: {distal: "${distal}", ecg: "${ecg}", pressure: "${pressure}", resp: "${resp}"}
   ppg: {type: pulse_beats, in: {signal: source.ppg, ecg: ecg}, invert: "${invert}"}

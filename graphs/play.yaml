@@ -1,5 +1,5 @@
 version: 1
-description: Stream a recording or a simulation over LSL at its true speed, to rehearse with no hardware.
+description: Stream a recording or a simulation over LSL at its true speed, to try a set-up without hardware.
 include: parts/common
 params:
   name: {help: "The LSL stream's name; its markers go out as NAME-markers", default: play}

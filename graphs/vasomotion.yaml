@@ -18,7 +18,7 @@ params:
 output: vasomotion
 nodes:
   source:
-    unhurried: true
+    slow_polling: true
     channels: {ppg: "${ppg}"}
     optional_channels: {distal: "${distal}", ecg: "${ecg}", pressure: "${pressure}", resp: "${resp}", diameter: "${diameter}"}
   # A node whose channel is not given is left out, and so is whatever cannot do without it.

@@ -32,8 +32,8 @@ _SHARED = Plugin(
         "lsl": ".sinks.lsl:Lsl",
         "mqtt": ".sinks.mqtt:Mqtt",
         "recorder": ".sinks.recorder:Recorder",
-        "report": ".sinks.report.node:Report",
-        "window": ".sinks.window:Window",
+        "report": ".sinks.html_report:Report",
+        "window": ".sinks.window.node:Window",
         "input": ".sources.input:Input",
         "mqtt_rows": ".sources.mqtt_rows:MqttRows",
     },
@@ -47,7 +47,7 @@ _SHARED = Plugin(
     },
     simulations={"rest": ".sources.simulator:Simulation"},
     sections={
-        name: f".sinks.report.sections.{name}"
+        name: f".views.report.sections.{name}"
         for name in ("overview", "results", "corrections", "ultrasound", "excerpt", "quality", "methods")
     },
     titles={

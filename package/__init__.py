@@ -3,6 +3,8 @@
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
+from ._aliases import install_module_aliases
+
 if TYPE_CHECKING:
     from pulsegraph.engine import Graph
 
@@ -10,6 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Graph", "__version__"]
 __path__ = extend_path(__path__, __name__)  # another distribution may put its plug-in under this name
+install_module_aliases()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from pulsegraph.tools.reference import reference
+from pulsegraph.tools.cli.reference import reference
 from support import PULSEGRAPH, cli, need
 
 ROOT = Path(__file__).parents[1]

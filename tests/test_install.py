@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from pulsegraph import Graph
-from pulsegraph.nodes.sinks.screen import why_no_window
+from pulsegraph.nodes.views.window import why_no_window
 from support import add_distribution, cli, need, read_table
 
 ROOT = Path(__file__).parents[1]
@@ -80,7 +80,7 @@ def test_the_example_study_is_in_the_list_the_terminal_the_report_and_the_window
     need(not why_no_window(offscreen=True), "Qt")
     show = """
 from pulsegraph import Graph
-from pulsegraph.nodes.sinks.screen import screenshot
+from pulsegraph.nodes.views.window import screenshot
 print(ascii(screenshot(Graph.load("pleth-variation", input="sim://ventilated?rate_hz=250&duration_s=30")).text()))
 """
     assert "The pulse varies by" in python(show, there)

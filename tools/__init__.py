@@ -1,1 +1,1 @@
-"""The command line, the ward and batch runners, and the benchmarks."""
+"""The command line, the desktop window, the ward, and the results of many runs."""

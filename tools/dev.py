@@ -4,6 +4,8 @@ python tools/dev.py demo [OPTION...]     the demo
 python tools/dev.py test [OPTION...]     the tests
 python tools/dev.py lint                 ruff on all code, strict mypy on the source
 python tools/dev.py lowest [OPTION...]   the demo and the main tests, on the lowest versions that pyproject.toml allows
+python tools/dev.py newest [OPTION...]   the same on the newest Python and the newest libraries
+python tools/dev.py docs                 the manual as a site, in build/docs; a warning is an error
 python tools/dev.py bench NAME           a benchmark
 python tools/dev.py lock                 renew requirements.lock from pyproject.toml
 """
@@ -35,16 +37,20 @@ DEBIAN_PACKAGES = (
     "libxkbcommon0", "libdbus-1-3", "libfontconfig1", "libfreetype6", "libglib2.0-0", "fonts-dejavu-core",
     "libreoffice-calc-nogui", "chromium",
 )  # fmt: skip
+NEWEST_PYTHON = "3.14"
 # A selection, to keep CI short: the engine, every bundled graph, and one test or file for most libraries.
-LOWEST_TESTS = (
-    "tests/engine", "tests/graphs/test_same_bytes.py", "tests/nodes/filters", "tests/nodes/display",
+MAIN_TESTS = (
+    "tests/engine", "tests/graphs/test_same_bytes.py", "tests/test_aliases.py", "tests/nodes/filters",
+    "tests/nodes/views/test_labels.py", "tests/nodes/views/test_wall_clock.py",
     "tests/nodes/formats/test_edf_and_arrays.py", "tests/nodes/formats/wfdb",
     "tests/nodes/formats/ultrasound/test_files.py::test_a_dicom_loop_has_its_own_times_and_scale",
     "tests/nodes/formats/ultrasound/test_files.py::test_a_replay_of_the_traces_gives_the_same_tables",
-    "tests/nodes/mqtt/test_publishing.py::test_after_an_outage_a_subscriber_has_every_seq",
-    "tests/nodes/sinks/test_window.py", "tests/tools/test_cli.py", "tests/tools/station/test_server.py",
-    "tests/tools/fleet/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
+    "tests/nodes/formats/ultrasound/test_files.py::test_a_title_that_is_not_unicode_is_no_damage",
+    "tests/nodes/formats/mqtt/test_publishing.py::test_after_an_outage_a_subscriber_has_every_seq",
+    "tests/nodes/sinks/test_window.py", "tests/tools/cli/test_cli.py", "tests/tools/ward/web/test_server.py",
+    "tests/tools/ward/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
 )  # fmt: skip
+_ONLY_FOR_CHECKS = ("furo", "mypy", "myst-parser", "playwright", "ruff", "sphinx")
 
 
 def start(
@@ -140,27 +146,54 @@ def lint() -> None:
     python("mypy", "--package", "pulsegraph", "--package", "pleth_variation", MYPYPATH=places)
 
 
-def lowest(options: list[str]) -> None:
-    """Install each dependency at its lower bound, and whatever those need at its newest, in an environment apart."""
+def docs() -> None:
+    """Build the manual."""
+    python("sphinx", "--quiet", "--fail-on-warning", "--fresh-env", "docs", "build/docs")
+    print(f"The manual is {ROOT / 'build' / 'docs' / 'index.html'}")
+
+
+def newest_python(scratch: Path) -> Path:
+    """Find that interpreter, or else fetch it from conda-forge with micromamba."""
+    if found := shutil.which(f"python{NEWEST_PYTHON}"):
+        works = subprocess.run([found, "--version"], capture_output=True, check=False).returncode == 0
+        if works:  # a version manager may have left only a shim
+            return Path(found)
+    if not shutil.which("micromamba"):
+        sys.exit(f"Put python{NEWEST_PYTHON} or micromamba on the PATH.")
+    prefix = scratch / "python"
+    create = ["micromamba", "create", "--yes", "--quiet", "--prefix", str(prefix), "--channel", "conda-forge"]
+    subprocess.run([*create, f"python={NEWEST_PYTHON}"], stdout=subprocess.DEVNULL, check=True)
+    return prefix / ("python.exe" if os.name == "nt" else "bin/python")
+
+
+def test_other_versions(newest: bool, options: list[str]) -> None:
+    """Run the demo and some tests in an environment of their own.
+
+    It has either the newest Python and libraries, or this Python and each dependency at its lower bound.
+    """
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     extras = project["project"]["optional-dependencies"]
     wanted = [*project["project"]["dependencies"], *extras["gui"], *extras["cluster"], *extras["video"]]
-    pinned = [re.sub(r">=([\d.]+)", r"==\1", each) for each in wanted]
+    if not newest:
+        wanted = [re.sub(r">=([\d.]+)", r"==\1", each) for each in wanted]
     groups = project["dependency-groups"]
-    tools = [each for each in groups["install"] + groups["dev"] if each not in ("mypy", "playwright", "ruff")]
+    tools = [each for each in groups["install"] + groups["dev"] if each not in _ONLY_FOR_CHECKS]
     with tempfile.TemporaryDirectory() as scratch:
         # A copy has kernels and build files of its own, so other tasks can run meanwhile.
-        copy, environment = Path(scratch, "project"), Path(scratch, "environment")
+        copy = Path(scratch, "project")
+        environment = Path(scratch, "environment")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "runs", "*.egg-info", "__pycache__"))
+        if newest:
+            python("venv", "--without-pip", str(environment), program=newest_python(Path(scratch)))
 
         def there(*arguments: str) -> None:
             python(*arguments, folder=copy, program=environment / INTERPRETER)
 
-        install(environment, *pinned, *tools, bytecode=False)
+        install(environment, *wanted, *tools, bytecode=False)
         install(environment, "--no-deps", "--no-build-isolation", "--editable", ".", folder=copy, bytecode=False)
         there("pulsegraph.tools", "demo", "--headless", "--out", str(Path(scratch, "demo")))
-        # Old libraries warn of what their own newer dependencies will drop.
-        there("pytest", "--numprocesses", WORKERS, "-W", "ignore::DeprecationWarning", *(options or LOWEST_TESTS))
+        # Libraries warn of what their own dependencies will drop.
+        there("pytest", "--numprocesses", WORKERS, "-W", "ignore::DeprecationWarning", *(options or MAIN_TESTS))
 
 
 def lock() -> None:
@@ -182,13 +215,13 @@ def lock() -> None:
 def main() -> None:
     """Run the task named on the command line."""
     task, *rest = sys.argv[1:] or [""]
-    if task not in ("demo", "test", "lint", "lowest", "bench", "lock"):
+    if task not in ("demo", "test", "lint", "docs", "lowest", "newest", "bench", "lock"):
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("pulsegraph needs Python 3.11 or later.")
-    if task == "lowest":
+    if task in ("lowest", "newest"):
         install_system_packages()
-        lowest(rest)
+        test_other_versions(task == "newest", rest)
         return
     prepare(for_tests=task != "demo")
     if task == "demo":
@@ -200,6 +233,8 @@ def main() -> None:
         python("pulsegraph.tools.benchmarks", *rest, folder=None)
     elif task == "lint":
         lint()
+    elif task == "docs":
+        docs()
     else:
         lock()
 

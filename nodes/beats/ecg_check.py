@@ -7,8 +7,8 @@ from typing import Any
 
 from pulsegraph.engine import EventReader
 
-from ..reasons import Reason
 from .heartbeats import Heartbeats
+from .reasons import Reason
 from .rows import Pulse, RPeak, Upstroke, rhythm_of
 
 _REAL = ("", Reason.ECTOPIC, Reason.WEAK)  # the reasons of rows that are surely heartbeats

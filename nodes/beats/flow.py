@@ -10,12 +10,12 @@ import numpy as np
 
 from pulsegraph.engine import EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
-from ..display.answers import medians
-from ..exclusions import Excluder
 from ..kernels.contour import each_ms, noise, onset, smooth
-from ..reasons import Reason
-from ..tally import Tally
+from ..views.summary_text import medians
+from .exclusions import Excluder
 from .likeness import Likeness
+from .reasons import Reason
+from .tally import Tally
 
 # In ms: the signal is searched a step at a time, in view of what lies behind and ahead.
 _STEP, _BEHIND, _AHEAD, _OVERLAP = 500, 2000, 500, 100
@@ -75,7 +75,7 @@ class FlowBeats(SignalNode, type="flow_beats"):
         self._emit(self._likeness.flush())
 
     def resume(self) -> None:
-        self._tally.extend(self.run.earlier(self.out))
+        self._tally.extend(self.run.previous_rows(self.out))
 
     def finish(self) -> None:
         self._excluder.finish()
@@ -86,7 +86,7 @@ class FlowBeats(SignalNode, type="flow_beats"):
         return self._tally.summary()
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "rate_bpm")
 
     def _time(self, ms: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from ..reasons import Reason
+from .reasons import Reason
 from .rows import RPeak
 
 _SHORTEST_S, _LONGEST_S = 0.02, 2.0  # from an R peak to its pulse, with a monitor's delay

@@ -8,7 +8,7 @@ import numpy as np
 from pulsegraph.engine import Floats
 
 from ..kernels.contour import block_means
-from ..reasons import Reason
+from .reasons import Reason
 
 _CORRELATION, _SIZE_RATIO = 0.9, 1.6
 _LEAST_BLOCKS = 8

@@ -4,18 +4,18 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from pulsegraph.engine import Columns, EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
+from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
-from ..compiled import need_kernels
-from ..display.answers import medians
-from ..exclusions import Excluder
 from ..filters.limits import below_nyquist
 from ..kernels.fir import SMOOTHING_HZ, SMOOTHING_S
-from ..tally import Tally
+from ..kernels.warmup import need_kernels
+from ..views.summary_text import medians
 from .ecg_check import EcgCheck
+from .exclusions import Excluder
 from .pulse_finder import KERNELS, PulseFinder
 from .pulse_trace import PulseTrace
 from .rows import Pulse, RPeak, Upstroke
+from .tally import Tally
 
 _ADVANCE_S = 0.2  # watermarks move in steps, so that readers are not called for every chunk
 _WIDEST_TIMING = 0.33  # of the sampling rate, which leaves the timing filter room to fall off
@@ -93,7 +93,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             self.warn("no usable pulse was found. Is this channel a pulse wave?")
 
     def resume(self) -> None:
-        self._tally.extend(self.run.earlier(self.out))
+        self._tally.extend(self.run.previous_rows(self.out))
 
     def summary(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"smoothing": self._smoothing}
@@ -106,7 +106,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         return self._tally.summary() | facts
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "rate_bpm", "b_a")
 
     def _take_found(self) -> None:
@@ -115,12 +115,10 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         if not (finder.upstrokes or finder.pulses):
             return
         if self._check:
-            self._check.upstrokes += _rows(finder.upstrokes)
-            self._check.pulses += _rows(finder.pulses)
-        elif self._excluder.has_spans:
-            self._emit(_rows(finder.upstrokes), _rows(finder.pulses))
+            self._check.upstrokes += finder.upstrokes
+            self._check.pulses += finder.pulses
         else:
-            self._emit_columns(finder.upstrokes, finder.pulses)
+            self._emit(finder.upstrokes, finder.pulses)
         finder.upstrokes, finder.pulses = [], []
 
     def _emit(self, upstrokes: Iterable[Upstroke], pulses: Iterable[Pulse]) -> None:
@@ -131,15 +129,6 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             del self._open_s[0]
             self._tally.add(pulse)
             self.out.emit(pulse)
-
-    def _emit_columns(self, upstrokes: list[Columns[Upstroke]], pulses: list[Columns[Pulse]]) -> None:
-        for risen in upstrokes:
-            self._open_s += risen["time_s"].tolist()
-            self.upstrokes.emit_columns(risen)
-        for ended in pulses:
-            del self._open_s[: len(ended)]
-            self._tally.add_columns(ended)
-            self.out.emit_columns(ended)
 
     def _advance(self, complete_s: float) -> None:
         if complete_s > self.upstrokes.watermark + _ADVANCE_S or not self._in_segment:
@@ -154,7 +143,3 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             self.warn(
                 "the signal drops out for a few samples at a time. A line is drawn over each, and they are counted."
             )
-
-
-def _rows(batches: list[Columns[Any]]) -> list[Any]:
-    return [row for batch in batches for row in batch.rows]

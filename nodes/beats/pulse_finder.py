@@ -1,4 +1,4 @@
-"""Takes one pulse signal through the kernels, and makes columns of what they find."""
+"""Takes one pulse signal through the kernels, and makes rows of what they find."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsegraph.engine import Columns, Floats
+from pulsegraph.engine import Floats
 
 from ..kernels import pulse_columns as column
 from ..kernels import pulse_faults as faults
@@ -16,8 +16,8 @@ from ..kernels import pulse_quality as quality
 from ..kernels import pulse_search as search
 from ..kernels import rhythm
 from ..kernels.fir import SMOOTHING_S
-from ..reasons import Reason
 from .pulse_trace import MOST_SAMPLES, PulseTrace, timing_filter
+from .reasons import Reason
 from .regularity import RHYTHMS
 from .rows import Pulse, Upstroke
 
@@ -47,8 +47,8 @@ class PulseFinder:
     """
 
     def __init__(self, trace: PulseTrace, timing_hz: float | None, on_input: bool) -> None:
-        self.upstrokes: list[Columns[Upstroke]] = []
-        self.pulses: list[Columns[Pulse]] = []
+        self.upstrokes: list[Upstroke] = []
+        self.pulses: list[Pulse] = []
         self.looks_upside_down = False
         self._trace, self._on_input = trace, on_input
         self._timing_filter = timing_filter(trace.input_hz, timing_hz) if timing_hz else None
@@ -128,7 +128,7 @@ class PulseFinder:
         pulses[:, column.INTERVAL_S] = np.where(pulses[:, column.FOLLOWS], since_s, math.nan)
         self._last_foot_s = feet_s.item(-1)
         self._open += len(pulses)
-        self.upstrokes.append(Columns(Upstroke, **self._of_upstrokes(pulses.copy(), time_of)))
+        self.upstrokes += _as_rows(Upstroke, **self._of_upstrokes(pulses, time_of))
 
     def _close_pulses(self, count: int, end: float) -> None:
         """Describe and give the oldest open pulses."""
@@ -140,7 +140,7 @@ class PulseFinder:
         self._open -= count
         table[: self._open] = table[count:]
         time_of = self._times(pulses, column.E)
-        described: Columns[Pulse] = Columns(
+        self.pulses += _as_rows(
             Pulse,
             **self._of_upstrokes(pulses, time_of),
             peak_s=time_of[column.PEAK],
@@ -159,7 +159,6 @@ class PulseFinder:
             baseline=pulses[:, column.BASELINE] + trace.offset,
             amplitude=pulses[:, column.AMPLITUDE],
         )
-        self.pulses.append(described)
 
     def _of_upstrokes(self, pulses: Floats, time_of: Floats) -> dict[str, Iterable[Any]]:
         """The columns of `Upstroke`, which `Pulse` has too."""
@@ -196,6 +195,13 @@ class PulseFinder:
         source, step = (trace.raw, trace.down) if self._on_input else (trace.smooth, trace.up)
         first, last = step * ends.item(0), step * ends.item(-1)
         return _cut(source[first : last + 1].copy(), step * ends - first), _pairs(trace.times[ends * trace.down])
+
+
+def _as_rows(row: Any, /, **columns: Iterable[Any]) -> list[Any]:
+    """Rows with Python's own numbers in them, from a column for each of their fields."""
+    in_order = [columns[field] for field in row._fields]
+    lists = [column.tolist() if isinstance(column, np.ndarray) else column for column in in_order]
+    return list(map(row._make, zip(*lists, strict=True)))
 
 
 def _cut(stretch: Floats, places: NDArray[np.intp]) -> Iterator[Floats]:

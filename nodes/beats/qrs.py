@@ -8,16 +8,16 @@ import numpy as np
 
 from pulsegraph.engine import EventOut, EventSpec, Floats, SettingError, SignalIn, SignalNode
 
-from ..compiled import need_kernels
-from ..display.answers import medians
-from ..exclusions import Excluder
 from ..kernels import qrs
 from ..kernels.qrs_distance import compare
 from ..kernels.rhythm import follow_regularity
-from ..tally import Tally
+from ..kernels.warmup import need_kernels
+from ..views.summary_text import medians
 from .ecg.candidates import Scanner
 from .ecg.picker import Picker
+from .exclusions import Excluder
 from .rows import RPeak
+from .tally import Tally
 
 _HEADLINE = ("rate_bpm", "rr_ms")
 _LEAST_HZ, _GOOD_HZ = 60.0, 100.0
@@ -78,7 +78,7 @@ class QrsBeats(SignalNode, type="qrs_beats"):
         return self._tally.summary()
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "rate_bpm", "rr_ms")
 
     def _scan(self, times: Floats, values: Floats) -> None:

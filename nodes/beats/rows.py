@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from pulsegraph.engine import Floats, Later
+from pulsegraph.engine import AddedField, Floats, NotAColumn
 
 
 class Rhythm(StrEnum):
@@ -22,7 +22,13 @@ def rhythm_of(*rows: Any) -> str:
 
 
 class Beat(NamedTuple):
-    """What any detector's rows have."""
+    """What any detector's rows have.
+
+    Attributes:
+        time_s: The time of the beat.
+        ok: Whether the beat is good.
+        reason: Why it is not. Empty if it is.
+    """
 
     time_s: float
     ok: bool
@@ -30,7 +36,17 @@ class Beat(NamedTuple):
 
 
 class RPeak(NamedTuple):
-    """One QRS complex, timed at its R peak."""
+    """One QRS complex, timed at its R peak.
+
+    Attributes:
+        time_s: The time of the R peak.
+        rr_ms: The interval from the R peak before.
+        rate_bpm: The heart rate over that interval.
+        amplitude: The height of the complex, in the signal's unit.
+        ok: Whether the beat is good.
+        reason: Why it is not. Empty if it is.
+        rhythm: `regular` or `irregular`, or empty while there are too few intervals to tell.
+    """
 
     time_s: float
     rr_ms: float
@@ -38,11 +54,27 @@ class RPeak(NamedTuple):
     amplitude: float
     ok: bool
     reason: str
-    rhythm: Later[str] = ""
+    rhythm: AddedField[str] = ""
 
 
 class Upstroke(NamedTuple):
-    """What is known of a pulse once it has risen. The fields are those of `Pulse`."""
+    """What is known of a pulse once it has risen. The fields are those of `Pulse`.
+
+    Attributes:
+        time_s: The tangent foot.
+        minimum_s: The lowest point before the upstroke.
+        max_slope_s: The steepest point.
+        a_s: The a wave of the second derivative.
+        interval_ms: The interval from the foot before.
+        rate_bpm: The heart rate over that interval.
+        quality: From 0 to 1: how like the recent pulses this one is.
+        ok: Whether the upstroke is good.
+        reason: Why it is not. Empty if it is.
+        wave: The smoothed signal around the upstroke.
+        wave_span: The times of the first and last value of `wave`.
+        wave_lead_s: By how much smoothing has brought the foot of `wave` forward, if that is known.
+        rhythm: `regular` or `irregular`, or empty.
+    """
 
     time_s: float
     minimum_s: float
@@ -55,12 +87,43 @@ class Upstroke(NamedTuple):
     reason: str
     wave: Floats
     wave_span: tuple[float, float]
-    wave_lead_s: Later[float | None] = None
-    rhythm: Later[str] = ""
+    wave_lead_s: AddedField[NotAColumn[float | None]] = None
+    rhythm: AddedField[str] = ""
 
 
 class Pulse(NamedTuple):
-    """One pulse. `time_s` is its tangent foot; levels are in the signal's unit."""
+    """One pulse. Levels are in the signal's unit, and a point that was not found is NaN.
+
+    Attributes:
+        time_s: The tangent foot.
+        minimum_s: The lowest point before the upstroke.
+        max_slope_s: The steepest point.
+        peak_s: The systolic peak.
+        notch_s: The dicrotic notch.
+        diastolic_s: The diastolic peak.
+        a_s: The a wave of the second derivative.
+        b_s: Its b wave.
+        c_s: Its c wave.
+        d_s: Its d wave.
+        e_s: Its e wave.
+        b_a: The height of the b wave over that of the a wave, with its sign.
+        b_a_abs: The same without its sign.
+        c_a: The height of the c wave over that of the a wave.
+        d_a: The same for the d wave.
+        e_a: The same for the e wave.
+        d_s_ratio: The height of the diastolic peak over that of the systolic one, both above the minimum.
+        baseline: The level of the minimum.
+        amplitude: The height of the systolic peak above the minimum.
+        interval_ms: From the foot before, if that can be trusted to be the heartbeat before.
+        rate_bpm: The heart rate over that interval.
+        quality: From 0 to 1: how like the recent pulses this one is.
+        ok: Whether the pulse is good.
+        reason: Why it is not. Empty if it is.
+        wave: The smoothed signal around the upstroke, for diastole patching. It is in no table.
+        wave_span: The times of the first and last value of `wave`.
+        wave_lead_s: By how much smoothing has brought the foot of `wave` forward, if that is known. It is in no table.
+        rhythm: `regular` or `irregular`, by the last 32 intervals, or empty while they are too few to tell.
+    """
 
     time_s: float
     minimum_s: float
@@ -79,22 +142,14 @@ class Pulse(NamedTuple):
     d_a: float
     e_a: float
     d_s_ratio: float
-    """The height of the diastolic peak over that of the systolic one, both above the minimum."""
     baseline: float
-    """The level of the minimum."""
     amplitude: float
     interval_ms: float
-    """From the foot before, if that can be trusted to be the heartbeat before."""
     rate_bpm: float
     quality: float
-    """From 0 to 1: how like the recent pulses this one is."""
     ok: bool
     reason: str
     wave: Floats
-    """The smoothed signal around the upstroke, for diastole patching. It is in no table."""
     wave_span: tuple[float, float]
-    """The times of the first and last value of `wave`."""
-    wave_lead_s: Later[float | None] = None
-    """By how much smoothing has brought the foot of `wave` forward, if that is known. It is in no table."""
-    rhythm: Later[str] = ""
-    """`regular` or `irregular`, by the last 32 intervals, or empty while they are too few to tell."""
+    wave_lead_s: AddedField[NotAColumn[float | None]] = None
+    rhythm: AddedField[str] = ""

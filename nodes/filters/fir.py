@@ -6,9 +6,9 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, setting
 
-from ..compiled import need_kernels
 from ..kernels.fir import odd_length, windowed_sinc
 from ..kernels.polyphase import correlate
+from ..kernels.warmup import need_kernels
 from .centred import Centred
 from .limits import below_nyquist, ordered_band
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, SignalNode, SignalOut, setting
 
-from ..compiled import need_kernels
 from ..kernels.iir import butterworth, notch, settled_state, sos_filter
 from ..kernels.jit import direct
+from ..kernels.warmup import need_kernels
 from .limits import below_nyquist, ordered_band
 
 

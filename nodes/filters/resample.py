@@ -7,8 +7,8 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, setting
 
-from ..compiled import need_kernels
 from ..kernels.resample import REACH, interpolate, sinc_table
+from ..kernels.warmup import need_kernels
 from .centred import Centred
 
 _MOST_UPSAMPLING = 200

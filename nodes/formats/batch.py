@@ -7,30 +7,48 @@ from pulsegraph.engine import Floats, Marker
 
 
 class Samples(NamedTuple):
-    """Samples of one stream, later than all before them. NaN is a missing value in one channel."""
+    """Samples of one stream, later than all before them. NaN is a missing value in one channel.
+
+    Attributes:
+        stream: The index of the stream in `streams`.
+        times: Rising seconds on the run's timeline, one for each sample.
+        values: Samples by channels, with a column for every channel of the stream.
+        clock_error_s: How far these times may be off against another clock, if that is not what the stream's spec says.
+    """
 
     stream: int
     times: Floats
-    """Rising seconds on the run's timeline, one for each sample."""
     values: Floats
-    """Samples by channels, with a column for every channel of the stream."""
     clock_error_s: float | None = None
-    """How far these times may be off against another clock, if that is not what the stream's spec says."""
 
     def part(self, rows: slice) -> "Samples":
-        """Some of the samples."""
+        """Some of the samples.
+
+        Args:
+            rows: Which samples.
+        """
         return Samples(self.stream, self.times[rows], self.values[rows], self.clock_error_s)
 
 
 class Gap(NamedTuple):
-    """The stream's next sample does not follow on from its last."""
+    """The stream's next sample does not follow on from its last.
+
+    Attributes:
+        stream: The index of the stream in `streams`.
+        reason: A few words on why, for run.json.
+    """
 
     stream: int
     reason: str
 
 
 class Idle(NamedTuple):
-    """The stream will bring no sample earlier than `time_s`. It lets joins go on through a long gap."""
+    """A promise that a stream brings no sample for a while. It lets joins go on through a long gap.
+
+    Attributes:
+        stream: The index of the stream in `streams`.
+        time_s: No sample earlier than this time will come.
+    """
 
     stream: int
     time_s: float

@@ -25,7 +25,7 @@ _MOST_RATIO = 1000
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 
 
-class Track(NamedTuple):
+class BlockChannel(NamedTuple):
     """One channel in one block."""
 
     name: str
@@ -38,12 +38,12 @@ class Track(NamedTuple):
     """How long after the block's start it begins. That must be the same in every block."""
 
 
-def held_track(name: str, unit: str, rate_hz: float, samples: NDArray[Any], offset_s: float = 0.0) -> Track:
+def array_channel(name: str, unit: str, rate_hz: float, samples: NDArray[Any], offset_s: float = 0.0) -> BlockChannel:
     """A channel whose samples are at hand."""
-    return Track(name, unit, rate_hz, len(samples), lambda start, stop: samples[start:stop], offset_s)
+    return BlockChannel(name, unit, rate_hz, len(samples), lambda start, stop: samples[start:stop], offset_s)
 
 
-def placed_track(track: Track, places: NDArray[np.int64]) -> Track:
+def placed_track(track: BlockChannel, places: NDArray[np.int64]) -> BlockChannel:
     """A channel that lacks some samples. `places` are the rising numbers, from 0, of those that it has."""
 
     def load(start: int, stop: int) -> Floats:
@@ -55,16 +55,16 @@ def placed_track(track: Track, places: NDArray[np.int64]) -> Track:
     return track._replace(size=int(places[-1]) + 1, load=load)
 
 
-def part_of(track: Track, start: int, stop: int) -> Track:
+def part_of(track: BlockChannel, start: int, stop: int) -> BlockChannel:
     """A stretch of a channel, for a block of its own."""
     return track._replace(size=min(stop, track.size) - start, load=lambda a, b: track.load(start + a, start + b))
 
 
 @dataclass
-class Block:
+class RecordingBlock:
     """Channels that start together. Its markers count from its start."""
 
-    tracks: list[Track]
+    tracks: list[BlockChannel]
     start_s: float | None = None
     """On any one scale for all the blocks; None if the file does not say."""
     markers: list[Marker] = field(default_factory=list)
@@ -79,7 +79,7 @@ class Block:
 class BlockReader(Reader):
     """Puts blocks on one timeline. A channel keeps one unit and one rate, its highest, through all of them."""
 
-    def arrange(self, blocks: Sequence[Block], origin: datetime | None = None) -> None:
+    def arrange(self, blocks: Sequence[RecordingBlock], origin: datetime | None = None) -> None:
         """Take the file's blocks. `origin` is the date at which their `start_s` would be 0."""
         if len(blocks) > MOST_BLOCKS:
             raise self.mistake(f"it has {len(blocks):,} blocks, and the limit is {MOST_BLOCKS:,}.")
@@ -105,7 +105,7 @@ class BlockReader(Reader):
                 yield [item for each in wanted for item in (Gap(each, NEW_BLOCK), Idle(each, extent.start_s))]
             yield from self._read_block(block, extent, wanted)
 
-    def _checked(self, block: Block) -> Block:
+    def _checked(self, block: RecordingBlock) -> RecordingBlock:
         names = unique(track.name for track in block.tracks)
         tracks = [
             track._replace(name=name, unit=track.unit.strip(), rate_hz=self.check_rate(float(f"{track.rate_hz:.13g}")))
@@ -128,7 +128,7 @@ class BlockReader(Reader):
             raise self.mistake(f"it declares a length of {self.length_s / 86400:,.0f} days, and the limit is 10 years.")
 
     def _merge(self) -> list[SignalSpec]:
-        by_name: dict[str, list[Track]] = {}
+        by_name: dict[str, list[BlockChannel]] = {}
         for block in self._blocks:
             for track in block.tracks:
                 by_name.setdefault(track.name, []).append(track)
@@ -153,7 +153,7 @@ class BlockReader(Reader):
         self._offsets_s = {track.name: track.offset_s for track in merged}
         return [replace(spec, source_rate_hz=min(slowest[name] for name in spec.channels)) for spec in _grouped(merged)]
 
-    def _read_block(self, block: Block, extent: Extent, wanted: Wanted) -> Iterator[Batch]:
+    def _read_block(self, block: RecordingBlock, extent: Extent, wanted: Wanted) -> Iterator[Batch]:
         tracks = {track.name: track for track in block.tracks}
         specs = [self.streams[stream] for stream in wanted] or self.streams
         step_s = min(
@@ -187,7 +187,7 @@ class BlockReader(Reader):
                     batch += [Gap(stream, "not recorded"), Idle(stream, reached_s)]
             yield batch
 
-    def _values(self, track: Track, rate_hz: float, unit: str, start: int, stop: int) -> Floats:
+    def _values(self, track: BlockChannel, rate_hz: float, unit: str, start: int, stop: int) -> Floats:
         stop = min(stop, _size(track, rate_hz))
         if start >= stop:
             return np.empty(0)
@@ -199,8 +199,8 @@ class BlockReader(Reader):
             return values if track.unit == unit else values * (unit_factor(track.unit, unit) or 1.0)
 
 
-def _grouped(tracks: Sequence[Track]) -> list[SignalSpec]:
-    groups: dict[tuple[float, float], list[Track]] = {}
+def _grouped(tracks: Sequence[BlockChannel]) -> list[SignalSpec]:
+    groups: dict[tuple[float, float], list[BlockChannel]] = {}
     for track in tracks:
         groups.setdefault((track.rate_hz, track.offset_s), []).append(track)
     return [
@@ -209,7 +209,7 @@ def _grouped(tracks: Sequence[Track]) -> list[SignalSpec]:
     ]
 
 
-def _size(track: Track, rate_hz: float) -> int:
+def _size(track: BlockChannel, rate_hz: float) -> int:
     return track.size if track.rate_hz == rate_hz else int((track.size - 1) * rate_hz / track.rate_hz) + 1
 
 
@@ -224,7 +224,7 @@ def unit_factor(unit: str, to: str) -> float | None:
     return None
 
 
-def _cubic(track: Track, positions: Floats) -> Floats:
+def _cubic(track: BlockChannel, positions: Floats) -> Floats:
     """Catmull-Rom interpolation at positions counted in samples."""
     whole = positions.astype(np.int64)
     first = max(int(whole[0]) - 1, 0)

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from time import monotonic
 
-from pulsegraph.engine import NO_ROOM, replacing
+from pulsegraph.engine import DISK_FULL_ERRNOS, atomic_replace
 
 _SYNC_EVERY_S = 3.0
 
@@ -65,7 +65,7 @@ class GrowingFile:
         try:
             whole = os.fstat(self._file.fileno()).st_size >= self.size
             if whole:
-                with replacing(path) as partial, partial.open("wb") as copy:
+                with atomic_replace(path) as partial, partial.open("wb") as copy:
                     self._torn = True
                     self._file.seek(0)
                     shutil.copyfileobj(self._file, copy)
@@ -73,7 +73,7 @@ class GrowingFile:
                     os.fsync(copy.fileno())
                     _set_aside(path)
         except OSError as error:
-            if error.errno in (*NO_ROOM, errno.ENOENT):  # the trouble is with the new place
+            if error.errno in (*DISK_FULL_ERRNOS, errno.ENOENT):  # the trouble is with the new place
                 raise
             whole = False
         if not whole:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from enum import IntEnum
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple, TypeVar
 from unicodedata import normalize
 
@@ -24,31 +27,45 @@ LEAST_RATE_HZ, MOST_RATE_HZ = 1e-6, 1e7
 MOST_LENGTH_S = 10 * 366 * 86400.0
 _MOST_NOTES = 50
 _MOST_NUMBER = 1e300
+_WRONG_ARGUMENTS = re.compile(r"\(\) (got|takes|missing) .*argument|invalid keyword argument")
 
 Number = TypeVar("Number", int, float)
 
 
 class Hints(NamedTuple):
-    """The settings of the `input` node that bear on reading a file."""
+    """The settings of the `input` node that bear on reading a file. Each that the user has not given is None.
+
+    Attributes:
+        rate_hz: The sampling rate, for a file that states none.
+        time_column: The name of a table's time column, or `none`.
+        time_unit: The unit of that column.
+        block: The only block to read, counting from 1.
+        start_s: A reader may leave out what lies before this time.
+        encoding: The code page of the file's text.
+        regions: The regions file of an ultrasound picture.
+    """
 
     rate_hz: float | None = None
     time_column: str | None = None
     time_unit: str | None = None
     block: int | None = None
     start_s: float | None = None
-    """A reader may leave out what lies before it."""
     encoding: str | None = None
     regions: str | None = None
 
 
 class Head(NamedTuple):
-    """The start of a file, by which its format is told."""
+    """The start of a file, by which its format is told.
+
+    Attributes:
+        path: The file.
+        data: Its first 64 KiB.
+        text: The same decoded, and unpacked if it is gzipped, or None if it is no text.
+    """
 
     path: Path
     data: bytes
-    """Its first 64 KiB."""
     text: str | None
-    """The same decoded, and unpacked if it is gzipped, or None if it is no text."""
 
 
 class Claim(IntEnum):
@@ -62,16 +79,21 @@ class Claim(IntEnum):
 
 
 class Format(NamedTuple):
-    """One kind of file, for a `Plugin` to register."""
+    """One kind of file, for a `Plugin` to register.
+
+    Attributes:
+        title: What it is called in the list of the files that can be read.
+        recognises: A quick function that is given a `Head`, and returns whether the file is of this format.
+        open: A function from the path and the `Hints` to a `Reader`. As a rule it is a subclass of `Reader`.
+        claim: How narrow `recognises` is, which decides when it is asked.
+        main_file: For a record of several files: the one to open in place of the path that was given, or None.
+    """
 
     title: str
-    """What it is called in the list of the files that can be read."""
     recognises: Callable[[Head], bool]
     open: Callable[[Path, Hints], Reader]
-    """As a rule, a subclass of `Reader`."""
     claim: Claim = Claim.OWN
     main_file: Callable[[Path], Path | None] | None = None
-    """For a record of several files: the one to open in place of the path that was given, or None."""
 
 
 class Damaged(Exception):
@@ -80,13 +102,31 @@ class Damaged(Exception):
 
 @contextmanager
 def library_call() -> Iterator[None]:
-    """Take what another library's parser raises for damage: they raise errors of every kind. Keep own code outside."""
+    """Take what another library's parser raises for damage: they raise errors of every kind. Keep own code outside.
+
+    An error that shows a wrong call of the library is a bug here, and keeps its traceback.
+    """
     try:
         yield
     except (UserError, ImportError, MemoryError):
         raise
     except Exception as error:
+        if _is_wrong_call(error):
+            raise
         raise Damaged(str(error) or type(error).__name__) from error
+
+
+def _is_wrong_call(error: Exception) -> bool:
+    """Whether the calling code uses a name or an argument that does not exist, whatever the file holds."""
+    if isinstance(error, NameError):
+        return True
+    if isinstance(error, TypeError):
+        return bool(_WRONG_ARGUMENTS.search(str(error)))
+    if isinstance(error, AttributeError) and error.obj is not None:
+        # A library that meets an odd file may miss an attribute in its own code. So only the caller's code counts.
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        return isinstance(error.obj, ModuleType) or frame.f_globals["__name__"].startswith("pulsegraph.")
+    return False
 
 
 def number_in(field: str | bytes, kind: Callable[[str], Number]) -> Number:
@@ -110,7 +150,14 @@ class Extent(NamedTuple):
 
 
 class Reader:
-    """An opened file. Making it reads the headers; it holds no file open between calls."""
+    """An opened file. The constructor reads the headers and fills in `streams`. It holds no file open between calls.
+
+    Set the class's `format` to the name that messages and run.json are to use.
+
+    Args:
+        path: The file.
+        hints: The user's `Hints`.
+    """
 
     format = ""
     simulated = False
@@ -120,8 +167,10 @@ class Reader:
         self.files = [path]
         """Every file that the data rest on, and any that would count if it were there. `batch` digests them."""
         self.streams: list[SignalSpec] = []
+        """A spec for each group of channels that are sampled together."""
         self.blocks: list[Extent] = []
         self.length_s: float | None = None
+        """How long the recording lasts, if that is known."""
         self.estimated = False
         """Whether `length_s` is only an estimate."""
         self.start: datetime | None = None
@@ -138,16 +187,29 @@ class Reader:
         """Its `decode` turns the file's bytes into text, once `find_encoding` has been called."""
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
-        """The data, in order."""
+        """Yield the data in order, as batches.
+
+        Args:
+            wanted: For the index of each stream that is used, the columns that are. The rest may be left out.
+        """
         raise NotImplementedError
 
     def note(self, text: str, kind: str = "") -> None:
-        """Keep a warning, unless there is already one of its kind."""
+        """Keep a warning for the user.
+
+        Args:
+            text: The warning.
+            kind: Of the warnings with the same kind, only the first is kept. By default it is the text.
+        """
         if len(self.notes) < _MOST_NOTES:
             self.notes.setdefault(kind or text, text)
 
     def find_encoding(self, names: Iterable[bytes] | None = None) -> None:
-        """Settle the encoding of a text file, or that of the `names` in a binary one."""
+        """Settle the encoding of the file's text, by the user's hint or by a guess.
+
+        Args:
+            names: For a binary file, the pieces of text in it. Leave it out for a text file.
+        """
         if names is None:
             self.encoding = encoding_of_file(self.path, self.hints.encoding)
         else:
@@ -158,25 +220,43 @@ class Reader:
             self.note(self.encoding.warning, "encoding")
 
     def mistake(self, text: str, setting: str = "from") -> SettingError:
-        """An error that names the file."""
+        """Make an error that names the file.
+
+        Args:
+            text: What is wrong, and how to mend it.
+            setting: The setting of the `input` node that the user should change.
+        """
         return SettingError(setting, f"{self.path}: {text}")
 
     def check_channels(self, count: int) -> None:
-        """Refuse a number of channels that cannot be right."""
+        """Refuse a number of channels that cannot be right.
+
+        Args:
+            count: The number that the file declares.
+        """
         if count < 1:
             raise self.mistake("it holds no signal.")
         if count > MOST_CHANNELS:
             raise self.mistake(f"it has {count:,} channels, and the limit is {MOST_CHANNELS:,}.")
 
     def check_rate(self, rate_hz: float) -> float:
-        """Refuse a sampling rate that cannot be right."""
+        """Refuse a sampling rate that cannot be right, and return any other.
+
+        Args:
+            rate_hz: The rate that the file declares.
+        """
         if not LEAST_RATE_HZ <= rate_hz <= MOST_RATE_HZ:
             limits = f"{LEAST_RATE_HZ:g} to {MOST_RATE_HZ:g} Hz"
             raise self.mistake(f"its sampling rate reads as {rate_hz:g} Hz, outside the limits of {limits}.")
         return rate_hz
 
     def check_size(self, size: float, what: str) -> None:
-        """Refuse to hold too many bytes in memory."""
+        """Refuse to hold too many bytes in memory.
+
+        Args:
+            size: How many bytes the file declares.
+            what: The part of the file that declares them, in words.
+        """
         if size > MOST_ARRAY_BYTES:
             raise self.mistake(f"{what} declares {size / 2**30:,.0f} GiB, and the limit is {MOST_ARRAY_BYTES >> 30}.")
 

@@ -7,7 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba.core import config
+from numba import config
+
+from .numba_internals import ignore_save_errors
 
 
 def cache_if_possible(compiled: Any) -> None:
@@ -18,14 +20,7 @@ def cache_if_possible(compiled: Any) -> None:
         with suppress(OSError, RuntimeError):
             config.CACHE_DIR = str(_private_folder())  # type: ignore[attr-defined]
             compiled.enable_caching()
-    cache = compiled._cache  # noqa: SLF001
-    save = cache.save_overload
-
-    def save_if_possible(*arguments: Any) -> None:
-        with suppress(OSError):
-            save(*arguments)
-
-    cache.save_overload = save_if_possible
+    ignore_save_errors(compiled)
 
 
 def _private_folder() -> Path:

@@ -18,15 +18,16 @@ from threading import Thread
 from typing import Any
 
 from .jit import load, prepare
+from .numba_internals import cache_folder
 
 _MOST_PROCESSES = 4  # each takes 250 MB
 
 
-def compile_apart(kernels: Sequence[Any]) -> None:
+def compile_in_subprocesses(kernels: Sequence[Any]) -> None:
     """Make kernels ready. What no other process can put in the cache is compiled in this one."""
     from filelock import FileLock
 
-    if cache := getattr(kernels[0]._cache, "cache_path", None):  # noqa: SLF001
+    if cache := cache_folder(kernels[0]):
         # Of the runs that start together, as a ward's beds do, one compiles for all.
         with suppress(OSError), FileLock(Path(cache, "compiling.lock")).acquire(poll_interval=0.25):
             _fill_cache(load(kernels))

@@ -10,10 +10,9 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime.nrt import rtsys
 
 from .cache import cache_if_possible
+from .numba_internals import COMPILER_LOCK, known_options, load_from_cache, unchecked_entry
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,12 +27,13 @@ FLOAT = types.float64
 INT = types.int64
 BOOL = types.boolean
 
-_jit = partial(njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+_jit = partial(njit, nogil=True, error_model="numpy", **known_options(no_cfunc_wrapper=True))
+_prepared: set[Any] = set()
 
 
 def inner(function: Function, **options: Any) -> Function:
     """Compile a function that only kernels can call. Keep it in their file: numba's cache watches one file alone."""
-    return cast(Function, _jit(no_cpython_wrapper=True, **options)(function))
+    return cast(Function, _jit(**known_options(no_cpython_wrapper=True), **options)(function))
 
 
 def kernel(*argument_types: Any) -> Callable[[Function], Function]:
@@ -61,39 +61,30 @@ def load(kernels: Iterable[Any]) -> list[Any]:
 def prepare(*kernels: Any) -> None:
     """Load kernels, or else compile them here and now, so that no call has to do so."""
     for each in load(kernels):
-        with global_compiler_lock:
-            if each._can_compile:  # noqa: SLF001
+        with COMPILER_LOCK:
+            if each not in _prepared:
                 each.compile(each.argument_types)
-                each.disable_compile()
+                _mark_prepared(each)
 
 
 def _ready(each: Any) -> bool:
-    if each._can_compile:  # noqa: SLF001
-        with global_compiler_lock:  # a kernel that two threads have loaded cannot be called
-            if each.argument_types not in each.overloads and not _from_cache(each):
-                return False
-            each.disable_compile()
+    if each in _prepared:
+        return True
+    with COMPILER_LOCK:
+        if each.argument_types not in each.signatures and not load_from_cache(each):
+            return False
+        _mark_prepared(each)
     return True
 
 
-def _from_cache(each: Any) -> bool:
-    """Load a kernel without the set-up of numba's compiler, which is half of a run's start."""
-    if each.overloads:
-        return False
-    try:
-        rtsys.initialize(each.targetctx)
-        found = each._cache._load_overload(each.argument_types, each.targetctx)  # noqa: SLF001
-        if found is not None:
-            each.add_overload(found)
-        return found is not None
-    except Exception:  # this leans on numba's insides; its own way is always open
-        return False
+def _mark_prepared(each: Any) -> None:
+    each.disable_compile()  # so that no call with other types compiles in the middle of a run
+    _prepared.add(each)
 
 
 def direct(function: Function) -> Function:
     """Prepare a kernel, and return a way into it that skips numba's check of the argument types, at 0.3 µs a call."""
     if isinstance(function, FunctionType):
         return function
-    compiled: Any = function
-    prepare(compiled)
-    return cast(Function, compiled.get_overload(compiled.argument_types))
+    prepare(function)
+    return cast(Function, unchecked_entry(function))

@@ -7,10 +7,10 @@ from typing import Any
 from pulsegraph.engine import EventIn, EventOut, JoinNode, merged, setting
 
 from ..beats.heartbeats import Heartbeats
+from ..beats.reasons import Reason, at
 from ..beats.rows import RPeak, Upstroke, rhythm_of
-from ..display.answers import medians
-from ..reasons import Reason, at
-from ..tally import Tally
+from ..beats.tally import Tally
+from ..views.summary_text import medians
 from .rows import Arrival
 from .timing import POINTS, PointMethod, TimedSpec, too_uncertain
 
@@ -46,13 +46,13 @@ class ArrivalTime(JoinNode, type="arrival"):
             self.out.advance(complete_s)
 
     def resume(self) -> None:
-        self._tally.extend(self.run.earlier(self.out))
+        self._tally.extend(self.run.previous_rows(self.out))
 
     def summary(self) -> dict[str, Any]:
         return self._tally.summary()
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "arrival_ms")
 
     def _measure(self, pulse: Upstroke) -> Arrival:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pulsegraph.engine import EventOut, Floats, SignalIn, SignalNode
 
-from ..exclusions import Excluder
+from ..beats.exclusions import Excluder
 from ..kernels.breaths import breaths_per_min
 
 WINDOW_S = 30.0

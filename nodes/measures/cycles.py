@@ -9,7 +9,7 @@ import numpy as np
 
 from pulsegraph.engine import EventReader, Floats, SignalReader
 
-from ..reasons import Reason
+from ..beats.reasons import Reason
 
 LONGEST_S = 3.0
 """A beat that no other follows within this time has no cycle."""

@@ -60,7 +60,7 @@ class DeviceDelay(JoinNode, type="device_delay"):
         }
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if summary["delay_ms"] is None:
             return [f"No delay: {summary['reason']}."]
         lines = [

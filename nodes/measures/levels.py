@@ -6,10 +6,10 @@ import numpy as np
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, JoinNode, SignalIn
 
+from ..beats.reasons import Reason
 from ..beats.rows import Beat
-from ..compiled import need_kernels
 from ..kernels import pulse_faults as faults
-from ..reasons import Reason
+from ..kernels.warmup import need_kernels
 from .cycles import Cycle, Cycles, time_average
 from .rows import Levels
 

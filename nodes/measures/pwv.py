@@ -6,12 +6,12 @@ from typing import Any
 
 from pulsegraph.engine import EventIn, EventOut, JoinNode, SettingError, setting
 
+from ..beats.reasons import Reason, at
 from ..beats.rows import Beat, Upstroke, rhythm_of
-from ..compiled import need_kernels
-from ..display.answers import medians
+from ..beats.tally import Tally
 from ..kernels.pulse_points import slide_patch
-from ..reasons import Reason, at
-from ..tally import Tally
+from ..kernels.warmup import need_kernels
+from ..views.summary_text import medians
 from .pairing import Pair, Pairing
 from .rows import Transit
 from .timing import POINTS, Method, TimedSpec, patched_s, too_uncertain
@@ -69,13 +69,13 @@ class Pwv(JoinNode, type="pwv"):
             self.out.advance(self._pairing.complete_s)
 
     def resume(self) -> None:
-        self._tally.extend(self.run.earlier(self.out))
+        self._tally.extend(self.run.previous_rows(self.out))
 
     def summary(self) -> dict[str, Any]:
         return self._tally.summary() | {"method": self.method, "distance_m": self.distance_m}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "pwv_m_s", "ptt_ms")
 
     @property

@@ -7,6 +7,8 @@ from typing import Any
 
 from pulsegraph.engine import EventNode, EventOut, EventSpec, SettingError, row_type, setting, suggest
 
+from ..formats.tables.rows import float_or_nan
+
 _STATISTICS = ("median", "mean", "sd", "min", "max")
 
 
@@ -31,7 +33,7 @@ class Rolling(EventNode, type="rolling"):
         self._window: deque[tuple[float, float]] = deque()
 
     def process(self, row: Any) -> None:
-        value = float(getattr(row, self.column))
+        value = float_or_nan(getattr(row, self.column))
         if getattr(row, "ok", True) and math.isfinite(value):
             self._window.append((row.time_s, value))
         while self._window and self._window[0][0] <= row.time_s - self.window_s:

@@ -3,28 +3,50 @@
 import math
 from typing import NamedTuple
 
-from pulsegraph.engine import Later
+from pulsegraph.engine import AddedField
 
 
 class Transit(NamedTuple):
-    """One heartbeat at two sites. `time_s` is its tangent foot at the proximal site, if it was found there."""
+    """One heartbeat at two sites.
+
+    Attributes:
+        time_s: Its tangent foot at the proximal site, if it was found there.
+        ptt_ms: The pulse transit time.
+        pwv_m_s: The pulse wave velocity. NaN without a distance.
+        proximal_s: The point that the method times, at the proximal site.
+        distal_s: The same point at the distal site.
+        clock_error_ms: How far `ptt_ms` may be off because the sites have different clocks.
+        rate_bpm: The heart rate.
+        ok: Whether the transit time is good.
+        reason: Why it is not. Empty if it is.
+        rhythm: `regular` or `irregular`, or empty.
+    """
 
     time_s: float
     ptt_ms: float
     pwv_m_s: float
     proximal_s: float
-    """The point that the method times, at the proximal site."""
     distal_s: float
     clock_error_ms: float
-    """How far `ptt_ms` may be off because the sites have different clocks."""
     rate_bpm: float
     ok: bool
     reason: str
-    rhythm: Later[str] = ""
+    rhythm: AddedField[str] = ""
 
 
 class Arrival(NamedTuple):
-    """One pulse and the R peak that caused it. `time_s` is the pulse's tangent foot."""
+    """One pulse and the R peak that caused it.
+
+    Attributes:
+        time_s: The pulse's tangent foot.
+        arrival_ms: The time from the R peak to the pulse.
+        r_s: The time of the R peak.
+        rr_ms: The interval from the R peak before.
+        ok: Whether the arrival time is good.
+        reason: Why it is not. Empty if it is.
+        rhythm: `regular` or `irregular`, or empty.
+        clock_error_ms: How far `arrival_ms` may be off because the ECG and the pulse have different clocks.
+    """
 
     time_s: float
     arrival_ms: float
@@ -32,9 +54,8 @@ class Arrival(NamedTuple):
     rr_ms: float
     ok: bool
     reason: str
-    rhythm: Later[str] = ""
-    clock_error_ms: Later[float] = math.nan
-    """How far `arrival_ms` may be off because the ECG and the pulse have different clocks."""
+    rhythm: AddedField[str] = ""
+    clock_error_ms: AddedField[float] = math.nan
 
 
 class Levels(NamedTuple):

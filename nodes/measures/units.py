@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from pulsegraph.engine import SettingError, fold
+from pulsegraph.engine import SettingError, normalize_name
 
 from .constants import KPA_PER_MMHG
 
 
-class Quantity(NamedTuple):
+class PhysicalQuantity(NamedTuple):
     """`factors` turn each unit into the first, which is the default. `low` and `high` are in that unit."""
 
     factors: dict[str, float]
@@ -17,15 +17,15 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "diameter": Quantity({"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001}, 1.0, 60.0),
-    "velocity": Quantity({"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001}, 0.03, 6.0),
-    "pressure": Quantity({"mmHg": 1.0, "kPa": 1 / KPA_PER_MMHG, "Pa": 0.001 / KPA_PER_MMHG}, 25.0, 250.0),
+    "diameter": PhysicalQuantity({"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001}, 1.0, 60.0),
+    "velocity": PhysicalQuantity({"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001}, 0.03, 6.0),
+    "pressure": PhysicalQuantity({"mmHg": 1.0, "kPa": 1 / KPA_PER_MMHG, "Pa": 0.001 / KPA_PER_MMHG}, 25.0, 250.0),
 }
 _SPELLINGS = (("μ", "u"), ("sec", "s"), ("⁻¹", "-1"), ("^", ""), ("·", ""), (".", ""), ("s-1", "/s"))
 
 
 def _plain(unit: str) -> str:
-    unit = fold(unit)
+    unit = normalize_name(unit)
     for spelling, plain in _SPELLINGS:
         unit = unit.replace(spelling, plain)
     return unit

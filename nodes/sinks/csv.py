@@ -1,9 +1,8 @@
 """The CSV sink."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,12 +12,10 @@ import numpy as np
 from pulsegraph.engine import ManyIn, SettingError, UserError, setting, suggest
 
 from ..formats.growing_file import GrowingFile
-from ..formats.tables.rows import cells_of, header_line, line_writer, row_reader, whole_lines
-from .disk import DiskSink, Piece
+from ..formats.tables.rows import cells_of, fields_left_out, header_line, line_writer, row_reader, whole_lines
+from .disk import DiskSink, PendingWrite
 
 _ROUNDING_S = 5e-7
-_LONG_ROWS = 2000  # a table of a file that gets this long is worth a kernel
-_BULK_ROWS = 250
 
 
 class Csv(DiskSink, type="csv"):
@@ -43,8 +40,12 @@ class Csv(DiskSink, type="csv"):
     def setup(self) -> None:
         if len(self.stream.events) + len(self.stream.signals) != 1:
             raise SettingError("in", "a table holds one stream. Use a csv node for each.")
+        optional: tuple[str, ...] = ()
         if self.stream.events:
-            fields, known = self.stream.events[0].spec.row._fields, self.stream.events[0].spec.columns
+            spec = self.stream.events[0].spec
+            fields = spec.row._fields
+            known = spec.columns
+            optional = spec.optional_columns
         else:
             fields = ("time_s", *self.stream.signals[0].spec.channels)
             known = dict.fromkeys(fields, float)
@@ -54,7 +55,7 @@ class Csv(DiskSink, type="csv"):
         self._columns = {name: known[name] for name in self.columns or known}
         self._lacking = self._columns_added_since()
         self._columns = {name: kind for name, kind in self._columns.items() if name not in self._lacking}
-        self._line = line_writer(fields, self._columns, exact=not self.stream.events)
+        self._line = line_writer(fields, self._columns, exact=not self.stream.events, optional=optional)
         self._header = header_line(list(self._columns)).encode("utf-8", "replace")
         try:
             self._path = self.run.claim(self._file_name)
@@ -65,7 +66,7 @@ class Csv(DiskSink, type="csv"):
         elif self._held_bytes and self._held_header != self._header:
             raise SettingError("columns", f"cannot resume: {self._path} has other columns than this run writes.")
         elif self.stream.events and "time_s" in self._columns:
-            self.run.offer_earlier(self.stream.events[0], self._held, whole=not self.columns)
+            self.run.offer_previous_rows(self.stream.events[0], self._held, whole=not self.columns)
 
     def start(self) -> None:
         super().start()
@@ -78,15 +79,22 @@ class Csv(DiskSink, type="csv"):
             self._file = GrowingFile(self._path, self._held_bytes, durable=self.run.live)
         except OSError as error:
             raise SettingError("file", f"cannot write {self._path}: {error.strerror}.") from None
+        if self.stream.events and not self.columns:
+            for name in fields_left_out(self.stream.events[0].spec):
+                self.warn(f"{self._path.name} lacks the field {name}, since a column holds float, int, bool or str.")
         if self._lacking:
             self.warn(f"an earlier release began {self._path.name}, so it goes on without {', '.join(self._lacking)}.")
         if not self._held_bytes:
-            self._queue(Piece(self._header, 0, -math.inf))
+            self._queue(PendingWrite(self._header, 0, -math.inf))
             with suppress(OSError):  # it goes out with the first rows, or raises the alarm then
                 self._drain()
 
     def resume(self) -> None:
-        if (missing := self._before.get("rows", 0) + self._before.get("unwritten", 0) - self._held_rows) > 0:
+        if (
+            missing := self._previous_details.get("rows", 0)
+            + self._previous_details.get("unwritten", 0)
+            - self._held_rows
+        ) > 0:
             self.lost += missing
             self.warn(f"{self._path.name} lacks {missing} rows from before the outage.")
 
@@ -106,7 +114,7 @@ class Csv(DiskSink, type="csv"):
     def _file_name(self) -> str:
         return self.file or self.name.replace("/", "-") + ".csv"
 
-    def look_back(self, folder: Path) -> float:
+    def recover_position(self, folder: Path) -> float:
         path, line = folder / self._file_name, b""
         for line in whole_lines(path) if path.is_file() else ():
             if self._held_header:
@@ -122,11 +130,13 @@ class Csv(DiskSink, type="csv"):
         return self._held_s
 
     def _columns_added_since(self) -> list[str]:
-        """The last columns of the stream's rows, if the table that is resumed is just without them."""
+        """The columns of the stream's rows that a resumed table lacks, if that is all that differs."""
         if self.run.resumed_s is None or not self._held_bytes or self.columns or not self.stream.events:
             return []
-        held, names = cells_of(self._held_header), list(self._columns)
-        return names[len(held) :] if names[: len(held)] == held else []
+        held = cells_of(self._held_header)
+        if [name for name in self._columns if name in held] != held:
+            return []
+        return [name for name in self._columns if name not in held]
 
     def _held(self) -> Iterator[Any]:
         if self._held_rows:
@@ -138,12 +148,6 @@ class Csv(DiskSink, type="csv"):
         return bool(self._waiting or (self.stream.events or self.stream.signals)[0].unread)
 
     def _take(self, room: bool) -> None:
-        # A long table of a file. Such a run is never resumed in the middle, so none of its rows is there already.
-        long = not self._paced and any(each.unread + self._queued_rows >= _LONG_ROWS for each in self.stream.events)
-        if room and long:
-            for batch in self.stream.events[0].read_columns():
-                lines = self._bulk(batch) or self._one_by_one(batch.rows)
-                self._queue(Piece(lines, len(batch), batch["time_s"].item(-1)))
         rows: list[Any] = [row for events in self.stream.events for row in events.read()]
         for signal in self.stream.signals:
             for chunk in signal.read():
@@ -151,26 +155,11 @@ class Csv(DiskSink, type="csv"):
         if rows and rows[0][0] <= self._held_s + _ROUNDING_S:
             rows = [row for row in rows if row[0] > self._held_s + _ROUNDING_S]
         if rows and room:
-            self._queue(Piece(self._in_bulk(rows) if long else self._one_by_one(rows), len(rows), rows[-1][0]))
+            lines = "".join(map(self._line, rows)).encode("utf-8", "replace")
+            self._queue(PendingWrite(lines, len(rows), rows[-1][0]))
         elif rows:
             self.lost += len(rows)
             self.warn(f"there is no more room in memory either: {self._path.name} lacks rows until the disk has room.")
-
-    def _in_bulk(self, rows: list[Any]) -> bytes:
-        fields, lines = self.stream.events[0].spec.row._fields, []
-        for part in (rows[start : start + _BULK_ROWS] for start in range(0, len(rows), _BULK_ROWS)):
-            cells = dict(zip(fields, zip(*part, strict=True), strict=False))
-            lines.append(self._bulk(cells) or self._one_by_one(part))
-        return b"".join(lines)
-
-    def _one_by_one(self, rows: list[Any]) -> bytes:
-        return "".join(map(self._line, rows)).encode("utf-8", "replace")
-
-    @cached_property
-    def _bulk(self) -> Callable[[Any], bytes | None]:
-        from ..formats.tables.bulk import bulk_writer
-
-        return bulk_writer(self._columns)
 
     def _is_in(self, folder: Path) -> bool:
         return self._file is not None and self._file.is_at(folder / self._file_name)
@@ -184,11 +173,11 @@ class Csv(DiskSink, type="csv"):
         self._gone_rows += self._rows
         self._file = GrowingFile(path, 0, durable=self.run.live)
         if not self._waiting or self._waiting[0].data != self._header:
-            self._waiting.appendleft(Piece(self._header, 0, -math.inf))
+            self._waiting.appendleft(PendingWrite(self._header, 0, -math.inf))
             self._stored_bytes -= len(self._header)
         return f"{path.name} was cut short, and begins anew."
 
-    def _store(self, piece: Piece, folder: Path) -> None:
+    def _store(self, piece: PendingWrite, folder: Path) -> None:
         assert self._file
         self._file.append(piece.data)
 

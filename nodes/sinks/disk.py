@@ -8,20 +8,20 @@ from collections import deque
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from pulsegraph.engine import NO_ROOM, Notice, Sink
+from pulsegraph.engine import DISK_FULL_ERRNOS, Notice, Sink
+from pulsegraph.engine.store import DISK_FULL, details_of
 
-from ..losses import DISK_FULL
-from .room import Room
+from .disk_space import DiskSpaceForecast
 
 CANNOT_WRITE, DISK_SLOW, DISK_FILLING = "cannot write", "disk slow", "disk filling"
 
-_PATIENCE_S = 2.0  # after which the inputs are read again, though a write is still under way
+_WRITE_TIMEOUT_S = 2.0  # after which the inputs are read again, though a write is still under way
 _SLOW_S = 10.0
-_ROOM_EVERY_S = 10.0
+_FORECAST_EVERY_S = 10.0
 _SETTLE_S = 0.2  # a file that is gone may be the first of a folder that is being deleted
 
 
-class Piece(NamedTuple):
+class PendingWrite(NamedTuple):
     """Bytes that are written whole or not at all, with the number of samples or rows in them."""
 
     data: bytes
@@ -42,33 +42,33 @@ class DiskSink(Sink):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self._waiting: deque[Piece] = deque()
+        self._waiting: deque[PendingWrite] = deque()
         # Each of these is changed by one thread alone.
         self._queued_bytes = self._stored_bytes = self._queued_rows = self._stored_rows = 0
-        self._trouble = ""
+        self._write_error = ""
         self._writing: asyncio.Task[None] | None = None
-        self._began_s = self._room_at = 0.0
-        self._room: Room | None = None
+        self._began_s = self._forecast_due = 0.0
+        self._forecast: DiskSpaceForecast | None = None
         self._folder: Path | None = None
 
     def start(self) -> None:
         self._moves = len(self.run.moves)
         self.run.on_notice.append(self._follow_folder)
         if self._paced and self is max(self._disk_sinks(), key=lambda sink: sink.bytes_per_s):
-            self._room = Room()
+            self._forecast = DiskSpaceForecast()
 
     @property
-    def holds_data(self) -> bool:
-        return bool(self._trouble and self._waiting)
+    def has_unwritten_data(self) -> bool:
+        return bool(self._write_error and self._waiting)
 
     async def process(self) -> None:
-        patience_s = _PATIENCE_S if self._paced else None
+        timeout_s = _WRITE_TIMEOUT_S if self._paced else None
         if not self._has_room:
-            await self._flush(patience_s)
+            await self._flush(timeout_s)
         if not (self._has_room or self._paced):
-            raise OSError(f"{self._trouble}. Make room, and repeat the command with --resume.")
+            raise OSError(f"{self._write_error}. Make room, and repeat the command with --resume.")
         self._take(self._has_room)
-        await self._flush(patience_s)
+        await self._flush(timeout_s)
 
     async def shutdown(self) -> None:
         if self._follow_folder not in self.run.on_notice:
@@ -83,8 +83,10 @@ class DiskSink(Sink):
             self.lost += rows
             pieces = list(self._waiting)
             self._waiting.clear()
-            fate = await self.in_thread(self._abandon, pieces)
-            raise OSError(f"{self._trouble}, and the run ended with {rows} samples or rows still to be written.{fate}")
+            consequence = await self.in_thread(self._save_elsewhere, pieces)
+            raise OSError(
+                f"{self._write_error}, and the run ended with {rows} samples or rows still to be written.{consequence}"
+            )
 
     def _take(self, room: bool) -> None:
         """Read the inputs, and `_queue` what they hold. Without `room`, count it as lost."""
@@ -98,7 +100,7 @@ class DiskSink(Sink):
         """On the node's thread: have its file in this folder again. Returns what to tell the user."""
         raise NotImplementedError
 
-    def _store(self, piece: Piece, folder: Path) -> None:
+    def _store(self, piece: PendingWrite, folder: Path) -> None:
         """On the node's thread: write one piece, or raise OSError and leave no trace of it."""
         raise NotImplementedError
 
@@ -106,7 +108,7 @@ class DiskSink(Sink):
         """On the node's thread, even if `start` failed."""
         raise NotImplementedError
 
-    def _abandon(self, pieces: list[Piece]) -> str:
+    def _save_elsewhere(self, pieces: list[PendingWrite]) -> str:
         """On the node's thread: the run ends without having written these. Returns what to tell the user."""
         return ""
 
@@ -114,7 +116,7 @@ class DiskSink(Sink):
         """For how much longer the folder will grow."""
         return (self.run.duration_s or math.inf) - self.run.time_s
 
-    def _queue(self, piece: Piece) -> None:
+    def _queue(self, piece: PendingWrite) -> None:
         self._waiting.append(piece)
         self._queued_bytes += len(piece.data)
         self._queued_rows += piece.rows
@@ -130,12 +132,12 @@ class DiskSink(Sink):
     @property
     def _unwritten(self) -> int:
         """How many samples or rows wait because of a trouble."""
-        return self._queued_rows - self._stored_rows if self._trouble else 0
+        return self._queued_rows - self._stored_rows if self._write_error else 0
 
     @property
-    def _before(self) -> dict[str, Any]:
+    def _previous_details(self) -> dict[str, Any]:
         """Its `details` as they were before an outage."""
-        return dict(self.run.before.get("details", {}).get(self.name, {}))
+        return details_of(self.run.previous_manifest, self.name)
 
     def _disk_sinks(self) -> list["DiskSink"]:
         return [node for node in self.run.nodes if isinstance(node, DiskSink)]
@@ -146,19 +148,19 @@ class DiskSink(Sink):
             self._moves = len(self.run.moves)
             self._writing = asyncio.create_task(self._write())
 
-    async def _flush(self, patience_s: float | None) -> None:
-        if await self._settled(patience_s) and (self._waiting or patience_s is None):
+    async def _flush(self, timeout_s: float | None) -> None:
+        if await self._wait_for_write(timeout_s) and (self._waiting or timeout_s is None):
             self._writing, self._began_s = asyncio.create_task(self._write()), time.monotonic()
-            await self._settled(patience_s)
+            await self._wait_for_write(timeout_s)
 
-    async def _settled(self, patience_s: float | None) -> bool:
+    async def _wait_for_write(self, timeout_s: float | None) -> bool:
         """Wait for the write that is under way, and tell whether it has ended."""
         if writing := self._writing:
             if not writing.done():
-                await asyncio.wait([writing], timeout=patience_s)
+                await asyncio.wait([writing], timeout=timeout_s)
             if not writing.done():
                 if time.monotonic() - self._began_s > _SLOW_S:
-                    self._complain(DISK_SLOW, "the disk does not answer")
+                    self._raise_alarm(DISK_SLOW, "the disk does not answer")
                 return False
             if self._writing is writing:
                 self._writing = None
@@ -168,43 +170,43 @@ class DiskSink(Sink):
 
     async def _write(self) -> None:
         try:
-            news, free_bytes = await self.in_thread(self._drain)
+            warning, free_bytes = await self.in_thread(self._drain)
         except OSError as error:
-            if error.errno in NO_ROOM:
-                self._complain(DISK_FULL, "the disk is full")
+            if error.errno in DISK_FULL_ERRNOS:
+                self._raise_alarm(DISK_FULL, "the disk is full")
             else:
-                self._complain(CANNOT_WRITE, f"writing fails ({error.strerror})")
+                self._raise_alarm(CANNOT_WRITE, f"writing fails ({error.strerror})")
             return
-        if self._trouble:
-            self._trouble = ""
+        if self._write_error:
+            self._write_error = ""
             for kind in (DISK_FULL, CANNOT_WRITE, DISK_SLOW):
                 self.alarm(kind, None)
-        if news:
-            self.warn(news)
-        if self._room and free_bytes is not None:
-            rate = sum(sink.bytes_per_s for sink in self._disk_sinks()) * (1 + self.run.neighbours)
-            self.alarm(DISK_FILLING, self._room.warning(time.monotonic(), free_bytes, rate, self._needed_s()))
+        if warning:
+            self.warn(warning)
+        if self._forecast and free_bytes is not None:
+            rate = sum(sink.bytes_per_s for sink in self._disk_sinks()) * (1 + self.run.concurrent_runs)
+            self.alarm(DISK_FILLING, self._forecast.warning(time.monotonic(), free_bytes, rate, self._needed_s()))
 
-    def _complain(self, kind: str, trouble: str) -> None:
-        self._trouble = trouble
-        fate = "waits in memory" if self._has_room else "is being LOST"
-        self.alarm(kind, f"{trouble}: the data of {self.name} {fate}. Writing goes on as soon as it can.")
+    def _raise_alarm(self, kind: str, trouble: str) -> None:
+        self._write_error = trouble
+        consequence = "waits in memory" if self._has_room else "is being LOST"
+        self.alarm(kind, f"{trouble}: the data of {self.name} {consequence}. Writing goes on as soon as it can.")
 
     def _drain(self) -> tuple[str, int | None]:
         """Returns what to tell the user, and now and then the disk's free space."""
-        folder, news = self.run.path_of(""), ""
+        folder, warning = self.run.path_of(""), ""
         if not self._is_in(folder):
             time.sleep(_SETTLE_S)
             folder = self.run.path_of("")
             if not self._is_in(folder):
-                news = self._restore(folder)
-        news, self._folder = news if folder == (self._folder or folder) else "", folder
+                warning = self._restore(folder)
+        warning, self._folder = warning if folder == (self._folder or folder) else "", folder
         while self._waiting:
             self._store(self._waiting[0], folder)
             piece = self._waiting.popleft()
             self._stored_bytes += len(piece.data)
             self._stored_rows += piece.rows
-        if self._room is None or time.monotonic() < self._room_at:
-            return news, None
-        self._room_at = time.monotonic() + _ROOM_EVERY_S
-        return news, shutil.disk_usage(folder).free
+        if self._forecast is None or time.monotonic() < self._forecast_due:
+            return warning, None
+        self._forecast_due = time.monotonic() + _FORECAST_EVERY_S
+        return warning, shutil.disk_usage(folder).free

@@ -10,6 +10,7 @@ from typing import Any
 
 from pulsegraph.engine import AsyncNode, EventReader, ManyIn, SettingError, SignalReader, UserError, setting
 
+from ..formats.tables.rows import float_or_nan
 from ..sources.live.host_clock import now, on_timeline
 from ..sources.live.lsl_library import Query, library, lsl_lead_s
 
@@ -62,7 +63,7 @@ class Lsl(AsyncNode, type="lsl"):
         taken = {reader: reader.read() for reader in self.streams.events}
         for reader, fields, text, outlet in self._events:
             for row in taken[reader]:
-                cells = [row[field] for field in fields]
+                cells = [(row[field] or "") if text else float_or_nan(row[field]) for field in fields]
                 if not text or any(cells):
                     outlet.push_sample(cells, row[0] + self._to_lsl_s())
 
@@ -104,12 +105,12 @@ class Lsl(AsyncNode, type="lsl"):
 
     def _add_events(self, reader: EventReader[Any], name: str) -> None:
         spec = reader.spec
-        words = [column for column, kind in spec.columns.items() if kind is str and column not in spec.later]
+        words = [column for column, kind in spec.columns.items() if kind is str and column not in spec.added_fields]
         numbers = [column for column, kind in spec.columns.items() if kind is not str]
         plain_markers = numbers == ["time_s"] and bool(words)
         parts = [(name, words)] if plain_markers else [(name, numbers), (f"{name}-text", words)]
         # In the stream of text, a column that every row fills would make a marker of every row.
-        parts += [(f"{name}-{column}", [column]) for column in spec.later if spec.columns.get(column) is str]
+        parts += [(f"{name}-{column}", [column]) for column in spec.added_fields if spec.columns.get(column) is str]
         for own_name, columns in parts:
             if columns:
                 text = columns is not numbers

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from pulsegraph.engine import ManyIn, SettingError, Sink, Source, setting
+from pulsegraph.engine.store import details_of
 
-from ..mqtt.address import Address
-from ..mqtt.messages import ENVELOPE, RowWriter, WaveWriter, topic_of
-from ..mqtt.publisher import Publisher
-from ..mqtt.standing import Standing, has_alarms
+from ..formats.mqtt.active_alarms import ActiveAlarms, has_alarms
+from ..formats.mqtt.address import Address
+from ..formats.mqtt.messages import ENVELOPE, RowWriter, WaveWriter, topic_of
+from ..formats.mqtt.publisher import Publisher
 
 _FILE_BACKLOG_BYTES = 1e6  # how far a file may be read ahead of a broker that is there
 _WAIT_AFTER_STOP_S = 2.0
@@ -56,7 +57,9 @@ class Mqtt(Sink, type="mqtt"):
         self._name = name = self._address.run or self.run.name
         signals = self.streams.signals if self._waveforms else ()
         self._rows = {each: RowWriter(topic_of(name, each.name), each) for each in self.streams.events}
-        self._standing = {writer: Standing(writer) for each, writer in self._rows.items() if has_alarms(each.spec)}
+        self._active_alarms = {
+            writer: ActiveAlarms(writer) for each, writer in self._rows.items() if has_alarms(each.spec)
+        }
         self._waves = {each: WaveWriter(topic_of(name, each.name), each.spec, self.run) for each in signals}
         topics = [writer.topic for writers in (self._rows, self._waves) for writer in writers.values()]
         if not topics:
@@ -82,15 +85,15 @@ class Mqtt(Sink, type="mqtt"):
         resume = self.run.resumed_s is not None
         self._publisher = publisher = Publisher(self, self._address)
         publisher.call_now(publisher.begin(topic_of(self._name), facts, self._place, self._spool_bytes, resume))
-        self._left_in_spool = self.run.before.get("details", {}).get(self.name, {}).get("left_in_spool", 0)
+        self._left_in_spool = details_of(self.run.previous_manifest, self.name).get("left_in_spool", 0)
 
     def resume(self) -> None:
         for events, writer in self._rows.items():
-            if writer in self._standing:
-                self._standing[writer].add(self.run.earlier(events))
+            if writer in self._active_alarms:
+                self._active_alarms[writer].add(self.run.previous_rows(events))
 
     @property
-    def holds_data(self) -> bool:
+    def has_unwritten_data(self) -> bool:
         publisher = self._publisher
         return bool(publisher and not publisher.connected and publisher.spool is not None and publisher.spool.in_memory)
 
@@ -119,7 +122,7 @@ class Mqtt(Sink, type="mqtt"):
         self._take_stock()
         if unsent := self.details().get("unsent"):
             self.warn(f"{unsent} messages never reached the broker {self._address}.")
-            if publisher.turned_away or self.holds_data:
+            if publisher.login_refused or self.has_unwritten_data:
                 self.lost += unsent
             elif not stopped:  # a stopped run sends them if it is resumed
                 self.lost += unsent
@@ -138,7 +141,7 @@ class Mqtt(Sink, type="mqtt"):
 
     def has_work(self) -> bool:
         """Waking up is most of the cost, so do it only when there is something to publish."""
-        if self._waveforms or any(each.changed for each in self._standing.values()):
+        if self._waveforms or any(each.changed for each in self._active_alarms.values()):
             return True
         for signal in self.streams.signals:
             signal.skip()
@@ -157,10 +160,10 @@ class Mqtt(Sink, type="mqtt"):
         start_utc = self.run.timeline.start_utc or self._paced_utc
         for writer, new in rows:
             yield from ((writer.topic, writer.payload(row, start_utc)) for row in new)
-            if standing := self._standing.get(writer):
-                standing.add(new)
-                if standing.changed:
-                    yield standing.topic, standing.payload(start_utc)
+            if active_alarms := self._active_alarms.get(writer):
+                active_alarms.add(new)
+                if active_alarms.changed:
+                    yield active_alarms.topic, active_alarms.payload(start_utc)
         for waves, samples, gap in chunks:
             yield from ((waves.topic, payload) for payload in waves.payloads(samples, gap, start_utc))
 

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
-
 from pulsegraph.engine import SignalSpec
+from pulsegraph.engine.store import DAMAGED, REMOVED, GapEntry
 
 from ..formats.batch import Gap, Samples
-from ..formats.recording.replay import DAMAGED
-from ..losses import REMOVED
 from ..sources.gap_log import GapLog
 
-Entry: TypeAlias = dict[str, Any]
 OUTAGE = "outage"
 
 
@@ -33,7 +29,7 @@ class LastStretch:
         self.first_s = item.times.item(0) if self.first_s is None else self.first_s
         self.last_s = item.times.item(-1)
 
-    def amended(self, gaps: list[Entry], interrupted_s: float, recorded_s: float) -> list[Entry]:
+    def amended(self, gaps: list[GapEntry], interrupted_s: float, recorded_s: float) -> list[GapEntry]:
         """A run's gaps, with this stream's last ones before the outage as they were recorded.
 
         The run had come to `interrupted_s`, and nothing at all was recorded after `recorded_s`.
@@ -42,28 +38,36 @@ class LastStretch:
         outages = [gap for gap in outages if gap["channels"][0] in self._channels]
         if not outages:
             return gaps
-        source, channels = outages[0]["source"], [name for gap in outages for name in gap["channels"]]
+        source = outages[0]["source"]
+        channels = [name for gap in outages for name in gap["channels"]]
         from_s = recorded_s if self.first_s is None else self.first_s
         kept = []
         for gap in gaps:
-            if gap["source"] != source or gap["channels"][0] not in self._channels or gap["start_s"] > interrupted_s:
+            is_own = gap["source"] == source and gap["channels"][0] in self._channels
+            if not is_own or gap["start_s"] > interrupted_s:
                 kept.append(gap)
             elif gap["start_s"] < from_s and gap not in outages:
-                kept.append(gap | {"end_s": min(gap["end_s"], from_s)})
-        start_s = from_s if self.last_s is None else self.last_s
-        for gap in self._log.gaps():
-            names = [name for name in gap["channels"] if name in channels]
+                end_s = from_s if gap["end_s"] is None else min(gap["end_s"], from_s)
+                kept.append({**gap, "end_s": end_s})
+        outage_start_s = from_s if self.last_s is None else self.last_s
+        for logged in self._log.gaps():
+            names = [name for name in logged["channels"] if name in channels]
+            gap = GapEntry(
+                source=source, start_s=logged["start_s"], end_s=logged["end_s"], reason=logged["reason"], channels=names
+            )
             if names and gap["end_s"] is not None:
-                kept.append({"source": source, **gap, "channels": names})
+                kept.append(gap)
             elif names and gap["reason"] != OUTAGE:
                 if len(names) == len(channels):
-                    start_s = interrupted_s
-                if gap["start_s"] < start_s:
-                    kept.append({"source": source, **gap, "channels": names, "end_s": start_s})
-        return kept + [gap | {"start_s": min(start_s, interrupted_s)} for gap in outages]
+                    outage_start_s = interrupted_s
+                if gap["start_s"] < outage_start_s:
+                    kept.append({**gap, "end_s": outage_start_s})
+        for gap in outages:
+            kept.append({**gap, "start_s": min(outage_start_s, interrupted_s)})
+        return kept
 
 
-def with_removed(gaps: list[Entry], removed: list[Entry]) -> list[Entry]:
+def with_removed(gaps: list[GapEntry], removed: list[GapEntry]) -> list[GapEntry]:
     """A run's gaps in time order, with the stretches whose files are gone now, and not those of earlier."""
     starts = {gap["start_s"] for gap in removed}
     kept = [gap for gap in gaps if gap["reason"] != REMOVED]

@@ -18,19 +18,19 @@ from pulsegraph.engine import (
     SignalReader,
     Source,
     UserError,
+    create_fallback_dirs,
     setting,
-    stand_ins,
 )
+from pulsegraph.engine.store import DISK_FULL, REMOVED, GapEntry
 
 from ..formats.batch import Gap, Samples
-from ..formats.recording.layout import FOLDER, Layout, numbered_files
+from ..formats.recording.layout import FOLDER, RecordingLayout, numbered_files
 from ..formats.recording.missing import Missing, missing_stretches
 from ..formats.recording.replay import Replay, Tail
 from ..formats.recording.writer import FILE_S, RecordingWriter
 from ..formats.xdf.chunks import encode_numbers, encode_texts
-from ..losses import DISK_FULL, REMOVED
-from .disk import DiskSink, Piece
-from .recorded_gaps import OUTAGE, Entry, LastStretch, with_removed
+from .disk import DiskSink, PendingWrite
+from .recorded_gaps import OUTAGE, LastStretch, with_removed
 
 _PROGRESS_EVERY_S = 5.0
 _ASK_ZERO_EVERY_S = 600.0
@@ -63,17 +63,17 @@ class Recorder(DiskSink, type="recorder"):
             raise SettingError("in", "there is no signal to record. Add one, such as `source.raw`.")
         self.run.claim(FOLDER)
         self.bytes_per_s = sum(each.spec.rate_hz * (9 + 8 * len(each.spec.channels)) for each in self.streams.signals)
-        self._layout = Layout(tuple(signal.spec for signal in self.streams.signals))
+        self._layout = RecordingLayout(tuple(signal.spec for signal in self.streams.signals))
         self._last_s = [self._tail.last_s.get(index, -math.inf) for index in range(len(self.streams.signals))]
-        self._told_s = [self._tail.until_s] * len(self.streams.signals)
+        self._progress_s = [self._tail.until_s] * len(self.streams.signals)
         self._seen_s = [-math.inf] * len(self.streams.signals)
         self._markers_held = list(self._tail.markers)
         self._until_s = self._ask_zero_s = -math.inf
         self._stored_s = tuple(self._last_s)
         self._overrun = [0] * len(self.streams.signals)
-        self._holes: list[Entry] = []
+        self._unrecorded: list[GapEntry] = []
         """What the analysis had, and the recording has not."""
-        self._dropping: dict[int, Entry] = {}
+        self._dropping: dict[int, GapEntry] = {}
         self._stretches: list[LastStretch] = []
         self._missing: list[Missing] = []
         self._files: object = None
@@ -99,15 +99,17 @@ class Recorder(DiskSink, type="recorder"):
         assert self._writer
         if self._tail.last_s:
             gaps = b"".join(self._gap(index, OUTAGE) for index in range(len(self._last_s)))
-            self._queue(Piece(gaps, 0, self.run.resumed_s or 0.0))
-        if not (before := self._before):
+            self._queue(PendingWrite(gaps, 0, self.run.resumed_s or 0.0))
+        manifest = self.run.previous_manifest
+        before = self._previous_details
+        if not manifest or "files" not in before:
             return
         folder = self._writer.folder
         self._writer.expect(before.get("first_file", self._writer.first), before["files"])
         self._count_files(folder)
         self._stretches = [LastStretch(spec) for spec in self._layout.signals]
         with suppress(UserError):
-            since_s = min(self._tail.until_s, self.run.before["duration_s"]) - _REREAD_S
+            since_s = min(self._tail.until_s, manifest["duration_s"]) - _REREAD_S
             for item in chain.from_iterable(Replay(folder).batches(lambda _: None, since_s)):
                 if isinstance(item, Samples | Gap):
                     self._stretches[item.stream].add(item)
@@ -121,7 +123,7 @@ class Recorder(DiskSink, type="recorder"):
 
     def finish(self) -> None:
         if self._until_s > -math.inf and self.run.time_s > max(self._last_s):
-            self._queue(Piece(self._progress(0, self.run.time_s), 0, self.run.time_s))
+            self._queue(PendingWrite(self._progress(0, self.run.time_s), 0, self.run.time_s))
 
     def details(self) -> dict[str, Any]:
         if not (writer := self._writer):
@@ -134,16 +136,17 @@ class Recorder(DiskSink, type="recorder"):
             "unwritten": self._unwritten,
         }
 
-    def amend(self, info: dict[str, Any]) -> None:
-        if self._writer:
-            gaps = info["gaps"]
-            for stretch in self._stretches:
-                gaps = stretch.amended(gaps, self.run.interrupted_s or 0.0, max(self._tail.until_s, 0.0))
-            removed = [self._entry(stream, REMOVED, start_s, end_s) for stream, start_s, end_s in self._missing]
-            if self._holes or removed or self._stretches:
-                info["gaps"] = with_removed(gaps + [dict(hole) for hole in self._holes], removed)
+    def correct_gaps(self, gaps: list[GapEntry]) -> list[GapEntry]:
+        if not self._writer:
+            return gaps
+        for stretch in self._stretches:
+            gaps = stretch.amended(gaps, self.run.interrupted_s or 0.0, max(self._tail.until_s, 0.0))
+        removed = [self._entry(stream, REMOVED, start_s, end_s) for stream, start_s, end_s in self._missing]
+        if not (self._unrecorded or removed or self._stretches):
+            return gaps
+        return with_removed(gaps + [gap.copy() for gap in self._unrecorded], removed)
 
-    def look_back(self, folder: Path) -> float:
+    def recover_position(self, folder: Path) -> float:
         if numbered_files(folder):
             try:
                 earlier = Replay(folder)
@@ -162,8 +165,8 @@ class Recorder(DiskSink, type="recorder"):
             if self._until_s >= self._ask_zero_s:  # a sleep moves it, and the next file should have the new one
                 self._ask_zero_s = max(self._until_s, 0.0) + _ASK_ZERO_EVERY_S
                 self._layout = self._layout._replace(lsl_zero_s=self._lsl_zero_s())
-            self._until_s = max(self._until_s, *self._last_s, *self._told_s, *(row[0] for row in markers))
-            self._queue(Piece(b"".join(chunks), count, self._until_s, tuple(self._last_s)))
+            self._until_s = max(self._until_s, *self._last_s, *self._progress_s, *(row[0] for row in markers))
+            self._queue(PendingWrite(b"".join(chunks), count, self._until_s, tuple(self._last_s)))
 
     def _take_signal(self, index: int, signal: SignalReader, chunks: list[bytes], room: bool) -> int:
         count, held_s = 0, self._tail.last_s.get(index, -math.inf)
@@ -184,26 +187,26 @@ class Recorder(DiskSink, type="recorder"):
                     chunks.append(encode_numbers(index + 1, times[rows], values[rows]))
                 count += len(times)
                 self._last_s[index] = times.item(-1)
-                if hole := self._dropping.pop(index, None):
-                    hole["end_s"] = times.item(0)
+                if unrecorded := self._dropping.pop(index, None):
+                    unrecorded["end_s"] = times.item(0)
             elif len(times):
                 self.lost += len(times)
                 self._drop(index, DISK_FULL, chunks)
                 self.warn("there is no more room in memory either: the recording has a gap until the disk has room.")
             if gap not in (None, Signal.ENDED) and index not in self._dropping:
                 chunks.append(self._gap(index, str(gap)))
-        if room and max(self._last_s[index], self._told_s[index]) + _PROGRESS_EVERY_S < signal.watermark < math.inf:
-            self._told_s[index] = signal.watermark
+        if room and max(self._last_s[index], self._progress_s[index]) + _PROGRESS_EVERY_S < signal.watermark < math.inf:
+            self._progress_s[index] = signal.watermark
             chunks.append(self._progress(index + 1, signal.watermark))
         return count
 
     def _drop(self, index: int, reason: str, chunks: list[bytes]) -> None:
         if index not in self._dropping:
             self._dropping[index] = self._entry(index, reason, self._last_s[index], None)
-            self._holes.append(self._dropping[index])
+            self._unrecorded.append(self._dropping[index])
             chunks.append(self._gap(index, reason))
 
-    def _entry(self, index: int, reason: str, start_s: float, end_s: float | None) -> Entry:
+    def _entry(self, index: int, reason: str, start_s: float, end_s: float | None) -> GapEntry:
         """A gap for run.json. One that nothing of this part precedes begins with the part."""
         signal = self.streams.signals[index]
         return {
@@ -259,7 +262,7 @@ class Recorder(DiskSink, type="recorder"):
             self._missing = missing_stretches(folder, writer.first, writer.number, len(self._last_s))
             self._files = files
 
-    def _store(self, piece: Piece, folder: Path) -> None:
+    def _store(self, piece: PendingWrite, folder: Path) -> None:
         assert self._writer
         self._writer.layout = self._layout._replace(start_utc=self.run.timeline.start_utc)
         self._writer.remove_old(self._until_s)
@@ -274,17 +277,19 @@ class Recorder(DiskSink, type="recorder"):
                 self._count_files(self.run.path_of(""))
             self._writer.close()
 
-    def _abandon(self, pieces: list[Piece]) -> str:
+    def _save_elsewhere(self, pieces: list[PendingWrite]) -> str:
         """Another disk may have room."""
         assert self._writer
         for index, stored_s in enumerate(self._stored_s):
             if stored_s < self._last_s[index]:
-                hole = self._entry(index, DISK_FULL, stored_s, None)
+                unrecorded = self._entry(index, DISK_FULL, stored_s, None)
                 earlier = (
-                    each for each in self._holes if each["channels"] != hole["channels"] or each["start_s"] < stored_s
+                    each
+                    for each in self._unrecorded
+                    if each["channels"] != unrecorded["channels"] or each["start_s"] < stored_s
                 )
-                self._holes = [*earlier, hole]
-        for folder in stand_ins(self._writer.folder):
+                self._unrecorded = [*earlier, unrecorded]
+        for folder in create_fallback_dirs(self._writer.folder):
             try:
                 with closing(RecordingWriter(folder, self._writer.layout, -math.inf, None)) as writer:
                     for piece in pieces:

@@ -1,13 +1,14 @@
 """Arrays passed from Python as an input."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Mapping
+from typing import Any
 
 import numpy as np
 
 from pulsegraph.engine import SettingError, SignalSpec
 
 from ..formats.batch import Batch, Samples, Wanted
-from .feed import Feed
+from .feed import Feed, FeedContext
 
 _BATCH_SAMPLES = 32_000
 
@@ -15,9 +16,13 @@ _BATCH_SAMPLES = 32_000
 class ArrayFeed(Feed):
     """A mapping from channel names to equally long arrays, sampled at `rate_hz`."""
 
+    def __init__(self, context: FeedContext, arrays: Mapping[str, Any]) -> None:
+        super().__init__(context)
+        self._arrays = arrays
+
     async def open(self) -> None:
-        arrays, rate_hz = self.node.from_, self.node.rate_hz
-        assert not isinstance(arrays, str)
+        arrays = self._arrays
+        rate_hz = self.context.settings.rate_hz
         if rate_hz is None:
             raise SettingError("rate_hz", "arrays carry no sampling rate. Give `rate_hz`.")
         try:

@@ -7,8 +7,9 @@ from datetime import UTC
 from pathlib import Path
 from typing import Any
 
-from ..display.wall_clock import zone_named
 from ..formats.batch import Batch, Samples, Wanted
+from ..formats.batch_check import BatchChecker
+from ..formats.clocks.zones import zone_named
 from ..formats.detect import open_reader
 from ..formats.reader import Hints, Reader
 from .feed import BlockingFeed
@@ -22,15 +23,27 @@ class FileFeed(BlockingFeed):
     _told = 0
 
     async def open(self) -> None:
-        node = self.node
-        from_s = max(node.from_s, 0.0)
-        hints = Hints(node.rate_hz, node.time_column, node.time_unit, node.block, from_s, node.encoding, node.regions)
-        self.reader = reader = await node.in_thread(self._open, Path(str(node.from_)), hints)
-        self.streams, self.length_s, self.aliases = reader.streams, reader.length_s, reader.aliases
-        if reader.estimated and (node.start_s or 0.0) >= (self.length_s or 0.0):
+        settings = self.context.settings
+        hints = Hints(
+            rate_hz=settings.rate_hz,
+            time_column=settings.time_column,
+            time_unit=settings.time_unit,
+            block=settings.block,
+            start_s=max(self.context.from_s, 0.0),
+            encoding=settings.encoding,
+            regions=settings.regions,
+        )
+        reader = await self.context.in_thread(self._open, Path(settings.address), hints)
+        self.reader = reader
+        self.streams = reader.streams
+        self.length_s = reader.length_s
+        self.aliases = reader.aliases
+        if reader.estimated and (settings.start_s or 0.0) >= (self.length_s or 0.0):
             self.length_s = None
-        if reader.start and (zone := reader.start.tzinfo or (node.time_zone and zone_named(node.time_zone))):
-            node.run.timeline.start_utc = reader.start.replace(tzinfo=zone).astimezone(UTC)
+        if reader.start:
+            given_zone = zone_named(settings.time_zone) if settings.time_zone else None
+            if zone := reader.start.tzinfo or given_zone:
+                self.context.run.timeline.start_utc = reader.start.replace(tzinfo=zone).astimezone(UTC)
         self._warn()
 
     def _open(self, path: Path, hints: Hints) -> Reader:
@@ -43,19 +56,23 @@ class FileFeed(BlockingFeed):
     async def close(self) -> None:
         await super().close()
         if self.reader and self._stamps != stamps_of(Path(each["path"]) for each in self._stamps):
-            self.node.warn(f"{self.reader.path.name} changed while it was read, so the results may be of a part of it.")
+            self.context.warn(
+                f"{self.reader.path.name} changed while it was read, so the results may be of a part of it."
+            )
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         assert self.reader
         reached_s = 0.0
+        checker = BatchChecker(self.reader, self.reader.streams)
         try:
             for batch in self.reader.read(wanted):
+                checker.check(batch)
                 ends = (item.times.item(-1) for item in batch if isinstance(item, Samples) and len(item.times))
                 reached_s = max(reached_s, max(ends, default=0.0))
                 yield batch
         except OSError as error:
             raise self.reader.mistake(f"reading failed after {reached_s:.1f} s: {error.strerror}.") from None
-        if self.reader.estimated and reached_s < (self.node.start_s or 0.0):
+        if self.reader.estimated and reached_s < (self.context.settings.start_s or 0.0):
             raise self.reader.mistake(f"start_s is past the end of the input, at {reached_s:.1f} s.", "start_s")
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
@@ -85,5 +102,5 @@ class FileFeed(BlockingFeed):
         assert self.reader
         notes = list(self.reader.notes.values())
         for note in notes[self._told :]:
-            self.node.warn(f"{self.reader.path.name}: {note}")
+            self.context.warn(f"{self.reader.path.name}: {note}")
         self._told = len(notes)

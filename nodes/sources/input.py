@@ -12,6 +12,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from pulsegraph._aliases import with_released_names
 from pulsegraph.engine import (
     EventOut,
     Floats,
@@ -25,24 +26,28 @@ from pulsegraph.engine import (
     setting,
     suggest,
 )
+from pulsegraph.engine.store import is_run_folder
 
-from ..corrections import MarkerEdits, Spans
-from ..display.wall_clock import own_zone, zone_named
-from ..exclusions import Exclusions
+from ..beats.exclusions import Exclusions
 from ..formats.batch import Batch, Gap, Idle, Samples
+from ..formats.batch_check import BatchChecker
+from ..formats.clocks.zones import own_zone, zone_named
+from ..formats.corrections import MarkerEdits, Spans
 from .array_feed import ArrayFeed
 from .delays import moved, read_delays, with_delays
-from .feed import Feed, scheme_feed
+from .feed import Feed, FeedContext, FeedSettings, scheme_feed
 from .gap_log import GapLog
 from .marker_queue import MarkerQueue
 
 _REALTIME_CHUNK_S = 0.04  # as often as a device is asked
+_HOW_TO_READ = ("rate_hz", "time_column", "time_unit", "block", "delay_ms", "encoding")
 _LAST_WAIT_S = 5.0  # how long past the end of the run a silent device is waited for
 
 _Piece: TypeAlias = tuple[float, int, Floats | None, Any]
 """The time reached and the stream, then times and values, or else None and a Gap or Idle."""
 
 
+@with_released_names
 class Input(Source, type="input"):
     """Reads a file, an earlier run's folder, the simulator (`sim://NAME`) or a live source.
 
@@ -71,7 +76,7 @@ class Input(Source, type="input"):
     video_offset_s: float | None = setting("When that begins. By default it is found by matching beats.", None)
     video_match: str | None = setting("The ECG or the pulse whose beats it is matched with; by default the ECG.", None)
     video_error_ms: float | None = setting("How well its beginning is known. If that is given, to a frame.", None, ge=0)
-    unhurried: bool = setting("Ask a steady device for its samples only every 0.4 s, unless a window waits.", False)
+    slow_polling: bool = setting("Ask a steady device for its samples only every 0.4 s, unless a window waits.", False)
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
@@ -96,24 +101,32 @@ class Input(Source, type="input"):
     @cached_property
     def feed(self) -> Feed:
         """What reads this kind of input. Only the one in use is imported, which keeps the start short."""
+        context = FeedContext(self._feed_settings(), self)
+        feed = self._main_feed(context)
         if not self.video:
-            return self._own_feed()
-        from .joined_feed import JoinedFeed
+            return feed
+        from .joined_feed import JoinedFeed, VideoSettings
 
-        return JoinedFeed(self, self._own_feed())
+        recording = {"from": self.from_, **{name: getattr(self, name) for name in _HOW_TO_READ}}
+        video = VideoSettings(self.video, self.video_offset_s, self.video_match, self.video_error_ms, recording)
+        return JoinedFeed(context, feed, video)
 
-    def _own_feed(self) -> Feed:
+    def _feed_settings(self) -> FeedSettings:
+        address = self.from_ if isinstance(self.from_, str) else ""
+        return FeedSettings(address, *(getattr(self, name) for name in FeedSettings._fields[1:]))
+
+    def _main_feed(self, context: FeedContext) -> Feed:
         if not isinstance(self.from_, str):
-            return ArrayFeed(self)
+            return ArrayFeed(context, self.from_)
         if "://" in self.from_:
-            return scheme_feed(self.from_)(self)
-        if (Path(self.from_) / "run.json").is_file():
+            return scheme_feed(self.from_)(context)
+        if is_run_folder(Path(self.from_)):
             from .replay_feed import ReplayFeed
 
-            return ReplayFeed(self)
+            return ReplayFeed(context)
         from .file_feed import FileFeed
 
-        return FileFeed(self)
+        return FileFeed(context)
 
     @property
     def live(self) -> bool:
@@ -126,7 +139,7 @@ class Input(Source, type="input"):
 
     @property
     def from_s(self) -> float:
-        """Nothing earlier is used, so a feed may skip it."""
+        """Nothing earlier is used."""
         return max(self.start_s or -math.inf, self.run.resumed_s or -math.inf)
 
     @property
@@ -181,19 +194,24 @@ class Input(Source, type="input"):
         self.exclusions.tell_unused()
 
     def resume(self) -> None:
-        if self.run.before:
+        if self.run.previous_manifest:
             self._queue.resume()
 
     async def produce(self) -> None:
         going, stop_s = set(self._routes), self.stop_s
+        # A file's batches are checked as they are read, and those of the built-in devices by the tests.
+        is_built_in = type(self.feed).__module__.startswith(f"{__package__}.")
+        checker = None if is_built_in else BatchChecker(self.feed, self.feed.streams)
         try:
             async with aclosing(self.feed.batches(self._wanted)) as batches:
                 async for batch in batches:
+                    if checker:
+                        checker.check(batch)
                     await self._hand_over(batch, going)
                     if not going or (self.run.timeline.now() or 0.0) > stop_s + _LAST_WAIT_S:
                         break
         finally:
-            await self._hand_over(self.feed.rest(), going)
+            await self._hand_over(self.feed.drain(), going)
             # A stop in the middle of a file leaves that file's later markers out.
             cut_short = self.run.stop_reason and not self.live
             self._queue.end(self.run.about(self).reached_s if cut_short else math.inf)
@@ -205,7 +223,7 @@ class Input(Source, type="input"):
         return {"simulated": True} if self.feed.details().get("simulated") else {}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return []
 
     def details(self) -> dict[str, Any]:

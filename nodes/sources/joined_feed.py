@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from pulsegraph.engine import Floats, Graph, Marker, RunError, SettingError, SignalSpec, match_channel, suggest
 
@@ -17,17 +17,24 @@ from ..formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ..formats.reader import Hints
 from ..formats.ultrasound.reader import UltrasoundReader
 from ..measures.alignment import align
-from .feed import Feed
+from .feed import Feed, FeedContext
 from .file_stamps import stamps_of
-
-if TYPE_CHECKING:
-    from .input import Input
 
 _ECG = re.compile(ECG_NAME, re.IGNORECASE)
 # Matching tells which beat is which, but not how long the pulse took to the probe. Each is a guess and its error, in s.
 _AFTER_R_PEAK, _AFTER_PULSE = (0.18, 0.12), (0.0, 0.15)
-_READING = ("rate_hz", "time_column", "time_unit", "block", "delay_ms", "encoding")
 _ENDED = "video ended"
+
+
+class VideoSettings(NamedTuple):
+    """The settings of the `input` node that are about a video which joins it."""
+
+    path: str
+    offset_s: float | None
+    match: str | None
+    error_ms: float | None
+    recording: dict[str, Any]
+    """The settings with which another `input` node reads the recording alone."""
 
 
 class JoinedFeed(Feed):
@@ -35,31 +42,34 @@ class JoinedFeed(Feed):
 
     _video: UltrasoundReader | None = None
 
-    def __init__(self, node: Input, main: Feed) -> None:
-        super().__init__(node)
+    def __init__(self, context: FeedContext, main: Feed, video: VideoSettings) -> None:
+        super().__init__(context)
         if main.live:
             raise SettingError("video", "a video cannot join a live input. Record that, and then join its folder.")
-        if node.video_offset_s is not None and node.video_match:
+        if video.offset_s is not None and video.match:
             raise SettingError("video_match", "give video_offset_s or video_match, not both.")
+        self._settings = video
         self._main, self._matched = main, ""
 
     async def open(self) -> None:
-        node, main = self.node, self._main
+        context, main = self.context, self._main
         await main.open()
         self.length_s, self.aliases = main.length_s, main.aliases
         try:
-            video = await node.in_thread(UltrasoundReader, Path(str(node.video)), Hints(regions=node.regions))
+            video = await context.in_thread(
+                UltrasoundReader, Path(self._settings.path), Hints(regions=context.settings.regions)
+            )
         except SettingError as error:
             raise SettingError("regions" if error.setting == "regions" else "video", error.message) from None
         self._stamps = stamps_of(video.files)
-        if node.video_offset_s is None:
-            self._offset_s, error_s = await node.in_thread(self._match, video)
+        if self._settings.offset_s is None:
+            self._offset_s, error_s = await context.in_thread(self._match, video)
         else:
-            self._offset_s, error_s = node.video_offset_s, 1 / (video.pictures.rate_hz or 1.0)
-        self._error_s = error_s if node.video_error_ms is None else node.video_error_ms / 1000
+            self._offset_s, error_s = self._settings.offset_s, 1 / (video.pictures.rate_hz or 1.0)
+        self._error_s = error_s if self._settings.error_ms is None else self._settings.error_ms / 1000
         if not -(video.length_s or math.inf) < self._offset_s < (self.length_s or math.inf):
             raise SettingError("video_offset_s", f"at {self._offset_s:g} s the video lies outside the recording.")
-        video.hints = video.hints._replace(start_s=max(node.from_s, 0.0) - self._offset_s)
+        video.hints = video.hints._replace(start_s=max(context.from_s, 0.0) - self._offset_s)
         self._video, self.streams = video, [*main.streams, *map(self._joined, video.streams)]
 
     async def close(self) -> None:
@@ -75,10 +85,10 @@ class JoinedFeed(Feed):
             async with aclosing(self._main.batches(own)) as batches:
                 async for batch in batches:
                     until_s = max(map(_end_s, batch), default=-math.inf)
-                    yield [*batch, *await self.node.in_thread(self._video_until, until_s)]
+                    yield [*batch, *await self.context.in_thread(self._video_until, until_s)]
         finally:
             for note in self._video.notes.values():
-                self.node.warn(f"{self._video.path.name}: {note}")
+                self.context.warn(f"{self._video.path.name}: {note}")
 
     def details(self) -> dict[str, Any]:
         details = self._main.details()
@@ -95,7 +105,7 @@ class JoinedFeed(Feed):
         taken = self._recorded_names()
         names = tuple(name if match_channel(name, taken) is None else f"video_{name}" for name in spec.channels)
         if names != spec.channels:
-            self.node.warn(f"the recording has channels of the same names, so the video's are {', '.join(names)}.")
+            self.context.warn(f"the recording has channels of the same names, so the video's are {', '.join(names)}.")
         return replace(
             spec, channels=names, clock=f"video {spec.name}", clock_error_s=spec.clock_error_s + self._error_s
         )
@@ -121,11 +131,11 @@ class JoinedFeed(Feed):
         return Idle(stream, item.time_s + self._offset_s) if isinstance(item, Idle) else Gap(stream, item.reason)
 
     def _match(self, video: UltrasoundReader) -> tuple[float, float]:
-        node, names = self.node, self._recorded_names()
-        if node.video_match:
-            if (found := match_channel(node.video_match, names)) is None:
+        context, names = self.context, self._recorded_names()
+        if self._settings.match:
+            if (found := match_channel(self._settings.match, names)) is None:
                 raise SettingError(
-                    "video_match", f"there is no channel of that name. {suggest(node.video_match, names)}"
+                    "video_match", f"there is no channel of that name. {suggest(self._settings.match, names)}"
                 )
             self._matched = names[found]
         elif not (ecgs := [name for name in names if _ECG.search(name)]):
@@ -134,9 +144,12 @@ class JoinedFeed(Feed):
         else:
             self._matched = ecgs[0]
         is_ecg = bool(_ECG.search(self._matched))
-        reading = {"from": node.from_, **{name: getattr(node, name) for name in _READING}}
-        recorded_s = _beats_s(reading, self._matched, "qrs_beats" if is_ecg else "pulse_beats")
-        filmed_s = _beats_s({"from": node.video, "regions": node.regions}, video.streams[-1].channels[0], "flow_beats")
+        recorded_s = _beats_s(self._settings.recording, self._matched, "qrs_beats" if is_ecg else "pulse_beats")
+        filmed_s = _beats_s(
+            {"from": self._settings.path, "regions": context.settings.regions},
+            video.streams[-1].channels[0],
+            "flow_beats",
+        )
         try:
             offset_s, error_s = align(filmed_s, recorded_s)
         except ValueError as error:

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import asyncio
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pulsegraph.engine import Floats, Marker, SettingError, SignalSpec
 
+from ..formats.addresses import read_options
 from ..formats.blocks import unit_factor
 from ..formats.clocks.packets import Stamps
-from .live.device import Device, Timing, read_options
+from .feed import FeedContext
+from .live.device import AddressTiming, Device
 from .live.feed import LiveFeed
 from .live.host_clock import now
-from .live.labchart_com import Block, Comment, End, LabChart, Ticks
+from .live.labchart_com import BlockEnd, Comment, LabChart, LabChartBlock, Ticks
 from .live.track import Track
-
-if TYPE_CHECKING:
-    from .input import Input
 
 _ERROR_S = 0.05
 _DEAF_S = 2.0
@@ -29,42 +28,42 @@ _STALL_S = 60.0  # a busy LabChart goes on sampling, so its data is worth a long
 class LabChartDevice(Device):
     """The channels of the first block. Later blocks are brought to its rate and units."""
 
-    def __init__(self, node: Input, address: str) -> None:
-        super().__init__(node, address)
+    def __init__(self, context: FeedContext, address: str) -> None:
+        super().__init__(context, address)
         path, _, query = address.partition("://")[2].partition("?")
         if path.strip("/"):
             raise SettingError("from", "write labchart:// with no name after it. It reads LabChart's active document.")
         options = read_options(query, ("delay_ms", "document"))
         if options.get("document", "*") != "*":
             raise SettingError("from", "document can only be *, which reads whichever document samples.")
-        self._delay_s, self._follow_any = Timing.parse(options).delay_s, "document" in options
+        self._delay_s, self._follow_any = AddressTiming.parse(options).delay_s, "document" in options
         self._labchart = LabChart("", self._follow_any)
         self._heard_s = math.inf
-        self._block: Block | None = None
+        self._block: LabChartBlock | None = None
         self._blocks = 0
         self._comments: list[Comment] = []
 
     async def open(self) -> None:
-        self._labchart = LabChart(self.known_as("labchart://", None) or "", self._follow_any)
+        self._labchart = LabChart(self.saved_identity("labchart://", str) or "", self._follow_any)
         self._labchart.start()
         while not self.tracks:
             await asyncio.sleep(0.05)
             self.poll()
-            self.node.status = "LabChart is busy" if self._labchart.busy else "waiting for LabChart: press Start"
+            self.context.status = "LabChart is busy" if self._labchart.busy else "waiting for LabChart: press Start"
 
     def poll(self) -> None:
-        for news in self._labchart.news():
-            if isinstance(news, Block):
-                self._begin(news)
-            elif isinstance(news, Ticks):
-                self._add(news)
-            elif isinstance(news, End):
+        for take_messages in self._labchart.take_messages():
+            if isinstance(take_messages, LabChartBlock):
+                self._begin(take_messages)
+            elif isinstance(take_messages, Ticks):
+                self._add(take_messages)
+            elif isinstance(take_messages, BlockEnd):
                 self.tracks[0].flush()
                 self._place_comments(final=True)
-                self.tracks[0].interrupt(news.reason, anew=True)
+                self.tracks[0].interrupt(take_messages.reason, anew=True)
                 self._block = None
             elif self.tracks:
-                self._comments.append(news)
+                self._comments.append(take_messages)
         if self._comments:
             self._place_comments(final=self._block is None)
         if self._block and self._labchart.busy and self.tracks[0].silent_s > 1.0:
@@ -72,7 +71,7 @@ class LabChartDevice(Device):
         self._tell_trouble()
 
     async def close(self) -> None:
-        await self.node.in_thread(self._labchart.stop)
+        await self.context.in_thread(self._labchart.stop)
 
     def details(self) -> dict[str, Any]:
         labchart = self._labchart
@@ -84,17 +83,17 @@ class LabChartDevice(Device):
         }
 
     def _tell_trouble(self) -> None:
-        node, attachment, failure = self.node, self._labchart.attachment, self._labchart.failure
-        if attachment.chosen and attachment.name != self.known_as("labchart://", None):
-            self.remember("labchart://", attachment.name)
+        context, attachment, failure = self.context, self._labchart.attachment, self._labchart.failure
+        if attachment.chosen and attachment.name != self.saved_identity("labchart://", str):
+            self.save_identity("labchart://", attachment.name)
         other = f"LabChart samples in {attachment.stranger!r} and not in {attachment.name!r}, so it is not read"
-        node.alarm("another LabChart document", other if attachment.stranger else None)
-        node.alarm("LabChart fails", f"LabChart answers only with an error: {failure}" if failure else None)
+        context.alarm("another LabChart document", other if attachment.stranger else None)
+        context.alarm("LabChart fails", f"LabChart answers only with an error: {failure}" if failure else None)
         self._heard_s = min(self._heard_s, now()) if attachment.deaf else math.inf
         if now() - self._heard_s > _DEAF_S:
-            node.warn(f"LabChart's comments cannot be read, though its samples are. Windows said: {attachment.deaf}")
+            context.warn(f"LabChart's comments cannot be read, though its samples are. Windows said: {attachment.deaf}")
 
-    def _begin(self, block: Block) -> None:
+    def _begin(self, block: LabChartBlock) -> None:
         if not self.tracks:
             self._first = block
             titles, units = zip(*block.channels.values(), strict=True)
@@ -107,7 +106,7 @@ class LabChartDevice(Device):
                 name="LabChart",
                 delay_s=self._delay_s,
             )
-            self.tracks = [Track(self.node, spec, Stamps.LOSSLESS)]
+            self.tracks = [Track(self.context, spec, Stamps.LOSSLESS)]
             self.tracks[0].stall_s = _STALL_S
         self._block, self._blocks = block, self._blocks + 1
         self.tracks[0].doubt_s = block.unwatched_s
@@ -117,26 +116,28 @@ class LabChartDevice(Device):
         self._read = self._sent = 0
         self._last = np.empty((0, len(sources)))
         if not math.isclose(self._stride, 1.0):
-            self.node.warn(
+            self.context.warn(
                 f"LabChart now samples at {1 / block.tick_s:g} Hz, which is interpolated to this run's "
                 f"{self.tracks[0].spec.rate_hz:g} Hz. Start a new run to use the new rate."
             )
 
-    def _source(self, number: int, block: Block) -> tuple[int, float]:
+    def _source(self, number: int, block: LabChartBlock) -> tuple[int, float]:
         """Where one of the first block's channels is in this block, and the factor to its unit, or NaN."""
         title, unit = self._first.channels[number]
         titles = [each for each, _ in self._first.channels.values()]
         found = [each for each, (name, _) in block.channels.items() if name == title]
         if not found and number in block.channels and block.channels[number][0] not in titles:
             found = [number]
-            self.node.warn(f"LabChart's {title!r} is now called {block.channels[number][0]!r}. It keeps its name here.")
+            self.context.warn(
+                f"LabChart's {title!r} is now called {block.channels[number][0]!r}. It keeps its name here."
+            )
         if not found:
-            self.node.warn(f"LabChart's {title!r} is off, and is missing until it is on again.")
+            self.context.warn(f"LabChart's {title!r} is off, and is missing until it is on again.")
             return 0, math.nan
         number = number if number in found else found[0]
         factor = unit_factor(block.channels[number][1], unit) or math.nan
         if math.isnan(factor):
-            self.node.warn(
+            self.context.warn(
                 f"LabChart's {title!r} changed from {unit!r} to {block.channels[number][1]!r}, and is missing until it "
                 "changes back. Start a new run to use the new unit."
             )

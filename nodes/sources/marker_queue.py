@@ -7,9 +7,10 @@ from bisect import insort
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
-from pulsegraph.engine import Marker, as_meant, dated_text
+from pulsegraph.engine import Marker, encode_marker_time, resolve_marker_time
+from pulsegraph.engine.store import MarkerEntry, markers_of
 
-from ..corrections import MarkerEdit, span_text
+from ..formats.corrections import MarkerEdit, span_text
 
 if TYPE_CHECKING:
     from .input import Input
@@ -28,7 +29,7 @@ class MarkerQueue:
         self.unlisted = 0
         self.due_s = -math.inf
         """`release` has nothing to do before this time."""
-        self._node, self._kept_as = node, f"{node.name}/markers"
+        self._node, self._state_key = node, f"{node.name}/markers"
         self._waiting = sorted(Marker(*each) for each in node.add_markers if node.from_s <= each[0] < node.stop_s)
         self._unwanted = {MarkerEdit(*each): False for each in node.remove_markers}
         """Each with whether it has been found."""
@@ -38,7 +39,7 @@ class MarkerQueue:
 
     def add(self, marker: Marker) -> None:
         """Take one from the input, unless it is to be removed."""
-        if named := [each for each in self._unwanted if each.names(as_meant(marker))]:
+        if named := [each for each in self._unwanted if each.names(resolve_marker_time(marker))]:
             self._unwanted |= dict.fromkeys(named, True)
             return
         insort(self._waiting, marker, key=itemgetter(0))
@@ -50,9 +51,9 @@ class MarkerQueue:
         if self._node.markers.watermark == math.inf:
             return False
         now_s = run.timeline.now()
-        marker = as_meant(Marker(run.time_s if now_s is None else now_s, text))
+        marker = resolve_marker_time(Marker(run.time_s if now_s is None else now_s, text))
         self._given = [*self._given, marker][-_MOST_LISTED:]
-        run.keep(self._kept_as, self._given)
+        run.save_state(self._state_key, self._given)
         insort(self._typed, marker, key=itemgetter(0))
         self.due_s = -math.inf
         return True
@@ -60,10 +61,11 @@ class MarkerQueue:
     def resume(self) -> None:
         """Take up the operator's markers that the run had not listed before its outage."""
         run = self._node.run
-        listed = [Marker(**each) for each in run.before["sources"].get(self._node.name, {}).get("markers", ())]
-        self._given = [Marker(**each) for each in run.kept(self._kept_as) or ()]
-        known = {dated_text(text, time_s) for time_s, text in listed}
-        self._typed = sorted(each for each in self._given if dated_text(each.text, each.time_s) not in known)
+        saved = run.load_state(self._state_key, list[MarkerEntry]) or ()
+        self._given = [Marker(each["time_s"], each["text"]) for each in saved]
+        listed = markers_of(run.previous_manifest, self._node.name)
+        known = {encode_marker_time(each["text"], each["time_s"]) for each in listed}
+        self._typed = sorted(each for each in self._given if encode_marker_time(each.text, each.time_s) not in known)
 
     def release(self, time_s: float) -> None:
         """Put those up to a time in the stream."""
@@ -72,7 +74,7 @@ class MarkerQueue:
         while self._typed and self._typed[0].time_s <= present_s:
             marker = self._typed.pop(0)
             if marker.time_s < (earliest_s := max(stream.watermark, run.resumed_s or -math.inf)):
-                marker = Marker(earliest_s, dated_text(marker.text, marker.time_s))
+                marker = Marker(earliest_s, encode_marker_time(marker.text, marker.time_s))
             insort(self._waiting, marker, key=itemgetter(0))
         while self._waiting and self._waiting[0].time_s <= time_s:
             self._emit(self._waiting.pop(0))
@@ -95,6 +97,6 @@ class MarkerQueue:
             marker = marker._replace(time_s=stream.watermark)
         stream.emit(marker)
         if len(self.listed) < _MOST_LISTED:
-            self.listed.append(as_meant(marker))
+            self.listed.append(resolve_marker_time(marker))
         else:
             self.unlisted += 1

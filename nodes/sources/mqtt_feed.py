@@ -6,26 +6,23 @@ import math
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pulsegraph.engine import Marker, SignalSpec, Source, suggest
 
 from ..formats.batch import Batch, Gap, Item, Samples, Wanted
-from ..mqtt.address import Address
-from ..mqtt.messages import Stamp, Wave
-from ..mqtt.subscription import Arrival, Subscription
-from .feed import Feed
+from ..formats.mqtt.address import Address
+from ..formats.mqtt.messages import StampedPayload, WavePayload
+from ..formats.mqtt.subscription import ReceivedMessage, Subscription
+from .feed import Feed, FeedContext
 from .mqtt_rows import MqttRows
-
-if TYPE_CHECKING:
-    from .input import Input
 
 _WALL_CLOCK_ERROR_S = 0.05
 
 
-class _Note(Stamp):
+class _Note(StampedPayload):
     text: str
 
 
@@ -35,15 +32,15 @@ class MqttFeed(Feed):
     live = True
     _subscription: Subscription | None = None
 
-    def __init__(self, node: Input) -> None:
-        super().__init__(node)
-        self._address = Address(str(node.from_), "from")
+    def __init__(self, context: FeedContext) -> None:
+        super().__init__(context)
+        self._address = Address(context.settings.address, "from")
         if not self._address.run:
             raise self._address.mistake("name the run to follow: mqtt://HOST:PORT/RUN.")
 
     async def open(self) -> None:
         address = self._address
-        self._subscription = Subscription(self.node, address)
+        self._subscription = Subscription(self.context, address)
         self._status = await self._subscription.open()
         streams = self._status.streams
         signals = {name: each.signal for name, each in streams.items() if each.kind == "signal" and each.signal}
@@ -59,12 +56,12 @@ class MqttFeed(Feed):
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         assert self._subscription
-        models: dict[str, type[Stamp]] = dict.fromkeys(self._indices, Wave)
+        models: dict[str, type[StampedPayload]] = dict.fromkeys(self._indices, WavePayload)
         models |= {each.topic: _Note for name, each in self._status.streams.items() if name.endswith(".markers")}
-        keep_times = any(isinstance(node, MqttRows) for node in self.node.run.nodes)
+        keep_times = any(isinstance(node, MqttRows) for node in self.context.run.nodes)
         async with aclosing(self._subscription.arrivals(models, keep_times)) as arrivals:
-            async for news in arrivals:
-                yield [item for arrival in news for item in self._items(arrival)]
+            async for take_messages in arrivals:
+                yield [item for arrival in take_messages for item in self._items(arrival)]
 
     async def close(self) -> None:
         if self._subscription:
@@ -80,15 +77,15 @@ class MqttFeed(Feed):
 
     @property
     def _added_error_s(self) -> float:
-        alone = sum(isinstance(node, Source) for node in self.node.run.nodes) == 1
+        alone = sum(isinstance(node, Source) for node in self.context.run.nodes) == 1
         return 0.0 if alone else _WALL_CLOCK_ERROR_S
 
-    def _items(self, arrival: Arrival[Stamp]) -> Iterator[Item]:
+    def _items(self, arrival: ReceivedMessage[StampedPayload]) -> Iterator[Item]:
         assert self._subscription
         payload, shift_s = arrival.payload, self._subscription.shift_s
         if isinstance(payload, _Note):
             yield Marker(payload.time_s + shift_s, payload.text)
-        if not isinstance(payload, Wave):
+        if not isinstance(payload, WavePayload):
             return
         index = self._indices[arrival.topic]
         times = np.array(payload.times_s) + shift_s

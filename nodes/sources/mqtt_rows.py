@@ -6,9 +6,9 @@ from typing import Any
 
 from pulsegraph.engine import EventOut, EventSpec, Source, row_type, setting, suggest
 
-from ..mqtt.address import Address
-from ..mqtt.messages import COLUMN_TYPES, Stamp
-from ..mqtt.subscription import Subscription
+from ..formats.mqtt.address import Address
+from ..formats.mqtt.messages import COLUMN_TYPES, StampedPayload
+from ..formats.mqtt.subscription import Subscription
 
 _LAST_WAIT_S = 5.0  # how long past the end of --duration a silent stream is waited for
 
@@ -57,9 +57,9 @@ class MqttRows(Source, type="mqtt_rows"):
     async def produce(self) -> None:
         subscription, topic = self._subscription, self._described.topic
         assert subscription
-        from_s, stop_s = self.run.resumed_s or -math.inf, self.run.kept(self.name)
+        from_s, stop_s = self.run.resumed_s or -math.inf, self.run.load_state(self.name, float)
         length_s = self.run.duration_s or math.inf
-        async with aclosing(subscription.arrivals({topic: Stamp}, keep_times=True)) as arrivals:
+        async with aclosing(subscription.arrivals({topic: StampedPayload}, keep_times=True)) as arrivals:
             async for news in arrivals:
                 for arrival in news:
                     row = self._row(arrival.payload, subscription.shift_s)
@@ -67,7 +67,7 @@ class MqttRows(Source, type="mqtt_rows"):
                         subscription.reject(topic)
                     elif row.time_s >= from_s:
                         if stop_s is None:
-                            self.run.keep(self.name, stop_s := row.time_s + length_s)
+                            self.run.save_state(self.name, stop_s := row.time_s + length_s)
                         if row.time_s >= stop_s:
                             return
                         self.out.emit(row)
@@ -82,14 +82,18 @@ class MqttRows(Source, type="mqtt_rows"):
     def details(self) -> dict[str, Any]:
         return {"from": self.from_, "live": True, **(self._subscription.details() if self._subscription else {})}
 
-    def _row(self, payload: Stamp, shift_s: float) -> Any:
+    def _row(self, payload: StampedPayload, shift_s: float) -> Any:
         if shift_s:
             self.warn("time_s is moved to this run's timeline. Any other column of times stays on the publisher's.")
         cells = (payload.model_extra or {}) | {"time_s": payload.time_s + shift_s}
         try:
-            columns = self.out.spec.columns.items()
-            return self.out.spec.row(
-                *(kind(math.nan if cells[name] is None else cells[name]) for name, kind in columns)
-            )
+            return self.out.spec.row(*(_value(cells[name], kind) for name, kind in self.out.spec.columns.items()))
         except (KeyError, ValueError, TypeError, OverflowError):
             return None
+
+
+def _value(cell: Any, kind: type) -> Any:
+    """A null is NaN in a column of floats. In any other the publisher's row had None."""
+    if cell is None:
+        return math.nan if kind is float else None
+    return kind(cell)

@@ -1,15 +1,15 @@
 """An earlier run's folder as an input."""
 
-import json
 from collections.abc import AsyncGenerator, Iterator
-from contextlib import aclosing, suppress
+from contextlib import aclosing
 from pathlib import Path
 from typing import Any
 
 from pulsegraph.engine import SettingError, UserError
+from pulsegraph.engine.store import peek_manifest
 
-from ..display.wall_clock import zone_named
 from ..formats.batch import Batch, Wanted
+from ..formats.clocks.zones import zone_named
 from ..formats.recording.layout import file_path, numbered_files
 from ..formats.recording.replay import Replay
 from .feed import BlockingFeed
@@ -22,32 +22,33 @@ class ReplayFeed(BlockingFeed):
     _recording: Replay | None = None
 
     async def open(self) -> None:
-        folder = Path(str(self.node.from_))
+        folder = Path(self.context.settings.address)
         numbers = range(1, max(numbered_files(folder), default=0) + 2)
         self._stamps = stamps_of(file_path(folder, number) for number in numbers)
         try:
-            self._recording = await self.node.in_thread(Replay, folder)
+            self._recording = await self.context.in_thread(Replay, folder)
         except UserError as error:
             raise SettingError("from", str(error)) from None
         self._warnings: list[str] = []
         self.streams = self._recording.streams
-        until_s = (await self.node.in_thread(self._recording.tail)).until_s
+        until_s = (await self.context.in_thread(self._recording.tail)).until_s
         self.length_s = max(until_s + 1 / min(spec.rate_hz for spec in self.streams), 0.0)
-        timeline = self.node.run.timeline
+        timeline = self.context.run.timeline
         timeline.start_utc = timeline.start_utc or self._recording.start_utc
-        with suppress(OSError, ValueError, AttributeError):
-            zone = json.loads((folder / "run.json").read_bytes()).get("time_zone")
-            timeline.zone = timeline.zone or (zone if isinstance(zone, str) and zone_named(zone) else None)
+        manifest = peek_manifest(folder)  # the recording is whole without it
+        zone = manifest.get("time_zone") if manifest else None
+        if zone and zone_named(zone) and not timeline.zone:
+            timeline.zone = zone
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         assert self._recording
-        return self._recording.batches(self._warnings.append, self.node.from_s)
+        return self._recording.batches(self._warnings.append, self.context.from_s)
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         async with aclosing(super().batches(wanted)) as batches:
             async for batch in batches:
                 while self._warnings:
-                    self.node.warn(self._warnings.pop(0))
+                    self.context.warn(self._warnings.pop(0))
                 yield batch
 
     def details(self) -> dict[str, Any]:

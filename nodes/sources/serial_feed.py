@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import unquote
 
 from pulsegraph.engine import SettingError, suggest
 
-from .live.device import Device, Timing, read_options
+from ..formats.addresses import read_options
+from .feed import FeedContext
+from .live.device import AddressTiming, Device
 from .live.feed import LiveFeed
 from .live.host_clock import now
-from .live.serial_dialects import Dialect, Frames, Text, diagnose, joined
-from .live.serial_port import PROTOCOLS, Port, Read, adapter_at
-
-if TYPE_CHECKING:
-    from .input import Input
+from .live.serial_dialects import Dialect, FrameDialect, TextDialect, diagnose, joined
+from .live.serial_port import PROTOCOLS, PortRead, SerialPort, adapter_at
 
 _NONSENSE_S = 5.0  # for how long bytes without samples are put up with at the start
 _SILENCE_S = 12.0
@@ -27,13 +26,13 @@ _MANY_SKIPPED = {"lines": 20, "bytes": 200}
 class SerialDevice(Device):
     """One port."""
 
-    def __init__(self, node: Input, address: str) -> None:
-        super().__init__(node, address)
+    def __init__(self, context: FeedContext, address: str) -> None:
+        super().__init__(context, address)
         path, _, query = address.partition("://")[2].partition("?")
         options = read_options(query, ("protocol", "baud", "columns", "delay_ms", "rate_hz", "adapter"))
         if options.get("adapter", "*") != "*":
             raise SettingError("from", "adapter can only be *, which reads whatever USB device takes the port.")
-        self._any_adapter, timing = "adapter" in options, Timing.parse(options)
+        self._any_adapter, timing = "adapter" in options, AddressTiming.parse(options)
         if not (path := unquote(path)):
             raise SettingError("from", "name the port, as in serial://COM3 or serial:///dev/ttyUSB0.")
         self._protocol = options.get("protocol", "text").lower()
@@ -47,25 +46,25 @@ class SerialDevice(Device):
         if names and (protocol.decode or not all(names) or len(set(names)) < len(names)):
             raise SettingError("from", "columns gives each column of protocol=text a name of its own.")
         self._baud = int(baud)
-        self._port = Port(path, protocol, self._baud)
-        self._dialect: Dialect = Text(node, path, timing, names)
+        self._port = SerialPort(path, protocol, self._baud)
+        self._dialect: Dialect = TextDialect(context, path, timing, names)
         if protocol.decode and protocol.rate_hz:
-            self._dialect = Frames(node, path, timing, protocol.decode, protocol.rate_hz)
+            self._dialect = FrameDialect(context, path, timing, protocol.decode, protocol.rate_hz)
 
     async def open(self) -> None:
-        self.node.status = f"listening to {self._port.path}"
+        self.context.status = f"listening to {self._port.path}"
         if not self._any_adapter:
-            found = await self.node.in_thread(adapter_at, self._port.path)
-            self._port.adapter = self.known_as(f"serial://{self._port.path}", found or None) or ""
+            found = await self.context.in_thread(adapter_at, self._port.path)
+            self._port.adapter = self.first_identity(f"serial://{self._port.path}", str, found or None) or ""
         self._port.start()
-        reads: list[Read] = []
+        reads: list[PortRead] = []
         began_s = now()
         while True:
             await asyncio.sleep(0.25 if reads else 0.05)
             now_s = now()
             if self._check_adapter():
                 began_s = now_s
-            reads += self._port.news()
+            reads += self._port.take_messages()
             if track := self._dialect.learn(reads, now_s):
                 break
             heard_s, data = next((read.time_s for read in reads if read.data), now_s), joined(reads)
@@ -79,16 +78,16 @@ class SerialDevice(Device):
         self._skipped_at_start = self._dialect.skipped
 
     def poll(self) -> None:
-        self._take(self._port.news())
+        self._take(self._port.take_messages())
         self._check_adapter()
         if self._dialect.skipped - self._skipped_at_start > _MANY_SKIPPED[self._dialect.unit]:
-            self.node.warn(
+            self.context.warn(
                 f"{self._port.path} sends {self._dialect.unit} that do not fit protocol={self._protocol}. They are "
                 "skipped and counted. Check the cable and the baud rate."
             )
 
     async def close(self) -> None:
-        await self.node.in_thread(self._port.stop)
+        await self.context.in_thread(self._port.stop)
 
     def details(self) -> dict[str, Any]:
         return {
@@ -104,10 +103,10 @@ class SerialDevice(Device):
         """Whether another device has taken the port."""
         port = self._port
         text = f"{port.path} now belongs to the USB device {port.stranger} and not {port.adapter}, so it is not read"
-        self.node.alarm(f"{port.path} has changed", text if port.stranger else None)
+        self.context.alarm(f"{port.path} has changed", text if port.stranger else None)
         return bool(port.stranger)
 
-    def _take(self, reads: Iterable[Read]) -> None:
+    def _take(self, reads: Iterable[PortRead]) -> None:
         for time_s, data in reads:
             if data is None:
                 self.tracks[0].interrupt("unplugged", anew=True)

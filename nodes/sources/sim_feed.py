@@ -9,8 +9,8 @@ from pydantic import ValidationError
 
 from pulsegraph.engine import SettingError, registered, suggest
 
-from ..compiled import need_kernels
 from ..formats.batch import Batch, Wanted
+from ..kernels.warmup import load_or_plan
 from ..kernels.waves import add_bumps, add_pulses
 from .feed import BlockingFeed
 from .simulator.simulation import Simulation
@@ -40,18 +40,22 @@ class SimFeed(BlockingFeed):
     """The simulator. It lasts as long as the run is asked to, unless the address gives `duration_s`."""
 
     async def open(self) -> None:
-        node = self.node
-        end_s = node.end_s or (node.run.duration_s and node.run.duration_s + (node.start_s or 0.0))
-        self._simulation = simulation(str(node.from_), duration_s=end_s, rate_hz=node.rate_hz)
+        settings = self.context.settings
+        duration_s = self.context.run.duration_s
+        end_s = settings.end_s
+        if duration_s and not end_s:
+            end_s = (settings.start_s or 0.0) + duration_s
+        self._simulation = simulation(settings.address, duration_s=end_s, rate_hz=settings.rate_hz)
         self.streams = [self._simulation.spec]
         self.length_s = self._simulation.options.duration_s
-        need_kernels(self.node, add_pulses, add_bumps)
+        if compile_them := load_or_plan(add_pulses, add_bumps):
+            self.context.add_warmup(compile_them)
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
-        run = self.node.run
+        run = self.context.run
         if run.realtime and not run.timeline.start_utc:  # it stands in for a device, and so happens now
-            run.timeline.start_utc = datetime.now(UTC) - timedelta(seconds=max(self.node.from_s, 0.0))
-        return self._simulation.batches(wanted[0], self.node.from_s)
+            run.timeline.start_utc = datetime.now(UTC) - timedelta(seconds=max(self.context.from_s, 0.0))
+        return self._simulation.batches(wanted[0], self.context.from_s)
 
     def details(self) -> dict[str, Any]:
         return {"simulated": True, "options": self._simulation.options}

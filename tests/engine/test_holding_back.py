@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pytest
 
-from pulsegraph.engine import RunError, SignalIn, SignalNode, SignalOut, setting
+from pulsegraph.engine import Pacing, RunError, SignalIn, SignalNode, SignalOut, setting
 from support.scripted import flushed, joined, replayed, samples, scripted
 
 
@@ -22,7 +22,7 @@ class Doubler(SignalNode):
 
     def start(self):
         if self.work:
-            self.run.beforehand(self, lambda: self.work())
+            self.run.add_warmup(self, lambda: self.work())
 
     def process(self, times, values):
         self.calls += 1
@@ -93,9 +93,7 @@ async def test_in_a_large_ward_the_recorder_is_served_at_once_and_the_analysis_i
 
     items = [samples(0, 0.2), recorded, look, samples(0.2, 0.4), samples(0.4, 0.6), recorded, look]
     runner = scripted(items, device=True).add("twice", Doubler, "source").prepare(tmp_path, collect=["twice"])
-    runner.context.neighbours = 149
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pulsegraph.engine.scheduler._REST_S", 1000)
-        result = await runner.execute()
+    runner.context.pacing = Pacing(analysis_every_s=1000)
+    result = await runner.execute()
     assert seen == [(0, 1, 0.0), (0, 1, 0.4)]
     assert len(result["twice"]["a"]) == 6

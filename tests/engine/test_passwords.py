@@ -2,7 +2,7 @@ import pickle
 
 import pytest
 
-from pulsegraph.engine import Graph, Node, RunError, hide_passwords, plain, setting
+from pulsegraph.engine import Graph, Node, RunError, hide_passwords, setting, to_jsonable
 from support import cli
 
 SIM = "sim://rest?duration_s=3&rate_hz=250"
@@ -52,11 +52,11 @@ def test_a_password_that_is_a_parameter_of_its_own_is_hidden_and_can_be_passed_o
         "  publish: {type: mqtt, in: '*', broker: 'mqtt://bed:${pw}@127.0.0.1:1'}\n"
     )
     first = Graph.load(tmp_path / "g.yaml", pw="Zq7 x")
-    assert plain(first.params) == {"pw": "***"}
+    assert to_jsonable(first.params) == {"pw": "***"}
     again = Graph.load(tmp_path / "g.yaml", **first.params)
     assert again.prepare().context.nodes[1].broker == "mqtt://bed:Zq7 x@127.0.0.1:1"
 
 
 @pytest.mark.parametrize("text", ["serial://COM3 + lsl://a@b", "see https://example.org and write to a@b", "a:b@c"])
 def test_other_text_stays_as_it_is(text):
-    assert plain(text) == hide_passwords(text) == text
+    assert to_jsonable(text) == hide_passwords(text) == text

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.nodes.sinks.report import write_report
+from pulsegraph.nodes.views.report import write_report
 from support import read_table
 
 STORED = Path(__file__).parent / "stored"
@@ -38,7 +38,7 @@ def test_it_resumes(folder):
     info = asyncio.run(runner.execute()).info
     assert (info["status"], info["parts"][0]["until_s"]) == ("done", 2.9)
     assert [gap["reason"] for gap in info["gaps"]] == ["dropout", "missing values", "outage"]
-    assert runner.context.kept("example") == {"level": 0.1}
+    assert runner.context.load_state("example") == {"level": 0.1}
     for name in ("signals.csv", "markers.csv", "recording/00001.xdf"):
         assert (folder / name).read_bytes().startswith((STORED / "version_1" / name).read_bytes())
 

@@ -1,5 +1,6 @@
 """A real Dask scheduler and workers, bound to loopback, for tests and benchmarks."""
 
+import json
 import subprocess
 import sys
 from contextlib import suppress
@@ -7,8 +8,6 @@ from pathlib import Path
 from typing import Self
 
 import psutil
-
-from pulsegraph.tools.fleet.job import stored
 
 from .broker import wait_until
 
@@ -41,8 +40,8 @@ class LoopbackCluster:
         file = self._folder / "scheduler.json"
         try:
             self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", str(file))
-            wait_until(lambda: stored(file), PATIENCE_S)
-            self.address: str = stored(file)["address"]
+            wait_until(lambda: _read_json(file), PATIENCE_S)
+            self.address: str = _read_json(file)["address"]
             options = ["--nthreads", "1", "--local-directory", str(self._folder)]
             self.workers = [self._start("worker", self.address, *options) for _ in range(self._count)]
             with Client(self.address, set_as_default=False) as client:
@@ -63,3 +62,9 @@ class LoopbackCluster:
             command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
             self._children.append(subprocess.Popen(command, stdout=log, stderr=log))
         return psutil.Process(self._children[-1].pid)
+
+
+def _read_json(path):
+    with suppress(OSError, ValueError):
+        return json.loads(path.read_bytes())
+    return {}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pulsegraph.engine import Graph
-from pulsegraph.tools.agreement.analysis import analyse
-from pulsegraph.tools.agreement.pairs import read_study
+from pulsegraph.tools.cohort.agreement.analysis import analyse
+from pulsegraph.tools.cohort.agreement.pairs import read_study
 
 VISIT_S = 150  # the most that one examination may take
 

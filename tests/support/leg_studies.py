@@ -15,7 +15,7 @@ def sweep(seed: int, force: bool) -> list[float]:
         f"&pulse_pressure_mmhg={pulse}&compliance_per_mmhg={compliance}"
     )
     truth = simulation(address)
-    assert isinstance(truth, contact_pressure.Scenario)
+    assert isinstance(truth, contact_pressure.ContactSimulation)
     graph = Graph.load("contact-pressure", input=address, force="force" if force else None, report=False)
     found = graph.run(collect=()).summary["contact_pressure"]
     up, down = found["optima"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsegraph.engine import Floats, Graph
-from pulsegraph.nodes.sinks.report.tables import Columns
+from pulsegraph.nodes.views.report.tables import Columns
 
 from .data import require
 from .scoring import Case, Score, outside, score

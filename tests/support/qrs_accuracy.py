@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pulsegraph.engine import Graph
-from pulsegraph.nodes.sinks.report.tables import Columns
+from pulsegraph.nodes.views.report.tables import Columns
 
 from .scoring import Case, match
 

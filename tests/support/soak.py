@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 import pyxdf
 
-from pulsegraph.nodes.sinks.report import write_report
+from pulsegraph.nodes.views.report import write_report
 
 from . import PULSEGRAPH, read_table
 from .broker import Broker, Listener, wait_until

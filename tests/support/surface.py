@@ -13,6 +13,7 @@ from pathlib import Path
 
 import typer
 
+from pulsegraph import _aliases
 from pulsegraph.engine import Graph, describe_type, registered
 from pulsegraph.tools.cli import build
 
@@ -20,6 +21,7 @@ TESTS = Path(__file__).resolve().parents[1]
 LIST = TESTS / "public_names.json"
 ORDERED = ("columns", "fields", "positional")
 """Owners that end in one of these keep their order, and take new names at the end."""
+_THEME = ["ALARM", "COLOURS", "GOOD", "MUTED", "STALE", "TEXT", "WARNING", "label", "paint", "pen", "plot"]
 MODULES = {
     "pulsegraph": None,
     "pulsegraph.engine": None,
@@ -28,31 +30,30 @@ MODULES = {
     "pulsegraph.nodes.formats": None,
     "pulsegraph.nodes.sources": None,
     "pulsegraph.nodes.sources.simulator": None,
-    "pulsegraph.nodes.sinks.report": None,
-    "pulsegraph.tools.report": None,
-    "pulsegraph.nodes.sinks.screen": ["screenshot"],
-    "pulsegraph.nodes.sinks.screen.panel": None,
-    "pulsegraph.nodes.sinks.screen.theme": [
-        "ALARM",
-        "COLOURS",
-        "GOOD",
-        "MUTED",
-        "STALE",
-        "TEXT",
-        "WARNING",
-        "label",
-        "paint",
-        "pen",
-        "plot",
-        "yielding",
-    ],
+    "pulsegraph.nodes.sinks.window": None,
+    "pulsegraph.nodes.views.report": None,
+    "pulsegraph.nodes.views.window.panel": None,
+    "pulsegraph.nodes.views.window.theme": [*_THEME, "shrinkable"],
 }
 """The public modules, each with its public names or with None for its `__all__`."""
+OLD_MODULES = {
+    "pulsegraph.nodes.sinks.report": None,
+    "pulsegraph.tools.report": None,
+    "pulsegraph.nodes.sinks.screen": None,
+    "pulsegraph.nodes.sinks.screen.panel": None,
+    "pulsegraph.nodes.sinks.screen.theme": [*_THEME, "yielding"],
+}
 _COUNTS = ("reasons", "rejected")  # their keys depend on the signal
 
 
 def names_of(module):
-    return MODULES[module] or import_module(module).__all__
+    return (MODULES | OLD_MODULES)[module] or import_module(module).__all__
+
+
+def present_names(module):
+    """A public module's names, less its aliases."""
+    old = [*_aliases.MODULE_NAMES.get(module, ()), "Columns"]
+    return [name for name in names_of(module) if name not in old]
 
 
 def commands():
@@ -77,7 +78,8 @@ def registrations():
         found[f"sim://{name}: options"] = list(registered("simulations").load(name).options_class.model_fields)
     for name in found["nodes"]:
         kind = describe_type(name)
-        found[f"node {name}: settings"] = list(kind.settings["properties"])
+        old = _aliases.released_settings(registered("nodes").load(name))
+        found[f"node {name}: settings"] = [*kind.settings["properties"], *old]
         found[f"node {name}: inputs"], found[f"node {name}: outputs"] = list(kind.inputs), list(kind.outputs)
         found[f"node {name}: main ports"] = [*list(kind.inputs)[:1], *list(kind.outputs)[:1]]
         for port, output in kind.outputs.items():
@@ -117,14 +119,14 @@ def _keys(value, prefix=""):
 
 def python_names():
     found = {}
-    for module in MODULES:
+    for module in MODULES | OLD_MODULES:
         found[f"{module}: names"] = list(names_of(module))
         for name in names_of(module):
             value = getattr(import_module(module), name)
             if inspect.isfunction(value):
                 found |= _arguments(name, value)
             elif inspect.isclass(value):
-                found |= _members(value)
+                found |= _members(name, value)
     return found
 
 
@@ -140,9 +142,9 @@ def _arguments(name, function):
     }
 
 
-def _members(kind):
+def _members(name, kind):
     """A class's methods and attributes, with those that it inherits from the product's own classes."""
-    name, members = kind.__name__, []
+    members = []
     if hasattr(kind, "_fields"):
         return {f"{name}: fields": list(kind._fields)}
     for owner in (each for each in kind.__mro__ if each.__module__.startswith("pulsegraph.")):

@@ -14,7 +14,7 @@ import psutil
 
 from pulsegraph.nodes.formats.batch import Samples
 from pulsegraph.nodes.formats.recording.replay import Replay
-from pulsegraph.tools.fleet.job import stored
+from pulsegraph.tools.ward.job import stored
 
 from .bed import CHANNELS, STEADY, address
 from .broker import wait_until

@@ -13,8 +13,6 @@ def main() -> None:
     names = [each.name for each in iter_modules([str(Path(__file__).parent)]) if not each.name.startswith("_")]
     if len(sys.argv) < 2 or sys.argv[1] not in names:
         sys.exit(f"Name a benchmark: {', '.join(names)}.")
-    if not (_TESTS / "support").is_dir():
-        sys.exit("The benchmarks borrow the tests' rigs, so run them in a clone: python tools/dev.py bench NAME")
     sys.path.append(str(_TESTS))
     import_module(f"{__package__}.{sys.argv.pop(1)}").main()
 

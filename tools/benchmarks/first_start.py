@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from pulsegraph.engine.store import read_manifest
 from support.live import simulated
 from support.lsl_network import LslNetwork
-
-from ..fleet.job import stored
 
 _CHANNELS = ["proximal", "distal", "ecg", "pressure", "resp"]
 _RUN = [sys.executable, "-m", "pulsegraph.tools", "run", "vasomotion"]
@@ -39,10 +38,10 @@ def main() -> None:
         run = network.popen(command, stdout=subprocess.DEVNULL, env={"NUMBA_CACHE_DIR": str(network.folder / "cache")})
         on_disk = _grown_at(live / "recording" / "00001.xdf", 20_000, run)
         analysed = _grown_at(live / "beats.csv", 1000, run)
-        status, info = run.wait(), stored(live / "run.json")
+        status, info = run.wait(), read_manifest(live)
         subprocess.run([*_RUN, live, *_PARAMS, "--out", replay], check=True, stdout=subprocess.DEVNULL)
         differing = [path.name for path in live.glob("*.csv") if path.read_bytes() != (replay / path.name).read_bytes()]
-    print(f"the recording's first sample: {datetime.fromisoformat(info['start_utc']).timestamp() - began:.1f} s")
+    print(f"the recording's first sample: {datetime.fromisoformat(str(info['start_utc'])).timestamp() - began:.1f} s")
     print(f"it is on the disk: {on_disk - began:.1f} s; the beats have caught up: {analysed - began:.1f} s")
     print(f"status {status}, {len(info['gaps'])} gaps; tables that a replay gives otherwise: {differing or 'none'}")
     sys.exit(bool(status or info["gaps"] or differing))

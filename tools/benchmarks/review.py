@@ -29,16 +29,17 @@ def review(folder: Path, began_s: float) -> None:
     """Opening counts from the start of the process. "All" includes the overview, and beats that are found again."""
     from PySide6.QtWidgets import QApplication
 
-    from pulsegraph.nodes.sinks.screen import theme
-    from pulsegraph.tools.desk.app import Desk, what_is
-    from pulsegraph.tools.desk.review.page import ReviewPage
+    from pulsegraph.nodes.views.window import theme
+
+    from ..app.main_window import MainWindow, resolve_path
+    from ..app.review.page import ReviewPage
 
     theme.application()
     sys.setswitchinterval(0.001)
-    desk, process = Desk(what_is(folder)), psutil.Process()
-    desk.resize(1366, 740)
-    desk.show()
-    page, peak = desk.page, 0
+    window, process = MainWindow(resolve_path(folder)), psutil.Process()
+    window.resize(1366, 740)
+    window.show()
+    page, peak = window.page, 0
     assert isinstance(page, ReviewPage)
 
     def painted_after(since_s: float, whole: bool = False) -> float:
@@ -47,7 +48,7 @@ def review(folder: Path, began_s: float) -> None:
             QApplication.processEvents()
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.001)
-        desk.repaint()
+        window.repaint()
         if not all(np.isfinite(lane.curve.yData).any() for lane in page.detail.waves):
             sys.exit(f"No waveform was drawn at {page.detail.span}.")
         return time.time() - since_s

@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
+from pulsegraph.engine.store import peek_manifest
 from pulsegraph.nodes.formats.batch import Samples
 from pulsegraph.nodes.formats.recording.replay import Replay
 from pulsegraph.nodes.sources.sim_feed import simulation
@@ -21,7 +22,6 @@ from support.bed import CHANNELS, STEADY, address
 from support.broker import MOSQUITTO
 from support.lsl_network import LslNetwork
 
-from ..fleet.job import stored
 from ._processes import cpu_s, family
 
 _RATE_HZ = 1000
@@ -127,7 +127,7 @@ def trial(count: int, seconds: float) -> Trial:
             time.sleep(3)
         broken = [name for name in names if not _whole(folder / "out" / name, values, seconds - _MOST_LAG_S)]
         for name in broken[:5]:
-            info = stored(folder / "out" / name / "run.json")
+            info = dict(peek_manifest(folder / "out" / name) or {})
             print(name, {key: info.get(key) for key in ("status", "gaps", "losses", "parts", "notices")})
             print(*re.findall(rf"(?m)^.*\b{name}:.*", (folder / "ward.log").read_text()), sep="\n")
         whole = count - len(broken)
@@ -138,8 +138,8 @@ def trial(count: int, seconds: float) -> Trial:
 
 def _whole(folder: Path, sent: NDArray[np.float32], least_s: float) -> bool:
     """Whether the recording is the sent loop, sample for sample, from wherever the bed joined it."""
-    info = stored(folder / "run.json")
-    if info.get("status") != "stopped" or info["gaps"] or info["losses"]:
+    info = peek_manifest(folder)
+    if not info or info["status"] != "stopped" or info["gaps"] or info["losses"]:
         return False
     items = (item for batch in Replay(folder).batches(print) for item in batch)
     got = np.concatenate([item.values for item in items if isinstance(item, Samples)])
@@ -154,7 +154,7 @@ def _messages(folder: Path, names: list[str]) -> tuple[int, int, int]:
         for line in lines:
             if found := re.match(r'pulsegraph/(\w+)/(?!status )(\S+) .*"seq": ?(\d+)', line):
                 seen.add(found.groups())
-    infos = (stored(folder / "out" / name / "run.json") for name in names)
+    infos = (peek_manifest(folder / "out" / name) for name in names)
     sinks = [info["details"]["publish"] for info in infos if info]
     absent = sum(sum(sink["last_seq"].values()) for sink in sinks) - len(seen)
     spooled = min(sum(sink["unsent"] for sink in sinks), absent)  # one may have arrived and not been acknowledged

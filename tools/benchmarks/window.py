@@ -13,9 +13,9 @@ import psutil
 
 from pulsegraph.engine import Graph, SignalOut, Source, setting
 from pulsegraph.nodes.formats.batch import Samples
-from pulsegraph.nodes.sinks.screen import why_no_window
-from pulsegraph.nodes.sinks.window import Window
+from pulsegraph.nodes.sinks.window.node import Window
 from pulsegraph.nodes.sources.sim_feed import simulation
+from pulsegraph.nodes.views.window import why_no_window
 
 _SITES = ("carotid", "radial", "finger", "femoral", "ankle")
 _CHUNK = 10
@@ -50,9 +50,9 @@ class Device(Source):
         self.out.declare(self.spec)
 
     async def produce(self) -> None:
-        link = next(node.link for node in self.run.nodes if isinstance(node, Window))
-        assert link is not None
-        window, run = psutil.Process(link.process.pid), psutil.Process()
+        child = next(node.child for node in self.run.nodes if isinstance(node, Window))
+        assert child is not None
+        window, run = psutil.Process(child.process.pid), psutil.Process()
         times, values = self.samples[:, 0], self.samples[:, 1:]
         self.run.timeline.at(began := time.monotonic())
         delay_s = 0.0
@@ -65,7 +65,7 @@ class Device(Source):
             if not end % 1000:
                 window_mb, run_mb = (process.memory_info().rss / 1e6 for process in (window, run))
                 cpu_s = sum(window.cpu_times()[:2])
-                self.readings.append(Reading(now_s, link.frames, cpu_s, window_mb, run_mb, delay_s))
+                self.readings.append(Reading(now_s, child.frames, cpu_s, window_mb, run_mb, delay_s))
                 delay_s = 0.0
                 if end == round(self.freeze_at_s) * 1000:
                     window.suspend()

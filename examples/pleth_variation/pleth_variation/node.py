@@ -45,7 +45,7 @@ class PlethVariation(EventNode, type="pleth_variation"):
         return {"mean_pct": self._sum / self._count if self._count else None, "rows": self._count}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if not summary["rows"]:
             return ["There were never enough good pulses in a row."]
         return [f"Pleth variation {summary['mean_pct']:.1f} % (mean of {summary['rows']} rows)"]

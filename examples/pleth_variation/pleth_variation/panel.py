@@ -1,7 +1,7 @@
 """The study's panel in the live window."""
 
-from pulsegraph.nodes.sinks.screen import theme
-from pulsegraph.nodes.sinks.screen.panel import Panel, StreamInfo
+from pulsegraph.nodes.views.window import theme
+from pulsegraph.nodes.views.window.panel import Panel, StreamInfo
 
 from .node import Variation
 

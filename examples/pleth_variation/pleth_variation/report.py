@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pulsegraph.nodes.sinks.report import (
+from pulsegraph.nodes.views.report import (
     Block,
     Heading,
     KeyFigure,

@@ -31,7 +31,7 @@ _TENURE = 16  # a family that was normal for so many beats is known again at onc
 _MOST_FORMER = 2
 
 
-class Fit(NamedTuple):
+class TemplateFit(NamedTuple):
     """A beat against a family."""
 
     start: int
@@ -74,15 +74,15 @@ class Family:
         self._distances: deque[float] = deque([_FIRST_SPREAD] * 2, maxlen=15)
         self._spread = _FIRST_SPREAD + _LEAST_SPREAD
 
-    def fit(self, beat: Candidate) -> Fit:
+    def fit(self, beat: Candidate) -> TemplateFit:
         """How a beat compares with the family."""
         start, distance, likeness, size = compare(beat.wave, self._template)
         width = "wide" if beat.sharpness_hz < _WIDE * self.sharpness_hz else "usual"
         if beat.sharpness_hz > _SHARP * self.sharpness_hz:
             width = "sharp"
-        return Fit(start, distance, likeness, size, distance / self._spread, width)
+        return TemplateFit(start, distance, likeness, size, distance / self._spread, width)
 
-    def add(self, beat: Candidate, fit: Fit) -> None:
+    def add(self, beat: Candidate, fit: TemplateFit) -> None:
         """Take a new member."""
         self.members += 1
         wave, gain = beat.wave[fit.start : fit.start + TEMPLATE_SIZE], max(_GAIN, 1 / self.members)
@@ -111,7 +111,7 @@ class Origins:
         self._was_rescaled = False
         self._timings: deque[float] = deque(maxlen=4)
 
-    def judge(self, beat: Candidate, timing: float, early: bool) -> tuple[bool, Fit]:
+    def judge(self, beat: Candidate, timing: float, early: bool) -> tuple[bool, TemplateFit]:
         """Whether a beat is normal, and its fit. `timing` is its interval over that of the normal beats."""
         fit = self.normal.fit(beat)
         self._timings.append(timing)

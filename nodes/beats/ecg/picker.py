@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from ..rows import RPeak
 from .candidates import Candidate
-from .rhythm import Rhythm
+from .rhythm import RecentBeats
 from .waves import P_WAVE_DWARFED, P_WAVE_S, belongs_to, is_aberrant, is_t_wave, likeliest_normal
 
 _LEARNING_S = 2.3  # holds two beats at 30 bpm
@@ -82,7 +82,7 @@ class Picker:
         """The horizon past which the oldest pending candidate can be decided."""
         self.end_s = math.inf
         self._start_s = start_s
-        self._rhythm = Rhythm()
+        self._rhythm = RecentBeats()
         self._unsure = False
         self._between: deque[tuple[float, Candidate]] = deque(maxlen=2)
 

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from statistics import median
 
-from ...reasons import Reason
+from ..reasons import Reason
 from ..rows import RPeak
 from .candidates import Candidate
 from .origin import Origins
@@ -38,7 +38,7 @@ _BALANCE_WEIGHT, _CLEAR_BALANCE = 0.1, 0.15
 _LONGEST_RUN = 200  # wide, fast beats count as ventricular for this long before they may become the normal ones
 
 
-class Rhythm:
+class RecentBeats:
     """Knows the normal beat: the shape that most beats have when they come on time."""
 
     def __init__(self) -> None:

@@ -4,11 +4,11 @@ import math
 from collections import deque
 from statistics import median
 
-from ...reasons import Reason
+from ..reasons import Reason
 from ..regularity import Regularity
 from ..rows import Rhythm
 from .candidates import Candidate
-from .origin import Fit, Origins
+from .origin import Origins, TemplateFit
 
 # Of the normal beats' interval, or of the last interval. Sinus arrhythmia shortens neither as a premature beat does.
 _SOMEWHAT_EARLY, _MUCH_SHORTER = 0.9, 0.7
@@ -69,7 +69,7 @@ class Verdicts:
         clear = not noisy and (early or beat.contrast > _CLEAR_CONTRAST)
         return Reason.ECTOPIC if clear or self._repeats(beat) else Reason.MOTION
 
-    def _by_shape(self, beat: Candidate, rr_s: float, timing: float, noisy: bool, fit: Fit) -> str:
+    def _by_shape(self, beat: Candidate, rr_s: float, timing: float, noisy: bool, fit: TemplateFit) -> str:
         """What speaks against a beat that belongs to the normal family."""
         family = self.origins.normal
         out_of_time = not self.irregular and not _ON_TIME[0] < timing < _ON_TIME[1]

@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from pulsegraph.engine import fold
+from pulsegraph.engine import normalize_name
 
 from ..biopac import matlab as biopac
-from ..blocks import Block, BlockReader, held_track
+from ..blocks import BlockReader, RecordingBlock, array_channel
+from ..containers.matlab import is_level4, is_level5
+from ..containers.variables import HDF5, NPY, Variables, is_npz, load_variables
 from ..labchart import matlab as labchart
 from ..reader import Claim, Format, Hints, Reader
 from ..spike2 import matlab as spike2
 from ..tables.held_table import HeldTable
 from ..tables.layout import Column
 from ..wfdb import matlab as physionet
-from .matlab import is_level4, is_level5
-from .variables import HDF5, NPY, Variables, is_npz, load_variables
 
 _EXPORTS = (
     (labchart.is_export, labchart.LabChartMatlab),
@@ -93,11 +93,11 @@ class _Rated(BlockReader):
 
     def __init__(self, path: Path, hints: Hints, channels: _Channels, rates_hz: dict[str, float]) -> None:
         super().__init__(path, hints)
-        self.arrange([Block([held_track(name, "", rates_hz[of], data) for of, name, data in channels])])
+        self.arrange([RecordingBlock([array_channel(name, "", rates_hz[of], data) for of, name, data in channels])])
 
 
 def _words(name: str) -> set[str]:
-    return {fold(word) for word in re.split(r"[._]", name)}
+    return {normalize_name(word) for word in re.split(r"[._]", name)}
 
 
 def _rates(variables: Variables) -> dict[str, float]:
@@ -106,7 +106,8 @@ def _rates(variables: Variables) -> dict[str, float]:
         name: float(value.item())
         for name, value in variables.items()
         if isinstance(value, np.ndarray) and value.size == 1 and 0 < value.item() < np.inf
-        if _RATE.fullmatch(fold(name.rpartition(".")[2])) or any(map(_RATE.fullmatch, _words(name) - {"rate", "f"}))
+        if _RATE.fullmatch(normalize_name(name.rpartition(".")[2]))
+        or any(map(_RATE.fullmatch, _words(name) - {"rate", "f"}))
     }
 
 
@@ -123,7 +124,11 @@ def _channels(used: list[str], arrays: dict[str, np.ndarray], variables: Variabl
     for end in (0, -1):
         while len(paths) > 1 and all(len(path) > 1 and path[end] == paths[0][end] for path in paths):
             paths = [path[1:] if end == 0 else path[:-1] for path in paths]
-    lists = [v for k, v in variables.items() if isinstance(v, list) and _NAMES.fullmatch(fold(k.rpartition(".")[2]))]
+    lists = [
+        v
+        for k, v in variables.items()
+        if isinstance(v, list) and _NAMES.fullmatch(normalize_name(k.rpartition(".")[2]))
+    ]
     channels = []
     for variable, path in zip(used, paths, strict=True):
         array, name = arrays[variable], ".".join(path)

@@ -19,7 +19,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker
 
-from ..blocks import Block, BlockReader, Track, part_of
+from ..blocks import BlockChannel, BlockReader, RecordingBlock, part_of
 from ..reader import MOST_BLOCKS, Damaged, Format, Head, Hints, library_call
 
 _REVISIONS = range(30, 200)
@@ -89,7 +89,7 @@ class Acq(BlockReader):
         for channel in channels:
             channel.point_count = min(channel.point_count, turns * turn // channel.frequency_divider)
 
-    def _segments(self, file: Any, events: list[Any]) -> list[Block]:
+    def _segments(self, file: Any, events: list[Any]) -> list[RecordingBlock]:
         rate_hz, tracks = file.samples_per_second, [self._track(channel) for channel in file.channels]
         end = max(len(channel.raw_data) * channel.frequency_divider for channel in file.channels)
         dates = {each.sample_index: each.date_created_utc for each in events if _appends(each)}
@@ -103,20 +103,20 @@ class Acq(BlockReader):
                 for track, channel in zip(tracks, file.channels, strict=True)
             ]
             date = dates.get(first)
-            blocks.append(Block(parts, date.timestamp() if date and date > _EPOCH else None))
+            blocks.append(RecordingBlock(parts, date.timestamp() if date and date > _EPOCH else None))
         for event in events:
             index = max(int(np.searchsorted(firsts, event.sample_index, "right")) - 1, 0)
             text = self._text(event.text) or (str(event.type) if event.type_code else "event")
             blocks[index].markers.append(Marker((event.sample_index - firsts[index]) / rate_hz, text))
         return blocks
 
-    def _track(self, channel: Any) -> Track:
+    def _track(self, channel: Any) -> BlockChannel:
         def load(start: int, stop: int) -> Floats:
             values: Floats = channel.raw_data[start:stop] * np.float64(channel.raw_scale_factor) + channel.raw_offset
             return values
 
         name, unit = self._text(channel.name), self._text(channel.units)
-        return Track(name, unit, channel.samples_per_second, len(channel.raw_data), load)
+        return BlockChannel(name, unit, channel.samples_per_second, len(channel.raw_data), load)
 
     def _text(self, text: str) -> str:
         """bioread takes the text of the older revisions for Latin-1."""

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays.variables import Variables, number_of, texts_of
-from ..blocks import Block, BlockReader, held_track
+from ..blocks import BlockReader, RecordingBlock, array_channel
+from ..containers.variables import Variables, number_of, texts_of
 from ..reader import Damaged, Hints, unique
 from ..tables.layout import Column
 from ..tables.time_column import UNITS_S, stated_unit
@@ -41,4 +41,6 @@ class BiopacMatlab(BlockReader):
         names, units = unique(labels or [""] * count), units if len(units) == count else [""] * count
         self.aliases = {f"data {number}" if count > 1 else "data": name for number, name in enumerate(names, 1)}
         rate_hz = 1 / interval / UNITS_S[unit]
-        self.arrange([Block([held_track(names[at], units[at], rate_hz, data[:, at]) for at in range(count)])])
+        self.arrange(
+            [RecordingBlock([array_channel(names[at], units[at], rate_hz, data[:, at]) for at in range(count)])]
+        )

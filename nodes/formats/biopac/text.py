@@ -13,10 +13,10 @@ import numpy as np
 
 from pulsegraph.engine import UserError
 
-from ..arrays.variables import is_npz
+from ..containers.variables import is_npz
 from ..reader import Damaged, Format, Head, Hints, number_in, unique
 from ..stamps import plainest
-from ..tables.grid import Rows
+from ..tables.grid import ParsedRows
 from ..tables.layout import Column, Kind
 from ..tables.line_table import LineTable, bare_line, stated_layout
 from ..tables.sheets import ZIP, workbook_pieces
@@ -43,7 +43,7 @@ class BiopacText(LineTable):
             self._layout = stated_layout(lines, first, columns, self)
         self._arrange_stated(columns, self._stated_hz, 0 if self._unit_s else None)
 
-    def rows(self, timed: bool) -> Generator[Rows]:
+    def rows(self, timed: bool) -> Generator[ParsedRows]:
         """Times are printed too roughly to use as they are. They only tell how many samples lie between two rows."""
         last_s, origin_s, count, found = np.nan, None, -1.0, 0
         with closing(super().rows(timed)) as pieces:
@@ -57,7 +57,7 @@ class BiopacText(LineTable):
                     counts = count + np.where(jumps, np.rint(steps), 1).cumsum()
                     last_s, count = times[-1], counts[-1]
                     values[:, 0] = origin_s + counts / self._stated_hz
-                yield Rows(values, markers)
+                yield ParsedRows(values, markers)
         if self._lengths and found != max(self._lengths):
             self.note(f"its header counts {max(self._lengths):,} samples, but it has {found:,} rows.", "length")
 

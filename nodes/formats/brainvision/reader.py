@@ -15,7 +15,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker
 
-from ..blocks import Block, BlockReader, Track, part_of
+from ..blocks import BlockChannel, BlockReader, RecordingBlock, part_of
 from ..reader import MOST_BLOCKS, MOST_LINE, Damaged, Format, Hints, bytes_at, number_in
 
 _MAGIC = re.compile(r"Brain ?Vision (Data Exchange|Core Data|V-Amp Data) Header File")
@@ -86,12 +86,12 @@ class BrainVision(BlockReader):
             self.note(f"{data.name} is cut short.")
         return size
 
-    def _track(self, index: int, size: int) -> Track:
+    def _track(self, index: int, size: int) -> BlockChannel:
         if (entry := self._fields.get(f"Ch{index + 1}")) is None:
             raise Damaged(f"it does not describe channel {index + 1}")
         name, _, step, unit = _parts(entry, 4)
         load = partial(self._load, index, size, number_in(step or "1", float))
-        return Track(name, unit or "µV", self._rate_hz, size, load)
+        return BlockChannel(name, unit or "µV", self._rate_hz, size, load)
 
     def _load(self, index: int, size: int, step: float, start: int, stop: int) -> Floats:
         width = self._count if self._multiplexed else 1
@@ -101,7 +101,7 @@ class BrainVision(BlockReader):
             raise Damaged(f"{self._data.name} became shorter while it was read")
         return np.frombuffer(data, self._type)[index % width :: width].astype(np.float64) * step
 
-    def _segments(self, tracks: list[Track], size: int) -> list[Block]:
+    def _segments(self, tracks: list[BlockChannel], size: int) -> list[RecordingBlock]:
         path = self._beside("MarkerFile", ".vmrk") if self._fields.get("MarkerFile") else None
         if not path and self._fields.get("MarkerFile"):
             self.note("its file of markers is absent, so that pauses in the recording cannot be seen.")
@@ -116,7 +116,7 @@ class BrainVision(BlockReader):
                 elif sample <= size:
                     events.append((sample, text or kind))
         firsts = sorted(starts_s)[: MOST_BLOCKS + 1]
-        blocks = [Block([part_of(t, a, b) for t in tracks], starts_s[a]) for a, b in pairwise([*firsts, size])]
+        blocks = [RecordingBlock([part_of(t, a, b) for t in tracks], starts_s[a]) for a, b in pairwise([*firsts, size])]
         for sample, text in events:
             index = int(np.searchsorted(firsts, sample, "right")) - 1
             blocks[index].markers.append(Marker((sample - firsts[index]) / self._rate_hz, text))

@@ -10,10 +10,10 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
+from .arrival_monitor import ArrivalClockMonitor, ClockEvent
 from .packets import EXACT_S, Indices, Stamps, Style, learn
-from .segment import Break, Segment, Timed
+from .segment import Break, ClockSegment, TimedSamples
 from .trend import median
-from .witness import Finding, Witness
 
 LOST = Break("samples lost")
 RESET = Break("clock reset")
@@ -30,7 +30,7 @@ _BACKLOG_S = 0.25
 _PROVEN_S = 0.1  # a smaller change of the lead is within the noise of a loaded computer
 
 
-class Step(NamedTuple):
+class StampJump(NamedTuple):
     """A lasting move of the stamps."""
 
     sample: int
@@ -46,26 +46,26 @@ class SampleClock:
     """
 
     def __init__(
-        self, rates_hz: Sequence[float], kind: Stamps, ahead_s: float = 0.0, false_steps: Sequence[Step] = ()
+        self, rates_hz: Sequence[float], kind: Stamps, ahead_s: float = 0.0, false_steps: Sequence[StampJump] = ()
     ) -> None:
         self.kind = kind
         self.style = Style(1 / rates_hz[0])
-        self.witness = Witness()
+        self.arrival_monitor = ArrivalClockMonitor()
         self.shift_s = 0.0
         """What is added to the stamps, because they are on another clock or have jumped."""
-        self.steps: list[Step] = []
+        self.steps: list[StampJump] = []
         """For the caller to take."""
         self.measured_s = 0.0
         """The longest stretch that `rate_hz` has been measured on."""
         self.rate_hz = self.jitter_s = math.nan
         self._periods_s = [1 / rate_hz for rate_hz in rates_hz]
         self._ahead_s, self._false_steps = ahead_s, false_steps
-        self._segment: Segment | None = None
+        self._segment: ClockSegment | None = None
         self._stamps, self._arrivals, self._values = np.empty(0), np.empty(0), np.empty(0)
         self._passed = self._delivery = 0
         self._last_s = -math.inf
         self._connected = False
-        self._out: list[Timed | Break] = []
+        self._out: list[TimedSamples | Break] = []
 
     @property
     def running(self) -> bool:
@@ -83,7 +83,7 @@ class SampleClock:
         assert self._segment
         return self._segment.time_of(self._segment.count + len(self._stamps))
 
-    def add(self, stamps: Floats, values: Floats, arrival_s: float = math.nan) -> list[Timed | Break]:
+    def add(self, stamps: Floats, values: Floats, arrival_s: float = math.nan) -> list[TimedSamples | Break]:
         """Take one or more samples, and return those whose times are settled. A file has no `arrival_s`."""
         arrivals = np.full(len(stamps), arrival_s)
         self._delivery = 0 if math.isnan(arrival_s) else min(len(stamps), round(_HOLD_S / self.style.period_s))
@@ -93,7 +93,7 @@ class SampleClock:
         self._stamps, self._values, self._arrivals = stamps, values, arrivals
         return self._settle(final=False)
 
-    def flush(self) -> list[Timed | Break]:
+    def flush(self) -> list[TimedSamples | Break]:
         """Return what was held back. Samples that come later may still follow on."""
         return self._settle(final=True)
 
@@ -105,13 +105,13 @@ class SampleClock:
     def ignore_stamps(self) -> None:
         """After a `flush`: what is added from now on are times of arrival, since the stamps were of no use."""
         self.restart()
-        self.kind, self.shift_s, self.measured_s, self.witness = Stamps.ARRIVAL, 0.0, 0.0, Witness()
+        self.kind, self.shift_s, self.measured_s, self.arrival_monitor = Stamps.ARRIVAL, 0.0, 0.0, ArrivalClockMonitor()
 
     @property
     def _live(self) -> bool:
         return not math.isnan(self._arrivals.item(0))
 
-    def _settle(self, final: bool) -> list[Timed | Break]:
+    def _settle(self, final: bool) -> list[TimedSamples | Break]:
         while len(self._stamps):
             pressed = final or len(self._stamps) > self._most_held()
             if not (self._follow(self._segment, pressed) if self._segment else self._begin(pressed)):
@@ -154,9 +154,9 @@ class SampleClock:
         if np.count_nonzero(ends < size) < _WARM_UP_PACKETS:
             self.style = style = style._replace(scatter_s=max(style.scatter_s, earlier_s))
         if not self._connected and self._live:
-            self.shift_s = self.witness.begin(stamps[:size], arrivals[:size])
+            self.shift_s = self.arrival_monitor.begin(stamps[:size], arrivals[:size])
         self._connected = True
-        self._segment = Segment(style, self.kind, self._periods_s[0], self._last_s, self._ahead_s)
+        self._segment = ClockSegment(style, self.kind, self._periods_s[0], self._last_s, self._ahead_s)
         self._pass(size, refit=True)
         return True
 
@@ -170,7 +170,7 @@ class SampleClock:
         up = np.flatnonzero(np.diff(floor) > tolerance_s + self.style.scatter_s / 2)
         return ends.item(up.item(0) if len(up) else -1) + 1
 
-    def _follow(self, segment: Segment, pressed: bool) -> bool:
+    def _follow(self, segment: ClockSegment, pressed: bool) -> bool:
         """Pass on the samples that follow on from the last, or deal with a step. False if that needs more of them."""
         line, style = segment.line, self.style
         margin_s = min(0.4 * line.period_s, 0.001)
@@ -220,7 +220,7 @@ class SampleClock:
         )
         return True
 
-    def _step(self, segment: Segment, ends: Indices, late: Floats, tolerance_s: float, before: int) -> None:
+    def _step(self, segment: ClockSegment, ends: Indices, late: Floats, tolerance_s: float, before: int) -> None:
         """Deal with stamps that have settled at a new level, after `before` samples that were later still."""
         line, style = segment.line, self.style
         floor = _least_from_here(late)
@@ -250,9 +250,9 @@ class SampleClock:
         if self._live:
             seen = np.flatnonzero(np.diff(self._arrivals, append=math.inf))  # the last sample of each delivery
             seen = seen[(ends.item(0) <= seen) & (seen <= ends.item(-1))]
-            rise_s = self.witness.rise_s(self._stamps[seen] + self.shift_s, self._arrivals[seen])
+            rise_s = self.arrival_monitor.rise_s(self._stamps[seen] + self.shift_s, self._arrivals[seen])
         jump_s = self._jump_s(step_s, rise_s)
-        self.steps.append(Step(self._passed, step_s))
+        self.steps.append(StampJump(self._passed, step_s))
         if jump_s:
             self._jump(jump_s, step_s, rise_s, tolerance_s, ends.item(-1) + 1)
         elif step_s < 0:
@@ -270,7 +270,7 @@ class SampleClock:
         """How much of a step is a jump of the stamps, and no time that has passed."""
         if rise_s is None:
             return step_s if step_s < 0 or self._foreseen(step_s) else 0.0
-        if abs(rise_s - step_s) <= min(_BRIDGED_S, abs(step_s) / 2) and abs(rise_s) > self.witness.blur_s / 2:
+        if abs(rise_s - step_s) <= min(_BRIDGED_S, abs(step_s) / 2) and abs(rise_s) > self.arrival_monitor.blur_s / 2:
             return step_s
         if step_s < 0 and (step_s > -_PROVEN_S or abs(rise_s) > _PROVEN_S):
             return min(step_s, rise_s)
@@ -285,8 +285,8 @@ class SampleClock:
         self.shift_s -= jump_s
         if abs(self.shift_s) <= tolerance_s:
             self.shift_s = 0.0
-        self.witness.finding = self.witness.finding or Finding.JUMPED
-        self.witness.follow(self._stamps.item(0), 0.0 if rise_s is None else self.shift_s)
+        self.arrival_monitor.finding = self.arrival_monitor.finding or ClockEvent.JUMPED
+        self.arrival_monitor.follow(self._stamps.item(0), 0.0 if rise_s is None else self.shift_s)
         if step_s - jump_s > tolerance_s or (rise_s is None and not self._foreseen(step_s)):
             self._end_segment(RESET)
         else:
@@ -334,9 +334,9 @@ class SampleClock:
         if self._live and stamped:
             deliveries = np.flatnonzero(np.diff(self._arrivals[:size], append=math.inf)) if refit else [size - 1]
             for last in deliveries:
-                self.shift_s = self.witness.see(stamps.item(last), self._arrivals.item(last), self.shift_s)
-            error_s += self.witness.error_s(self.style.scatter_s, self.style.period_s)
-        if not self.witness.following:
+                self.shift_s = self.arrival_monitor.see(stamps.item(last), self._arrivals.item(last), self.shift_s)
+            error_s += self.arrival_monitor.error_s(self.style.scatter_s, self.style.period_s)
+        if not self.arrival_monitor.following:
             error_s += abs(self.shift_s)
         if self.style.never_early and self.kind is Stamps.SENDER:
             error_s += _ARRIVAL_ERROR_S

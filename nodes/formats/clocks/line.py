@@ -31,7 +31,7 @@ _PARTS = 6  # of a fit's stamps, each of which must lie on its line
 _SLOT_PACKET_S = 0.1  # longer packets come by radio, and their wait for a slot can creep for many seconds
 
 
-class Fit(NamedTuple):
+class LineFit(NamedTuple):
     """A line through the stamps near one sample."""
 
     sample: float
@@ -85,7 +85,7 @@ class _Scatter(NamedTuple):
         return max(self.spread * _MIDDLE_DOUBT * (1 if self.bell else 2) / math.sqrt(points), self.rung)
 
 
-def fit(counts: Floats, stamps: Floats, at: float, style: Style) -> Fit:
+def fit(counts: Floats, stamps: Floats, at: float, style: Style) -> LineFit:
     """The line at the sample `at`, on as many of the packets' ends as agree with those around it.
 
     An expected period stays until the stamps speak against it. The style's scatter stands in while they are too few.
@@ -105,7 +105,7 @@ def fit(counts: Floats, stamps: Floats, at: float, style: Style) -> Fit:
             return found._replace(sample=at, time_s=time_s)
 
 
-def _fit(x: Floats, late: Floats, style: Style) -> tuple[Fit, float]:
+def _fit(x: Floats, late: Floats, style: Style) -> tuple[LineFit, float]:
     """The fit to how late the stamps are for the expected period, and how far any part of them lies off it."""
     tilt, expected_s = _tilt(x, late, by_medians=False), style.period_s
     scatter = _scatter(late - tilt * x, style)
@@ -133,7 +133,7 @@ def _fit(x: Floats, late: Floats, style: Style) -> tuple[Fit, float]:
     middle_s = scatter.middle + shift_s - line_s
     period_s = expected_s + tilt
     jitter_s = 1.48 * median(np.abs(late - scatter.middle))
-    return Fit(
+    return LineFit(
         0.0, line_s, period_s, error_s, earliest_s, latest_s, middle_s, scatter.spread, span * period_s, jitter_s
     ), off_s
 

@@ -68,7 +68,7 @@ class Style(NamedTuple):
         return self.bunched or self.slot_s is not None
 
     @property
-    def in_words(self) -> str:
+    def describe(self) -> str:
         """For run.json."""
         if self.inner_step_s is None:
             return "each sample"

@@ -11,7 +11,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from .line import REACH_S, Fit, fit
+from .line import REACH_S, LineFit, fit
 from .packets import LONGEST_PACKET_S, Stamps, Style
 from .trend import CRYSTAL_DRIFT, median
 
@@ -27,7 +27,7 @@ _MARGIN = 1.2  # for what the line does until the next fit
 _FASTEST = 5.0  # samples that come this many times too fast are a backlog, and say nothing of the rate
 
 
-class Timed(NamedTuple):
+class TimedSamples(NamedTuple):
     """Samples with their times."""
 
     times: Floats
@@ -49,7 +49,7 @@ class _Taken(NamedTuple):
     after: Break | None = None
 
 
-class Segment:
+class ClockSegment:
     """Samples leave on a line that is steered towards the fit, so that no jitter reaches their intervals.
 
     With `ahead_s` they wait until that much more has been taken, and so lie in the middle of their fit.
@@ -65,7 +65,7 @@ class Segment:
         self._counts, self._stamps = np.empty(0), np.empty(0)
         self._fresh: list[Floats] = []
         """The stamps that have not yet given their points."""
-        self._fit: Fit | None = None
+        self._fit: LineFit | None = None
         self._fit_due = 0.0
         self._waiting: deque[_Taken] = deque()
         self._anchor: tuple[float, float, float] | None = None
@@ -74,7 +74,7 @@ class Segment:
         self._error_s = 0.0
 
     @property
-    def line(self) -> Fit:
+    def line(self) -> LineFit:
         """The latest fit."""
         assert self._fit
         return self._fit
@@ -128,7 +128,7 @@ class Segment:
         """Drop the points so far, once all samples have left: the next stamps are at another level."""
         self._counts, self._stamps, self._fresh = np.empty(0), np.empty(0), []
 
-    def release(self, everything: bool) -> Iterator[Timed | Break]:
+    def release(self, everything: bool) -> Iterator[TimedSamples | Break]:
         """The samples whose times are settled."""
         until = math.inf if everything else self.count - self._ahead_s / self.style.period_s
         while self._waiting and self._waiting[0].first + len(self._waiting[0].values) <= until:
@@ -144,7 +144,7 @@ class Segment:
                 first, time_s, step_s = self._anchor
                 times = time_s + step_s * np.arange(count - first, count - first + size)
                 self.last_s = times.item(-1)
-                yield Timed(times, values[:size], self._error_s + error_s)
+                yield TimedSamples(times, values[:size], self._error_s + error_s)
                 count, values = count + size, values[size:]
 
     def _add_points(self) -> None:
@@ -166,7 +166,7 @@ class Segment:
         self._stamps = np.append(self._stamps[kept:], stamps[ends])
         self._fresh = [stamps[-1:]]
 
-    def _fit_at(self, count: float) -> Fit:
+    def _fit_at(self, count: float) -> LineFit:
         at = min(max(count, self._counts.item(0)), self._counts.item(-1))
         found = fit(self._counts, self._stamps, at, self.style)
         return found if found.period_s > 0 else found._replace(period_s=self.style.period_s / 1000)

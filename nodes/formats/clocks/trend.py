@@ -19,7 +19,7 @@ def median(values: Floats) -> float:
     return (ordered.item(len(ordered) // 2) + ordered.item((len(ordered) - 1) // 2)) / 2
 
 
-class Trend:
+class RunningLine:
     """A line through the latest points, fitted with medians (Theil's incomplete method).
 
     It rests on the longest window whose result agrees with those of all shorter ones: a steady clock is averaged for
@@ -80,7 +80,7 @@ class Offset:
         self.value = self.aim = host_s - device_s
         """`aim` is where the readings would have the value."""
         self._most_drift, self._block_s = most_drift, block_s
-        self._trend = Trend(0.0, 0.001)
+        self._trend = RunningLine(0.0, 0.001)
         self._latest_s = self._began_s = device_s
         self._least = (self.value, device_s)
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker
 
-from ..blocks import Block, BlockReader, Track
+from ..blocks import BlockChannel, BlockReader, RecordingBlock
 from ..reader import Damaged, Format, Head, Hints, bytes_at, number_in
 from ..wfdb.samples import decode as decode_integers
 
@@ -64,7 +64,7 @@ class Edf(BlockReader):
             blocks = self._blocks_of(held, record_s, broken=head[196:197] == b"D")
         self.arrange(blocks, _date(head))
 
-    def _blocks_of(self, held: int, record_s: float, broken: bool) -> list[Block]:
+    def _blocks_of(self, held: int, record_s: float, broken: bool) -> list[RecordingBlock]:
         notes = [i for i, signal in enumerate(self._signals) if signal["label"].strip()[1:] == b"DF Annotations"]
         firsts, markers = [(0, 0.0)], []
         for record, (start_s, found) in enumerate(self._annotations(held, notes)):
@@ -81,7 +81,7 @@ class Edf(BlockReader):
         blocks = []
         for (first, start_s), (stop, _) in pairwise([*firsts, (held, 0.0)]):
             tracks = [self._track(i, first, stop, record_s) for i in range(len(self._signals)) if i not in notes]
-            blocks.append(Block(tracks, start_s))
+            blocks.append(RecordingBlock(tracks, start_s))
         starts_s = np.array([start_s for _, start_s in firsts])
         for time_s, text in markers:
             index = max(int(starts_s.searchsorted(time_s, "right")) - 1, 0)
@@ -99,7 +99,7 @@ class Edf(BlockReader):
                 texts = [(float(onset), text) for onset, own in found for text in own.split(b"\x14") if text]
                 yield float(found[0][0]) if found else None, texts
 
-    def _track(self, index: int, first: int, stop: int, record_s: float) -> Track:
+    def _track(self, index: int, first: int, stop: int, record_s: float) -> BlockChannel:
         signal = self._signals[index]
         name, unit = (self.encoding.decode(signal[key]) for key in ("label", "unit"))
         size = int(signal["size"])
@@ -108,7 +108,7 @@ class Edf(BlockReader):
         if not gain:
             self.note(f"{name.strip()!r} has no calibration, and is read in the converter's steps.")
         load = partial(self._load, index, first, gain or 1.0, high / gain - most if gain else 0.0)
-        return Track(name, unit if gain else "", size / record_s, size * (stop - first), load)
+        return BlockChannel(name, unit if gain else "", size / record_s, size * (stop - first), load)
 
     def _read_records(self, start: int, stop: int) -> np.ndarray:
         size = self._edges[-1]

@@ -14,7 +14,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker
 
-from ..blocks import Block, BlockReader, Track
+from ..blocks import BlockChannel, BlockReader, RecordingBlock
 from ..reader import Damaged, Format, Hints, bytes_at, library_call
 
 _FILE = struct.Struct("<4sid5i2d4i")
@@ -48,7 +48,7 @@ class Cfwb(BlockReader):
             self.note(f"its header counts {size:,} samples, but it holds {held:,}. All are read.")
         self.find_encoding(field.partition(b"\0")[0] for channel in channels for field in channel[:2])
         tracks = [
-            Track(
+            BlockChannel(
                 self._text(title), self._text(unit), 1 / tick_s, held, partial(self._load, timed + index, scale, offset)
             )
             for index, (title, unit, scale, offset, _, _) in enumerate(channels)
@@ -56,7 +56,7 @@ class Cfwb(BlockReader):
         start = None
         with suppress(ValueError, OverflowError):
             start = datetime(*date) + timedelta(seconds=second - before_s)
-        self.arrange([Block(tracks, 0.0)], start)
+        self.arrange([RecordingBlock(tracks, 0.0)], start)
 
     def _text(self, field: bytes) -> str:
         return self.encoding.decode(field.partition(b"\0")[0])
@@ -100,13 +100,15 @@ class Adicht(BlockReader):
             blocks = [self._block(index, record, origin) for index, record in enumerate(self._file.records)]
         self.arrange(blocks, origin)
 
-    def _block(self, index: int, record: Any, origin: datetime) -> Block:
+    def _block(self, index: int, record: Any, origin: datetime) -> RecordingBlock:
         tracks = [
-            Track(each.name, each.units[index], each.fs[index], each.n_samples[index], partial(_samples, each, index))
+            BlockChannel(
+                each.name, each.units[index], each.fs[index], each.n_samples[index], partial(_samples, each, index)
+            )
             for each in self._file.channels
         ]
         markers = [Marker(comment.time, comment.text) for comment in record.comments]
-        return Block(tracks, (record.record_time.rec_datetime - origin).total_seconds(), markers)
+        return RecordingBlock(tracks, (record.record_time.rec_datetime - origin).total_seconds(), markers)
 
 
 def _samples(channel: Any, block: int, start: int, stop: int) -> Floats:

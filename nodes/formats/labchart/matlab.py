@@ -12,8 +12,8 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker
 
-from ..arrays.variables import Variables, texts_of
-from ..blocks import Block, BlockReader, Track
+from ..blocks import BlockChannel, BlockReader, RecordingBlock
+from ..containers.variables import Variables, texts_of
 from ..reader import Damaged, Hints
 from ..tables.clock_text import DAY_S
 
@@ -54,7 +54,7 @@ class LabChartMatlab(BlockReader):
     def _texts(self, name: str) -> list[str]:
         return texts_of(self._variables, name)
 
-    def _packed(self) -> list[Block]:
+    def _packed(self) -> list[RecordingBlock]:
         data, titles, units = self._numbers("data").ravel(), self._texts("titles"), self._texts("unittext")
         shape = np.atleast_2d(self._numbers("datastart")).shape
         self.check_channels(shape[0])
@@ -76,8 +76,12 @@ class LabChartMatlab(BlockReader):
                 own = data[start - 1 : end] if start > 0 else data[:0]
                 load = partial(_scaled, own, float(scales[at]), float(offsets[at]))
                 title = titles[at[0]] if at[0] < len(titles) else ""
-                tracks.append(Track(title, units[row - 1] if 0 < row <= len(units) else "", rates[at], len(own), load))
-            blocks.append(Block(tracks, (float(days[block]) - _DAY_2000) * DAY_S if block < len(days) else None))
+                tracks.append(
+                    BlockChannel(title, units[row - 1] if 0 < row <= len(units) else "", rates[at], len(own), load)
+                )
+            blocks.append(
+                RecordingBlock(tracks, (float(days[block]) - _DAY_2000) * DAY_S if block < len(days) else None)
+            )
         ticks_hz, texts = self._numbers("tickrate", rates.max(axis=0)).ravel(), self._texts("comtext")
         comments = self._numbers("com", np.empty(0))
         if comments.size % 5 or (comments.size and len(ticks_hz) < len(blocks)):
@@ -90,12 +94,12 @@ class LabChartMatlab(BlockReader):
             self.note("`firstsampleoffset` is not applied, so slower channels may be early by up to one sample.")
         return blocks
 
-    def _numbered(self, number: int) -> Block:
+    def _numbered(self, number: int) -> RecordingBlock:
         of = f"_block{number}"
         data, times = np.atleast_2d(self._numbers(f"data{of}")), self._numbers(f"ticktimes{of}").ravel().astype(float)
         data = data if data.shape[1] == len(times) else data.T
         if len(times) < 2:
-            return Block([])
+            return RecordingBlock([])
         self.check_channels(len(data))
         rate_hz = float(f"{(len(times) - 1) / (times[-1] - times[0]):.7g}")
         if data.shape[1:] != times.shape or np.ptp(times - np.arange(len(times)) / rate_hz) > 1 / rate_hz:
@@ -106,7 +110,9 @@ class LabChartMatlab(BlockReader):
             self._table(f"scaleoffset{of}", (len(data),), 0.0),
         )
         tracks = [
-            Track(titles[i], units[i], rate_hz, len(row), partial(_scaled, row, float(scales[i]), float(offsets[i])))
+            BlockChannel(
+                titles[i], units[i], rate_hz, len(row), partial(_scaled, row, float(scales[i]), float(offsets[i]))
+            )
             for i, row in enumerate(data)
         ]
         ticks, texts = self._numbers(f"comtick{of}", np.empty(0)).ravel(), self._texts(f"comtext{of}")
@@ -114,7 +120,7 @@ class LabChartMatlab(BlockReader):
             raise Damaged(f"the tick times of block {number} give no rate")
         # Here a tick is a 1-based index into the tick times.
         markers = [Marker((float(at) - 1) / rate_hz, text) for at, text in zip(ticks, texts, strict=False)]
-        return Block(tracks, float(times[0]), markers)
+        return RecordingBlock(tracks, float(times[0]), markers)
 
 
 def _block_numbers(variables: Variables) -> list[int]:

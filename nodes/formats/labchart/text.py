@@ -17,13 +17,13 @@ import numpy as np
 from pulsegraph.engine import Floats, Marker
 
 from ..batch import Batch, Wanted
-from ..blocks import Block, BlockReader, Track
+from ..blocks import BlockChannel, BlockReader, RecordingBlock
 from ..reader import MOST_BLOCKS, Format, Hints
 from ..tables.cells import decimal_sign, is_missing, number, split
 from ..tables.clock_text import DAY_S, Clock, is_clock, is_date
 from ..tables.grid import Grid, comments
-from ..tables.layout import Column, Kind, Layout
-from ..tables.sheets import Piece, text_pieces
+from ..tables.layout import Column, Kind, TableLayout
+from ..tables.sheets import LineBatch, text_pieces
 
 _KEY = re.compile(r'"?([A-Za-z]+) ?=\s?"?([\t,;]?)')
 _INTERVAL = re.compile(r'^"?Interval ?=', re.MULTILINE)
@@ -51,7 +51,7 @@ class _Part:
     last: list[str] = field(default_factory=list)
     comments: list[tuple[int, str, str]] = field(default_factory=list)
     """The row, its line, and the text."""
-    layout: Layout = field(default_factory=lambda: Layout("\t", []))
+    layout: TableLayout = field(default_factory=lambda: TableLayout("\t", []))
     time: int | None = None
     first_s: float = 0.0
     interval_s: float = 0.0
@@ -66,7 +66,7 @@ class LabChartText(BlockReader):
 
     def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path, hints)
-        self._pieces: Generator[Piece] | None = None
+        self._pieces: Generator[LineBatch] | None = None
         self._part: _Part | None = None
         self.find_encoding()
         parts = self._scan()
@@ -76,7 +76,7 @@ class LabChartText(BlockReader):
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         with closing(text_pieces(self.path, self.encoding)) as self._pieces:
-            self._piece, self._part = Piece(1, [], 0.0), None
+            self._piece, self._part = LineBatch(1, [], 0.0), None
             yield from super().read(wanted)
 
     def _scan(self) -> list[_Part]:
@@ -110,9 +110,9 @@ class LabChartText(BlockReader):
                 parts[-1].comments += [(parts[-1].rows, line, text) for text in texts]
             _add(parts[-1], [line], at)
 
-    def _block(self, part: _Part) -> Block:
+    def _block(self, part: _Part) -> RecordingBlock:
         if not part.rows:
-            return Block([])
+            return RecordingBlock([])
         interval = re.fullmatch(r"([\d.,eE+-]+)\s*(\D*)", (part.keys.get("Interval") or [""])[0].casefold())
         value = interval and number(interval[1], "," if "," in interval[1] else ".")
         if not interval or not value or not 0 < value < math.inf or interval[2] not in _UNITS_S:
@@ -121,14 +121,14 @@ class LabChartText(BlockReader):
         titles, lead = self._lay_out(part)
         size = self._size(part)
         tracks = [
-            Track(title, _unit(part, index), 1 / part.interval_s, size, partial(self._load, part, lead + index))
+            BlockChannel(title, _unit(part, index), 1 / part.interval_s, size, partial(self._load, part, lead + index))
             for index, title in enumerate(titles)
         ]
         markers = [
             Marker(self._time(part, line) - part.first_s if part.placed else row * part.interval_s, text)
             for row, line, text in part.comments
         ]
-        return Block(tracks, _start_s(part), markers)
+        return RecordingBlock(tracks, _start_s(part), markers)
 
     def _lay_out(self, part: _Part) -> tuple[list[str], int]:
         """Set the block's layout. Gives the titles, and how many columns of time and date come before them."""
@@ -140,7 +140,7 @@ class LabChartText(BlockReader):
             titles.pop()
         first = [*rows[0], ""]
         dated = [is_date(cell) for cell in first[:2]]
-        part.time, part.layout = int(dated[0]), Layout(part.separator, [Column(decimal=decimal)], part.first_line)
+        part.time, part.layout = int(dated[0]), TableLayout(part.separator, [Column(decimal=decimal)], part.first_line)
         step = self._time(part, part.sample[-1]) - self._time(part, part.sample[0])
         steady = math.isclose(step, (len(part.sample) - 1) * part.interval_s, rel_tol=0.02) and step > 0
         lead = 1 if any(dated) else 0
@@ -219,7 +219,7 @@ class LabChartText(BlockReader):
         while self._piece.number + len(self._piece.lines) <= self._line:
             self._piece = next(self._pieces)
         first, lines, progress, unended = self._piece
-        own = Piece(self._line, lines[self._line - first : part.end_line - first], progress)
+        own = LineBatch(self._line, lines[self._line - first : part.end_line - first], progress)
         self._line += len(own.lines)
         return self._grid.parse(own._replace(unended=unended and self._line == first + len(lines))).values
 

@@ -17,7 +17,7 @@ from ..reader import Damaged, Format, Hints, number_in, unique
 from ..tables.held_table import HeldTable
 from ..tables.layout import Column
 from ..tables.sheets import text_pieces
-from .segments import X_VALUE, Scanner, Segment
+from .segments import X_VALUE, LvmSegment, SegmentScanner
 
 _ROUNDING_S = 0.5e-6  # Delta_X has six decimals
 _DATE = re.compile(r"(\d{4})[/-](\d\d)[/-](\d\d) (\d\d?):(\d\d):(\d\d)(?:[.,](\d{1,30}))?")
@@ -43,20 +43,20 @@ class Lvm(HeldTable):
     def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path, hints)
         self.find_encoding()
-        scanner = Scanner(self)
+        scanner = SegmentScanner(self)
         with self.parsing(), closing(text_pieces(path, self.encoding)) as pieces:
             scanner.scan(pieces)
         if not (segments := [segment for segment in scanner.segments if segment.rows]):
             raise self.mistake("it holds no rows of numbers below a line that starts with X_Value.")
         scanner.account.check((), True, self)
-        self.facts["lines"] = scanner.account.in_words(scanner.header_lines)
+        self.facts["lines"] = scanner.account.describe(scanner.header_lines)
         with self.parsing(), np.errstate(all="ignore"):
             self._join(segments)
 
     def date(self, stamp_s: float) -> datetime | None:
         return None
 
-    def _join(self, segments: list[Segment]) -> None:
+    def _join(self, segments: list[LvmSegment]) -> None:
         total, done = sum(segment.rows for segment in segments), 0
         times = np.empty(total)
         units: dict[str, str] = {}
@@ -85,7 +85,7 @@ class Lvm(HeldTable):
         self._arrays, self._markers = [times, *samples.values()], markers
         self._arrange_stated([Column(), *(Column(name, unit) for name, unit in units.items())], rate_hz, time=0)
 
-    def _channels(self, segment: Segment, values: Floats) -> list[_Channel]:
+    def _channels(self, segment: LvmSegment, values: Floats) -> list[_Channel]:
         x_columns = [index for index, title in enumerate(segment.titles) if title == X_VALUE]
         columns = [index for index in range(len(segment.titles)) if index not in x_columns]
         channels = []

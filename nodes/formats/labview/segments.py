@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from pulsegraph.engine import Floats
 
 from ..reader import MOST_BLOCKS, Reader
-from ..tables.account import Account
+from ..tables.account import LineCounts
 from ..tables.cells import decimal_sign, split
 from ..tables.grid import Grid
-from ..tables.layout import Column, Kind, Layout
-from ..tables.sheets import Piece
+from ..tables.layout import Column, Kind, TableLayout
+from ..tables.sheets import LineBatch
 
 X_VALUE = "X_Value"
 _ESCAPE = re.compile(r"\\([0-9A-F]{2})")
@@ -21,7 +21,7 @@ _TAG = re.compile(r'"?(?:\*\*\*|(?!NaN|Inf)[A-Za-z])')
 
 
 @dataclass
-class Segment:
+class LvmSegment:
     """A header, and the rows below it."""
 
     tags: dict[str, list[str]]
@@ -36,23 +36,23 @@ class Segment:
         return "".join(cells[column : column + 1]).strip()
 
 
-class Scanner:
+class SegmentScanner:
     """Gathers the segments of a file."""
 
     def __init__(self, reader: Reader) -> None:
-        self.segments: list[Segment] = []
-        self.account, self.header_lines = Account(), 0
+        self.segments: list[LvmSegment] = []
+        self.account, self.header_lines = LineCounts(), 0
         self._reader, self._separator, self._size = reader, "", 0
         self._tags: dict[str, list[str]] = {}
         self._grid: Grid | None = None
         self._special = False
 
-    def scan(self, pieces: Iterable[Piece]) -> None:
+    def scan(self, pieces: Iterable[LineBatch]) -> None:
         """Take the whole file."""
         for piece in pieces:
             start = 0
             for index in [index for index, line in enumerate(piece.lines) if _TAG.match(line)]:
-                self._take_rows(Piece(piece.number + start, piece.lines[start:index], piece.progress))
+                self._take_rows(LineBatch(piece.number + start, piece.lines[start:index], piece.progress))
                 self._take_tag(piece.lines[index])
                 start = index + 1
             self._take_rows(piece._replace(number=piece.number + start, lines=piece.lines[start:]))
@@ -83,10 +83,10 @@ class Scanner:
             self.segments.pop()
         if len(self.segments) == MOST_BLOCKS:
             raise self._reader.mistake(f"it has more than {MOST_BLOCKS:,} segments, which is the limit.")
-        self.segments.append(Segment(dict(self._tags), titles))
+        self.segments.append(LvmSegment(dict(self._tags), titles))
         self._grid = None
 
-    def _take_rows(self, piece: Piece) -> None:
+    def _take_rows(self, piece: LineBatch) -> None:
         if self._special or not self.segments or not any(line.strip("\t,; ") for line in piece.lines):
             self.header_lines += len(piece.lines)
             return
@@ -96,7 +96,7 @@ class Scanner:
             cells = [cell for line in piece.lines[:20] for cell in split(line, self._separator)[:width]]
             decimal = decimal_sign(cells) or ".,"[self._separator != "," and "," in "".join(cells)]
             columns = [*(Column(decimal=decimal) for _ in range(width)), Column(kind=Kind.MARKER)]
-            self._grid = Grid(Layout(self._separator, columns, filled=2), self._reader, timed=True)
+            self._grid = Grid(TableLayout(self._separator, columns, filled=2), self._reader, timed=True)
             self._grid.account = self.account
         values, comments = self._grid.parse(piece)
         self._size += values.nbytes

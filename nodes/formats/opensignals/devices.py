@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from pulsegraph.engine import Marker
 
-from ..blocks import Block, BlockReader, Track, held_track, placed_track
+from ..blocks import BlockChannel, BlockReader, RecordingBlock, array_channel, placed_track
 from ..reader import Damaged, number_in, unique
 
 _MOST_CHANGES = 1000
 _MOST_SPARSE = 10  # beyond this many places for each sample, the counter must mean something else
 
 
-class Channel(NamedTuple):
+class DeviceChannel(NamedTuple):
     """One input of a device."""
 
     name: str
@@ -28,25 +28,25 @@ class Channel(NamedTuple):
     other_names: Sequence[str]
 
 
-class Device(NamedTuple):
+class OpenSignalsDevice(NamedTuple):
     """`about` has the header's fields, such as `sampling rate`."""
 
     about: Mapping[str, Any]
-    channels: Sequence[Channel]
+    channels: Sequence[DeviceChannel]
     counter: NDArray[Any] | None
 
 
-class Devices(BlockReader):
+class OpenSignalsReader(BlockReader):
     """Values stay the converter's steps. Samples that the counter skips are a gap, and a digital change is a marker."""
 
-    def _arrange_devices(self, devices: Sequence[Device]) -> None:
+    def _arrange_devices(self, devices: Sequence[OpenSignalsDevice]) -> None:
         channels = [channel for device in devices for channel in device.channels]
         self.check_channels(len(channels))
         names = unique(channel.name for channel in channels)
         others = [other for channel in channels for other in set(channel.other_names)]
         for name, channel in zip(names, channels, strict=True):
             self.aliases |= {other: name for other in channel.other_names if others.count(other) == 1}
-        block, unused = Block([], 0.0), iter(names)
+        block, unused = RecordingBlock([], 0.0), iter(names)
         with self.parsing():
             for device in devices:
                 rate_hz = self.check_rate(number_in(str(device.about.get("sampling rate")), float))
@@ -54,7 +54,7 @@ class Devices(BlockReader):
                 for channel in device.channels:
                     if places is not None and len(places) != len(channel.samples):
                         raise Damaged(f"{channel.name!r} is not as long as its counter")
-                    track = held_track(next(unused), "", rate_hz, channel.samples)
+                    track = array_channel(next(unused), "", rate_hz, channel.samples)
                     block.tracks.append(track if places is None else placed_track(track, places))
                     block.markers += _changes(track, channel.samples, places) if channel.digital else []
         if len(devices) > 1:
@@ -79,7 +79,7 @@ class Devices(BlockReader):
         return np.concatenate([[0], steps.cumsum()])
 
 
-def _changes(track: Track, samples: NDArray[Any], places: NDArray[np.int64] | None) -> list[Marker]:
+def _changes(track: BlockChannel, samples: NDArray[Any], places: NDArray[np.int64] | None) -> list[Marker]:
     known = np.flatnonzero(np.isfinite(samples))
     rows = known[1:][samples[known[1:]] != samples[known[:-1]]]
     if len(rows) > _MOST_CHANGES:

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.variables import HDF5
+from ..containers.variables import HDF5
 from ..reader import Damaged, Format, Head, Hints, library_call
-from .devices import Channel, Device, Devices
+from .devices import DeviceChannel, OpenSignalsDevice, OpenSignalsReader
 
 _FIELDS = ("sampling rate", "date", "time")
 
 
-class OpenSignalsHdf5(Devices):
+class OpenSignalsHdf5(OpenSignalsReader):
     """Channels are named by their place in the file, and also answer to their label and their sensor."""
 
     format = "OpenSignals HDF5"
@@ -32,7 +32,7 @@ class OpenSignalsHdf5(Devices):
             devices = [self._device(group, f"{name}." if len(groups) > 1 else "") for name, group in groups.items()]
         self._arrange_devices(devices)
 
-    def _device(self, group: Any, prefix: str) -> Device:
+    def _device(self, group: Any, prefix: str) -> OpenSignalsDevice:
         import h5py
 
         channels, counter = [], None
@@ -50,8 +50,8 @@ class OpenSignalsHdf5(Devices):
                 elif len(samples):
                     others = [_text(item.attrs[key]) for key in ("label", "sensor") if key in item.attrs]
                     others += [name, re.sub("/", ".", item.name).lstrip(".")]
-                    channels.append(Channel(f"{prefix}{kind}.{name}", samples, kind == "digital", others))
-        return Device({key: _text(group.attrs.get(key)) for key in _FIELDS}, channels, counter)
+                    channels.append(DeviceChannel(f"{prefix}{kind}.{name}", samples, kind == "digital", others))
+        return OpenSignalsDevice({key: _text(group.attrs.get(key)) for key in _FIELDS}, channels, counter)
 
 
 def _members(group: Any, kind: type) -> dict[str, Any]:

@@ -18,13 +18,13 @@ from ..tables.grid import Grid
 from ..tables.layout import Column
 from ..tables.line_table import bare_line, stated_layout
 from ..tables.sheets import text_pieces
-from .devices import Channel, Device, Devices
+from .devices import DeviceChannel, OpenSignalsDevice, OpenSignalsReader
 
 _DIGITAL_INPUT = re.compile(r"DI|I\d")
 _BITALINO_START = ["nSeq", "I1", "I2", "O1", "O2"]
 
 
-class OpenSignalsText(Devices):
+class OpenSignalsText(OpenSignalsReader):
     """It is read whole, since each device loses samples of its own."""
 
     format = "OpenSignals text"
@@ -44,8 +44,8 @@ class OpenSignalsText(Devices):
             for title, (index, samples) in columns.items():
                 others = [f"Column {index + 1}", *(each[title] for each in (sensors, labels) if title in each)]
                 if title != "nSeq":
-                    channels.append(Channel(title, samples, bool(_DIGITAL_INPUT.fullmatch(title)), others))
-            devices.append(Device(about, channels, columns["nSeq"][1] if "nSeq" in columns else None))
+                    channels.append(DeviceChannel(title, samples, bool(_DIGITAL_INPUT.fullmatch(title)), others))
+            devices.append(OpenSignalsDevice(about, channels, columns["nSeq"][1] if "nSeq" in columns else None))
             at += len(titles)
         self._arrange_devices(devices)
 
@@ -64,7 +64,7 @@ class OpenSignalsText(Devices):
                 parts.append(grid.parse(piece).values)
                 self.check_size(size := size + parts[-1].nbytes, "it")
         grid.account.check((), True, self)
-        self.facts["lines"] = grid.account.in_words(end + 1)
+        self.facts["lines"] = grid.account.describe(end + 1)
         return headers, np.concatenate(parts)
 
 

@@ -11,14 +11,24 @@ from typing import Any, NamedTuple
 
 from pulsegraph.engine import SignalSpec, UserError
 
-from ..xdf.chunks import MAGIC, Chunk, StreamHeader, Tag, encode_chunk, encode_xml, parse_header, parse_xml, read_chunks
+from ..xdf.chunks import (
+    MAGIC,
+    StreamHeader,
+    Tag,
+    XdfChunk,
+    encode_chunk,
+    encode_xml,
+    parse_header,
+    parse_xml,
+    read_chunks,
+)
 
 FOLDER = "recording"
 VERSION = 1
 _TEXT_STREAMS = {"markers": "Markers", "gaps": "Gaps", "progress": "Progress"}
 
 
-class Layout(NamedTuple):
+class RecordingLayout(NamedTuple):
     """What the headers of one file say. Signals have the stream ids from 1, and the streams of text follow."""
 
     signals: tuple[SignalSpec, ...]
@@ -70,10 +80,10 @@ def file_path(folder: Path, number: int) -> Path:
     return folder / FOLDER / f"{number:05}.xdf"
 
 
-def read_layout(path: Path) -> tuple[Layout, dict[int, StreamHeader]] | None:
+def read_layout(path: Path) -> tuple[RecordingLayout, dict[int, StreamHeader]] | None:
     """A file's layout and stream headers, or None if they are not whole."""
     with path.open("rb") as file:
-        chunks = (each for each in read_chunks(file) if isinstance(each, Chunk) and each.tag != Tag.CLOCK_OFFSET)
+        chunks = (each for each in read_chunks(file) if isinstance(each, XdfChunk) and each.tag != Tag.CLOCK_OFFSET)
         try:
             info = parse_xml(next(chunks).content)
             own = json.loads(info.findtext("pulsegraph", ""))
@@ -84,7 +94,7 @@ def read_layout(path: Path) -> tuple[Layout, dict[int, StreamHeader]] | None:
                 when, earlier_s = info.findtext("datetime"), own["earlier_until_s"]
                 start_utc = datetime.fromisoformat(when) if when else None
                 earlier_s = -math.inf if earlier_s is None else earlier_s
-                return Layout(signals, start_utc, own["simulated"], earlier_s, own.get("lsl_zero_s")), headers
+                return RecordingLayout(signals, start_utc, own["simulated"], earlier_s, own.get("lsl_zero_s")), headers
         except (StopIteration, ValueError, KeyError, TypeError, UserError):
             return None
     raise UserError(f"{path} has format version {own['format_version']}, which needs a newer pulsegraph.")

@@ -8,12 +8,12 @@ from itertools import pairwise
 from pathlib import Path
 
 from pulsegraph.engine import Marker, UserError
+from pulsegraph.engine.store import DAMAGED
 
 from ..batch import Batch, Gap, Idle, Item, Samples
-from ..xdf.chunks import Chunk, Damage, StreamHeader, Tag, decode_numbers, decode_texts, read_chunks
-from .layout import Layout, numbered_files, read_layout
+from ..xdf.chunks import Damage, StreamHeader, Tag, XdfChunk, decode_numbers, decode_texts, read_chunks
+from .layout import RecordingLayout, numbered_files, read_layout
 
-DAMAGED = "recording damaged"
 _ALL = -1  # as the stream of an Idle: the run ended at that time
 _BATCH_SAMPLES = 16384
 _MOST_LAG_S = 600.0  # of one stream behind another
@@ -174,7 +174,11 @@ class Replay:
 
 
 def _decode(
-    chunk: Chunk, layout: Layout, headers: Mapping[int, StreamHeader], last_s: list[float], errors_s: dict[int, float]
+    chunk: XdfChunk,
+    layout: RecordingLayout,
+    headers: Mapping[int, StreamHeader],
+    last_s: list[float],
+    errors_s: dict[int, float],
 ) -> list[Item]:
     """`errors_s` holds the clock errors that notes have announced, each for its stream's next chunk."""
     header = headers[chunk.stream]

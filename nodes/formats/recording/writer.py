@@ -5,11 +5,11 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from pulsegraph.engine import replacing
+from pulsegraph.engine import atomic_replace
 
 from ..growing_file import GrowingFile
 from ..xdf.chunks import encode_boundary
-from .layout import FOLDER, Layout, file_path, numbered_files, read_layout
+from .layout import FOLDER, RecordingLayout, file_path, numbered_files, read_layout
 
 FILE_S = 3600.0
 _BOUNDARY_EVERY_S = 10.0
@@ -21,7 +21,7 @@ class RecordingWriter:
     With `keep_s`, a file is removed once all of it is older than that.
     """
 
-    def __init__(self, folder: Path, layout: Layout, until_s: float, keep_s: float | None) -> None:
+    def __init__(self, folder: Path, layout: RecordingLayout, until_s: float, keep_s: float | None) -> None:
         self.layout, self.folder, self.until_s = layout, folder, until_s
         self.removed = 0
         self._keep_s = keep_s or math.inf
@@ -89,7 +89,7 @@ class RecordingWriter:
         path = file_path(self.folder, self.number + 1)
         headers = self.layout._replace(earlier_until_s=self.until_s).encode()
         path.parent.mkdir(exist_ok=True)
-        with replacing(path) as partial:
+        with atomic_replace(path) as partial:
             partial.write_bytes(headers)
         file = GrowingFile(path, len(headers), durable=True)
         self.number += 1

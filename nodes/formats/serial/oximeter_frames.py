@@ -27,7 +27,7 @@ class Reading(NamedTuple):
     fault: str = ""
 
 
-class State(NamedTuple):
+class DecoderState(NamedTuple):
     """What a decoder carries from one call to the next."""
 
     rest: bytes = b""
@@ -43,13 +43,13 @@ class State(NamedTuple):
     """Whether the last packet was whole, so that `place` can be trusted."""
 
 
-Decoded: TypeAlias = tuple[list[Reading], State]
-Decoder: TypeAlias = Callable[[bytes, State], Decoded]
+Decoded: TypeAlias = tuple[list[Reading], DecoderState]
+Decoder: TypeAlias = Callable[[bytes, DecoderState], Decoded]
 _Measure: TypeAlias = Callable[[bytes, int], int]
 """The length of the frame that starts at an index: 0 if none does, or `_MORE` if that is not yet known."""
 
 
-def decode_cms50(data: bytes, state: State) -> Decoded:
+def decode_cms50(data: bytes, state: DecoderState) -> Decoded:
     """Contec's five-byte frames, as the older CMS50D+ sends them. `Probe error` means that the finger is out."""
 
     def read(frame: bytes) -> Reading:
@@ -58,7 +58,7 @@ def decode_cms50(data: bytes, state: State) -> Decoded:
     return _decode(data, state, 5, _five_bytes, read)
 
 
-def decode_berrymed(data: bytes, state: State) -> Decoded:
+def decode_berrymed(data: bytes, state: DecoderState) -> Decoded:
     """BerryMed's BCI protocol 1.2."""
 
     def read(frame: bytes) -> Reading:
@@ -69,7 +69,7 @@ def decode_berrymed(data: bytes, state: State) -> Decoded:
     return _decode(data, state, 5, _five_bytes, read)
 
 
-def decode_cms50v7(data: bytes, state: State) -> Decoded:
+def decode_cms50v7(data: bytes, state: DecoderState) -> Decoded:
     """Contec's protocol 7. Packets other than live data and the notice of a disconnection are passed over."""
 
     def read(frame: bytes) -> Reading | None:
@@ -80,12 +80,12 @@ def decode_cms50v7(data: bytes, state: State) -> Decoded:
     return _decode(data, state, 9, _contec_packet, read)
 
 
-def decode_nonin2(data: bytes, state: State) -> Decoded:
+def decode_nonin2(data: bytes, state: DecoderState) -> Decoded:
     """Nonin's data format 2, with an 8-bit waveform."""
     return _decode_nonin(data, state, status_at=1)
 
 
-def decode_nonin7(data: bytes, state: State) -> Decoded:
+def decode_nonin7(data: bytes, state: DecoderState) -> Decoded:
     """Nonin's data format 7, with a 16-bit waveform."""
     return _decode_nonin(data, state, status_at=0)
 
@@ -105,7 +105,7 @@ def _contec_packet(data: bytes, at: int) -> int:
     return size if (size == 9 if frame[0] == 0x01 else 0x01 < frame[0] <= 0x20 and size > 1) else 0
 
 
-def _decode_nonin(data: bytes, state: State, status_at: int) -> Decoded:
+def _decode_nonin(data: bytes, state: DecoderState, status_at: int) -> Decoded:
     def measure(data: bytes, at: int) -> int:
         frame = data[at : at + 5]
         if len(frame) < 5:
@@ -136,14 +136,14 @@ def _decode_nonin(data: bytes, state: State, status_at: int) -> Decoded:
 
 
 def _decode(
-    data: bytes, state: State, size: int, measure: _Measure, read: Callable[[bytes], Reading | None]
+    data: bytes, state: DecoderState, size: int, measure: _Measure, read: Callable[[bytes], Reading | None]
 ) -> Decoded:
     frames, state = _split(data, state, size, measure)
     readings = (Reading(0, DAMAGED) if frame is None else read(frame) for frame in frames)
     return [reading for reading in readings if reading], state
 
 
-def _split(data: bytes, state: State, size: int, measure: _Measure) -> tuple[list[bytes | None], State]:
+def _split(data: bytes, state: DecoderState, size: int, measure: _Measure) -> tuple[list[bytes | None], DecoderState]:
     """The frames, with None for each one that was damaged."""
     data, at = state.rest + data, 0
     locked, started, pending, skipped = state.locked, state.started, state.pending, state.skipped

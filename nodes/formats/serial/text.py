@@ -17,7 +17,7 @@ _TITLE = re.compile(r"[A-Za-z_][\w ()/%\[\]-]*:?", re.ASCII)
 _NO_FINGER = "No finger?"
 
 
-class Line(NamedTuple):
+class ParsedLine(NamedTuple):
     """A line of numbers. A bare value has an empty label."""
 
     labels: tuple[str, ...]
@@ -25,7 +25,7 @@ class Line(NamedTuple):
     finger_out: bool = False
 
 
-class Layout(NamedTuple):
+class LineFormat(NamedTuple):
     """The lines that carry a device's samples."""
 
     labels: tuple[str, ...]
@@ -34,10 +34,10 @@ class Layout(NamedTuple):
     """Whether each value has a line of its own, as several PulseSensors have."""
 
 
-class Rows(NamedTuple):
+class RowAssembler(NamedTuple):
     """What `read_rows` found."""
 
-    rows: list[Line]
+    rows: list[ParsedLine]
     skipped: int
     begun: tuple[float, ...]
     """The first values of a row whose other lines are still to come."""
@@ -50,7 +50,7 @@ def split_lines(data: bytes, rest: bytes) -> tuple[list[str], bytes]:
     return [text for text in texts if text], rest[: _LONGEST + 1]
 
 
-def parse_line(text: str) -> Line | None:
+def parse_line(text: str) -> ParsedLine | None:
     """A line's numbers, or None for a banner or a broken line."""
     finger_out = text.endswith(_NO_FINGER)
     text = text.removesuffix(_NO_FINGER).rstrip()
@@ -60,12 +60,12 @@ def parse_line(text: str) -> Line | None:
         values.append(_number(field[2]))
         at = field.end()
     if labels and at == len(text):
-        return Line(tuple(labels), tuple(values), finger_out)
+        return ParsedLine(tuple(labels), tuple(values), finger_out)
     lone = _WORD_AND_VALUE.fullmatch(text)
-    return Line((lone[1] or lone[2],), (_number(lone[3]),), finger_out) if lone else None
+    return ParsedLine((lone[1] or lone[2],), (_number(lone[3]),), finger_out) if lone else None
 
 
-def find_layout(texts: Sequence[str], least: int) -> Layout | None:
+def find_layout(texts: Sequence[str], least: int) -> LineFormat | None:
     """The commonest kind of line, if there are `least` of it and it makes up much of what follows its first."""
     lines = [parse_line(text) for text in texts]
     counts = Counter(line.labels for line in lines if line)
@@ -74,17 +74,17 @@ def find_layout(texts: Sequence[str], least: int) -> Layout | None:
         return None
     letters = sorted(each[0] for each, n in counts.items() if _is_sensor(each) and n > count * 0.8)
     if len(letters) > 1:
-        return Layout(tuple(letters), tuple(letters), line_each=True)
+        return LineFormat(tuple(letters), tuple(letters), line_each=True)
     own = [(index, line) for index, line in enumerate(lines) if line and line.labels == labels]
     if count < (len(lines) - own[0][0]) / 4:
         return None
     if any(labels):
-        return Layout(labels, tuple(label or f"ch{number}" for number, label in enumerate(labels, 1)))
+        return LineFormat(labels, tuple(label or f"ch{number}" for number, label in enumerate(labels, 1)))
     names = _header(texts[: own[0][0]], texts[own[0][0]], len(labels))
-    return Layout(labels, names or _usual_names([line.values for _, line in own]))
+    return LineFormat(labels, names or _usual_names([line.values for _, line in own]))
 
 
-def read_rows(texts: Sequence[str], layout: Layout, begun: tuple[float, ...]) -> Rows:
+def read_rows(texts: Sequence[str], layout: LineFormat, begun: tuple[float, ...]) -> RowAssembler:
     """The rows among some lines. Labelled values after the layout's own are left out."""
     rows, skipped, width = [], 0, len(layout.labels)
     for text in texts:
@@ -97,13 +97,13 @@ def read_rows(texts: Sequence[str], layout: Layout, begun: tuple[float, ...]) ->
             if place == len(begun):
                 begun += line.values
             if len(begun) == width:
-                rows.append(Line(layout.labels, begun))
+                rows.append(ParsedLine(layout.labels, begun))
                 begun = ()
         elif line and line.labels[:width] == layout.labels and _only_adds(line.labels[width:], layout.labels):
-            rows.append(Line(layout.labels, line.values[:width], line.finger_out))
+            rows.append(ParsedLine(layout.labels, line.values[:width], line.finger_out))
         elif not (line and _is_beat_report(line, layout)):
             skipped += 1
-    return Rows(rows, skipped, begun)
+    return RowAssembler(rows, skipped, begun)
 
 
 def _number(text: str) -> float:
@@ -120,7 +120,7 @@ def _is_sensor(labels: tuple[str, ...]) -> bool:
     return len(labels) == 1 and len(labels[0]) == 1 and labels[0].islower()
 
 
-def _is_beat_report(line: Line, layout: Layout) -> bool:
+def _is_beat_report(line: ParsedLine, layout: LineFormat) -> bool:
     """PulseSensor's rate and interval, which come between its samples."""
     letter = len(line.labels) == 1 and len(line.labels[0]) == 1 and line.labels[0].isupper()
     return letter and (layout.line_each or layout.labels in (("S",), ("a",)))

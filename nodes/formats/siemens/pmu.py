@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..blocks import Block, BlockReader, held_track
+from ..blocks import BlockReader, RecordingBlock, array_channel
 from ..reader import Damaged, Format, Head, Hints
 
 _START = re.compile(r"\s*\d \d{1,2} \d{1,3} \d{1,4} ")
@@ -36,7 +36,7 @@ class PmuLog(BlockReader):
             )
         with self.parsing():
             samples = _samples(data.split())
-        self.arrange([Block([held_track(name, "", self._rate_hz(data, len(samples)), samples)])])
+        self.arrange([RecordingBlock([array_channel(name, "", self._rate_hz(data, len(samples)), samples)])])
 
     def _rate_hz(self, data: bytes, count: int) -> float:
         start, stop = (re.search(rb"Log%sMDHTime:\s*(\d{1,9})" % each, data[-2000:]) for each in (b"Start", b"Stop"))

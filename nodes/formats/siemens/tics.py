@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..reader import Damaged, Format, Head, Hints, number_in
-from ..tables.account import Account
+from ..tables.account import LineCounts
 from ..tables.held_table import HeldTable
 from ..tables.layout import Column
 from ..tables.sheets import text_pieces
@@ -54,7 +54,7 @@ class TicsLog(HeldTable):
     def _scan(self) -> dict[str, dict[int, float]]:
         """Each channel's values by their tic. A trigger may repeat a tic, with a value that is no sample."""
         channels: dict[str, dict[int, float]] = {}
-        account, above = Account(), 0
+        account, above = LineCounts(), 0
         with closing(text_pieces(self.path)) as pieces:
             for piece in pieces:
                 for line in piece.lines[:-1] if piece.unended else piece.lines:
@@ -70,7 +70,7 @@ class TicsLog(HeldTable):
                         self.note(f"lines such as {line!r:.60} are no samples, and are skipped.", "prose")
                         account.skipped += 1
         account.check((), True, self)
-        self.facts["lines"] = account.in_words(above)
+        self.facts["lines"] = account.describe(above)
         return channels
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker
 
-from ..arrays.variables import Variables, number_of, texts_of
-from ..blocks import Block, BlockReader, Track, placed_track
+from ..blocks import BlockChannel, BlockReader, RecordingBlock, placed_track
+from ..containers.variables import Variables, number_of, texts_of
 from ..reader import MOST_LENGTH_S, Damaged, Hints, unique
 
 _MOST_MARKERS = 10_000
@@ -43,7 +43,7 @@ class Spike2Matlab(BlockReader):
             ]
             events = [each for channel in channels if channel not in waves for each in self._markers(channel)]
         markers = [Marker(time_s - origin_s, text) for time_s, text in events]
-        self.arrange([Block(tracks, origin_s, markers)], self._date())
+        self.arrange([RecordingBlock(tracks, origin_s, markers)], self._date())
 
     def _text(self, channel: str, field: str) -> str:
         return "".join(texts_of(self._variables, f"{channel}.{field}"))
@@ -52,7 +52,7 @@ class Spike2Matlab(BlockReader):
         times = self._variables.get(f"{channel}.times")
         return np.asarray(times, np.float64).ravel() if isinstance(times, np.ndarray) else np.empty(0)
 
-    def _track(self, channel: str, name: str, offset_s: float) -> Track:
+    def _track(self, channel: str, name: str, offset_s: float) -> BlockChannel:
         variables = self._variables
         samples, interval_s = variables[f"{channel}.values"].ravel(), number_of(variables, f"{channel}.interval")
         if not interval_s or not interval_s > 1e-12:
@@ -65,7 +65,7 @@ class Spike2Matlab(BlockReader):
         def load(start: int, stop: int) -> Floats:
             return np.asarray(samples[start:stop] * np.float64(scale) + level)
 
-        track = Track(name, self._text(channel, "units"), 1 / interval_s, len(samples), load, offset_s)
+        track = BlockChannel(name, self._text(channel, "units"), 1 / interval_s, len(samples), load, offset_s)
         times = self._times(channel)[: len(samples)]
         if not len(times) or abs((times[-1] - times[0]) / interval_s - (len(times) - 1)) < 0.5:
             return track

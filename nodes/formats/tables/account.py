@@ -12,7 +12,7 @@ _LEAST_SIGNS = 2000
 
 
 @dataclass
-class Account:
+class LineCounts:
     """Counts of lines. Every line is in one of them."""
 
     rows: int = 0
@@ -27,7 +27,7 @@ class Account:
     signs: int = 0
     """The length of all these lines."""
 
-    def in_words(self, above: int) -> str:
+    def describe(self, above: int) -> str:
         """With the number of lines above the table."""
         parts = {
             "rows": self.rows,

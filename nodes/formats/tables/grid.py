@@ -13,18 +13,18 @@ import numpy as np
 from pulsegraph.engine import Floats
 
 from ..reader import Reader
-from .account import Account
+from .account import LineCounts
 from .cells import NO_SEPARATOR, SPACES, is_missing, is_value, number, split
 from .clock_text import Clock
-from .layout import Column, Kind, Layout, bare, leaves_out_cells
-from .sheets import Piece
+from .layout import Column, Kind, TableLayout, bare, leaves_out_cells
+from .sheets import LineBatch
 
 _COMMENT = re.compile(r"(?:^|\s)#(?:\*|\d+) ")
 _LEAST_BLANK_GAP = 3
 _MOST_BLANK_ROWS = 1 << 16
 
 
-class Rows(NamedTuple):
+class ParsedRows(NamedTuple):
     """Rows by columns, NaN where there is no number, and the markers with the indices of their rows."""
 
     values: Floats
@@ -39,11 +39,11 @@ def comments(cell: str) -> list[str]:
 class Grid:
     """Parses one table's pieces, in order. Whatever it skips or cannot read becomes a note."""
 
-    def __init__(self, layout: Layout, reader: Reader, timed: bool) -> None:
+    def __init__(self, layout: TableLayout, reader: Reader, timed: bool) -> None:
         """In a table that is not `timed`, the rows themselves count the time, so empty ones may be samples."""
         self._layout, self._reader, self._timed = layout, reader, timed
         columns = layout.columns
-        self.account = Account()
+        self.account = LineCounts()
         self.clocks = {i: Clock(_date_order(column)) for i, column in enumerate(columns) if column.kind == Kind.CLOCK}
         self._numeric = [index for index, column in enumerate(columns) if column.kind == Kind.NUMBER]
         self._date = next((index for index, column in enumerate(columns) if column.kind == Kind.DATE), None)
@@ -54,7 +54,7 @@ class Grid:
         self._blank: list[bool] = []
         self._recent: list[str] = []
 
-    def parse(self, piece: Piece) -> Rows:
+    def parse(self, piece: LineBatch) -> ParsedRows:
         """The rows of a piece."""
         skip = max(self._layout.first_line - piece.number, 0)
         first, lines = piece.number + skip, piece.lines[skip:]
@@ -67,7 +67,7 @@ class Grid:
         if (values := self._quickly(lines)) is None:
             return self._slowly(first, lines)
         self.account.rows += len(lines)
-        return Rows(values)
+        return ParsedRows(values)
 
     def _quickly(self, lines: list[str]) -> Floats | None:
         if not (self._plain and lines and lines[0].strip(" \t,;|") and len(self._decimals) == 1) or self._blank:
@@ -88,7 +88,7 @@ class Grid:
                 return np.pad(values, [(0, 0), (0, len(end))], constant_values=np.nan) if end else values
         return None
 
-    def _slowly(self, first: int, lines: list[str]) -> Rows:
+    def _slowly(self, first: int, lines: list[str]) -> ParsedRows:
         layout, width = self._layout, len(self._layout.columns)
         rows = [split(line, layout.separator) for line in lines]
         markers: list[tuple[int, str]] = []
@@ -170,7 +170,7 @@ class Grid:
 
     def _counted(
         self, first: int, lines: list[str], values: Floats, counts: np.ndarray, markers: list[tuple[int, str]]
-    ) -> Rows:
+    ) -> ParsedRows:
         """Drop the skipped rows (count 0), and settle the blank ones (-1) once data follows them."""
         blank = counts < 0
         counts[blank] = 0
@@ -189,7 +189,7 @@ class Grid:
         places = np.cumsum(counts + before) - counts
         result = np.full((int((counts + before).sum()), values.shape[1]), np.nan)
         result[places[counts > 0]] = values[counts > 0]
-        return Rows(result, [(int(places[row]), text) for row, text in markers])
+        return ParsedRows(result, [(int(places[row]), text) for row, text in markers])
 
     def _cut_short(self) -> bool:
         """Whether a last line without a line end lacks cells, or ends in a number that lacks digits."""

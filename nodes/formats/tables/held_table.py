@@ -6,22 +6,24 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from .grid import Rows
-from .table import Table
+from .grid import ParsedRows
+from .table import TableReader
 
 _PIECE_VALUES = 1 << 17
 
 
-class HeldTable(Table):
+class HeldTable(TableReader):
     """A subclass sets the arrays, all of one length, and then arranges them."""
 
     _arrays: Sequence[np.ndarray]
     _markers: Sequence[tuple[int, str]] = ()
 
-    def rows(self, timed: bool) -> Generator[Rows]:
+    def rows(self, timed: bool) -> Generator[ParsedRows]:
         size, step = len(self._arrays[0]), _PIECE_VALUES // len(self._arrays)
         for start in range(0, size, step):
             self.progress = min((start + step) / size, 1.0)
             with np.errstate(all="ignore"):
                 values = np.column_stack([array[start : start + step].astype(np.float64) for array in self._arrays])
-            yield Rows(values, [(row - start, text) for row, text in self._markers if start <= row < start + step])
+            yield ParsedRows(
+                values, [(row - start, text) for row, text in self._markers if start <= row < start + step]
+            )

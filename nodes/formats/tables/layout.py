@@ -49,7 +49,7 @@ class Column:
 
 
 @dataclass
-class Layout:
+class TableLayout:
     """The shape of a table."""
 
     separator: str
@@ -65,14 +65,14 @@ class Layout:
     """Empty lines from `first_line` up to this one are missing samples."""
 
 
-def leaves_out_cells(cells: Sequence[str], neighbour: Sequence[str], layout: Layout) -> bool:
+def leaves_out_cells(cells: Sequence[str], neighbour: Sequence[str], layout: TableLayout) -> bool:
     """Whether a short row only lacks empty cells at its end. One that differs from its neighbour is torn."""
     return len(cells) > 1 and (
         layout.separator == "\t" or (layout.separator != SPACES and len(cells) == len(neighbour))
     )
 
 
-def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: bool = False) -> Layout:
+def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: bool = False) -> TableLayout:
     """The layout of a table that starts with these lines."""
     if not (used := [index for index, line in enumerate(lines) if line.strip(' \t,;|"')]):
         raise reader.mistake("the file is empty.")
@@ -87,7 +87,7 @@ def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: b
     columns = [_column(cells) for cells in samples]
     set_decimals(columns, samples, separator, reader)
     dense = [i for i, cells in enumerate(samples) if len(cells) > 0.9 * len(body) and columns[i].kind != Kind.OTHER]
-    layout = Layout(separator, columns, filled=max(dense, default=0) + 1, stamped=stamped)
+    layout = TableLayout(separator, columns, filled=max(dense, default=0) + 1, stamped=stamped)
     first = _first_row(lines, used, layout)
     if first is None:
         raise reader.mistake(f"found no rows of numbers. Line {later[0] + 1} reads {lines[later[0]]!r:.80}.")
@@ -113,7 +113,7 @@ def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: b
     return layout
 
 
-def _take_in_blanks(layout: Layout, lines: Sequence[str], top: int) -> None:
+def _take_in_blanks(layout: TableLayout, lines: Sequence[str], top: int) -> None:
     """Start with the empty cells below the header, which are samples too. In one column, they are empty lines."""
     first, named = layout.first_line - 1, any(column.name for column in layout.columns)
     if top and not named:
@@ -184,7 +184,7 @@ def bare(cell: str, column: Column) -> str:
     return cell.strip().removeprefix(column.affix[0]).removesuffix(column.affix[1])
 
 
-def _first_row(lines: Sequence[str], used: Sequence[int], layout: Layout) -> int | None:
+def _first_row(lines: Sequence[str], used: Sequence[int], layout: TableLayout) -> int | None:
     """Where, among the used lines, the data starts: with three clean rows, or the flawed ones just above them."""
 
     def flaws(position: int) -> list[str] | None:
@@ -217,7 +217,7 @@ def _first_row(lines: Sequence[str], used: Sequence[int], layout: Layout) -> int
     return first
 
 
-def _name(layout: Layout, reader: Reader) -> None:
+def _name(layout: TableLayout, reader: Reader) -> None:
     """Take names and units from the rows above the data."""
     columns, names, units = layout.columns, None, None
     for line in reversed(layout.titles):
@@ -254,7 +254,7 @@ def _name(layout: Layout, reader: Reader) -> None:
         column.unit = unit.strip("()[] ").removeprefix("-") or (named[1] if named else column.unit)
 
 
-def _title_cells(line: str, layout: Layout) -> list[str]:
+def _title_cells(line: str, layout: TableLayout) -> list[str]:
     line, width = re.sub(r"^\s*(#+|%|//)\s*", "", line), len(layout.columns)
     cells = split(line, layout.separator)
     if layout.stamped and is_value(cells[0]):

@@ -11,10 +11,10 @@ from pathlib import Path
 from ..reader import Damaged, Hints, Reader
 from .cells import SPACES, is_missing, is_value, split
 from .clock_text import DAY_S, serial_date
-from .grid import Grid, Rows
-from .layout import Column, Layout, set_decimals
-from .sheets import Piece, is_workbook, text_pieces, workbook_pieces
-from .table import Table
+from .grid import Grid, ParsedRows
+from .layout import Column, TableLayout, set_decimals
+from .sheets import LineBatch, is_workbook, text_pieces, workbook_pieces
+from .table import TableReader
 
 _SAMPLE_LINES = 3000
 _SAMPLE_SIGNS = 1 << 22
@@ -22,10 +22,10 @@ _SAMPLE_CELLS = 20_000
 _EMPTY_CELLS = re.compile(r'^(?:(?:"")?[\t,; ])*')  # of a line that is read backwards
 
 
-class LineTable(Table):
+class LineTable(TableReader):
     """A subclass works out `_layout` from the first lines, and then arranges the columns."""
 
-    _layout: Layout
+    _layout: TableLayout
 
     def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path, hints)
@@ -33,13 +33,13 @@ class LineTable(Table):
         if not self._in_workbook:
             self.find_encoding()
 
-    def pieces(self) -> Generator[Piece]:
+    def pieces(self) -> Generator[LineBatch]:
         """The file's lines. In a workbook, `block` chooses the sheet."""
         if self._in_workbook:
             return workbook_pieces(self.path, self.hints.block, self.facts)
         return text_pieces(self.path, self.encoding)
 
-    def rows(self, timed: bool) -> Generator[Rows]:
+    def rows(self, timed: bool) -> Generator[ParsedRows]:
         layout = self._layout
         self._grid = grid = Grid(layout, self, timed)
         with closing(self.pieces()) as pieces:
@@ -52,7 +52,7 @@ class LineTable(Table):
                 if self.timing and (clock := grid.clocks.get(self.timing.column)) and clock.unsure:
                     self.note("its dates may be day/month or month/day. The order with the shorter gaps is taken.")
         grid.account.check(self._unexplained(), True, self)
-        self.facts["lines"] = grid.account.in_words(layout.first_line - 1)
+        self.facts["lines"] = grid.account.describe(layout.first_line - 1)
         if grid.account.skipped + grid.account.flawed > 1:
             self.note(f"its lines, in all, are {self.facts['lines']}.", "account")
 
@@ -78,7 +78,7 @@ class LineTable(Table):
         return lines, True
 
 
-def stated_layout(lines: Sequence[str], first: int, columns: list[Column], reader: Reader) -> Layout:
+def stated_layout(lines: Sequence[str], first: int, columns: list[Column], reader: Reader) -> TableLayout:
     """The layout of rows that start at `lines[first]`, below a header that describes their columns.
 
     Only the separator and the decimal sign are worked out, since a spreadsheet may have changed them.
@@ -98,7 +98,7 @@ def stated_layout(lines: Sequence[str], first: int, columns: list[Column], reade
         raise Damaged(f"its header describes {width} columns, but its rows are like {body[len(body) // 2]!r:.60}")
     samples = [[row[index].strip() for row in rows if not is_missing(row[index])] for index in range(width)]
     set_decimals(columns, samples, separator, reader)
-    return Layout(separator, columns, first + 1, width, [line for line in lines[:first] if line.strip()])
+    return TableLayout(separator, columns, first + 1, width, [line for line in lines[:first] if line.strip()])
 
 
 def _fits(cells: Sequence[str], width: int) -> bool:

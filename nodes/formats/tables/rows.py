@@ -1,10 +1,11 @@
 """Rows as lines of CSV, and back."""
 
 import csv
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, get_origin, get_type_hints
 
 from pulsegraph.engine import EventSpec
 
@@ -31,23 +32,48 @@ def header_line(names: Sequence[str]) -> str:
     return ",".join(map(text_cell, names)) + "\n"
 
 
+def float_or_nan(value: float | None) -> float:
+    """The value of a column of numbers, which may allow None."""
+    return math.nan if value is None else float(value)
+
+
+def fields_left_out(spec: EventSpec) -> list[str]:
+    """The fields that are no columns, though they are neither marked `NotAColumn` nor plainly hold several values."""
+    left_out = []
+    for name, hint in get_type_hints(spec.row, include_extras=True).items():
+        if name in spec.columns or get_origin(hint) is Annotated:
+            continue
+        kind = get_origin(hint) or hint
+        if not (isinstance(kind, type) and issubclass(kind, Collection)):
+            left_out.append(name)
+    return left_out
+
+
 def line_writer(
-    fields: Sequence[str], columns: Mapping[str, type], exact: bool = False
+    fields: Sequence[str], columns: Mapping[str, type], exact: bool = False, optional: Collection[str] = ()
 ) -> Callable[[Sequence[Any]], str]:
     """A function from a row with `fields` to the line of its `columns`.
 
-    Seconds keep 6 decimals and other numbers 8 digits, or all if `exact`. A number that is not finite is left out.
+    Seconds keep 6 decimals and other numbers 8 digits, or all if `exact`. A number that is not finite is an empty
+    cell, and so is None in an `optional` column.
     """
-    names, kinds = list(columns), list(columns.values())
+    names = list(columns)
     pick = itemgetter(*(fields.index(name) for name in names), 0)  # the spare item keeps a lone column a tuple
-    template = ",".join(_number_format(name) if kind is float and not exact else "%s" for name, kind in columns.items())
-    flags = [index for index, kind in enumerate(kinds) if kind is bool]
-    texts = [index for index, kind in enumerate(kinds) if kind is str]
+    formats = [_number_format(name) if kind is float and not exact else "%s" for name, kind in columns.items()]
+    template = ",".join(formats)
+    flags = [index for index, kind in enumerate(columns.values()) if kind is bool]
+    texts = [index for index, kind in enumerate(columns.values()) if kind is str]
+    nullable = [index for index, name in enumerate(names) if name in optional and index not in texts]
 
     def line(row: Sequence[Any]) -> str:
         cells = list(pick(row)[:-1])
         for index in flags:
-            cells[index] = "true" if cells[index] else "false"
+            if cells[index] is not None or index not in nullable:
+                cells[index] = "true" if cells[index] else "false"
+        for index in nullable:
+            if cells[index] is None:
+                cells[index] = math.nan
+        # The texts go in last, so that a "nan" or an "inf" in one is left alone.
         words = [text_cell(cells[index]) if cells[index] else "" for index in texts]
         for index in texts:
             cells[index] = "%s"
@@ -80,15 +106,21 @@ def cells_of(line: bytes) -> list[str]:
 
 def row_reader(spec: EventSpec, names: Sequence[str]) -> Callable[[bytes], Any]:
     """A function from a line with the columns `names` to a row. A field that the table lacks is as an empty cell."""
-    places = [
-        (names.index(name) if name in names else -1, _PARSERS[spec.columns.get(name)]) for name in spec.row._fields
-    ]
+    places = [names.index(name) if name in names else -1 for name in spec.row._fields]
+    parsers = [_parser(spec, name) for name in spec.row._fields]
 
     def row(line: bytes) -> Any:
         cells = [*cells_of(line), ""]
-        return spec.row(*(parse(cells[index]) for index, parse in places))
+        return spec.row(*(parse(cells[place]) for place, parse in zip(places, parsers, strict=True)))
 
     return row
+
+
+def _parser(spec: EventSpec, field: str) -> Callable[[str], Any]:
+    parse = _PARSERS[spec.columns.get(field)]
+    if field in spec.optional_columns:
+        return lambda cell: parse(cell) if cell else None
+    return parse
 
 
 def is_seconds(column: str) -> bool:

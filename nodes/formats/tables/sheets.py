@@ -25,7 +25,7 @@ _PIECE_ROWS = 2048
 _MOST_SHEET_ROWS = 1 << 20
 
 
-class Piece(NamedTuple):
+class LineBatch(NamedTuple):
     """Consecutive lines of a file."""
 
     number: int
@@ -37,7 +37,7 @@ class Piece(NamedTuple):
     """Whether the last line is the file's last, and has no line end."""
 
 
-def text_pieces(path: Path, encoding: Encoding | None = None) -> Generator[Piece]:
+def text_pieces(path: Path, encoding: Encoding | None = None) -> Generator[LineBatch]:
     """The lines of a text file, which may be gzipped, with any line ends."""
     with ExitStack() as stack:
         raw = stack.enter_context(path.open("rb"))
@@ -58,7 +58,7 @@ def text_pieces(path: Path, encoding: Encoding | None = None) -> Generator[Piece
                     raise SettingError("from", f"{path}:{number}: a line may hold at most {MOST_LINE:,} characters.")
                 rest += held
                 unended = not ahead and bool(rest.strip("\x1a"))
-                yield Piece(number, [*lines, rest.rstrip("\x1a")] if unended else lines, progress, unended)
+                yield LineBatch(number, [*lines, rest.rstrip("\x1a")] if unended else lines, progress, unended)
                 number += len(lines)
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise SettingError("from", f"{path}: this gzip file is damaged or cut short: {error}.") from None
@@ -72,7 +72,7 @@ def is_workbook(path: Path) -> bool:
     return head == ZIP
 
 
-def workbook_pieces(path: Path, sheet: int | None = None, facts: dict[str, str] | None = None) -> Generator[Piece]:
+def workbook_pieces(path: Path, sheet: int | None = None, facts: dict[str, str] | None = None) -> Generator[LineBatch]:
     """The rows of a sheet as tab-separated lines. Sheets count from 1; by default it is the first that has numbers."""
     with path.open("rb") as file:
         try:
@@ -81,7 +81,7 @@ def workbook_pieces(path: Path, sheet: int | None = None, facts: dict[str, str] 
             raise SettingError("from", f"{path}: this is no readable .xlsx workbook: {error!s:.200}.") from None
 
 
-def _sheet_pieces(path: Path, file: IO[bytes], sheet: int | None, facts: dict[str, str]) -> Iterator[Piece]:
+def _sheet_pieces(path: Path, file: IO[bytes], sheet: int | None, facts: dict[str, str]) -> Iterator[LineBatch]:
     from openpyxl import load_workbook
 
     with library_call():
@@ -107,7 +107,7 @@ def _sheet_pieces(path: Path, file: IO[bytes], sheet: int | None, facts: dict[st
     while lines := [_line(row) for row in _take(rows, _PIECE_ROWS)]:
         if number > _MOST_SHEET_ROWS:
             raise SettingError("from", f"{path}: a sheet may have at most {_MOST_SHEET_ROWS:,} rows.")
-        yield Piece(number, lines, min((number + len(lines)) / max(heights[index], 1), 1.0))
+        yield LineBatch(number, lines, min((number + len(lines)) / max(heights[index], 1), 1.0))
         number += len(lines)
 
 

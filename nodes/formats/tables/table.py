@@ -17,7 +17,7 @@ from ..stamped import Stamped, mended
 from ..stamps import measure
 from .clock_text import DAY_S, serial_date
 from .doubts import check_first_rows, check_not_beats, check_waveform_rate
-from .grid import Rows
+from .grid import ParsedRows
 from .layout import Column, Kind
 from .slow_columns import SlowColumn, SlowPace, slow_pace, slower_columns
 from .time_column import Timing, find_time
@@ -28,11 +28,11 @@ _LEAST_HEAD_ROWS = 2048
 _SAME_RATE = 0.02
 
 
-_Timed = tuple[Floats, Rows, Sequence[Item]]
+_Timed = tuple[Floats, ParsedRows, Sequence[Item]]
 """The times of some rows, those rows, and the items of the channels that fill them all."""
 
 
-class Table(Reader):
+class TableReader(Reader):
     """The time column, the rate and the length are worked out from the first rows alone."""
 
     timing: Timing | None = None
@@ -46,7 +46,7 @@ class Table(Reader):
     _markers_beside: Sequence[Marker] = ()
     """From another file. Those before the first row or after the last are left out."""
 
-    def rows(self, timed: bool) -> Generator[Rows]:
+    def rows(self, timed: bool) -> Generator[ParsedRows]:
         """The table from its start. `timed` tells whether it has a time column."""
         raise NotImplementedError
 
@@ -159,14 +159,14 @@ class Table(Reader):
                     batch += stream.items(times, rows.values[:, column])
                 yield batch
 
-    def _counted(self, pieces: Iterator[Rows]) -> Iterator[_Timed]:
+    def _counted(self, pieces: Iterator[ParsedRows]) -> Iterator[_Timed]:
         done = 0
         for rows in pieces:
             times = (done + np.arange(len(rows.values))) / self._rate_hz
             yield times, rows, [Samples(0, times, rows.values[:, self._columns])]
             done += len(times)
 
-    def _as_stamped(self, pieces: Iterator[Rows], timing: Timing) -> Iterator[_Timed]:
+    def _as_stamped(self, pieces: Iterator[ParsedRows], timing: Timing) -> Iterator[_Timed]:
         origin_s, last_s = None, 0.0
         for rows in (rows for rows in pieces if len(rows.values)):
             stamps = mended(rows.values[:, timing.column] * timing.scale)
@@ -178,7 +178,7 @@ class Table(Reader):
             last_s = times.item(-1)
             yield times, rows, []
 
-    def _evened(self, pieces: Iterator[Rows], timing: Timing) -> Iterator[_Timed]:
+    def _evened(self, pieces: Iterator[ParsedRows], timing: Timing) -> Iterator[_Timed]:
         waiting: deque[tuple[int, str]] = deque()
         held: list[Floats] = []
 
@@ -200,14 +200,14 @@ class Table(Reader):
             values = np.concatenate(held) if held else np.empty((0, 0))
             held[:] = [values[count:]] if held else []
             done += count
-            yield stamped.row_times, Rows(values[:count], markers), items
+            yield stamped.row_times, ParsedRows(values[:count], markers), items
 
     def _first_rows(self) -> Floats:
         if not len(head := self._head(self.rows(timed=True))):
             raise self.mistake("it holds no rows of numbers.")
         return head
 
-    def _head(self, pieces: Generator[Rows]) -> Floats:
+    def _head(self, pieces: Generator[ParsedRows]) -> Floats:
         parts, count = [], 0
         with closing(pieces):
             for values, _ in pieces:
@@ -250,18 +250,18 @@ class Table(Reader):
         wrapped = np.abs(steps[:, None] + _wraps_s(self.timing)).min(axis=1) <= self._restart_s
         return np.asarray((steps < -self._restart_s) & ~wrapped)
 
-    def _chosen_rows(self) -> Generator[Rows]:
+    def _chosen_rows(self) -> Generator[ParsedRows]:
         block, last_s = 1, -np.inf
         with closing(self.rows(timed=self.timing is not None)) as pieces:
             for values, markers in pieces:
                 if not (self._block and self.timing and len(values)):
-                    yield Rows(values, markers)
+                    yield ParsedRows(values, markers)
                     continue
                 stamps = mended(values[:, self.timing.column] * self.timing.scale)
                 blocks = block + np.cumsum(self._restarts(stamps, last_s))
                 block, last_s = int(blocks[-1]), stamps.item(-1)
                 low, high = blocks.searchsorted([self._block, self._block + 1]).tolist()
-                yield Rows(values[low:high], [(row - low, text) for row, text in markers if low <= row < high])
+                yield ParsedRows(values[low:high], [(row - low, text) for row, text in markers if low <= row < high])
                 if block > self._block:
                     return
 

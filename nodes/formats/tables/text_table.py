@@ -7,13 +7,13 @@ from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 
-from ..arrays.variables import is_npz
+from ..containers.variables import is_npz
 from ..reader import Claim, Format, Hints
 from .cells import find_separator, number, split
 from .layout import Kind, find_layout
 from .line_table import LineTable
 from .serial_log import SerialLog, find_log
-from .sheets import Piece, is_workbook
+from .sheets import LineBatch, is_workbook
 
 _MOST_ROW_CHANNELS = 16
 _LEAST_ROW_SAMPLES = 100
@@ -32,7 +32,7 @@ class TextTable(LineTable):
 
     def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path, hints)
-        self._turned: Piece | None = None
+        self._turned: LineBatch | None = None
         self._log: SerialLog | None = None
         lines, whole = self._first_lines()
         if log := None if self.separator else find_log(lines):
@@ -40,7 +40,7 @@ class TextTable(LineTable):
             self.facts["layout"] = "a serial monitor's log"
         separator = log.separator if log else self.separator or find_separator(lines)
         if whole and not log and (turned := _turned(lines, separator)):
-            lines, separator, self._turned = turned, "\t", Piece(1, turned, 1.0)
+            lines, separator, self._turned = turned, "\t", LineBatch(1, turned, 1.0)
             self.facts["layout"] = "one channel in each row"
         self._layout = layout = find_layout(lines, separator, self, stamped=bool(log))
         rates = (_RATE.search(line[:200]) for line in layout.titles if "hz" in line.lower())
@@ -51,7 +51,7 @@ class TextTable(LineTable):
         if separator == "," and len(layout.columns) == 2 and not layout.columns[0].name and not self.timing:
             self.note("each line is read as two columns, not as one number with a decimal comma.")
 
-    def pieces(self) -> Generator[Piece]:
+    def pieces(self) -> Generator[LineBatch]:
         if self._turned:
             yield self._turned
             return

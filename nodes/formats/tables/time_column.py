@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsegraph.engine import Floats, fold, suggest
+from pulsegraph.engine import Floats, normalize_name, suggest
 
 from ..reader import Reader
 from ..stamped import mended
@@ -54,7 +54,7 @@ def find_time(columns: Sequence[Column], head: Floats, reader: Reader) -> tuple[
     named = [i for i in finder.usable if columns[i].kind == Kind.CLOCK or (_is_time(columns[i]) and i in rising)]
     counters = {i for i in rising if i not in named and finder.counts(i) and len(finder.usable) > 1}
     spare = {*named, *counters}
-    if hints.time_column and fold(hints.time_column) == "none":
+    if hints.time_column and normalize_name(hints.time_column) == "none":
         return None, spare
     if hints.time_column:
         named = [finder.chosen(hints.time_column)]
@@ -122,7 +122,11 @@ class _Finder:
         names = {index: self._name(index) for index in self.usable}
         for matches in (
             [index for index, own in names.items() if own == name],
-            [index for index, own in names.items() if fold(name) in (fold(own), fold(re.split(r"[(\[]", own)[0]))],
+            [
+                index
+                for index, own in names.items()
+                if normalize_name(name) in (normalize_name(own), normalize_name(re.split(r"[(\[]", own)[0]))
+            ],
             [index for index in names if name == str(index + 1)],
         ):
             if matches:

@@ -13,7 +13,7 @@ from pulsegraph.engine import Floats
 from ...kernels.jit import prepare
 from ...kernels.spectrum import best_path, outer_edges
 from .pictures import Pixels
-from .regions import Spectrum
+from .regions import SpectrumRegion
 
 OFF_SCALE, BLANK = "spectrum off its scale", "spectrum blank"
 Mask: TypeAlias = NDArray[np.bool_]
@@ -45,7 +45,7 @@ class Envelope(NamedTuple):
     reasons: NDArray[np.str_]
 
 
-def trace(pixels: Pixels, box: Spectrum) -> Envelope:
+def trace(pixels: Pixels, box: SpectrumRegion) -> Envelope:
     """`pixels` are the rows of the box, for any number of consecutive columns."""
     prepare(outer_edges, best_path)
     luma = pixels @ _LUMA

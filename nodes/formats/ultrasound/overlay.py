@@ -12,7 +12,7 @@ from pulsegraph.engine import Floats
 from .envelope import trace
 from .pictures import Pictures, Pixels
 from .reader import learnt_tracker
-from .regions import Spectrum, Walls
+from .regions import SpectrumRegion, WallsRegion
 from .traces import crop
 
 WALL_COLOUR, PEAK_COLOUR, MEAN_COLOUR = "#ffd23f", "#35d0ff", "#ff5fa2"
@@ -29,7 +29,7 @@ class Overlay(NamedTuple):
     words: str
 
 
-def walls_at(pictures: Pictures, walls: Walls, time_s: float) -> Overlay:
+def walls_at(pictures: Pictures, walls: WallsRegion, time_s: float) -> Overlay:
     """Raises SettingError if the lines show no vessel."""
     tracker, seen = learnt_tracker(pictures, walls), None
     with closing(pictures.frames(time_s - _LEAD_IN_S)) as frames:
@@ -43,7 +43,7 @@ def walls_at(pictures: Pictures, walls: Walls, time_s: float) -> Overlay:
     return Overlay(tracker.band(), [(each, WALL_COLOUR) for each in seen.points], f"diameter {seen.diameter_mm:.2f} mm")
 
 
-def spectrum_in(pixels: Pixels, box: Spectrum) -> Overlay:
+def spectrum_in(pixels: Pixels, box: SpectrumRegion) -> Overlay:
     """The envelope and the mean of all that the box shows."""
     peak, mean, _ = trace(crop(pixels, box), box)
     (left, right), (top, bottom) = box.x, box.y

@@ -17,7 +17,7 @@ from ..reader import Hints, Reader
 from .envelope import trace
 from .kinds import open_pictures
 from .pictures import Pictures, Pixels
-from .regions import Walls, beside, read_regions
+from .regions import WallsRegion, beside, read_regions
 from .traces import DiameterTrace, VelocityTrace, crop, with_gaps
 from .walls import WallTracker
 
@@ -106,7 +106,7 @@ class UltrasoundReader(Reader):
             )
 
 
-def learnt_tracker(pictures: Pictures, walls: Walls) -> WallTracker:
+def learnt_tracker(pictures: Pictures, walls: WallsRegion) -> WallTracker:
     """A tracker that knows the walls' looks, from the same frames wherever it is then to begin."""
     tracker, from_s = WallTracker(walls), walls.at_s or 0.0
     until_s = math.inf if walls.at_s is None else from_s + _LEARNT_S

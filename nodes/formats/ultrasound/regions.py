@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from pulsegraph.engine import SettingError, UserError, YamlMap, replacing, suggest
+from pulsegraph.engine import SettingError, UserError, YamlMap, atomic_replace, suggest
 
 from .pictures import Pictures, Tissue
 
@@ -22,11 +22,11 @@ _MOST_DEGREES = 25  # between the two walls
 _DIAMETERS_MM = 0.2, 100.0
 
 
-class _Part(BaseModel):
+class _Region(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Walls(_Part):
+class WallsRegion(_Region):
     """A line along the inner edge of each wall, as they lie at `at_s`, or else in the first frame that shows them."""
 
     near: tuple[Point, Point]
@@ -38,7 +38,7 @@ class Walls(_Part):
     at_s: Annotated[float, Field(ge=0)] | None = None
 
 
-class Spectrum(_Part):
+class SpectrumRegion(_Region):
     """A box, whose ends are not in it. Upwards of the baseline is positive."""
 
     x: tuple[int, int]
@@ -53,11 +53,11 @@ class Spectrum(_Part):
 class Regions(NamedTuple):
     """At least one is there."""
 
-    walls: Walls | None
-    spectrum: Spectrum | None
+    walls: WallsRegion | None
+    spectrum: SpectrumRegion | None
 
 
-Part = TypeVar("Part", Walls, Spectrum)
+Part = TypeVar("Part", WallsRegion, SpectrumRegion)
 
 
 def beside(path: Path) -> Path:
@@ -108,7 +108,7 @@ def write_regions(path: Path, regions: Regions) -> None:
             keys = part.model_dump(exclude_defaults=True)
             lines += [f"{name}:", *(f"  {key}: {json.dumps(value)}" for key, value in keys.items())]
     try:
-        with replacing(path) as partial:
+        with atomic_replace(path) as partial:
             partial.write_text("\n".join(lines) + "\n", encoding="utf-8")
     except OSError as error:
         raise UserError(f"cannot write {path}: {error.strerror}.") from None
@@ -129,15 +129,15 @@ def _checked(kind: type[Part], keys: dict[str, Any]) -> Part:
         raise ValueError(f"{key} must be {shape[key]}" if key in shape else f"{key}: {said.lower()}") from None
 
 
-def _walls(keys: dict[str, Any], pictures: Pictures) -> Walls:
-    lines = _checked(Walls, {"px_per_cm": 1} | keys)
+def _walls(keys: dict[str, Any], pictures: Pictures) -> WallsRegion:
+    lines = _checked(WallsRegion, {"px_per_cm": 1} | keys)
     points = np.array([lines.near, lines.far])
     if not ((points >= 0) & (points <= (pictures.width, pictures.height))).all():
         raise ValueError(f"a point lies outside the picture, which has {pictures.width} × {pictures.height} pixels")
     stated: dict[str, Any] = {"aspect": pictures.aspect}
     if tissue := _tissue_at(pictures.tissues, points.mean(axis=(0, 1))):
         stated = {"px_per_cm": tissue.px_per_cm, "aspect": tissue.aspect}
-    walls = _checked(Walls, stated | keys)
+    walls = _checked(WallsRegion, stated | keys)
     near, far = (complex(*(line[1] - line[0]) * (walls.aspect, 1)) for line in points)
     if min(abs(near), abs(far)) < _LEAST_PIXELS:
         raise ValueError(f"each line must be at least {_LEAST_PIXELS} pixels long")
@@ -155,8 +155,8 @@ def _tissue_at(tissues: list[Tissue], point: Any) -> Tissue | None:
     return next((t for t in tissues if t.x[0] <= point[0] < t.x[1] and t.y[0] <= point[1] < t.y[1]), None)
 
 
-def _spectrum(keys: dict[str, Any], pictures: Pictures) -> Spectrum:
-    box = _checked(Spectrum, pictures.spectrum | keys)
+def _spectrum(keys: dict[str, Any], pictures: Pictures) -> SpectrumRegion:
+    box = _checked(SpectrumRegion, pictures.spectrum | keys)
     for axis, (first, stop), size in (("x", box.x, pictures.width), ("y", box.y, pictures.height)):
         if first < 0 or stop > size:
             raise ValueError(f"the box lies outside the picture, which has {pictures.width} × {pictures.height} pixels")

@@ -14,7 +14,7 @@ from pulsegraph.engine import Floats
 from ..batch import Gap, Idle, Item, Samples
 from .envelope import trace
 from .pictures import Frame, Pixels
-from .regions import Spectrum
+from .regions import SpectrumRegion
 from .stitch import STILL, Stitcher
 from .walls import LOST, Seen, WallTracker
 
@@ -107,7 +107,7 @@ class DiameterTrace:
 class VelocityTrace:
     """Columns are traced in blocks at fixed times, each in view of some more to either side."""
 
-    def __init__(self, stream: int, box: Spectrum) -> None:
+    def __init__(self, stream: int, box: SpectrumRegion) -> None:
         self._stream, self._box, self.stitcher = stream, box, Stitcher(box.px_per_s)
         self._block, self._margin = round(_BLOCK_S * box.px_per_s), round(_MARGIN_S * box.px_per_s)
         self._pieces: list[Pixels] = []
@@ -151,7 +151,7 @@ class VelocityTrace:
         return with_gaps(self._stream, times, np.column_stack([peak, mean])[own], reasons[own])
 
 
-def crop(pixels: Pixels, box: Spectrum) -> Pixels:
+def crop(pixels: Pixels, box: SpectrumRegion) -> Pixels:
     """The spectrum's part of a picture."""
     return pixels[slice(*box.y), slice(*box.x)]
 

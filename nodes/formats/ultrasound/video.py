@@ -13,6 +13,8 @@ import numpy as np
 from .pictures import MOST_PIXELS, Frame, Pictures
 
 _PEEKED = 120  # frames, for the rate
+# Before version 19, PyAV refuses a video whose title is not UTF-8 unless it is told not to.
+_LENIENT_METADATA: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 class Video(Pictures):
@@ -60,7 +62,7 @@ class Video(Pictures):
         with self.path.open("rb") as file:
             with self.decoding():
                 options = {"max_pixels": str(2 * MOST_PIXELS)}
-                container = av.open(file, "r", self.kind, options, metadata_errors="ignore")
+                container = av.open(file, "r", self.kind, options, **_LENIENT_METADATA)
             with container:
                 if not container.streams.video:
                     raise self.mistake("it holds no video.")

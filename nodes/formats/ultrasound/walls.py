@@ -18,7 +18,7 @@ from pulsegraph.engine import Floats
 from ...kernels.jit import prepare
 from ...kernels.walls import best_offsets, correlate, sample_across
 from .pictures import Pixels
-from .regions import Walls
+from .regions import WallsRegion
 
 LOST = "wall lost"
 
@@ -55,7 +55,7 @@ class Seen(NamedTuple):
 class WallTracker:
     """Positions are in square pixels, along the vessel as it was drawn and across it, from near to far."""
 
-    def __init__(self, walls: Walls) -> None:
+    def __init__(self, walls: WallsRegion) -> None:
         prepare(sample_across, correlate, best_offsets)
         self._walls, self._stored = walls, np.array([1 / walls.aspect, 1.0])
         lines = np.array([walls.near, walls.far]) / self._stored

@@ -10,8 +10,8 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from ..arrays.variables import Variables
-from ..blocks import Block, BlockReader, Track
+from ..blocks import BlockChannel, BlockReader, RecordingBlock
+from ..containers.variables import Variables
 from ..reader import MOST_LINE, Damaged, Hints, bytes_at, number_in, unique
 
 _RATE = re.compile(r"Sampling frequency:\s*([\d.eE+-]+)")
@@ -52,10 +52,10 @@ class PhysioNetMatlab(BlockReader):
             tracks = [_track(signal, rate_hz, row) for signal, row in zip(signals, steps, strict=True)]
         names = unique(track.name for track in tracks)
         self.aliases = {f"val {number}" if len(names) > 1 else "val": name for number, name in enumerate(names, 1)}
-        self.arrange([Block(tracks, 0.0)], _start(text))
+        self.arrange([RecordingBlock(tracks, 0.0)], _start(text))
 
 
-def _track(signal: tuple[str, ...], rate_hz: float, steps: np.ndarray) -> Track:
+def _track(signal: tuple[str, ...], rate_hz: float, steps: np.ndarray) -> BlockChannel:
     name, gain, base, unit = signal
     per_unit, zero = number_in(gain, float) or _UNCALIBRATED_GAIN, number_in(base, float)
     missing = -(2**31) if steps.dtype.kind == "i" and steps.dtype.itemsize > 2 else -(2**15)
@@ -64,7 +64,7 @@ def _track(signal: tuple[str, ...], rate_hz: float, steps: np.ndarray) -> Track:
         part = steps[start:stop].astype(np.float64)
         return np.where(part == missing, np.nan, (part - zero) / per_unit)
 
-    return Track(name, unit, rate_hz, len(steps), load)
+    return BlockChannel(name, unit, rate_hz, len(steps), load)
 
 
 def _start(text: str) -> datetime | None:

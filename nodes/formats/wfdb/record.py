@@ -19,7 +19,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from ..blocks import Block, BlockReader, Track
+from ..blocks import BlockChannel, BlockReader, RecordingBlock
 from ..reader import MOST_BLOCKS, MOST_LINE, Damaged, Format, Hints, bytes_at, library_call, number_in
 from .samples import FLAC_BITS, PACKING, Integers, flac_samples, missing_value, packed_samples
 
@@ -69,7 +69,7 @@ class WfdbRecord(BlockReader):
             if record[1]:
                 blocks = self._segments(number_in(record[1], int), lines, rate_hz)
             else:
-                blocks = [Block(self._tracks(record, lines, rate_hz, number_in(record[4] or "0", int)), 0.0)]
+                blocks = [RecordingBlock(self._tracks(record, lines, rate_hz, number_in(record[4] or "0", int)), 0.0)]
         if not any(block.tracks for block in blocks) and self.notes:
             raise self.mistake(next(iter(self.notes.values())))
         self.arrange(blocks, _date(record[5], record[6]))
@@ -85,12 +85,12 @@ class WfdbRecord(BlockReader):
             raise Damaged(f"{path.name} starts with {first!r:.60}")
         return record, lines
 
-    def _segments(self, count: int, lines: list[str], rate_hz: float) -> list[Block]:
+    def _segments(self, count: int, lines: list[str], rate_hz: float) -> list[RecordingBlock]:
         if count > MOST_BLOCKS:
             raise self.mistake(f"it declares {count:,} segments, and the limit is {MOST_BLOCKS:,}.")
         if len(lines) < count:
             raise Damaged(f"it lists {len(lines)} of its {count} segments")
-        blocks: list[Block] = []
+        blocks: list[RecordingBlock] = []
         frame, follows = 0, False
         for line in lines[:count]:
             name, *rest = line.split()
@@ -99,7 +99,7 @@ class WfdbRecord(BlockReader):
             if frames > 0 and name != "~" and (header := self._beside(name + ".hea")):
                 tracks = self._tracks(*self._header(header), rate_hz, frames)
             if tracks or (frames > 0 and not blocks):
-                blocks.append(Block(tracks, frame / rate_hz, follows=follows))
+                blocks.append(RecordingBlock(tracks, frame / rate_hz, follows=follows))
             follows = bool(tracks) and math.isclose(blocks[-1].length_s, frames / rate_hz, rel_tol=1e-12)
             frame += frames
         return blocks
@@ -115,7 +115,7 @@ class WfdbRecord(BlockReader):
             self.note(f"{name} is absent, so {channels} cannot be read.")
         return path if path.is_file() else None
 
-    def _tracks(self, record: re.Match[str], lines: list[str], rate_hz: float, frames: int) -> list[Track]:
+    def _tracks(self, record: re.Match[str], lines: list[str], rate_hz: float, frames: int) -> list[BlockChannel]:
         count = number_in(record[2], int)
         self.check_channels(count)
         if len(lines) < count:
@@ -135,7 +135,7 @@ class WfdbRecord(BlockReader):
             for index, signal in enumerate(signals):
                 size = min(frames or held, held - signal.skew) * signal.per_frame
                 load = partial(self._load, path, signals, index)
-                tracks.append(Track(signal.name, signal.unit, rate_hz * signal.per_frame, size, load))
+                tracks.append(BlockChannel(signal.name, signal.unit, rate_hz * signal.per_frame, size, load))
         return tracks
 
     def _held(self, path: Path, signals: list[_Signal]) -> int:

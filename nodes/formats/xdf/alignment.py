@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from .survey import Stream
+from .survey import SurveyedStream
 
 _UNIX_S = 1e9, 5e9
 _NEAR_S = 60.0  # of its own clock offsets, which were measured while it was recorded
@@ -14,7 +14,9 @@ _WRITTEN_S = 1.0  # a recorder writes at least this often
 _MEASURED_S = 5.0  # and measures an offset this often
 
 
-def align(signals: Sequence[Stream], markers: Sequence[Stream], note: Callable[[str], None]) -> list[Stream]:
+def align(
+    signals: Sequence[SurveyedStream], markers: Sequence[SurveyedStream], note: Callable[[str], None]
+) -> list[SurveyedStream]:
     """Set `shift_s` and `doubt_s`. Returns the streams of markers that nothing ties to the signals."""
     vouched = [each for each in (*signals, *markers) if _near_its_offsets(each)]
     home = next((each for each in signals if each in vouched), None)
@@ -22,7 +24,7 @@ def align(signals: Sequence[Stream], markers: Sequence[Stream], note: Callable[[
     at_home = [each for each in (*signals, *markers) if _shares_clock(each, home, vouched)]
     home_to_recorder = (0.0, 0.0) if home in vouched else _to_recorder(home)
     length_s = max(each.end_s - each.start_s for each in signals)
-    placed: list[Stream] = []
+    placed: list[SurveyedStream] = []
     adrift = []
     for stream in (each for each in (*signals, *markers) if each not in at_home):
         twin = next((each for each in placed if _on_unix_time(each) and _on_unix_time(stream)), None)
@@ -43,13 +45,13 @@ def align(signals: Sequence[Stream], markers: Sequence[Stream], note: Callable[[
     return adrift
 
 
-def on_lsl_clock(signals: Sequence[Stream]) -> bool:
+def on_lsl_clock(signals: Sequence[SurveyedStream]) -> bool:
     """Whether the times that `align` has left are those of the recording computer's LSL clock."""
     home = next(each for each in signals if not each.shift_s)
     return _near_its_offsets(home) or not (_on_unix_time(home) or len(home.measured) > 1)
 
 
-def _shares_clock(stream: Stream, home: Stream, vouched: Sequence[Stream]) -> bool:
+def _shares_clock(stream: SurveyedStream, home: SurveyedStream, vouched: Sequence[SurveyedStream]) -> bool:
     if stream is home or (stream in vouched and home in vouched):
         return True
     apart_s = max(stream.start_s - home.end_s, home.start_s - stream.end_s)
@@ -59,16 +61,16 @@ def _shares_clock(stream: Stream, home: Stream, vouched: Sequence[Stream]) -> bo
     return apart_s < _FAR_S
 
 
-def _near_its_offsets(stream: Stream) -> bool:
+def _near_its_offsets(stream: SurveyedStream) -> bool:
     times = [time_s + offset_s for time_s, offset_s in stream.measured if math.isfinite(time_s + offset_s)]
     return bool(times) and min(times) - _NEAR_S < stream.end_s and stream.start_s < max(times) + _NEAR_S
 
 
-def _on_unix_time(stream: Stream) -> bool:
+def _on_unix_time(stream: SurveyedStream) -> bool:
     return _UNIX_S[0] < stream.start_s < _UNIX_S[1]
 
 
-def _to_recorder(stream: Stream, marks: bool = False) -> tuple[float, float] | None:
+def _to_recorder(stream: SurveyedStream, marks: bool = False) -> tuple[float, float] | None:
     """What to add to a stream's times for the recorder's, and how far that may be off. None if nothing tells."""
     if len(leads := stream.leads()) >= (1 if marks else 2) and len({number for number, _ in stream.written}) > 1:
         return -float(leads.max()), _MEASURED_S if marks else _WRITTEN_S

@@ -38,7 +38,7 @@ class Tag(IntEnum):
 _OF_A_STREAM = (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.FOOTER)
 
 
-class Chunk(NamedTuple):
+class XdfChunk(NamedTuple):
     """A whole chunk. `stream` is 0 for a kind that has none, and `end` is the offset of the next chunk."""
 
     tag: int
@@ -68,7 +68,7 @@ class StreamHeader(NamedTuple):
     xml: ElementTree.Element
 
 
-def read_chunks(file: BinaryIO, skip: int = 0) -> Iterator[Chunk | Damage]:
+def read_chunks(file: BinaryIO, skip: int = 0) -> Iterator[XdfChunk | Damage]:
     """The chunks that a file holds when this is called, and the damage between and after them.
 
     With `skip`, they begin at the first boundary after so many bytes.
@@ -190,7 +190,7 @@ def encode_texts(stream: int, rows: Sequence[tuple[float, str]]) -> bytes:
     return encode_chunk(Tag.SAMPLES, _as_varint(len(rows)) + b"".join(samples), stream)
 
 
-def _read_chunk(file: BinaryIO, offset: int, size: int) -> Chunk | None:
+def _read_chunk(file: BinaryIO, offset: int, size: int) -> XdfChunk | None:
     file.seek(offset)
     head = file.read(15)
     try:
@@ -203,7 +203,7 @@ def _read_chunk(file: BinaryIO, offset: int, size: int) -> Chunk | None:
         return None
     file.seek(offset + start + lead)
     stream = int.from_bytes(head[start + 2 : start + lead], "little")
-    return Chunk(tag, stream, file.read(length - lead), offset + start + length)
+    return XdfChunk(tag, stream, file.read(length - lead), offset + start + length)
 
 
 def _after_boundary(file: BinaryIO, offset: int, size: int) -> int:

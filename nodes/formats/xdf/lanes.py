@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from ..batch import Gap, Idle, Item, Samples
 
 
-class Lane:
+class StreamQueue:
     """One stream's items, handed out no faster than the other streams'."""
 
     def __init__(self, stream: int, source: Iterator[list[Item]]) -> None:

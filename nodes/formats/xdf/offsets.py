@@ -15,7 +15,7 @@ _SILENCE_S = 5.0
 _ROUNDS = 30
 
 
-class Span(NamedTuple):
+class OffsetSpan(NamedTuple):
     """The offsets between two resets of a clock, as a line through time."""
 
     first_s: float
@@ -25,11 +25,11 @@ class Span(NamedTuple):
     drift: float
 
 
-def fit_spans(measured: Sequence[tuple[float, float]]) -> list[Span]:
+def fit_spans(measured: Sequence[tuple[float, float]]) -> list[OffsetSpan]:
     """The spans for pairs of a time and an offset."""
     pairs = np.array([pair for pair in measured if abs(pair[0]) < 1e12 and abs(pair[1]) < 1e12])
     if len(pairs) < 2:
-        return [Span(time_s, time_s, offset_s, 0.0) for time_s, offset_s in pairs]
+        return [OffsetSpan(time_s, time_s, offset_s, 0.0) for time_s, offset_s in pairs]
     steps, jumps = np.diff(pairs, axis=0).T
     resets = (steps < 0) | ((np.abs(steps - np.median(steps)) > _SILENCE_S) & (np.abs(jumps) > _RESET_S))
     return [_line(*part.T) for part in np.split(pairs, np.flatnonzero(resets) + 1)]
@@ -38,7 +38,7 @@ def fit_spans(measured: Sequence[tuple[float, float]]) -> list[Span]:
 class Offsets:
     """Corrects one stream's stamps, which must come in order."""
 
-    def __init__(self, spans: Sequence[Span]) -> None:
+    def __init__(self, spans: Sequence[OffsetSpan]) -> None:
         self._spans, self._index, self._last_s = spans, 0, -np.inf
 
     def apply(self, stamps: Floats) -> Floats:
@@ -67,11 +67,11 @@ class Offsets:
         return int(later.argmax()) if later.any() else len(stamps)
 
 
-def _distance(stamps: Floats, span: Span) -> Floats:
+def _distance(stamps: Floats, span: OffsetSpan) -> Floats:
     return np.maximum(np.maximum(span.first_s - stamps, stamps - span.last_s), 0.0)
 
 
-def _line(times: Floats, offsets: Floats) -> Span:
+def _line(times: Floats, offsets: Floats) -> OffsetSpan:
     """Huber's fit, by reweighting: a slow network makes some offsets far too large."""
     x, level = times - times[0], float(np.median(offsets))
     y, errors, offset_s, drift = offsets - level, offsets - level, 0.0, 0.0
@@ -82,4 +82,4 @@ def _line(times: Floats, offsets: Floats) -> Span:
         drift = float((weights * centred) @ y / ((weights * centred) @ centred))
         offset_s = float(weights @ (y - drift * x))
         errors = y - offset_s - drift * x
-    return Span(times.item(0), times.item(-1), level + offset_s, drift)
+    return OffsetSpan(times.item(0), times.item(-1), level + offset_s, drift)

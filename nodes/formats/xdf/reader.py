@@ -21,10 +21,10 @@ from ..reader import MOST_CHANNELS, MOST_LENGTH_S, Claim, Format, Hints, Reader,
 from ..stamped import SKIPPED, WENT_BACK, Stamped, mended, on_grid
 from ..stamps import measure
 from .alignment import align, on_lsl_clock
-from .chunks import Chunk, Damage, Tag, decode_numbers, decode_offset, decode_texts, parse_header, read_chunks
-from .lanes import Lane
+from .chunks import Damage, Tag, XdfChunk, decode_numbers, decode_offset, decode_texts, parse_header, read_chunks
+from .lanes import StreamQueue
 from .offsets import Offsets, fit_spans
-from .survey import Stream, find_jumps, survey, timed
+from .survey import SurveyedStream, find_jumps, survey, timed
 
 _HEAD_SAMPLES = 65536
 _LEAST_SIGNAL_HZ = 10.0  # a stream of numbers that declares no rate and is slower than this holds markers
@@ -40,8 +40,8 @@ class XdfFile(Reader):
         super().__init__(path, hints)
         if hints.block and hints.block > 1:
             raise self.mistake(f"there is no block {hints.block}: the file has 1.", "block")
-        self._signals: list[Stream] = []
-        self._marks: dict[Stream, list[Marker]] = {}
+        self._signals: list[SurveyedStream] = []
+        self._marks: dict[SurveyedStream, list[Marker]] = {}
         streams = self._scan()
         with np.errstate(all="ignore"):
             for stream in streams:
@@ -61,7 +61,7 @@ class XdfFile(Reader):
             for index in wanted:
                 stream = self._signals[index]
                 pieces = stack.enter_context(closing(self._pieces(stream)))
-                lanes.append(Lane(index, (self._uneven if stream.uneven else self._even)(index, stream, pieces)))
+                lanes.append(StreamQueue(index, (self._uneven if stream.uneven else self._even)(index, stream, pieces)))
             markers = deque(self._markers)
             while (until_s := min((lane.fill() for lane in lanes), default=math.inf)) < math.inf:
                 batch: list[Item] = []
@@ -70,8 +70,8 @@ class XdfFile(Reader):
                 yield batch + [item for lane in lanes for item in lane.take(until_s)]
             yield list(markers)
 
-    def _scan(self) -> list[Stream]:
-        streams: dict[int, Stream] = {}
+    def _scan(self) -> list[SurveyedStream]:
+        streams: dict[int, SurveyedStream] = {}
         with self.path.open("rb") as file:
             for chunk in read_chunks(file):
                 if isinstance(chunk, Damage):
@@ -80,7 +80,7 @@ class XdfFile(Reader):
                     continue
                 try:
                     if chunk.tag == Tag.STREAM_HEADER and chunk.stream not in streams:
-                        streams[chunk.stream] = Stream(chunk.stream, parse_header(chunk.content))
+                        streams[chunk.stream] = SurveyedStream(chunk.stream, parse_header(chunk.content))
                         self.check_channels(max(streams[chunk.stream].header.channel_count, len(streams)))
                     elif chunk.tag == Tag.CLOCK_OFFSET:
                         _note_offset(streams[chunk.stream], chunk.content)
@@ -90,10 +90,10 @@ class XdfFile(Reader):
                     self._bad(chunk)
         return list(streams.values())
 
-    def _bad(self, chunk: Chunk) -> None:
+    def _bad(self, chunk: XdfChunk) -> None:
         self.note(f"chunks that make no sense are left out, the first ending at byte {chunk.end:,}.", "chunk")
 
-    def _take(self, stream: Stream) -> None:
+    def _take(self, stream: SurveyedStream) -> None:
         """Sort a stream into the signals or the markers."""
         header = stream.header
         if not stream.count or not header.channel_count:
@@ -121,17 +121,17 @@ class XdfFile(Reader):
         else:
             self._survey(stream)
 
-    def _take_markers(self, stream: Stream, markers: Iterable[Marker]) -> None:
+    def _take_markers(self, stream: SurveyedStream, markers: Iterable[Marker]) -> None:
         if timed_ones := [each for each in markers if not math.isnan(each.time_s)]:
             self._marks[stream] = timed_ones
             stream.start_s, stream.end_s = min(timed_ones).time_s, max(timed_ones).time_s
 
-    def _survey(self, stream: Stream) -> None:
+    def _survey(self, stream: SurveyedStream) -> None:
         clock = survey(stream, self._pieces(stream))
         doubt_share = 2 * clock.style.scatter_s / max(stream.end_s - stream.start_s, 1e-9)
         stream.rate_hz = self.check_rate(believed_rate(stream.rate_hz, doubt_share, stream.rates_hz))
         if clock.style.inner_step_s is not None:
-            self.facts[f"stamps of {stream.header.name}"] = clock.style.in_words
+            self.facts[f"stamps of {stream.header.name}"] = clock.style.describe
 
     def _place(self) -> None:
         """Bring all streams to one timeline, which begins with the first sample."""
@@ -177,7 +177,9 @@ class XdfFile(Reader):
             specs.append(SignalSpec(channels, rate_hz, header.units, clock, error_s, name=header.name))
         return specs
 
-    def _even(self, index: int, stream: Stream, pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[list[Item]]:
+    def _even(
+        self, index: int, stream: SurveyedStream, pieces: Iterable[tuple[Floats, Floats]]
+    ) -> Iterator[list[Item]]:
         error, last_s = _stated_error(stream), -math.inf
         for batch in timed(stream.clock(), pieces):
             items: list[Item] = []
@@ -192,7 +194,9 @@ class XdfFile(Reader):
                 items.append(Samples(index, times, piece.values, error.of(piece.error_s)))
             yield _joined(items)
 
-    def _uneven(self, index: int, stream: Stream, pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[list[Item]]:
+    def _uneven(
+        self, index: int, stream: SurveyedStream, pieces: Iterable[tuple[Floats, Floats]]
+    ) -> Iterator[list[Item]]:
         assert stream.uneven
         stamped = Stamped(
             index, stream.uneven, self.note, self._origin_s - stream.shift_s, regrid=not stream.header.rate_hz
@@ -206,11 +210,11 @@ class XdfFile(Reader):
                     items[place] = item._replace(clock_error_s=error_s)
             yield items
 
-    def _pieces(self, stream: Stream) -> Generator[tuple[Floats, Floats]]:
+    def _pieces(self, stream: SurveyedStream) -> Generator[tuple[Floats, Floats]]:
         offsets, last_s = Offsets(stream.spans), 0.0
         with self.path.open("rb") as file:
             for chunk in read_chunks(file):
-                if isinstance(chunk, Chunk) and chunk.tag == Tag.SAMPLES and chunk.stream == stream.id:
+                if isinstance(chunk, XdfChunk) and chunk.tag == Tag.SAMPLES and chunk.stream == stream.id:
                     try:
                         with np.errstate(all="ignore"):
                             times, values = decode_numbers(chunk.content, stream.header, last_s)
@@ -222,12 +226,12 @@ class XdfFile(Reader):
                         yield _corrected(stream, offsets, times), values
 
 
-def _corrected(stream: Stream, offsets: Offsets, stamps: Floats) -> Floats:
+def _corrected(stream: SurveyedStream, offsets: Offsets, stamps: Floats) -> Floats:
     """Stamps on the recorder's clock, less the delay that their sender declares."""
     return offsets.apply(stamps) - seconds_in(stream.header.xml.findtext("desc/synchronization/offset_mean"))
 
 
-def _stated_error(stream: Stream) -> StatedError:
+def _stated_error(stream: SurveyedStream) -> StatedError:
     remote = any(abs(span.offset_s) > NETWORK_ERROR_S for span in stream.spans)
     return StatedError(LOCAL_ERROR_S + (NETWORK_ERROR_S if remote else 0.0) + stream.doubt_s)
 
@@ -251,12 +255,12 @@ def _joined(items: list[Item]) -> list[Item]:
     return joined
 
 
-def _last_stamp_s(stream: Stream) -> float:
+def _last_stamp_s(stream: SurveyedStream) -> float:
     """On the recorder's clock. NaN if the last chunk leaves its stamps to be deduced."""
     return float(_corrected(stream, Offsets(stream.spans[-1:]), np.array([_latest_s(stream)]))[0])
 
 
-def _latest_s(stream: Stream) -> float:
+def _latest_s(stream: SurveyedStream) -> float:
     if stream.header.format == "string" or stream.count < _HEAD_SAMPLES:
         return stream.last_s
     try:
@@ -266,14 +270,14 @@ def _latest_s(stream: Stream) -> float:
         return math.nan
 
 
-def _note_offset(stream: Stream, content: bytes) -> None:
+def _note_offset(stream: SurveyedStream, content: bytes) -> None:
     stream.measured.append(decode_offset(content))
     stamp_s = _latest_s(stream) if stream.count else math.nan
     if abs(stamp_s - stream.measured[-1][0]) < 1e12 and not (stream.written and stream.written[-1][1] == stamp_s):
         stream.written.append((len(stream.measured) - 1, stamp_s))
 
 
-def _look(stream: Stream, content: bytes) -> None:
+def _look(stream: SurveyedStream, content: bytes) -> None:
     """Take what the first pass needs from a chunk of samples."""
     header = stream.header
     if len(content) > 9:  # recorders also write chunks of no samples

@@ -10,12 +10,12 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from ..clocks.clock import SampleClock, Step
+from ..clocks.clock import SampleClock, StampJump
 from ..clocks.packets import Stamps
-from ..clocks.segment import Break, Timed
+from ..clocks.segment import Break, TimedSamples
 from ..stamps import Pace
 from .chunks import StreamHeader
-from .offsets import Span
+from .offsets import OffsetSpan
 
 _AHEAD_S = 30.0
 _PIECE_SAMPLES = 8192
@@ -25,7 +25,7 @@ _SAME_CLOCK_S = 60.0
 
 
 @dataclass(eq=False)
-class Stream:
+class SurveyedStream:
     """One stream of a file."""
 
     id: int
@@ -34,7 +34,7 @@ class Stream:
     """The clock offsets, each with its time."""
     written: list[tuple[int, float]] = field(default_factory=list)
     """For an offset that was written while samples came: its number, and the last stamp before it."""
-    spans: list[Span] = field(default_factory=list)
+    spans: list[OffsetSpan] = field(default_factory=list)
     head: list[Floats] = field(default_factory=list)
     """The first stamps, or all those of a stream of text."""
     count: int = 0
@@ -51,8 +51,8 @@ class Stream:
     """The times of its first and last sample or marker, before `shift_s`."""
     error_s: float = 0.0
     """Of its first samples."""
-    steps: list[Step] = field(default_factory=list)
-    jumps: list[Step] = field(default_factory=list)
+    steps: list[StampJump] = field(default_factory=list)
+    jumps: list[StampJump] = field(default_factory=list)
     """The steps at which no time passed."""
     shift_s: float = 0.0
     """What brings it to the recorder's clock, if its offsets do not."""
@@ -68,7 +68,7 @@ class Stream:
         return np.array([stamp_s - self.measured[number][0] for number, stamp_s in self.written])
 
 
-def timed(clock: SampleClock, pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[list[Timed | Break]]:
+def timed(clock: SampleClock, pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[list[TimedSamples | Break]]:
     """What a clock makes of a stream's chunks. It does not depend on how the recorder cut those."""
     held: list[tuple[Floats, Floats]] = []
     size, last_s = 0, math.nan
@@ -90,7 +90,7 @@ def timed(clock: SampleClock, pieces: Iterable[tuple[Floats, Floats]]) -> Iterat
     yield clock.flush()
 
 
-def survey(stream: Stream, pieces: Iterable[tuple[Floats, Floats]]) -> SampleClock:
+def survey(stream: SurveyedStream, pieces: Iterable[tuple[Floats, Floats]]) -> SampleClock:
     """Time a whole signal, for its rate, its ends and its steps."""
     clock, samples, length_s, last_s = stream.clock(), 0, 0.0, math.nan
     stream.start_s = math.nan
@@ -110,7 +110,7 @@ def survey(stream: Stream, pieces: Iterable[tuple[Floats, Floats]]) -> SampleClo
     return clock
 
 
-def find_jumps(stream: Stream, others: Sequence[Stream], note: Callable[[str], None]) -> None:
+def find_jumps(stream: SurveyedStream, others: Sequence[SurveyedStream], note: Callable[[str], None]) -> None:
     """Tell which steps forward were no losses. A file has no arrival times, so that needs one of three signs.
 
     The stamps come back by as much, or they end that much after the recorder's offsets, or after all other streams.
@@ -138,7 +138,7 @@ def find_jumps(stream: Stream, others: Sequence[Stream], note: Callable[[str], N
         )
 
 
-def _gain_s(stream: Stream, back_s: float) -> float:
+def _gain_s(stream: SurveyedStream, back_s: float) -> float:
     """What a stream's stamps have gained on the recorder's clock in the end. 0 if the file's order does not tell."""
     leads = stream.leads()
     if len(leads) < 4 or len(stream.spans) > 1:
@@ -151,7 +151,7 @@ def _gain_s(stream: Stream, back_s: float) -> float:
     return gain_s if back_s and abs(gain_s) < _LEAST_JUMP_S else gain_s - back_s
 
 
-def _of_size(steps: Sequence[Step], size_s: float, within_s: float) -> Step | None:
+def _of_size(steps: Sequence[StampJump], size_s: float, within_s: float) -> StampJump | None:
     near = [step for step in steps if abs(step.size_s - size_s) <= min(within_s, size_s / 3)]
     return min(reversed(near), key=lambda step: abs(step.size_s - size_s), default=None)
 

@@ -5,23 +5,20 @@ from __future__ import annotations
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
-from urllib.parse import unquote
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
-from pulsegraph.engine import Marker, SettingError, suggest
+from pulsegraph.engine import Marker, SettingError
 
+from ..feed import FeedContext
 from .track import Track
 
-if TYPE_CHECKING:
-    from ..input import Input
-
-News = TypeVar("News")
+Message = TypeVar("Message")
 
 _MOST_DELAY_MS = 60_000
 
 
-class Timing(NamedTuple):
+class AddressTiming(NamedTuple):
     """What an address says of its stream's timing."""
 
     delay_s: float = 0.0
@@ -41,8 +38,8 @@ class Timing(NamedTuple):
 class Device:
     """One address of a live input. Making it checks the address and touches nothing."""
 
-    def __init__(self, node: Input, address: str) -> None:
-        self.node, self.address = node, address
+    def __init__(self, context: FeedContext, address: str) -> None:
+        self.context, self.address = context, address
         self.tracks: list[Track] = []
         self.markers: list[Marker] = []
         """Those not yet handed over, with times on the host clock."""
@@ -61,15 +58,20 @@ class Device:
         """For run.json: the reading of a clock that others share, at the run's time 0."""
         return {}
 
-    def known_as(self, key: str, identity: Any) -> Any:
-        """Who a sender was when the run began, which for a resumed run may not be who it is now. None only asks."""
-        if (before := self.node.run.kept(f"{self.node.name} {key}")) is None and identity is not None:
-            self.remember(key, identity)
-        return identity if before is None else before
+    def saved_identity(self, key: str, expected: Any) -> Any:
+        """Who a sender was when the run began, which for a resumed run may not be who it is now. None if unknown."""
+        return self.context.run.load_state(f"{self.context.name} {key}", expected)
 
-    def remember(self, key: str, identity: Any) -> None:
-        """Keep who a sender is, for `known_as`."""
-        self.node.run.keep(f"{self.node.name} {key}", identity)
+    def save_identity(self, key: str, identity: Any) -> None:
+        """Keep who a sender is, for `saved_identity`."""
+        self.context.run.save_state(f"{self.context.name} {key}", identity)
+
+    def first_identity(self, key: str, expected: Any, present: Any) -> Any:
+        """The saved identity. If there is none, the present one is saved and returned."""
+        saved = self.saved_identity(key, expected)
+        if saved is None and present is not None:
+            self.save_identity(key, present)
+        return present if saved is None else saved
 
     async def close(self) -> None:
         """Let go of the device, even after an `open` that failed or was cancelled."""
@@ -79,11 +81,11 @@ class Device:
         return {}
 
 
-class Reader(Generic[News]):
+class DeviceThread(Generic[Message]):
     """A thread that alone talks to a device, and queues what it hears for the event loop."""
 
     def __init__(self, name: str, work: Callable[[], None], most: int | None = None) -> None:
-        self.queue: deque[News] = deque(maxlen=most)
+        self.queue: deque[Message] = deque(maxlen=most)
         self.stopping = threading.Event()
         self._work = work
         self._error: Exception | None = None
@@ -93,7 +95,7 @@ class Reader(Generic[News]):
         """Start the thread."""
         self._thread.start()
 
-    def news(self) -> Iterator[News]:
+    def take_messages(self) -> Iterator[Message]:
         """Take what is queued. Once that is all handed over, raises what ended the thread."""
         if self._error and not self.queue:
             raise self._error
@@ -118,16 +120,3 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         return math.nan
-
-
-def read_options(query: str, known: Collection[str]) -> dict[str, str]:
-    """The options of an address, from the text after its `?`. A plus sign stays one."""
-    options = {}
-    for each in filter(None, query.split("&")):
-        key, _, value = each.partition("=")
-        if key not in known:
-            raise SettingError("from", f"the address has no option {key!r}. {suggest(key, known)}")
-        if not value:
-            raise SettingError("from", f"the option {key!r} has no value. Write {key}=VALUE.")
-        options[key] = unquote(value)
-    return options

@@ -8,19 +8,16 @@ import re
 from collections import Counter
 from collections.abc import AsyncGenerator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-from pulsegraph.engine import AsyncNode, SettingError, SignalSpec, Source, fold, slept_s
+from pulsegraph.engine import AsyncNode, SettingError, SignalSpec, Source, normalize_name, slept_s
 
 from ...formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ...formats.reader import unique
-from ..feed import Feed, scheme_feed
+from ..feed import Feed, FeedContext, scheme_feed
 from .device import Device
 from .host_clock import now, on_timeline
 from .track import Track
-
-if TYPE_CHECKING:
-    from ..input import Input
 
 _AND = re.compile(r"\s+\+\s+(?=\w+://)")
 ASLEEP = "computer asleep"
@@ -32,7 +29,7 @@ _HEAD_START_S = 5.0
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
 _PAUSE_S = (0.04, 1.0)
 _PAUSE_EACH_S = 0.007
-_UNHURRIED_S, _STEADY_S, _PROMPT_S = 0.4, 3.0, 0.1
+_SLOW_POLL_S, _STEADY_S, _PROMPT_S = 0.4, 3.0, 0.1
 _FIRST_PAUSE = 0.275  # of the later ones: a stream that is timed by its arrivals needs them sharp from the start
 _GOLDEN_RATIO = 1.618033989  # its multiples spread the most evenly
 _OUT_OF_STEP = 0.9925  # with any sender's packets, so that now and then one is found the moment that it comes
@@ -45,12 +42,12 @@ class LiveFeed(Feed):
     device: ClassVar[type[Device]]
     _running: ClassVar[set[LiveFeed]] = set()
 
-    def __init__(self, node: Input) -> None:
-        super().__init__(node)
-        self._devices = [self._device(address) for address in _AND.split(str(node.from_).strip())]
+    def __init__(self, context: FeedContext) -> None:
+        super().__init__(context)
+        self._devices = [self._device(address) for address in _AND.split(context.settings.address.strip())]
         self._tracks: list[Track] = []
         self._from_s: float | None = None
-        self._unhurried = False
+        self._slow_polling = False
         self.ready_s = 0.0
 
     async def open(self) -> None:
@@ -59,8 +56,8 @@ class LiveFeed(Feed):
         self._tracks = [track for device in self._devices for track in device.tracks]
         if not self._tracks:
             advice = next((device.why_no_signal for device in self._devices if device.why_no_signal), "")
-            raise SettingError("from", f"{self.node.from_} holds markers and no signal. {advice}".strip())
-        self.node.status, self.ready_s = "", now()
+            raise SettingError("from", f"{self.context.settings.address} holds markers and no signal. {advice}".strip())
+        self.context.status, self.ready_s = "", now()
         while self._warming_up():
             await asyncio.sleep(_FIRST_PAUSE * self._choose_pause_s())
             for device in self._devices:
@@ -71,7 +68,7 @@ class LiveFeed(Feed):
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         self._running.add(self)
-        self._unhurried, pause_s = self._may_be_unhurried(), self._choose_pause_s()
+        self._slow_polling, pause_s = self._may_poll_slowly(), self._choose_pause_s()
         self._from_s, before_s, asleep_s = self._since_s(), now(), slept_s()
         try:
             while True:
@@ -84,14 +81,14 @@ class LiveFeed(Feed):
                 for track in self._tracks:
                     track.wait(min(now_s - before_s, pause_s + _LATEST_S), now_s)
                 before_s, pause_s = now_s, self._choose_pause_s()
-                self.node.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
+                self.context.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
                 yield self._gather()
                 turn_s = pause_s * _OUT_OF_STEP
                 await asyncio.sleep(turn_s - (now() / turn_s + _phase()) % 1 * turn_s)
         finally:
             self._running.discard(self)
 
-    def rest(self) -> Batch:
+    def drain(self) -> Batch:
         for track in self._tracks:
             track.flush()
         return self._gather()
@@ -101,7 +98,7 @@ class LiveFeed(Feed):
             await device.close()
 
     def details(self) -> dict[str, Any]:
-        zero_s = None if self.node.run.timeline.now() is None else -on_timeline(self.node.run, 0.0)
+        zero_s = None if self.context.run.timeline.now() is None else -on_timeline(self.context.run, 0.0)
         clocks = {key: at for device in self._devices for key, at in device.clocks_at(zero_s).items()} if zero_s else {}
         return clocks | {
             "devices": [{"address": device.address, **device.details()} for device in self._devices],
@@ -112,24 +109,24 @@ class LiveFeed(Feed):
         kind = scheme_feed(address)
         if not issubclass(kind, LiveFeed):
             raise SettingError("from", f"{address} cannot be joined with +: only lsl, labchart and serial inputs can.")
-        return kind.device(self.node, address)
+        return kind.device(self.context, address)
 
-    def _may_be_unhurried(self) -> bool:
+    def _may_poll_slowly(self) -> bool:
         """Not if a node wants its samples promptly, or if two streams' clocks have to be watched against each other."""
-        nodes = self.node.run.nodes
+        nodes = self.context.run.nodes
         awaited = any(isinstance(node, AsyncNode) and node.pause_s < _PROMPT_S for node in nodes)
         alone = len(self._tracks) == sum(isinstance(node, Source) for node in nodes) == 1
-        return self.node.unhurried and alone and not awaited
+        return self.context.settings.slow_polling and alone and not awaited
 
     def _choose_pause_s(self) -> float:
         """The time between two turns. The clocks are told how much that blurs the arrivals."""
-        feeds = len(self._running) + self.node.run.neighbours
+        feeds = len(self._running) + self.context.run.concurrent_runs
         pause_s = min(max(_PAUSE_EACH_S * feeds, _PAUSE_S[0]), _PAUSE_S[1])
         # A steady stream has a packet in every usual turn. So however long a turn is, its newest sample is no older.
-        relaxed = self._unhurried and pause_s < _UNHURRIED_S and self._tracks[0].steady_s > _STEADY_S
+        relaxed = self._slow_polling and pause_s < _SLOW_POLL_S and self._tracks[0].steady_s > _STEADY_S
         for track in self._tracks:
-            track.clock.witness.blur_s = pause_s if relaxed else pause_s / 2
-        return _UNHURRIED_S if relaxed else pause_s
+            track.clock.arrival_monitor.blur_s = pause_s if relaxed else pause_s / 2
+        return _SLOW_POLL_S if relaxed else pause_s
 
     def _warming_up(self) -> bool:
         waited_s = now() - self.ready_s
@@ -139,14 +136,14 @@ class LiveFeed(Feed):
     def _wake_up(self, asleep_s: float) -> None:
         for track in self._tracks:
             track.blame(ASLEEP, until_s=now() - asleep_s / 2)
-        at_s = max(self.node.run.time_s, 0.0)
-        self.node.warn(
+        at_s = max(self.context.run.time_s, 0.0)
+        self.context.warn(
             f"the computer slept for {asleep_s:.0f} s after {at_s:.1f} s, and recorded nothing. Turn its sleep off."
         )
 
     def _since_s(self) -> float | None:
         """When the run begins, if a device had to wait long for another: what it sent until then is left out."""
-        feeds = [getattr(node, "feed", None) for node in self.node.run.nodes]
+        feeds = [getattr(node, "feed", None) for node in self.context.run.nodes]
         ready_s = max((feed.ready_s for feed in feeds if isinstance(feed, LiveFeed)), default=self.ready_s)
         return ready_s - _HEAD_START_S if len(self._devices) > 1 or ready_s > self.ready_s else None
 
@@ -157,7 +154,7 @@ class LiveFeed(Feed):
             track.items.clear()
         if self._from_s is not None:
             items = [kept for item in items if (kept := _after(item, self._from_s))]
-        run = self.node.run
+        run = self.context.run
         if run.timeline.now() is None:
             firsts = [item.times.item(0) for item in items if isinstance(item, Samples)]
             if not firsts and not any(track.clock.running for track in self._tracks):
@@ -190,7 +187,7 @@ def _after(item: Samples | Gap | Idle, since_s: float) -> Samples | Gap | Idle |
 
 def _named_apart(tracks: list[Track]) -> list[SignalSpec]:
     """The specs. A label that two streams share becomes `STREAM:label`, and one that is still shared gets a number."""
-    owners = Counter(label for track in tracks for label in set(map(fold, track.spec.channels)))
+    owners = Counter(label for track in tracks for label in set(map(normalize_name, track.spec.channels)))
     labels = [(track.name, label) for track in tracks for label in track.spec.channels]
-    names = iter(unique(f"{owner}:{label}" if owners[fold(label)] > 1 else label for owner, label in labels))
+    names = iter(unique(f"{owner}:{label}" if owners[normalize_name(label)] > 1 else label for owner, label in labels))
     return [replace(track.spec, channels=tuple(next(names) for _ in track.spec.channels)) for track in tracks]

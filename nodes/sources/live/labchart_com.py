@@ -13,7 +13,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SettingError
 
-from .device import Reader
+from .device import DeviceThread
 from .host_clock import now
 from .labchart_document import NO_DOCUMENT, Attachment, com, com_errors, is_busy, is_gone, not_running
 
@@ -24,7 +24,7 @@ _MOST_NEWS = 5000
 _AS_DOUBLES, _ALL = 1, -1
 
 
-class Block(NamedTuple):
+class LabChartBlock(NamedTuple):
     """The start of a block, or of the part of it that is read."""
 
     record: int
@@ -52,13 +52,13 @@ class Comment(NamedTuple):
     tick: int
 
 
-class End(NamedTuple):
+class BlockEnd(NamedTuple):
     """The block is over."""
 
     reason: str
 
 
-class LabChart(Reader[Block | Ticks | Comment | End]):
+class LabChart(DeviceThread[LabChartBlock | Ticks | Comment | BlockEnd]):
     """Polls one document. Every call may fail, so a step changes its state only after its last call.
 
     LabChart holds all that it has sampled, so whatever is not read now is read once it answers again.
@@ -73,7 +73,7 @@ class LabChart(Reader[Block | Ticks | Comment | End]):
         """An error that has lasted, in Windows's words."""
         self.length_base: int | None = None
         """From which number `GetRecordLength` has been found to count."""
-        self._block: Block | None = None
+        self._block: LabChartBlock | None = None
         self._comments: list[Comment] = []
         self._tick = 0
         self._ended = (-1, 0)
@@ -170,7 +170,7 @@ class LabChart(Reader[Block | Ticks | Comment | End]):
             if unit or own:
                 channels[number] = (str(document.GetChannelName(number) or "").strip() or f"Channel {number}", unit)
         unwatched_s = max(now() - self._reached_s - (length - first) * tick_s, 0.0) if over else 0.0
-        self._block, self._tick = Block(record, first, tick_s, channels, unwatched_s), first
+        self._block, self._tick = LabChartBlock(record, first, tick_s, channels, unwatched_s), first
         self._next_record, self._reached_s = record, self._reached_s if over else math.inf
         self.attachment.chosen = True
         self.queue.append(self._block)
@@ -194,7 +194,7 @@ class LabChart(Reader[Block | Ticks | Comment | End]):
                 return {number: start + size if size else 0 for number, size in sizes.items()}
         return {number: len(self._data(number, record, 0)) for number in numbers}
 
-    def _read(self, block: Block, last: bool) -> None:
+    def _read(self, block: LabChartBlock, last: bool) -> None:
         """Take the ticks that every channel has, since each arrives with its own delay. At the end, take them all."""
         columns = [self._data(number, block.record, self._tick) for number in block.channels]
         lengths = [len(column) for column in columns]
@@ -219,4 +219,4 @@ class LabChart(Reader[Block | Ticks | Comment | End]):
         if self._block:
             self._ended, self._block = (self._block.record, self._tick), None
             self._reached_s = min(self._reached_s, now())
-            self.queue.append(End(reason))
+            self.queue.append(BlockEnd(reason))

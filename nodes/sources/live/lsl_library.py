@@ -8,7 +8,8 @@ from urllib.parse import quote, unquote
 
 from pulsegraph.engine import SettingError, UserError
 
-from .device import Timing, read_options
+from ...formats.addresses import read_options
+from .device import AddressTiming
 from .host_clock import lead_of
 
 _PROPERTIES = ("name", "type", "source_id", "hostname")
@@ -39,7 +40,7 @@ class Query(NamedTuple):
     properties: Mapping[str, str]
     free: tuple[str, ...] = ()
     """The properties that may change when the sender restarts."""
-    timing: Timing = Timing()
+    timing: AddressTiming = AddressTiming()
     optional: bool = False
 
     @classmethod
@@ -52,7 +53,7 @@ class Query(NamedTuple):
         if optional is None:
             raise SettingError("from", f"optional is {options['optional']!r}, but must be true or false.")
         properties = {key: value for key, value in options.items() if key in _PROPERTIES and key not in free}
-        return cls(properties, free, Timing.parse(options), optional)
+        return cls(properties, free, AddressTiming.parse(options), optional)
 
     def __str__(self) -> str:
         escaped = {key: "".join(map(_escaped, value)) for key, value in self.properties.items()}

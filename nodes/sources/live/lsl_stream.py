@@ -14,9 +14,9 @@ from ...formats.clocks.packets import Stamps
 from ...formats.clocks.stated import LOCAL_ERROR_S, NETWORK_ERROR_S, seconds_in
 from .device import Device
 from .host_clock import now
+from .lsl_connection import LslConnection
 from .lsl_library import Query, is_signal
-from .lsl_link import Link
-from .lsl_sender import difference, identity_of
+from .lsl_sender import SenderIdentity, difference, identity_of
 from .track import Track
 
 _QUIET_S = 1.0
@@ -28,38 +28,47 @@ _SHIFTED_MARKER_S = -2.0, 0.5
 class LslStream:
     """Feeds a track, or the device's markers. `others` are the device's streams, whose clocks a marker may share."""
 
-    def __init__(self, device: Device, query: Query, link: Link, others: Sequence[LslStream], alone: bool) -> None:
-        self.name: str = link.info.name()
+    def __init__(
+        self, device: Device, query: Query, connection: LslConnection, others: Sequence[LslStream], alone: bool
+    ) -> None:
+        self.name: str = connection.info.name()
         self.query = query
         self.track: Track | None = None
-        self.text = link.text
-        self._device, self._node, self._others = device, device.node, others
-        self._link: Link | None = link
-        self._layout, self._info, self._uid = link.layout, link.info, link.uid
-        self._known: dict[str, str] = device.known_as(f"lsl://{query}", identity_of(link.info))
-        self._heard_s = self._alive_s = self._polled_s = link.opened_s
-        self._last_s = link.opened_s
+        self.text = connection.text
+        self._device, self._context, self._others = device, device.context, others
+        self._connection: LslConnection | None = connection
+        self._layout, self._info, self._uid = connection.layout, connection.info, connection.uid
+        self._known: SenderIdentity = device.first_identity(
+            f"lsl://{query}", SenderIdentity, identity_of(connection.info)
+        )
+        self._heard_s = self._alive_s = self._polled_s = connection.opened_s
+        self._last_s = connection.opened_s
         self._refused: dict[str, str] = {}
         """Why outlets are not read, by their uids."""
         self._restarts = 0
-        if rates_hz := self._rates_hz(link, alone):
+        if rates_hz := self._rates_hz(connection, alone):
             spec = SignalSpec(
-                link.labels, rates_hz[0], link.units, *_clock(link), name=self.name, delay_s=query.timing.delay_s
+                connection.labels,
+                rates_hz[0],
+                connection.units,
+                *_clock(connection),
+                name=self.name,
+                delay_s=query.timing.delay_s,
             )
             advice = "Add its true rate to its address, as in ?rate_hz=126."
-            self.track = Track(self._node, spec, Stamps.SENDER, advice=advice, rates_hz=rates_hz)
-            self.track.declared_s = link.declared_s
+            self.track = Track(self._context, spec, Stamps.SENDER, advice=advice, rates_hz=rates_hz)
+            self.track.declared_s = connection.declared_s
 
     @property
     def quiet(self) -> bool:
         """Whether its sender may have gone. Of one that sends markers, that is never known."""
-        if self._link is None or self._link.lost or self.track is None:
+        if self._connection is None or self._connection.lost or self.track is None:
             return True
         return self._polled_s - self._heard_s > _QUIET_S
 
     def poll(self) -> None:
         """Take what has come."""
-        pulled, now_s = self._link and self._link.pull(), now()
+        pulled, now_s = self._connection and self._connection.pull(), now()
         if pulled:
             self._heard_s = self._alive_s = now_s
             self._take(*pulled, now_s)
@@ -73,7 +82,7 @@ class LslStream:
         self._refused = {each.uid(): why for each in outlets if (why := self._refused.get(each.uid()))}
         if own := [each for each in outlets if each.uid() == self._uid]:
             self._alive_s = now()
-            if self._link is None or self._link.lost:
+            if self._connection is None or self._connection.lost:
                 await self._try(own[0])
             return
         likely = [each for each in outlets if not difference(self._known, each, self.query)]
@@ -92,51 +101,53 @@ class LslStream:
         facts = {key: getattr(self._info, key)() for key in ("name", "type", "source_id", "hostname")}
         return facts | {"as": "signal" if self.track else "markers", "restarts": self._restarts}
 
-    def _rates_hz(self, link: Link, alone: bool) -> list[float]:
+    def _rates_hz(self, connection: LslConnection, alone: bool) -> list[float]:
         """The rates that a signal may have, the likeliest first, and none for markers."""
-        own_hz, general_hz = self.query.timing.rate_hz, self._node.rate_hz
-        if link.text or not (is_signal(link.info) or own_hz or "marker" not in link.info.type().lower()):
+        own_hz, general_hz = self.query.timing.rate_hz, self._context.settings.rate_hz
+        if connection.text or not (
+            is_signal(connection.info) or own_hz or "marker" not in connection.info.type().lower()
+        ):
             return []
-        rates_hz = (own_hz, general_hz if alone else None, link.info.nominal_srate(), general_hz)
+        rates_hz = (own_hz, general_hz if alone else None, connection.info.nominal_srate(), general_hz)
         return [each for each in rates_hz if each]
 
     async def _try(self, outlet: Any) -> None:
-        link = None
+        connection = None
         with suppress(RuntimeError):
-            link = await self._node.in_thread(Link, outlet, self._node.run.neighbours)
-        if link is None:
+            connection = await self._context.in_thread(LslConnection, outlet, self._context.run.concurrent_runs)
+        if connection is None:
             return
-        if why := self._objection(link):
-            self._refused[link.uid] = why
+        if why := self._objection(connection):
+            self._refused[connection.uid] = why
             self._alarm(why)
         if why or not self.quiet:
-            unused = [link]
-            del link
-            await self._node.in_thread(unused.clear)  # closing an inlet waits for its threads
+            unused = [connection]
+            del connection
+            await self._context.in_thread(unused.clear)  # closing an inlet waits for its threads
             return
         self._alarm(None)
         self.poll()
-        if link.uid != self._uid:
+        if connection.uid != self._uid:
             self._restarts += 1
             if self.track:
                 self.track.interrupt("sender restarted", anew=True)
-                self.track.declared_s = link.declared_s
-        self._info, self._uid, self._alive_s = link.info, link.uid, now()
-        await self._replace(link)
+                self.track.declared_s = connection.declared_s
+        self._info, self._uid, self._alive_s = connection.info, connection.uid, now()
+        await self._replace(connection)
 
-    def _objection(self, link: Link) -> str:
+    def _objection(self, connection: LslConnection) -> str:
         """Why an outlet cannot take the place of the one that has gone."""
-        if link.layout != self._layout:
+        if connection.layout != self._layout:
             return f"{self.name} came back with other channels, units or rate, and is not read"
-        how = difference(self._known, link.info, self.query)
-        if not how and link.uid != self._uid and link.created_s < self._alive_s - _OVERLAP_S:
+        how = difference(self._known, connection.info, self.query)
+        if not how and connection.uid != self._uid and connection.created_s < self._alive_s - _OVERLAP_S:
             how = "was already sending beside it"
         if how:
             return f"the sender of {self.name} has gone. Another of that name {how}, so it is not read"
         return ""
 
     def _alarm(self, text: str | None) -> None:
-        self._node.alarm(f"{self.name} has changed", text)
+        self._context.alarm(f"{self.name} has changed", text)
 
     def _take(self, stamps: Floats, values: Any, now_s: float) -> None:
         if self.track is None:
@@ -144,34 +155,34 @@ class LslStream:
                 self._device.markers.append(Marker(self._marker_time(stamp, now_s), _text(row)))
             return
         if not np.isfinite(stamps.sum()):
-            self._node.warn(f"{self.name} sent samples without a time. They are taken to follow on.")
+            self._context.warn(f"{self.name} sent samples without a time. They are taken to follow on.")
             for index in np.flatnonzero(~np.isfinite(stamps)):
                 stamps[index] = (stamps[index - 1] if index else self._last_s) + self.track.clock.style.period_s
         self._last_s = stamps.item(-1)
         self.track.add(stamps, values, now_s)
 
     def _marker_time(self, stamp_s: float, now_s: float) -> float:
-        late_s = self.query.timing.delay_s + (self._link.declared_s if self._link else 0.0)
+        late_s = self.query.timing.delay_s + (self._connection.declared_s if self._connection else 0.0)
         for other in self._others:
             shift_s = other.track.clock.shift_s if other.track else 0.0
             if shift_s and self._polled_s + _SHIFTED_MARKER_S[0] < stamp_s + shift_s < now_s + _SHIFTED_MARKER_S[1]:
                 return stamp_s + shift_s - late_s
         if self._polled_s + _MARKER_S[0] < stamp_s < now_s + _MARKER_S[1]:
             return stamp_s - late_s
-        self._node.warn(f"the stamps of {self.name} are not on LSL's clock, so its markers stand where they arrive.")
+        self._context.warn(f"the stamps of {self.name} are not on LSL's clock, so its markers stand where they arrive.")
         return now_s - late_s
 
-    async def _replace(self, link: Link | None) -> None:
-        old, self._link, self._heard_s = [self._link], link, now()
-        await self._node.in_thread(old.clear)
+    async def _replace(self, connection: LslConnection | None) -> None:
+        old, self._connection, self._heard_s = [self._connection], connection, now()
+        await self._context.in_thread(old.clear)
 
 
-def _clock(link: Link) -> tuple[str, float]:
+def _clock(connection: LslConnection) -> tuple[str, float]:
     """The clock and its allowance. A stream that pulsegraph passes on names those of its origin."""
-    info, origin = link.info, link.info.desc().child("pulsegraph")
-    error_s = LOCAL_ERROR_S + (0.0 if link.local else NETWORK_ERROR_S)
+    info, origin = connection.info, connection.info.desc().child("pulsegraph")
+    error_s = LOCAL_ERROR_S + (0.0 if connection.local else NETWORK_ERROR_S)
     error_s += max(seconds_in(origin.child_value("clock_error_s")), 0.0)
-    own = f"{info.name()}:{info.type()}:{info.source_id() or link.uid}@{info.hostname()}"
+    own = f"{info.name()}:{info.type()}:{info.source_id() or connection.uid}@{info.hostname()}"
     return f"lsl:{origin.child_value('clock') or own}", error_s
 
 

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, SignalSpec
 
 from ...formats.clocks.packets import Stamps
-from ...formats.serial.oximeter_frames import FAULTS, FINGER_OUT, Decoder, State
-from ...formats.serial.text import Layout, find_layout, read_rows, split_lines
-from .device import Timing
-from .serial_port import PROTOCOLS, Read
+from ...formats.serial.oximeter_frames import FAULTS, FINGER_OUT, Decoder, DecoderState
+from ...formats.serial.text import LineFormat, find_layout, read_rows, split_lines
+from ..feed import FeedContext
+from .device import AddressTiming
+from .serial_port import PROTOCOLS, PortRead
 from .serial_timing import ByArrival, choose_timing, fault_code
 from .track import Track
-
-if TYPE_CHECKING:
-    from ..input import Input
 
 _TEXT_ERROR_S = 0.02
 _OXIMETER_ERROR_S = 0.05
@@ -34,15 +31,15 @@ class Dialect:
     unit = ""
     """What `skipped` counts."""
 
-    def __init__(self, node: Input, name: str, timing: Timing) -> None:
+    def __init__(self, context: FeedContext, name: str, timing: AddressTiming) -> None:
         self.skipped = 0
         self.time_column: str | None = None
         self.hopeful = False
         """Whether `learn` has seen samples, and only needs more of them."""
-        self._node, self._name = node, name
-        self._given_hz, self._delay_s = timing.rate_hz or node.rate_hz, timing.delay_s
+        self._context, self._name = context, name
+        self._given_hz, self._delay_s = timing.rate_hz or context.settings.rate_hz, timing.delay_s
 
-    def learn(self, reads: Sequence[Read], now_s: float) -> Track | None:
+    def learn(self, reads: Sequence[PortRead], now_s: float) -> Track | None:
         """The track for a device that began with these reads, or None if they are not enough or make no sense."""
         raise NotImplementedError
 
@@ -59,25 +56,25 @@ class Dialect:
         return SignalSpec(tuple(channels), rate_hz, (), clock, error_s, name=self._name, delay_s=self._delay_s)
 
 
-class Frames(Dialect):
+class FrameDialect(Dialect):
     """An oximeter's frames."""
 
     unit = "bytes"
 
-    def __init__(self, node: Input, name: str, timing: Timing, decode: Decoder, rate_hz: float) -> None:
-        super().__init__(node, name, timing)
+    def __init__(self, context: FeedContext, name: str, timing: AddressTiming, decode: Decoder, rate_hz: float) -> None:
+        super().__init__(context, name, timing)
         self._decode, self._rate_hz = decode, rate_hz
-        self._state = State()
+        self._state = DecoderState()
 
-    def learn(self, reads: Sequence[Read], now_s: float) -> Track | None:
+    def learn(self, reads: Sequence[PortRead], now_s: float) -> Track | None:
         if not fits(self._decode, joined(reads)):
             return None
         spec = self._spec(["ppg"], self._given_hz or self._rate_hz, _OXIMETER_ERROR_S)
         advice = "Check rate_hz." if self._given_hz else "Check the protocol: cms50 sends 60 and berrymed 100 a second."
-        return Track(self._node, spec, Stamps.ARRIVAL, FAULTS, advice)
+        return Track(self._context, spec, Stamps.ARRIVAL, FAULTS, advice)
 
     def restart(self, time_s: float) -> None:
-        self._state = State(skipped=self.skipped)
+        self._state = DecoderState(skipped=self.skipped)
 
     def add(self, track: Track, time_s: float, data: bytes) -> bool:
         readings, self._state = self._decode(data, self._state)
@@ -88,20 +85,20 @@ class Frames(Dialect):
         return bool(readings)
 
 
-class Text(Dialect):
+class TextDialect(Dialect):
     """Lines of text. `names` replace those that the device gives its columns."""
 
     unit = "lines"
 
-    def __init__(self, node: Input, name: str, timing: Timing, names: Sequence[str]) -> None:
-        super().__init__(node, name, timing)
+    def __init__(self, context: FeedContext, name: str, timing: AddressTiming, names: Sequence[str]) -> None:
+        super().__init__(context, name, timing)
         self._names = tuple(names)
-        self._layout, self._timing = Layout((), ()), ByArrival()
+        self._layout, self._timing = LineFormat((), ()), ByArrival()
         self._rest, self._whole_from_s = b"", 0.0
         self._begun: tuple[float, ...] = ()
         self._opened = 0
 
-    def learn(self, reads: Sequence[Read], now_s: float) -> Track | None:
+    def learn(self, reads: Sequence[PortRead], now_s: float) -> Track | None:
         lines = []
         for time_s, data in reads:
             if data:
@@ -146,31 +143,33 @@ class Text(Dialect):
         return texts
 
     def _track(self, timed: Floats) -> Track:
-        node, names = self._node, list(self._names or self._layout.names)
+        context, names = self._context, list(self._names or self._layout.names)
         arrivals, rows = timed[:, 0], timed[:, 1:]
         if len(names) != rows.shape[1]:
             raise SettingError("from", f"columns names {len(names)}, but {self._name} sends {rows.shape[1]} a line.")
-        self._timing = choose_timing(names, arrivals, rows, node.time_column, node.time_unit, self._given_hz)
+        self._timing = choose_timing(
+            names, arrivals, rows, context.settings.time_column, context.settings.time_unit, self._given_hz
+        )
         rate_hz = self._given_hz or float(f"{self._timing.rate_hz(arrivals, rows):.3g}")
         if not 0 < rate_hz < math.inf:
             raise SettingError("rate_hz", f"the rate of {self._name} could not be measured. Give rate_hz.")
         if not self._given_hz and self._timing.stamps is Stamps.ARRIVAL:
-            node.warn(f"no rate_hz was given, so the filters are designed for the measured {rate_hz:g} Hz.")
+            context.warn(f"no rate_hz was given, so the filters are designed for the measured {rate_hz:g} Hz.")
         if self._timing.column is not None:
             self.time_column = names.pop(self._timing.column)
         spec = self._spec(names, rate_hz, _TEXT_ERROR_S)
         advice = "Set rate_hz to it. If it is too low, the baud rate may be holding the device back."
-        return Track(node, spec, self._timing.stamps, FAULTS, advice)
+        return Track(context, spec, self._timing.stamps, FAULTS, advice)
 
 
-def joined(reads: Sequence[Read]) -> bytes:
+def joined(reads: Sequence[PortRead]) -> bytes:
     """All the bytes of some reads."""
     return b"".join(read.data or b"" for read in reads)
 
 
 def fits(decode: Decoder, data: bytes) -> bool:
     """Whether the latest bytes are mostly a decoder's frames."""
-    readings, state = decode(data[-300:], State())
+    readings, state = decode(data[-300:], DecoderState())
     return len(readings) >= _LEAST_ROWS and state.skipped < 0.3 * len(data[-300:])
 
 

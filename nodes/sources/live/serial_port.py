@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from pulsegraph.engine import SettingError, slept_s
 
 from ...formats.serial import oximeter_frames as frames
-from .device import Reader
+from .device import DeviceThread
 from .host_clock import now
 
 _READ_S = 0.1
@@ -28,7 +28,7 @@ def _contec(command: int) -> bytes:
     return bytes([0x7D, 0x81, command, *[0x80] * 6])
 
 
-class Protocol(NamedTuple):
+class SerialProtocol(NamedTuple):
     """How to talk to one family of devices. Text has no decoder and no rate of its own."""
 
     baud: int
@@ -41,16 +41,16 @@ class Protocol(NamedTuple):
 
 
 PROTOCOLS = {
-    "text": Protocol(115200, start=b"\n"),
-    "cms50": Protocol(19200, 60.0, frames.decode_cms50, parity="O"),
-    "cms50v7": Protocol(115200, 60.0, frames.decode_cms50v7, "N", _contec(0xA1), _contec(0xAF), _contec(0xA2)),
-    "berrymed": Protocol(115200, 100.0, frames.decode_berrymed),
-    "nonin2": Protocol(9600, 75.0, frames.decode_nonin2, start=bytes.fromhex("027002020203")),
-    "nonin7": Protocol(9600, 75.0, frames.decode_nonin7, start=bytes.fromhex("027002020703")),
+    "text": SerialProtocol(115200, start=b"\n"),
+    "cms50": SerialProtocol(19200, 60.0, frames.decode_cms50, parity="O"),
+    "cms50v7": SerialProtocol(115200, 60.0, frames.decode_cms50v7, "N", _contec(0xA1), _contec(0xAF), _contec(0xA2)),
+    "berrymed": SerialProtocol(115200, 100.0, frames.decode_berrymed),
+    "nonin2": SerialProtocol(9600, 75.0, frames.decode_nonin2, start=bytes.fromhex("027002020203")),
+    "nonin7": SerialProtocol(9600, 75.0, frames.decode_nonin7, start=bytes.fromhex("027002020703")),
 }
 
 
-class Read(NamedTuple):
+class PortRead(NamedTuple):
     """Bytes with their arrival time. Empty bytes mean that the port was opened, and None that it was lost."""
 
     time_s: float
@@ -87,13 +87,13 @@ def _socket_of(device: str) -> str:
     return next((f"in socket {part}" for part in reversed(parts) if re.fullmatch(r"\d+-[\d.]+", part)), "")
 
 
-class Port(Reader[Read]):
+class SerialPort(DeviceThread[PortRead]):
     """Reads a port, sends what its protocol needs, and opens it again whenever it is lost.
 
     A port's name goes to whatever is plugged in next, so it is opened only while it belongs to `adapter`.
     """
 
-    def __init__(self, path: str, protocol: Protocol, baud: int) -> None:
+    def __init__(self, path: str, protocol: SerialProtocol, baud: int) -> None:
         super().__init__(path, self._keep_open, _MOST_READS)
         self.path = path
         self.understood = False
@@ -129,14 +129,14 @@ class Port(Reader[Read]):
             first = False
             with suppress(*port_errors), closing(port):
                 self._listen(port)
-            self.queue.append(Read(now(), None))
+            self.queue.append(PortRead(now(), None))
 
     def _listen(self, port: Any) -> None:
         protocol = self._protocol
         self.understood = False
         heard_s = kept_s = now()
         asleep_s = slept_s()
-        self.queue.append(Read(heard_s, b""))
+        self.queue.append(PortRead(heard_s, b""))
         # A sketch may act on any byte, so it gets one only if it seems to wait for a key.
         woken_s = -math.inf if protocol.decode else heard_s
         while not self.stopping.is_set():
@@ -153,8 +153,8 @@ class Port(Reader[Read]):
                 heard_s = now()
                 if slept_s() != asleep_s:  # the device may have lost its power, and its clock with it
                     asleep_s = slept_s()
-                    self.queue.append(Read(heard_s, b""))
-                self.queue.append(Read(heard_s, data))
+                    self.queue.append(PortRead(heard_s, b""))
+                self.queue.append(PortRead(heard_s, data))
                 self.stopping.wait(_PAUSE_S)
         if protocol.stop:
             port.write(protocol.stop)

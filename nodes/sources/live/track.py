@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import Floats, Node, SignalSpec
+from pulsegraph.engine import Floats, SignalSpec
 
 from ...formats.batch import Gap, Idle, Samples
+from ...formats.clocks.arrival_monitor import ClockEvent, DriftDetector
 from ...formats.clocks.clock import RESET, SampleClock
 from ...formats.clocks.packets import Stamps
-from ...formats.clocks.segment import Break, Timed
+from ...formats.clocks.segment import Break, TimedSamples
 from ...formats.clocks.stated import StatedError, believed_rate
-from ...formats.clocks.witness import Finding, Runaway
+from ..feed import FeedContext
 
 NO_DATA = "no data"
 TOO_LATE = "came too late"
@@ -30,11 +31,13 @@ _RATE_SHARE = 0.05
 _SQUEEZED_S = 1e-6  # between samples whose time had passed
 _TOO_SHORT_S = 0.25  # to hold a beat
 _FINDINGS = {
-    Finding.FOREIGN: "are not on LSL's clock, so it is timed by their arrival",
-    Finding.JUMPED: "have jumped. It is timed by its count of samples until they come back, with a wider clock error",
-    Finding.AHEAD: "lie after its samples' arrival, which cannot be. Its clock error is widened by that much",
-    Finding.BEHIND: "have fallen behind its samples' arrival. Its clock error is widened by that much",
-    Finding.RUNAWAY: "do not keep pace with this computer's clock, so it is timed by their arrival from here on",
+    ClockEvent.FOREIGN: "are not on LSL's clock, so it is timed by their arrival",
+    ClockEvent.JUMPED: (
+        "have jumped. It is timed by its count of samples until they come back, with a wider clock error"
+    ),
+    ClockEvent.AHEAD: "lie after its samples' arrival, which cannot be. Its clock error is widened by that much",
+    ClockEvent.BEHIND: "have fallen behind its samples' arrival. Its clock error is widened by that much",
+    ClockEvent.RUNAWAY: "do not keep pace with this computer's clock, so it is timed by their arrival from here on",
 }
 
 
@@ -48,7 +51,7 @@ class Track:
 
     def __init__(
         self,
-        node: Node,
+        context: FeedContext,
         spec: SignalSpec,
         stamps: Stamps,
         faults: Sequence[str] = (),
@@ -70,9 +73,9 @@ class Track:
         self.stall_s = _SILENT_S
         self.clock = SampleClock(rates_hz or [spec.rate_hz], stamps)
         self.alarmed = False
-        self._node, self._faults, self._advice, self._rates_hz = node, faults, advice, rates_hz
+        self._context, self._faults, self._advice, self._rates_hz = context, faults, advice, rates_hz
         self._error = StatedError(spec.clock_error_s)
-        self._runaway = Runaway()
+        self._runaway = DriftDetector()
         self._reached_s = -math.inf
         self._in_segment = self._stopped = self._watch_rate = self._heard = False
         self._late = 0
@@ -83,17 +86,19 @@ class Track:
         self.silent_s, self._stopped, self._heard = 0.0, False, True
         if self.alarmed:
             self.alarmed = False
-            self._node.alarm(self._alarm, None)
+            self._context.alarm(self._alarm, None)
         if not (self._faults and values.item(-1)):
             self.trouble = ""
         if not math.isnan(arrival_s):
-            if not self._runaway.found and self._runaway.sees(stamps.item(-1), arrival_s, self.clock.witness.blur_s):
+            if not self._runaway.found and self._runaway.sees(
+                stamps.item(-1), arrival_s, self.clock.arrival_monitor.blur_s
+            ):
                 self._time_by_arrival()
             if self._runaway.found:
                 stamps, arrival_s = np.full(len(stamps), arrival_s), math.nan
         self._take(self.clock.add(stamps, values, arrival_s))
-        if self.clock.witness.finding:
-            self._tell(self.clock.witness.finding)
+        if self.clock.arrival_monitor.finding:
+            self._tell(self.clock.arrival_monitor.finding)
 
     def flush(self) -> None:
         """Hand over what the clock holds back."""
@@ -114,7 +119,7 @@ class Track:
 
     def wait(self, passed_s: float, now_s: float) -> None:
         """Let time pass: a silence becomes an alarm, a gap, and then the word that joins need not wait."""
-        doubt = self.clock.held or self.clock.witness.finding or self._runaway.found
+        doubt = self.clock.held or self.clock.arrival_monitor.finding or self._runaway.found
         self.steady_s = self.steady_s + passed_s if self._heard and not doubt else 0.0
         if not self._heard:
             self.silent_s += passed_s
@@ -128,7 +133,7 @@ class Track:
         if not self.alarmed:
             self.alarmed = True
             why = f" ({self.trouble})" if self.trouble not in ("", NO_DATA) else ""
-            self._node.alarm(self._alarm, f"no data from {self.name}{why}")
+            self._context.alarm(self._alarm, f"no data from {self.name}{why}")
 
     def settle(self) -> None:
         """Put what the first samples have shown into the spec, which the graph is then built on."""
@@ -137,7 +142,7 @@ class Track:
         if self._rates_hz:
             rate_hz = believed_rate(self.clock.rate_hz, self._rate_doubt, self._rates_hz)
             if rate_hz != self._rates_hz[0]:
-                self._node.warn(
+                self._context.warn(
                     f"{self.name} should have {self._rates_hz[0]:g} Hz, but its stamps give {rate_hz:g} Hz, "
                     "which is used."
                 )
@@ -151,7 +156,7 @@ class Track:
             "measured_rate_hz": self.clock.rate_hz,
             "jitter_ms": 1000 * self.clock.jitter_s,
             "late_samples": self._late,
-            "stamped": self.clock.style.in_words,
+            "stamped": self.clock.style.describe,
             "clock_error_ms": 1000 * self._error.latest_s,
             "largest_clock_error_ms": 1000 * self._error.largest_s,
         }
@@ -167,14 +172,14 @@ class Track:
     def _time_by_arrival(self) -> None:
         self.flush()
         self._gap(RESET.reason)
-        self._tell(Finding.RUNAWAY)
-        self._error = StatedError(self._error.allowance_s + self.clock.witness.blur_s)
+        self._tell(ClockEvent.RUNAWAY)
+        self._error = StatedError(self._error.allowance_s + self.clock.arrival_monitor.blur_s)
         self.clock.ignore_stamps()
 
-    def _tell(self, finding: Finding) -> None:
-        self._node.warn(f"the stamps of {self.name} {_FINDINGS[finding]}. Have its sender stamp with local_clock().")
+    def _tell(self, finding: ClockEvent) -> None:
+        self._context.warn(f"the stamps of {self.name} {_FINDINGS[finding]}. Have its sender stamp with local_clock().")
 
-    def _take(self, pieces: Sequence[Timed | Break]) -> None:
+    def _take(self, pieces: Sequence[TimedSamples | Break]) -> None:
         if self._watch_rate and self.clock.measured_s >= _RATE_AFTER_S:
             self._check_rate()
         for piece in pieces:
@@ -209,7 +214,7 @@ class Track:
     def _squeeze(self, samples: Samples) -> None:
         """Keep samples whose time the run has passed: for the recording, in pieces too short to be analysed."""
         self._late += len(samples.times)
-        self._node.warn(
+        self._context.warn(
             f"{self.name} sent samples for a time that had already passed. They are recorded, but not analysed."
         )
         size = math.ceil(_TOO_SHORT_S * self.spec.rate_hz)
@@ -235,7 +240,7 @@ class Track:
         measured, nominal = self.clock.rate_hz, self.spec.rate_hz
         if abs(measured / nominal - 1) > _RATE_SHARE + self._rate_doubt:
             self._watch_rate = False
-            self._node.warn(
+            self._context.warn(
                 f"the measured rate of {self.name} is {measured:.4g} Hz, far from the expected {nominal:g} Hz, "
                 f"for which the filters are designed. {self._advice}".strip()
             )

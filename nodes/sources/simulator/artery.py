@@ -13,7 +13,7 @@ from .simulation import Channel, Heartbeat, Simulation
 _RISE_S, _FALL_S, _REBOUND_S, _REBOUND = 0.1, 0.18, 0.36, 0.2
 
 
-class Flow(NamedTuple):
+class FlowShape(NamedTuple):
     """The truth about one beat's waves. Their speed is the beat's `pwv_m_s`."""
 
     forward_m_s: float
@@ -32,7 +32,7 @@ def _hump(times: Floats, rise_s: float, fall_s: float) -> Floats:
 class Artery:
     """U = U₊ + U₋ and ln D = ln D₀ + (U₊ − U₋)/2c, with P = P₀ + ρc(U₊ − U₋). Diastole is free of waves."""
 
-    def __init__(self, subject: Simulation, diameter_mm: float, flow: Callable[[Heartbeat], Flow]) -> None:
+    def __init__(self, subject: Simulation, diameter_mm: float, flow: Callable[[Heartbeat], FlowShape]) -> None:
         self._subject, self._diameter_mm, self._flow = subject, diameter_mm, flow
 
     def channels(self, forward_m_s: float, lag_ms: float = 0.0) -> dict[str, Channel]:

@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 
-class Site(NamedTuple):
+class SiteOption(NamedTuple):
     """A pulse channel, and its path length beyond the first site."""
 
     name: str
     distance_m: float
 
 
-class Wave(NamedTuple):
+class WaveOption(NamedTuple):
     """A slow oscillation. The amplitude is in m/s, b/a, bpm or mmHg."""
 
     of: Literal["pwv", "b_a", "rate", "pressure"]
@@ -20,7 +20,7 @@ class Wave(NamedTuple):
     amplitude: float
 
 
-class Span(NamedTuple):
+class SpanOption(NamedTuple):
     """A stretch of time, in one channel or in all."""
 
     start_s: float
@@ -53,7 +53,11 @@ class Options(BaseModel):
     seed: int = Field(0, ge=0)
     duration_s: float = Field(120.0, gt=0)
     rate_hz: float = Field(1000.0, ge=10, le=20_000)
-    sites: Annotated[tuple[Site, ...], Listed] = (Site("proximal", 0.0), Site("distal", 0.5), Site("ppg", 0.7))
+    sites: Annotated[tuple[SiteOption, ...], Listed] = (
+        SiteOption("proximal", 0.0),
+        SiteOption("distal", 0.5),
+        SiteOption("ppg", 0.7),
+    )
     pwv_m_s: float = Field(8.0, ge=1, le=50)
     pwv_sd: float = Field(0.0, ge=0, description="Beat-to-beat scatter of PWV, in m/s.")
     b_a: float = Field(-0.7, ge=-1.1, le=-0.3, description="As measured after the default smoothing.")
@@ -67,15 +71,15 @@ class Options(BaseModel):
     breathing_depth: float = Field(1.0, ge=0, le=5, description="Scales breathing's effect on rate and pulses.")
     diastolic_mmhg: float = Field(75.0, gt=0)
     pulse_pressure_mmhg: float = Field(45.0, gt=0)
-    waves: Annotated[tuple[Wave, ...], Listed] = ()
+    waves: Annotated[tuple[WaveOption, ...], Listed] = ()
     noise: float = Field(0.003, ge=0, description="The SD of white noise, as a share of each channel's amplitude.")
-    motion: Annotated[tuple[Span, ...], Listed] = ()
-    dropouts: Annotated[tuple[Span, ...], Listed] = ()
+    motion: Annotated[tuple[SpanOption, ...], Listed] = ()
+    dropouts: Annotated[tuple[SpanOption, ...], Listed] = ()
     faults: Annotated[tuple[Fault, ...], Listed] = ()
     dicrotic_ms: float = Field(420.0, ge=250, le=600, description="From the foot to the dicrotic wave's top, at rest.")
     second_limb: float | None = Field(None, ge=0, le=0.8, description="The share of the upstroke that comes late.")
     ectopic_strength: float = Field(1.0, ge=0, le=1, description="Scales the pulse of a ventricular beat.")
-    ventricular_runs: Annotated[tuple[Span, ...], Listed] = ()
+    ventricular_runs: Annotated[tuple[SpanOption, ...], Listed] = ()
     qrs: Literal["narrow", "paced", "low"] = "narrow"
     ecg_limit_mv: float | None = Field(None, gt=0, description="Where the ECG's amplifier clips.")
     belt: Literal["sine", "creeping"] = "sine"

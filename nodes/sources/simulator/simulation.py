@@ -39,7 +39,16 @@ _shapes = lru_cache(16)(pulse_shapes)
 
 
 class Heartbeat(NamedTuple):
-    """The truth about one beat. Its foot reaches a site at `foot_s` + distance / `pwv_m_s`."""
+    """The truth about one beat. Its foot reaches a site at `foot_s` + distance / `pwv_m_s`.
+
+    Attributes:
+        r_s: The time of the R peak.
+        foot_s: The time of the foot at the distance 0.
+        pwv_m_s: The velocity of this pulse.
+        b_a: Its b/a.
+        height: Its height, which is about 1 for a usual beat.
+        ectopic: Whether it is a ventricular beat.
+    """
 
     r_s: float
     foot_s: float
@@ -50,16 +59,25 @@ class Heartbeat(NamedTuple):
 
 
 class Channel(NamedTuple):
-    """A simulated channel. `render` gives its clean values from the times and the beats that reach them."""
+    """A simulated channel.
+
+    Attributes:
+        unit: Its unit.
+        amplitude: The size against which noise and motion are scaled.
+        render: A function from the times, and the beats that reach them, to the clean values.
+    """
 
     unit: str
     amplitude: float
-    """The size against which noise and motion are scaled."""
     render: Callable[[Floats, Sequence[Heartbeat]], Floats]
 
 
 class Simulation:
-    """A resting subject. A scenario subclasses this, with its own options, `channels`, `vary` or `markers`."""
+    """A resting subject. A scenario subclasses this, with its own options, `channels`, `vary` or `markers`.
+
+    Args:
+        options: An instance of the class's `options_class`.
+    """
 
     options_class: ClassVar[type[Options]] = Options
 
@@ -85,7 +103,11 @@ class Simulation:
         }
 
     def vary(self, beat: Heartbeat) -> Heartbeat:
-        """A scenario's last word on each beat, as a function of the beat alone."""
+        """Return a beat as the scenario wants it. The result must depend on that beat alone.
+
+        Args:
+            beat: The beat of the resting subject.
+        """
         return beat
 
     def markers(self) -> list[Marker]:
@@ -98,7 +120,12 @@ class Simulation:
         return [beat for beat in beats if beat.r_s >= 0]
 
     def random(self, purpose: str, number: int = 0) -> np.random.Generator:
-        """A generator of its own for each purpose, so that changing one option leaves the rest as it was."""
+        """A generator of its own for each purpose, so that changing one option leaves the rest as it was.
+
+        Args:
+            purpose: Any text that names the use.
+            number: Tells several generators of one purpose apart.
+        """
         return np.random.default_rng([self.options.seed, crc32(purpose.encode()), number])
 
     def heartbeats(self) -> Iterator[Heartbeat]:
@@ -127,18 +154,34 @@ class Simulation:
             last_s = r_s
 
     def wave(self, of: str, times: Floats | float) -> Floats | float:
-        """The sum of the slow oscillations of one quantity."""
+        """The sum of the slow oscillations of one quantity.
+
+        Args:
+            of: The quantity, as the option `waves` names it.
+            times: When to take the sum.
+        """
         waves = [wave for wave in self.options.waves if wave.of == of]
         return sum((wave.amplitude * np.sin(2 * np.pi * wave.frequency_hz * times) for wave in waves), 0.0)
 
     def breath(self, times: Floats) -> Floats:
-        """The breathing signal, from -1 to 1."""
+        """The breathing signal, from -1 to 1.
+
+        Args:
+            times: When to sample it.
+        """
         return np.sin(2 * np.pi * self.options.breathing_hz * times)
 
     def pulses(
         self, times: Floats, beats: Sequence[Heartbeat], distance_m: float, dicrotic: float | None = None
     ) -> Floats:
-        """The clean pulse wave at a distance, about 1 high."""
+        """The clean pulse wave at a distance, about 1 high.
+
+        Args:
+            times: When to sample it.
+            beats: The beats that reach those times.
+            distance_m: How far along the artery the site is.
+            dicrotic: The height of the dicrotic wave, if it is not that of the options.
+        """
         _, feet, pwv_m_s, b_a, heights, _ = np.array(beats, float).reshape(-1, 6).T
         out = np.zeros(len(times))
         lates = np.asarray(np.interp(b_a, *self._lates))
@@ -148,7 +191,12 @@ class Simulation:
         return out
 
     def batches(self, columns: Sequence[int], from_s: float = 0.0) -> Iterator[Batch]:
-        """The recording in fixed blocks, from the one that holds `from_s`. Only `columns` are filled in."""
+        """Yield the recording in fixed blocks.
+
+        Args:
+            columns: The channels to fill in.
+            from_s: Begin with the block that holds this time.
+        """
         prepare(add_pulses, add_bumps)
         options, upcoming = self.options, self.heartbeats()
         total = math.ceil(options.duration_s * options.rate_hz - 1e-9)

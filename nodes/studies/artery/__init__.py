@@ -13,7 +13,7 @@ PLUGIN = Plugin(
     },
     sections={"wave_speed": ".report.wave_speed", "artery_indices": ".report.indices"},
     panels={"loop": ".panel:LoopPanel", "doppler": ".panel:Indices"},
-    simulations={"artery": ".simulation:Scenario"},
+    simulations={"artery": ".simulation:ArterySimulation"},
     titles={
         "c_m_s": "Wave speed",
         "reflection_ms": "Reflection time",

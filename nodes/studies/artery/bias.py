@@ -2,8 +2,7 @@
 
 import math
 
-from pulsegraph.nodes.measures.constants import BLOOD_KG_M3, KPA_PER_MMHG
-
+from ...measures.constants import BLOOD_KG_M3, KPA_PER_MMHG
 from .pressure import Pressures, extremes
 from .rows import ArteryWave
 

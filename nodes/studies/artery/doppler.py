@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, JoinNode, SettingError, merged, row_type, setting
-from pulsegraph.nodes.display.answers import amount, medians
-from pulsegraph.nodes.display.labels import quantity
-from pulsegraph.nodes.kernels.contour import denoised, noise, onset
-from pulsegraph.nodes.reasons import at
-from pulsegraph.nodes.tally import Tally, measures_of
 
+from ...beats.reasons import at
+from ...beats.tally import Tally, measures_of
+from ...kernels.contour import denoised, noise, onset
+from ...views.labels import quantity
+from ...views.summary_text import amount, medians
 from .legs import BEATS, difference
 from .pressure import WithPressure
 from .rows import ArteryWave, expect, flaw, together
@@ -73,7 +73,7 @@ class Doppler(WithPressure, type="doppler"):
         self._tally = Tally(*_INDICES)
 
     def resume(self) -> None:
-        self._tally.extend(self.run.earlier(self.out))
+        self._tally.extend(self.run.previous_rows(self.out))
 
     def process(self) -> None:
         ports = self.velocity, self.diameter, self.pressure
@@ -85,7 +85,7 @@ class Doppler(WithPressure, type="doppler"):
         self.out.advance(complete_s)
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "mean_velocity_cm_s", "flow_ml_min", "oscillatory_shear_index")
 
     def _measure(self, velocity: ArteryWave, diameter: ArteryWave | None, pressure: ArteryWave | None) -> DopplerRow:
@@ -155,7 +155,7 @@ class LeftRight(JoinNode, type="left_right"):
 
     def resume(self) -> None:
         for side, port in enumerate((self.left, self.right)):
-            for row in self.run.earlier(port):
+            for row in self.run.previous_rows(port):
                 self._count(side, row)
 
     def process(self) -> None:
@@ -177,7 +177,7 @@ class LeftRight(JoinNode, type="left_right"):
         return ratios | {"tests": {name: difference(*(leg[name] for leg in self._first)) for name in _INDICES}}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         lines = [f"{amount('peak_velocity_ratio', summary['peak_velocity_ratio'], 2)} (the smaller over the larger)"]
         verdicts = {quantity(name).lower(): each["differs"] for name, each in summary.get("tests", {}).items()}
         if all(each is None for each in verdicts.values()):

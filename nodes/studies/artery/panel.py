@@ -8,12 +8,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QLabel
 
-from pulsegraph.nodes.display.labels import label, shown
-from pulsegraph.nodes.sinks.screen import theme
-from pulsegraph.nodes.sinks.screen.layout import StreamInfo
-from pulsegraph.nodes.sinks.screen.panel import Panel
-from pulsegraph.nodes.tally import measures_of
-
+from ...beats.tally import measures_of
+from ...views.labels import label, shown
+from ...views.window import theme
+from ...views.window.layout import StreamInfo
+from ...views.window.panel import Panel
 from .doppler import DopplerRow
 from .separation import WaveSpeedRow
 
@@ -28,7 +27,7 @@ class LoopPanel(Panel):
         return stream.holds(WaveSpeedRow)
 
     def build(self) -> None:
-        self._words = theme.yielding(theme.label("", 11))
+        self._words = theme.shrinkable(theme.label("", 11))
         self.box.addWidget(self._words)
         plots = [theme.plot("U (m/s)", "ln D"), theme.plot("ΔD (mm)"), theme.plot("ΔU (m/s)")]
         plots.append(theme.plot("dI (m²/s³)", "ms"))

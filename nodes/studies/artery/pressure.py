@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 from pulsegraph.engine import EventIn, JoinNode, SettingError, setting
-from pulsegraph.nodes.kernels.contour import denoised
-from pulsegraph.nodes.tally import Tally
 
+from ...beats.tally import Tally
+from ...kernels.contour import denoised
 from .rows import ArteryWave, flaw
 
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import EventIn, EventSpec, Floats, SettingError
-from pulsegraph.nodes.measures.cycles import time_average
-from pulsegraph.nodes.reasons import Reason, at
+
+from ...beats.reasons import Reason, at
+from ...measures.cycles import time_average
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.kernels.contour import denoised, smooth
-from pulsegraph.nodes.kernels.loop import Line, Loop
+
+from ...kernels.contour import denoised, smooth
+from ...kernels.loop import Line, Loop
 
 _SPEEDS_M_S = 1.0, 30.0
 _LEAST_R2, _MOST_ERROR = 0.8, 0.15

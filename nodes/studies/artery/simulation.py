@@ -7,16 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.sources.simulator.artery import Artery, Flow
-from pulsegraph.nodes.sources.simulator.options import Listed, Options, Site
-from pulsegraph.nodes.sources.simulator.simulation import Channel, Heartbeat, Simulation
+
+from ...sources.simulator.artery import Artery, FlowShape
+from ...sources.simulator.options import Listed, Options, SiteOption
+from ...sources.simulator.simulation import Channel, Heartbeat, Simulation
 
 
 class ArteryOptions(Options):
     """`pwv_m_s` is the local wave speed."""
 
     duration_s: float = Field(60.0, gt=0)
-    sites: Annotated[tuple[Site, ...], Listed] = ()
+    sites: Annotated[tuple[SiteOption, ...], Listed] = ()
     pwv_m_s: float = Field(6.0, ge=1, le=50)
     noise: float = Field(0.01, ge=0)
     diameter_mm: float = Field(6.0, gt=0)
@@ -28,7 +29,7 @@ class ArteryOptions(Options):
     turn_s: float | None = Field(None, gt=0, description="Record only diameter until this time, then only velocity.")
 
 
-class Scenario(Simulation):
+class ArterySimulation(Simulation):
     """The velocity has three phases: the forward wave, the reflection's reverse flow, and a rebound."""
 
     options_class = ArteryOptions
@@ -42,7 +43,7 @@ class Scenario(Simulation):
 
     def _leg(self, share: float) -> dict[str, Channel]:
         options = self.options
-        flow = Flow(share * options.forward_m_s, options.reflection, options.reflection_ms, 0.0)
+        flow = FlowShape(share * options.forward_m_s, options.reflection, options.reflection_ms, 0.0)
         return Artery(self, options.diameter_mm, lambda _: flow).channels(flow.forward_m_s, options.lag_ms)
 
     def _in_turn(self, channel: Channel, sign: int) -> Channel:

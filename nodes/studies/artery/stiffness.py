@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, SettingError, merged, setting
-from pulsegraph.nodes.display.answers import medians
-from pulsegraph.nodes.measures.constants import BLOOD_KG_M3, KPA_PER_MMHG
-from pulsegraph.nodes.tally import Tally, measures_of
 
+from ...beats.tally import Tally, measures_of
+from ...measures.constants import BLOOD_KG_M3, KPA_PER_MMHG
+from ...views.summary_text import medians
 from .pressure import WithPressure, extremes
 from .rows import ArteryWave, expect, flaw, together
 
@@ -64,7 +64,7 @@ class Stiffness(WithPressure, type="stiffness"):
         self._measured = _NO_PWV
 
     def resume(self) -> None:
-        self._tally.extend(self.run.earlier(self.out))
+        self._tally.extend(self.run.previous_rows(self.out))
 
     def process(self) -> None:
         ports = self.diameter, self.pressure, self.pwv
@@ -78,7 +78,7 @@ class Stiffness(WithPressure, type="stiffness"):
         self.out.advance(complete_s)
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "distension_mm", "beta", "bramwell_hill_m_s", "young_modulus_kpa")
 
     def _measure(self, diameter: ArteryWave, pressure: ArteryWave | None) -> StiffnessRow:

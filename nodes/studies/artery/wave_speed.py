@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, JoinNode, merged, setting
-from pulsegraph.nodes.display.answers import amount
-from pulsegraph.nodes.kernels.contour import crossing, denoised, onset
-from pulsegraph.nodes.kernels.loop import Loop
-from pulsegraph.nodes.reasons import Reason, at
-from pulsegraph.nodes.tally import Tally, measures_of
 
+from ...beats.reasons import Reason, at
+from ...beats.tally import Tally, measures_of
+from ...kernels.contour import crossing, denoised, onset
+from ...kernels.loop import Loop
+from ...views.summary_text import amount
 from . import bias
 from .ensemble import Ensemble
 from .pressure import WithPressure
@@ -116,7 +116,7 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
         return found | ensemble | lag | beats | self._accuracy()
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if summary["ensemble_reason"]:
             return [f"No wave speed: {summary['ensemble_reason']}."]
         found = [amount(name, summary[name]) for name in ("c_m_s", "reflection_ms") if summary[name] is not None]

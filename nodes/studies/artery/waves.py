@@ -8,13 +8,13 @@ from typing import Any, Literal
 import numpy as np
 
 from pulsegraph.engine import EventIn, EventOut, Floats, JoinNode, SettingError, SignalIn, setting
-from pulsegraph.nodes.beats.likeness import Likeness
-from pulsegraph.nodes.beats.rows import Beat, RPeak
-from pulsegraph.nodes.kernels.contour import block_means, each_ms, noise
-from pulsegraph.nodes.measures.cycles import LONGEST_S, Cycle
-from pulsegraph.nodes.measures.units import QUANTITIES, Unit
-from pulsegraph.nodes.reasons import Reason
 
+from ...beats.likeness import Likeness
+from ...beats.reasons import Reason
+from ...beats.rows import Beat, RPeak
+from ...kernels.contour import block_means, each_ms, noise
+from ...measures.cycles import LONGEST_S, Cycle
+from ...measures.units import QUANTITIES, Unit
 from .rows import ArteryWave, WaveSpec
 
 _BEFORE_MS, _AFTER_MS, _LEAST_MS, _OPEN_MS = 500, 200, 250, 1000

@@ -10,7 +10,7 @@ PLUGIN = Plugin(
         "mean_velocities": ".velocities:MeanVelocities",
     },
     sections={"dilation": ".report"},
-    panels={"dilation": ".panel:Course"},
-    simulations={"dilation": ".simulation:Scenario"},
+    panels={"dilation": ".panel:DiameterPanel"},
+    simulations={"dilation": ".simulation:DilationSimulation"},
     titles={"peak_pct": "Peak dilation", "change_pct": "Change"},
 )

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pulsegraph.engine import EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
-from pulsegraph.nodes.exclusions import Excluder
-from pulsegraph.nodes.measures.units import Unit
-from pulsegraph.nodes.reasons import Reason
 
+from ...beats.exclusions import Excluder
+from ...beats.reasons import Reason
+from ...measures.units import Unit
 from .rows import Diastole
 
 _SMOOTHING_S = 0.08

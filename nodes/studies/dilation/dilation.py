@@ -7,11 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, JoinNode, Marker, as_meant, merged, setting
-from pulsegraph.nodes.measures.cuff_states import BASELINE, PAUSE, read_timetable
+from pulsegraph.engine import (
+    EventIn,
+    EventOut,
+    EventSpec,
+    Floats,
+    JoinNode,
+    Marker,
+    merged,
+    resolve_marker_time,
+    setting,
+)
+from pulsegraph.engine.store import markers_of
 
+from ...measures.cuff_states import BASELINE, PAUSE, read_timetable
 from .findings import LEAST_BASELINE_BEATS, baseline_of, findings, trimmed_mean
-from .protocol import WORDS, Protocol
+from .protocol import WORDS, DilationProtocol
 from .rows import Diastole, DilationRow, Flow
 
 _MARKERS, _DIASTOLES = 0, 1  # their places among the readers
@@ -34,7 +45,7 @@ class Dilation(JoinNode, type="dilation"):
     out = EventOut(DilationRow, "One row for each beat.")
 
     def setup(self) -> None:
-        self._protocol, self._baseline_mm = Protocol(), math.nan
+        self._protocol, self._baseline_mm = DilationProtocol(), math.nan
         for marker in read_timetable(self.timetable or ""):
             self._protocol.take(marker)
         self._good: deque[tuple[float, float]] = deque(maxlen=_MOST_ROWS)
@@ -45,11 +56,11 @@ class Dilation(JoinNode, type="dilation"):
         self.out.declare(EventSpec(DilationRow, None, headline, units, fresh_s=6.0, origins=origins))
 
     def resume(self) -> None:
-        self._good += ((row.time_s, row.diameter_mm) for row in self.run.earlier(self.out) if row.ok)
-        self._flows += (row for row in self.run.earlier(self.flow) if row.ok) if self.flow.connected else ()
-        for source in self.run.before.get("sources", {}).values():
-            for each in () if self.timetable else source.get("markers", ()):
-                self._protocol.take(Marker(each["time_s"], each["text"]))
+        self._good += ((row.time_s, row.diameter_mm) for row in self.run.previous_rows(self.out) if row.ok)
+        self._flows += (row for row in self.run.previous_rows(self.flow) if row.ok) if self.flow.connected else ()
+        if not self.timetable:
+            for marker in markers_of(self.run.previous_manifest):
+                self._protocol.take(Marker(marker["time_s"], marker["text"]))
 
     def process(self) -> None:
         rows, complete_s = merged([port for port in (self.markers, self.diastoles, self.flow) if port.connected])
@@ -59,7 +70,7 @@ class Dilation(JoinNode, type="dilation"):
             elif index != _MARKERS:
                 if row.ok and not self._over(row.time_s):
                     self._flows.append(row)
-            elif not self.timetable and not self._protocol.take(as_meant(row)):
+            elif not self.timetable and not self._protocol.take(resolve_marker_time(row)):
                 self.warn(f"the marker {row.text[:60]!r} names no state, and changes none. The states: {WORDS}.")
         self.out.advance(complete_s)
 
@@ -72,7 +83,7 @@ class Dilation(JoinNode, type="dilation"):
         return self._found | {"occlusion_s": self._protocol.occlusion_s, "release_s": self._protocol.release_s}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if summary["reason"]:
             return [f"No dilation: {summary['reason']}."]
         sizes = f"{summary['change_mm']:+.3f} mm on {summary['baseline_mm']:.3f} mm"

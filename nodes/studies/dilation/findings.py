@@ -8,7 +8,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from .protocol import Protocol
+from .protocol import DilationProtocol
 from .rows import Flow
 
 BASELINE_S, LEAST_BASELINE_BEATS = 60.0, 5
@@ -24,7 +24,7 @@ KEYS = (
 )  # fmt: skip
 
 
-def baseline_of(times: Floats, diameters: Floats, protocol: Protocol) -> Floats:
+def baseline_of(times: Floats, diameters: Floats, protocol: DilationProtocol) -> Floats:
     """The last minute before the occlusion. If that was not marked, the first minute."""
     start_s, end_s = max(protocol.baseline_s, protocol.occlusion_s - BASELINE_S), protocol.occlusion_s
     if end_s == math.inf:
@@ -47,7 +47,12 @@ def smoothed(times: Floats, diameters: Floats, span_s: float) -> Floats:
 
 
 def findings(
-    times: Floats, diameters: Floats, flows: Sequence[Flow], protocol: Protocol, smoothing_s: float, within_s: float
+    times: Floats,
+    diameters: Floats,
+    flows: Sequence[Flow],
+    protocol: DilationProtocol,
+    smoothing_s: float,
+    within_s: float,
 ) -> dict[str, Any]:
     """The values, with `reason` if there is no peak, and `notes` on what weakens one."""
     found: dict[str, Any] = dict.fromkeys(KEYS) | {"reason": "", "notes": []}
@@ -95,7 +100,7 @@ def _may_lie_elsewhere(since_s: Floats, pct: Floats, top: int) -> str:
     return ""
 
 
-def _notes(since_s: Floats, peak_pct: float, protocol: Protocol) -> list[str]:
+def _notes(since_s: Floats, peak_pct: float, protocol: DilationProtocol) -> list[str]:
     notes = []
     if protocol.occlusion_s == math.inf:
         notes.append(f"The occlusion was not marked, so the baseline is the first {BASELINE_S:g} s at most.")

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from pulsegraph.nodes.sinks.screen import theme
-from pulsegraph.nodes.sinks.screen.layout import StreamInfo
-from pulsegraph.nodes.sinks.screen.panel import Panel
-
+from ...views.window import theme
+from ...views.window.layout import StreamInfo
+from ...views.window.panel import Panel
 from .findings import smoothed
 from .protocol import RELEASE
 from .rows import DilationRow
@@ -19,7 +18,7 @@ _MOST_BEATS = 3000
 _COLOURS = {"baseline": theme.COLOURS[0], "occlusion": theme.WARNING, RELEASE: theme.GOOD}
 
 
-class Course(Panel):
+class DiameterPanel(Panel):
     """Each good diameter in its state's colour, and the highest so far."""
 
     place = "trends"
@@ -30,7 +29,7 @@ class Course(Panel):
         return stream.holds(DilationRow)
 
     def build(self) -> None:
-        self._words = theme.yielding(theme.label("", 13))
+        self._words = theme.shrinkable(theme.label("", 13))
         plot, self._dots = theme.plot("mm", "Time (s)"), pg.ScatterPlotItem(size=4, pen=None)
         plot.getAxis("left").setWidth(theme.AXIS_WIDTH)
         plot.addItem(self._dots)

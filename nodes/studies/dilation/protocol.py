@@ -4,14 +4,15 @@ import math
 import re
 
 from pulsegraph.engine import Marker
-from pulsegraph.nodes.measures.cuff_states import BASELINE, HYPERAEMIA, OCCLUSION, PAUSE, RECOVERY, state_after
+
+from ...measures.cuff_states import BASELINE, HYPERAEMIA, OCCLUSION, PAUSE, RECOVERY, state_after
 
 RELEASE = "release"
 WORDS = "baseline, occlusion, release, end"
 _RELEASED, _INFLATED = re.compile("releas|deflat", re.IGNORECASE), re.compile(r"inflat|cuff\W*(on|up)", re.IGNORECASE)
 
 
-class Protocol:
+class DilationProtocol:
     """One occlusion. A run begins in the baseline, and a marker `baseline` begins that anew."""
 
     def __init__(self) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pulsegraph.nodes.sinks.report import (
+from ...views.report import (
     ALARM,
     COLOURS,
     INK,
@@ -19,8 +19,7 @@ from pulsegraph.nodes.sinks.report import (
     subplots,
     time_axis,
 )
-from pulsegraph.nodes.sinks.report.tables import Columns
-
+from ...views.report.tables import Columns
 from .findings import smoothed
 
 ORDER = 25

@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from pulsegraph.engine import Floats, Marker
-from pulsegraph.nodes.sources.simulator.artery import Artery, Flow
-from pulsegraph.nodes.sources.simulator.options import Listed, Options, Site
-from pulsegraph.nodes.sources.simulator.simulation import Channel, Heartbeat, Simulation
+
+from ...sources.simulator.artery import Artery, FlowShape
+from ...sources.simulator.options import Listed, Options, SiteOption
+from ...sources.simulator.simulation import Channel, Heartbeat, Simulation
 
 _FORWARD_M_S, _HYPERAEMIA_M_S, _HYPERAEMIA_S = 0.3, 0.6, 25.0
 
@@ -20,7 +21,7 @@ class DilationOptions(Options):
 
     duration_s: float = Field(540.0, gt=0)
     rate_hz: float = Field(250.0, gt=0)
-    sites: Annotated[tuple[Site, ...], Listed] = ()
+    sites: Annotated[tuple[SiteOption, ...], Listed] = ()
     noise: float = Field(0.03, ge=0)
     diameter_mm: float = Field(4.0, gt=0)
     baseline_s: float = Field(60.0, gt=0)
@@ -30,7 +31,7 @@ class DilationOptions(Options):
     marked: bool = True
 
 
-class Scenario(Simulation):
+class DilationSimulation(Simulation):
     """The cuff sends the wave back, and its release adds a steady flow that dies away."""
 
     options_class = DilationOptions
@@ -59,5 +60,7 @@ class Scenario(Simulation):
         starts = {"baseline": 0.0, "occlusion": self.options.baseline_s, "release": self.release_s}
         return [Marker(time_s, text) for text, time_s in starts.items() if self.options.marked]
 
-    def _flow(self, beat: Heartbeat) -> Flow:
-        return Flow(_FORWARD_M_S, 0.85 if self.options.baseline_s <= beat.foot_s < self.release_s else 0.4, 100.0, 0.0)
+    def _flow(self, beat: Heartbeat) -> FlowShape:
+        return FlowShape(
+            _FORWARD_M_S, 0.85 if self.options.baseline_s <= beat.foot_s < self.release_s else 0.4, 100.0, 0.0
+        )

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pulsegraph.engine import EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
-from pulsegraph.nodes.exclusions import Excluder
-from pulsegraph.nodes.measures.units import Unit
-from pulsegraph.nodes.reasons import Reason
 
+from ...beats.exclusions import Excluder
+from ...beats.reasons import Reason
+from ...measures.units import Unit
 from .rows import Flow
 
 _MOST_M_S = 6.0

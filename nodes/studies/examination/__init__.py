@@ -14,5 +14,5 @@ PLUGIN = Plugin(
     sections={"cfpwv": ".report.cfpwv", "cfpwv_gated": ".report.cfpwv_gated", "bapwv": ".report.bapwv"},
     titles={"date_time": "Date and time", "room_temperature_c": "Room temperature (°C)", "rest_min": "Rest (min)"},
     panels={"examination": ".panel:Progress"},
-    simulations={"examination": ".simulation:Scenario"},
+    simulations={"examination": ".simulation:ExaminationSimulation"},
 )

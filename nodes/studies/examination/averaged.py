@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import Floats, SignalReader
-from pulsegraph.nodes.beats.rows import RPeak
-from pulsegraph.nodes.kernels.fir import windowed_sinc
-from pulsegraph.nodes.kernels.pulse_points import tangent_foot
 
+from ...beats.rows import RPeak
+from ...kernels.fir import windowed_sinc
+from ...kernels.pulse_points import tangent_foot
 from .rules import LEAST_BEATS, plausible
 
 BEFORE_MS, AFTER_MS = 100, 600

@@ -6,10 +6,10 @@ from statistics import fmean
 from typing import Any, Literal
 
 from pulsegraph.engine import EventIn, EventOut, JoinNode, SettingError, merged, setting
-from pulsegraph.nodes.measures.rows import Transit
-from pulsegraph.nodes.reasons import Reason
-from pulsegraph.nodes.tally import Tally
 
+from ...beats.reasons import Reason
+from ...beats.tally import Tally
+from ...measures.rows import Transit
 from .entries import Height, fill_from_form
 from .rows import BaBeat, at_sites, tally_text
 from .rules import LEAST_BEATS, SinusRule, disagreement, plausible
@@ -95,7 +95,7 @@ class BaPwv(JoinNode, type="bapwv"):
         }
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if summary["reason"]:
             return [f"No final value. {summary['reason']}"]
         lines = [f"baPWV {summary['final_m_s']:.2f} m/s over {summary['path_m']:.3f} m, by {summary['method']}"]

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from pulsegraph.engine import EventOut, EventReader, JoinNode, Marker, SettingError, setting
-from pulsegraph.nodes.corrections import Spans, names_beat, span_text
-from pulsegraph.nodes.display.labels import shown
 
+from ...formats.corrections import Spans, names_beat, span_text
+from ...views.labels import shown
 from .entries import Metres, fill_from_form
 from .rules import ORGAN_DAMAGE_M_S, PATH_SHARE, SinusRule
 
@@ -88,7 +88,7 @@ class Examination(JoinNode):
         return self._result
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if summary["reason"]:
             return [f"No final value. {summary['reason']}"]
         final = f"cfPWV {shown(summary['final_m_s'], 2)} m/s at 80% of {summary['distance_m']:g} m"

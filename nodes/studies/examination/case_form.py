@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from pulsegraph.engine import Node, SettingError, UserError, YamlMap, setting, suggest
-from pulsegraph.nodes.corrections import listed
 
+from ...formats.corrections import listed
 from .entries import Reading, fill_from_form
 from .rules import AGREEING_MMHG, DYSREFLEXIA_MMHG, resting_pressure, sustained_rise
 
@@ -75,7 +75,7 @@ class CaseForm(Node, type="case_form"):
         return fields and fields | self._results | {"notes": self._notes}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return []  # its notes were told as warnings, and the rest is what the assessor typed
 
     def _check_keys(self, path: Path) -> None:

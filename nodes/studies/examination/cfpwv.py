@@ -7,12 +7,12 @@ from statistics import fmean
 from typing import Any
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Marker, SettingError, setting
-from pulsegraph.nodes.beats.rows import Pulse
-from pulsegraph.nodes.corrections import Spans, span_text
-from pulsegraph.nodes.measures.rows import Transit
-from pulsegraph.nodes.measures.timing import Method, method_of
-from pulsegraph.nodes.reasons import Reason, at
 
+from ...beats.reasons import Reason, at
+from ...beats.rows import Pulse
+from ...formats.corrections import Spans, span_text
+from ...measures.rows import Transit
+from ...measures.timing import Method, method_of
 from .base import Examination, Recent
 from .rows import CfBeat, StretchSpread, at_sites
 from .rules import LEAST_BEATS, STRETCHES, apply_rule, choose_rule, disagreement, plausible, spread

@@ -7,14 +7,14 @@ from statistics import fmean
 from typing import Any
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Marker, SettingError, SignalIn, setting
-from pulsegraph.nodes.beats.rows import Pulse, RPeak
-from pulsegraph.nodes.compiled import need_kernels
-from pulsegraph.nodes.corrections import Span
-from pulsegraph.nodes.kernels.pulse_points import tangent_foot
-from pulsegraph.nodes.measures.rows import Arrival
-from pulsegraph.nodes.measures.timing import PointMethod, method_of
-from pulsegraph.nodes.reasons import Reason
 
+from ...beats.reasons import Reason
+from ...beats.rows import Pulse, RPeak
+from ...formats.corrections import Span
+from ...kernels.pulse_points import tangent_foot
+from ...kernels.warmup import need_kernels
+from ...measures.rows import Arrival
+from ...measures.timing import PointMethod, method_of
 from . import averaged
 from .base import Examination, Recent
 from .entries import Reading
@@ -106,8 +106,8 @@ class CfPwvGated(Examination, type="cfpwv_gated"):
         return {"averages": waves, "before_ms": averaged.BEFORE_MS} if waves else {}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
-        lines = Examination.in_words(summary)
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
+        lines = Examination.format_summary(summary)
         if (found := summary.get("averaged")) and found["reason"]:
             lines.append(f"No ECG-averaged value either. {found['reason']}")
         elif found:

@@ -1,8 +1,9 @@
 """How far a carotid-femoral examination has come, large enough to read with both hands on the probes."""
 
 from pulsegraph.engine import Marker
-from pulsegraph.nodes.sinks.screen import theme
-from pulsegraph.nodes.sinks.screen.panel import Panel, StreamInfo
+
+from ...views.window import theme
+from ...views.window.panel import Panel, StreamInfo
 
 
 class Progress(Panel):
@@ -15,7 +16,7 @@ class Progress(Panel):
         return stream.node_type in ("cfpwv", "cfpwv_gated") and stream.holds(Marker)
 
     def build(self) -> None:
-        self._lines = {stream: theme.yielding(theme.label(size=24, bold=True)) for stream in self.streams}
+        self._lines = {stream: theme.shrinkable(theme.label(size=24, bold=True)) for stream in self.streams}
         for line in self._lines.values():
             self.box.addWidget(line)
 

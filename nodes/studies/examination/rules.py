@@ -6,8 +6,8 @@ from itertools import pairwise
 from statistics import fmean, median, stdev
 from typing import Any, NamedTuple
 
-from pulsegraph.nodes.beats.rows import Rhythm, rhythm_of
-from pulsegraph.nodes.reasons import Reason
+from ...beats.reasons import Reason
+from ...beats.rows import Rhythm, rhythm_of
 
 STRETCHES = 3
 LEAST_BEATS = 10

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from pulsegraph.engine import Floats, Marker
-from pulsegraph.nodes.sources.simulator.options import Options
-from pulsegraph.nodes.sources.simulator.simulation import Channel, Heartbeat, Simulation
+
+from ...sources.simulator.options import Options
+from ...sources.simulator.simulation import Channel, Heartbeat, Simulation
 
 _GRID = np.arange(0, 2.6, 0.00025)
 _CAROTID_M = 0.12  # from the heart, as is the next
@@ -28,7 +29,7 @@ class ExaminationOptions(Options):
     move_s: float = Field(55.0, gt=0, description="When the channel `sensor` leaves the carotid for the femoral.")
 
 
-class Shape(NamedTuple):
+class SiteShape(NamedTuple):
     """A site's pulse: a forward wave that rises from 10% to 90% in `rise_s`, its reflection and a dicrotic wave."""
 
     rise_s: float
@@ -53,21 +54,25 @@ def _rise(times: Floats, rise_s: float) -> Floats:
     return np.asarray(1 - np.exp(-x) * (1 + x + x**2 / 2 + x**3 / 6))
 
 
-class Scenario(Simulation):
+class ExaminationSimulation(Simulation):
     """The true arrival at a site is the tangent foot of its pulse train, without noise, breathing or any filter."""
 
     options_class = ExaminationOptions
     options: ExaminationOptions
 
-    def shapes(self) -> dict[str, Shape]:
+    def shapes(self) -> dict[str, SiteShape]:
         """The upstroke slows towards the periphery, and a stiff aorta sends its reflection back sooner."""
         draw, speed = self.random("shapes").uniform, self.options.pwv_m_s
         rise_s, back_s = draw(0.05, 0.08), 0.05 + 0.7 / speed
         return {
-            "carotid": Shape(rise_s, draw(0.1, 0.25) + 0.02 * min(speed, 15), back_s, draw(0.06, 0.14), draw(0.3, 0.5)),
-            "femoral": Shape(rise_s * draw(1.1, 1.5), draw(0.1, 0.35), draw(0.06, 0.1), 0.0, draw(0.18, 0.3)),
-            "brachial": Shape(rise_s * draw(1.0, 1.3), draw(0.1, 0.3), back_s + 0.03, draw(0.04, 0.1), draw(0.25, 0.4)),
-            "ankle": Shape(rise_s * draw(1.3, 1.7), draw(0.1, 0.3), draw(0.05, 0.08), 0.0, draw(0.15, 0.25)),
+            "carotid": SiteShape(
+                rise_s, draw(0.1, 0.25) + 0.02 * min(speed, 15), back_s, draw(0.06, 0.14), draw(0.3, 0.5)
+            ),
+            "femoral": SiteShape(rise_s * draw(1.1, 1.5), draw(0.1, 0.35), draw(0.06, 0.1), 0.0, draw(0.18, 0.3)),
+            "brachial": SiteShape(
+                rise_s * draw(1.0, 1.3), draw(0.1, 0.3), back_s + 0.03, draw(0.04, 0.1), draw(0.25, 0.4)
+            ),
+            "ankle": SiteShape(rise_s * draw(1.3, 1.7), draw(0.1, 0.3), draw(0.05, 0.08), 0.0, draw(0.15, 0.25)),
         }
 
     def channels(self) -> dict[str, Channel]:
@@ -80,7 +85,7 @@ class Scenario(Simulation):
             "other_ankle": (shapes["ankle"], _BRACHIAL_M, options.ankle_path_m / options.other_ankle_pwv_m_s),
         }
         self._sites = {name: partial(self._pulses, *site) for name, site in sites.items()}
-        self._waves: dict[Shape, tuple[Floats, Floats]] = {}
+        self._waves: dict[SiteShape, tuple[Floats, Floats]] = {}
         common = super().channels()
         channels = {name: Channel("V", 1.0, render) for name, render in self._sites.items()}
         return channels | {
@@ -97,7 +102,9 @@ class Scenario(Simulation):
         pulses = np.where(since < 0, self._sites["carotid"](times, beats), self._sites["femoral"](times, beats))
         return np.where((since < 0) | (since >= _MOVING_S), pulses, 0.0)
 
-    def _pulses(self, shape: Shape, path_m: float, later_s: float, times: Floats, beats: Sequence[Heartbeat]) -> Floats:
+    def _pulses(
+        self, shape: SiteShape, path_m: float, later_s: float, times: Floats, beats: Sequence[Heartbeat]
+    ) -> Floats:
         if shape not in self._waves:
             self._waves[shape] = self._from_foot(shape)
         grid, wave = self._waves[shape]
@@ -108,7 +115,7 @@ class Scenario(Simulation):
             out[reached] += beat.height * np.interp(times[reached] - foot_s, grid, wave)
         return out
 
-    def _from_foot(self, shape: Shape) -> tuple[Floats, Floats]:
+    def _from_foot(self, shape: SiteShape) -> tuple[Floats, Floats]:
         """A pulse, with its times counted from the tangent foot that it has in a steady train."""
         wave, period_s = shape.wave(math.sqrt(self.stretch)), 60 / self.options.heart_rate_bpm
         times = _GRID[: _GRID.searchsorted(min(0.2, period_s / 2))]

@@ -6,9 +6,8 @@ from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
 
-from pulsegraph.nodes.beats.rows import Pulse
-from pulsegraph.nodes.reasons import Reason
-
+from ...beats.reasons import Reason
+from ...beats.rows import Pulse
 from .rows import tally_text
 
 STRETCH_BEATS = 11

@@ -8,7 +8,7 @@ from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 
-from pulsegraph.nodes.display.labels import label
+from ...views.labels import label
 
 _TAPE, _SHARE, _LIMIT = "Result!$B$2", "Result!$B$3", "Result!$B$4"
 _COLUMNS = {"ptt_ms": "E", "pwv_100_m_s": "F", "pwv_m_s": "G"}

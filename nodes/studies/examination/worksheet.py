@@ -1,6 +1,6 @@
 """The spreadsheet of a carotid-femoral examination."""
 
-from pulsegraph.engine import EventIn, JoinNode, SettingError, UserError, plain, replacing, setting
+from pulsegraph.engine import EventIn, JoinNode, SettingError, UserError, atomic_replace, setting, to_jsonable
 
 from .case_form import CaseForm, form_beside
 from .cfpwv import CfPwv
@@ -34,7 +34,7 @@ class Worksheet(JoinNode, type="cfpwv_worksheet"):
         own = form_beside(self._examination.name, list(forms))
         form = forms[own].summary() if own else {}
         try:
-            with replacing(self.run.path_of(self.file)) as partial:
-                write_worksheet(partial, plain(self._examination.summary()), self._rows, plain(form))
+            with atomic_replace(self.run.path_of(self.file)) as partial:
+                write_worksheet(partial, to_jsonable(self._examination.summary()), self._rows, to_jsonable(form))
         except OSError as error:
             raise UserError(f"cannot write {self.file}: {error.strerror}.") from None

@@ -10,7 +10,7 @@ PLUGIN = Plugin(
     },
     sections={"trend": ".report.trend"},
     panels={"changes": ".panel:Changes", "alarms": ".panel:AlarmList"},
-    simulations={"sepsis": ".simulation:Scenario"},
+    simulations={"sepsis": ".simulation:SepsisSimulation"},
     titles={"mean_mmhg": "Mean pressure"},
-    courses={"trend": ".report.followed"},
+    trends={"trend": ".report.patient_trend"},
 )

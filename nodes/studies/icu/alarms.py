@@ -9,20 +9,20 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from pulsegraph.engine import (
+    AddedField,
     EventIn,
     EventOut,
     EventSpec,
     JoinNode,
-    Later,
     ManyIn,
     Notice,
     SettingError,
     hide_passwords,
     setting,
 )
-from pulsegraph.nodes.display.wall_clock import clock_cell
-from pulsegraph.nodes.lag import Lag
+from pulsegraph.tools.ward.lag import Lag
 
+from ...views.wall_clock import clock_cell
 from .columns import CLEARED, OUTAGE, PHYSIOLOGICAL, RAISED, TECHNICAL, TrendSpec
 from .loss import LossWatch
 from .rules import Rule, RuleWatch, read_rules
@@ -40,7 +40,7 @@ class Alarm(NamedTuple):
     state: str
     value: float
     text: str
-    clock_time: Later[str] = ""
+    clock_time: AddedField[str] = ""
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -100,10 +100,10 @@ class Alarms(JoinNode, type="alarms"):
 
     def resume(self) -> None:
         last_s = -math.inf
-        for alarm in self.run.earlier(self.out):
+        for alarm in self.run.previous_rows(self.out):
             self._note(alarm)
             last_s = alarm.time_s
-        for row in self.run.earlier(self.trend):
+        for row in self.run.previous_rows(self.trend):
             for watch in self._watches.values():
                 watch.add(row._asdict())
         began_s = min(max(self.run.interrupted_s or 0.0, last_s + 1e-3), self._now_s)
@@ -144,7 +144,7 @@ class Alarms(JoinNode, type="alarms"):
         }
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         raised = [f"{name} {count}" for name, count in summary["raised"].items() if count]
         raised += [f"{LOST} in {name} {count}" for name, count in summary["signal_lost"].items() if count]
         line = f"Raised: {', '.join(raised)}." if raised else "No rule and no lost signal raised one."

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from pulsegraph.engine import EventIn
-from pulsegraph.nodes.beats.rows import Rhythm, rhythm_of
-from pulsegraph.nodes.reasons import Reason
 
+from ...beats.reasons import Reason
+from ...beats.rows import Rhythm, rhythm_of
 from .columns import Measure, median_and_spread
 
 _LEAST_TIMED = 0.8  # of the good beats. Where more intervals may hide a heartbeat, the rest do not tell the rate

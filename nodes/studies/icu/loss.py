@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from pulsegraph.nodes.beats.rows import Beat
+from ...beats.rows import Beat
 
 _RETURN_S = 10.0  # for how long good beats must come before the signal counts as back
 _BREAK_S = 5.0  # a longer wait for a good beat starts that count anew

@@ -7,11 +7,10 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout
 
-from pulsegraph.nodes.display.labels import clock, decimals_for, shown, signed
-from pulsegraph.nodes.sinks.screen import theme
-from pulsegraph.nodes.sinks.screen.layout import StreamInfo
-from pulsegraph.nodes.sinks.screen.panel import Panel
-
+from ...views.labels import clock, decimals_for, shown, signed
+from ...views.window import theme
+from ...views.window.layout import StreamInfo
+from ...views.window.panel import Panel
 from .alarms import Alarm
 from .columns import IRREGULAR, PHYSIOLOGICAL, RAISED, measures_in
 from .trend import Trend
@@ -86,7 +85,7 @@ class AlarmList(Panel):
     def build(self) -> None:
         self._standing: dict[tuple[str, str, str], Any] = {}
         self._cleared: deque[Any] = deque(maxlen=_MOST_ALARMS)
-        self._lines = [theme.yielding(theme.label()) for _ in range(_MOST_ALARMS)]
+        self._lines = [theme.shrinkable(theme.label()) for _ in range(_MOST_ALARMS)]
         for line in self._lines:
             self.box.addWidget(line)
         self.box.addStretch()

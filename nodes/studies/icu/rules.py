@@ -92,13 +92,13 @@ def read_rules(path: Path) -> dict[str, Rule]:
             for error in failure.errors():
                 key = str(error["loc"][0]) if error["loc"] else ""
                 place = entry.places.get(key) if isinstance(entry, YamlMap) else None
-                mistakes.append(f"{place or entries.where(name)}: alarm {name!r}: {_in_words(key, error)}")
+                mistakes.append(f"{place or entries.where(name)}: alarm {name!r}: {_describe(key, error)}")
     if mistakes:
         raise UserError("\n".join(mistakes))
     return rules
 
 
-def _in_words(key: str, error: Mapping[str, Any]) -> str:
+def _describe(key: str, error: Mapping[str, Any]) -> str:
     if error["type"] == "extra_forbidden":
         return f"unknown key {key!r}. {suggest(key, Rule.model_fields)}"
     if error["type"] == "missing":

@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.sources.simulator.options import Listed, Options, Site
-from pulsegraph.nodes.sources.simulator.simulation import Channel, Heartbeat, Simulation
+
+from ...sources.simulator.options import Listed, Options, SiteOption
+from ...sources.simulator.simulation import Channel, Heartbeat, Simulation
 
 _HOUR_S = 3600
 _KINDS = ("motion", "probe off", "stiff", "flush")
@@ -19,7 +20,7 @@ class SepsisOptions(Options):
     """The rise is that of the survivors' medians in a pilot study. With no rise the patient is steady."""
 
     duration_s: float = Field(48.0 * _HOUR_S, gt=0)
-    sites: Annotated[tuple[Site, ...], Listed] = (Site("ppg", 0.0), Site("distal", 0.5))
+    sites: Annotated[tuple[SiteOption, ...], Listed] = (SiteOption("ppg", 0.0), SiteOption("distal", 0.5))
     heart_rate_bpm: float = Field(90.0, ge=25, le=250)
     pwv_m_s: float = Field(7.8, ge=1, le=50)
     pwv_sd: float = Field(0.2, ge=0)
@@ -30,7 +31,7 @@ class SepsisOptions(Options):
     artefacts_per_h: int = Field(2, ge=0, le=12)
 
 
-class Scenario(Simulation):
+class SepsisSimulation(Simulation):
     """Each artefact lasts from 20 s to 4 min, and they take turns.
 
     `motion` shakes every channel, and `probe off` leaves the pulse channels with noise alone. The other two give

@@ -4,13 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pulsegraph.engine import EventIn, EventOut, JoinNode, Marker, SettingError, as_meant, fold, setting
-from pulsegraph.nodes.beats.rows import Pulse, RPeak
-from pulsegraph.nodes.display.labels import RESEARCH_ONLY, decimals_for, shown, signed
-from pulsegraph.nodes.display.wall_clock import clock_cell
-from pulsegraph.nodes.measures.breathing import WINDOW_S, Breathing
-from pulsegraph.nodes.measures.rows import Arrival, Levels, Transit
+from pulsegraph.engine import (
+    EventIn,
+    EventOut,
+    JoinNode,
+    Marker,
+    SettingError,
+    normalize_name,
+    resolve_marker_time,
+    setting,
+)
 
+from ...beats.rows import Pulse, RPeak
+from ...measures.breathing import WINDOW_S, Breathing
+from ...measures.rows import Arrival, Levels, Transit
+from ...views.labels import RESEARCH_ONLY, decimals_for, shown, signed
+from ...views.wall_clock import clock_cell
 from .beats import BeatStream
 from .columns import CLOCK, IRREGULAR, MEASURES, OUTAGE, Measure, TrendSpec, rounded, trend_row, usable_column
 from .course import HOUR_S, MOST_EARLIER_ROWS, Course
@@ -88,19 +97,19 @@ class Trend(JoinNode, type="trend"):
 
     def start(self) -> None:
         unit = self.pressure.spec.unit("mean") if self.pressure.connected else "mmHg"
-        self._in_kpa = fold(unit) == "kpa"
-        if fold(unit) not in ("mmhg", "kpa"):
+        self._in_kpa = normalize_name(unit) == "kpa"
+        if normalize_name(unit) not in ("mmhg", "kpa"):
             self.warn(f"the pressure's unit is {unit or 'not given'}. Its numbers are taken as mmHg.")
         self._show_status()
 
     def resume(self) -> None:
-        written_s = max((hour.time_s for hour in self.run.earlier(self.hours)), default=-math.inf)
-        for row in self.run.earlier(self.out):
+        written_s = max((hour.time_s for hour in self.run.previous_rows(self.hours)), default=-math.inf)
+        for row in self.run.previous_rows(self.out):
             self._course.add(row._asdict())
             self._next_s, self._inclusion_s = row.time_s + self.period_s, row.inclusion_s
             if (hour := self._course.hour()) and hour["time_s"] > written_s:
                 self._emit(self.hours, hour)
-        if (marked_s := self.run.kept(self.name)) is not None:
+        if (marked_s := self.run.load_state(self.name, float)) is not None:
             self._marked_s.append((marked_s, marked_s))
         resumed_row = (self.run.resumed_s or 0.0) // self.period_s
         self._next_s = max(self._next_s, (resumed_row - _MOST_OUTAGE_ROWS) * self.period_s)
@@ -108,10 +117,10 @@ class Trend(JoinNode, type="trend"):
 
     def process(self) -> None:
         for marker in self.markers.read() if self.markers.connected else ():
-            meant_s, text = as_meant(marker)
-            if self.baseline_marker and fold(text) == fold(self.baseline_marker):
+            meant_s, text = resolve_marker_time(marker)
+            if self.baseline_marker and normalize_name(text) == normalize_name(self.baseline_marker):
                 self._marked_s.append((round(marker.time_s, 6), round(meant_s, 6)))
-                self.run.keep(self.name, round(meant_s, 6))  # the table has it only once the period is over
+                self.run.save_state(self.name, round(meant_s, 6))  # the table has it only once the period is over
                 self._show_status()
                 if marker.time_s - meant_s > MOST_EARLIER_ROWS * self.period_s:
                     self.warn(f"the inclusion lies over {MOST_EARLIER_ROWS} rows back, so its baseline is taken later.")
@@ -129,7 +138,7 @@ class Trend(JoinNode, type="trend"):
         return {"note": RESEARCH_ONLY, **self._course.summary()}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         last, found = summary["last_hour"], []
         for measure in [MEASURES[name] for name in _HEADLINE if last.get(name) is not None][:3]:
             value, change = last[measure.name], last[measure.change]

@@ -16,9 +16,9 @@ PLUGIN = Plugin(
     sections={"contact_pressure": ".report.contact_pressure", "occlusion": ".report.occlusion", "leg": ".report.leg"},
     panels={"contact_pressure": ".panel:Guidance"},
     simulations={
-        "contact-pressure": ".simulation.contact_pressure:Scenario",
-        "occlusion": ".simulation.occlusion:Scenario",
-        "leg": ".simulation.leg:Scenario",
+        "contact-pressure": ".simulation.contact_pressure:ContactSimulation",
+        "occlusion": ".simulation.occlusion:OcclusionSimulation",
+        "leg": ".simulation.leg:LegSimulation",
     },
     titles={"third_pwv_m_s": "PWV to the third probe", "third_b_a_abs": "|b/a| at the third probe"},
 )

@@ -7,13 +7,13 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from pulsegraph.engine import EventIn, EventNode, EventOut, EventSpec, SettingError, setting
-from pulsegraph.nodes.display.answers import amount, medians
-from pulsegraph.nodes.display.labels import clock
-from pulsegraph.nodes.reasons import Reason
-from pulsegraph.nodes.tally import Tally, without
 
-from .earlier import earlier_result
+from ...beats.reasons import Reason
+from ...beats.tally import Tally, without
+from ...views.labels import clock
+from ...views.summary_text import amount, medians
 from .opp import OppRow
+from .previous_run import earlier_result
 from .sweep import Sweep, describe
 
 _DRIFT_BEATS = 9
@@ -82,7 +82,7 @@ class ContactPressure(EventNode, type="contact_pressure"):
         }
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if not summary["ok"]:
             return [f"No optimum: {summary['reason']}."]
         where = f"{summary['optimal_time_s']:.1f} s"
@@ -149,7 +149,7 @@ class ProbeDrift(EventNode, type="probe_drift"):
         return self._tally.summary() | {"reference_opp": self._opp, "first_drift_s": self._first_drift_s}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         lines = medians(summary, "b_a_abs", "opp_pct")
         if summary["first_drift_s"] is not None:
             lines.insert(0, f"The probe drifted from its optimum, first at {clock(summary['first_drift_s'])}.")

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsegraph.engine import EventIn, EventOut, Floats, JoinNode, SignalIn, setting
-from pulsegraph.nodes.beats.rows import Pulse
-from pulsegraph.nodes.measures.cycles import Cycle, Cycles
-from pulsegraph.nodes.reasons import Reason
+
+from ...beats.reasons import Reason
+from ...beats.rows import Pulse
+from ...measures.cycles import Cycle, Cycles
 
 POINTS = 1000
 

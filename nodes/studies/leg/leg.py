@@ -8,14 +8,14 @@ from statistics import fmean, stdev
 from typing import Any
 
 from pulsegraph.engine import EventIn, EventOut, EventReader, JoinNode, Marker, SettingError, merged, row_type, setting
-from pulsegraph.nodes.beats.rows import Pulse
-from pulsegraph.nodes.display.answers import amount
-from pulsegraph.nodes.measures.pwv import Pwv
-from pulsegraph.nodes.measures.rows import Transit
-from pulsegraph.nodes.tally import without
 
-from .earlier import earlier_result
+from ...beats.rows import Pulse
+from ...beats.tally import without
+from ...measures.pwv import Pwv
+from ...measures.rows import Transit
+from ...views.summary_text import amount
 from .medians import Medians
+from .previous_run import earlier_result
 
 SEGMENTS, SITES = ("thigh", "calf", "leg"), ("femoral", "popliteal", "tibial")
 _COLUMNS = [
@@ -101,7 +101,7 @@ class Leg(JoinNode, type="leg"):
         return {name: _repeatability([each[name] for each in attempts]) for name in MEASURES} | {"attempts": attempts}
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if not summary["attempts"]:
             return ["There was no attempt with good pulses at two probes."]
         lines = []

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from statistics import median
 from typing import Any
 
+from ...formats.tables.rows import float_or_nan
+
 _MOST_BEATS = 5000
 
 
@@ -19,7 +21,7 @@ class Medians:
     def add(self, row: Any, columns: dict[str, str]) -> None:
         """Take a row. `columns` says which of its columns holds each measure."""
         for name, column in columns.items():
-            if row.ok and math.isfinite(value := getattr(row, column)):
+            if row.ok and math.isfinite(value := float_or_nan(getattr(row, column))):
                 self.values[name].append(value)
 
     def result(self, least: int) -> dict[str, float]:

@@ -18,9 +18,10 @@ from pulsegraph.engine import (
     row_type,
     setting,
 )
-from pulsegraph.nodes.beats.rows import Pulse
-from pulsegraph.nodes.display.answers import amount
-from pulsegraph.nodes.measures.cuff_states import (
+
+from ...beats.rows import Pulse
+from ...beats.tally import without
+from ...measures.cuff_states import (
     BASELINE,
     HYPERAEMIA,
     HYPERAEMIA_S,
@@ -30,9 +31,8 @@ from pulsegraph.nodes.measures.cuff_states import (
     read_timetable,
     state_after,
 )
-from pulsegraph.nodes.measures.rows import Transit
-from pulsegraph.nodes.tally import without
-
+from ...measures.rows import Transit
+from ...views.summary_text import amount
 from .contours import Contour
 from .cuff.findings import STIFFNESS, THIRD, Gaussians, Shape, correlation, decompose, recovery
 from .cuff.gaussians import LEAST_BEATS, representative
@@ -160,7 +160,7 @@ class Occlusion(JoinNode, type="occlusion"):
         }
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         lines = []
         for state in summary["states"]:
             found = [amount(name, state[name]) for name in (*STIFFNESS, *THIRD) if state.get(name) is not None]

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, JoinNode, SettingError, SignalIn, setting
-from pulsegraph.nodes.beats.rows import Pulse
-from pulsegraph.nodes.measures.constants import KPA_PER_MMHG
-from pulsegraph.nodes.measures.cycles import Cycle, Cycles, time_average
-from pulsegraph.nodes.reasons import Reason
+
+from ...beats.reasons import Reason
+from ...beats.rows import Pulse
+from ...measures.constants import KPA_PER_MMHG
+from ...measures.cycles import Cycle, Cycles, time_average
 
 _SIDE, _SIDE_S = 2, 4.5  # beats to each side in the medians, and how far away they may be
 _PRESSURE_KPA = {"kpa": 1.0, "pa": 0.001, "mmhg": KPA_PER_MMHG, "cmh2o": 0.0980665, "mbar": 0.1}

@@ -7,11 +7,10 @@ from typing import Any
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
-from pulsegraph.nodes.display.labels import shown
-from pulsegraph.nodes.sinks.screen import theme
-from pulsegraph.nodes.sinks.screen.layout import StreamInfo
-from pulsegraph.nodes.sinks.screen.panel import Panel
-
+from ...views.labels import shown
+from ...views.window import theme
+from ...views.window.layout import StreamInfo
+from ...views.window.panel import Panel
 from .contact_pressure import Advice
 from .sweep import EASE, HOLD, PRESS
 
@@ -29,7 +28,10 @@ class Guidance(Panel):
         return stream.holds(Advice)
 
     def build(self) -> None:
-        self._word, self._detail = theme.yielding(theme.label("", 42, bold=True)), theme.yielding(theme.label("", 14))
+        self._word, self._detail = (
+            theme.shrinkable(theme.label("", 42, bold=True)),
+            theme.shrinkable(theme.label("", 14)),
+        )
         for each in (self._word, self._detail):
             each.setAlignment(Qt.AlignmentFlag.AlignCenter)
             self.box.addWidget(each)

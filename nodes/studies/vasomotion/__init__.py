@@ -11,6 +11,6 @@ PLUGIN = Plugin(
         "vasomotion": ".vasomotion:Vasomotion",
     },
     sections={"vasomotion": ".report.section"},
-    panels={"series": ".panel:Series"},
-    simulations={"vasomotion": ".simulation:Scenario"},
+    panels={"series": ".panel:SeriesPanel"},
+    simulations={"vasomotion": ".simulation:VasomotionSimulation"},
 )

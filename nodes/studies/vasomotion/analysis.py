@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.tally import without
 
+from ...beats.tally import without
 from .causes import BREATHING, PULSE_INTERVAL, coherence_with
 from .components import STIFFNESS, find_components
-from .history import Stretch
+from .history import SeriesWindow
 from .objections import objection
 from .rows import SeriesSpectrum
 from .spectrum import HIGH_HZ, Spectrum
@@ -33,7 +33,7 @@ _SUMMED_UP = (
 _INFLUENCES = {"breathing": (BREATHING,), "blood pressure": ("mean_pressure",), "heart rate": ("rr", PULSE_INTERVAL)}
 
 
-class Window(NamedTuple):
+class AnalysisWindow(NamedTuple):
     """The series from `start_s` to `end_s`, and the terms on which they are analysed."""
 
     start_s: float
@@ -41,13 +41,13 @@ class Window(NamedTuple):
     full_s: float
     provisional: bool
     most_bridged: float
-    stretches: Sequence[Stretch]
+    stretches: Sequence[SeriesWindow]
 
 
 class Analysis:
     """The spectra of one window."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: AnalysisWindow) -> None:
         self.window = window
         self.spectra = [Spectrum(stretch, window.full_s, window.most_bridged) for stretch in window.stretches]
         for each in self.spectra:
@@ -148,7 +148,7 @@ class Analysis:
 class StiffnessAnalysis(Analysis):
     """The spectra of one window, with the peaks of its stiffness series judged."""
 
-    def __init__(self, window: Window, any_rhythm: bool = False) -> None:
+    def __init__(self, window: AnalysisWindow, any_rhythm: bool = False) -> None:
         self._any_rhythm = any_rhythm
         super().__init__(window)
         self.components = find_components(self.accepted, window.end_s, window.provisional)

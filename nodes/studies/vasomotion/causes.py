@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.kernels import spectra
 
+from ...kernels import spectra
 from .series import GRID_HZ
 from .spectrum import BROAD, REACH, Spectrum
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pulsegraph.nodes.kernels.spectra import crests
-
+from ...kernels.spectra import crests
 from .causes import BREATHING, PULSE_INTERVAL, Causes, coherence_with, is_systemic
 from .spectrum import BROAD, LOW_HZ, NARROW, REACH, Spectrum
 

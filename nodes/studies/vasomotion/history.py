@@ -10,7 +10,7 @@ from pulsegraph.engine import Floats, SignalReader
 from .series import GRID_HZ
 
 
-class Stretch(NamedTuple):
+class SeriesWindow(NamedTuple):
     """One series within one window. Its times count from the window's start."""
 
     name: str
@@ -51,14 +51,14 @@ class History:
         held = np.concatenate(self._parts)
         self._parts = [held[held[:, 0].searchsorted(before) :]]
 
-    def cut(self, start: int, stop: int) -> Stretch:
+    def cut(self, start: int, stop: int) -> SeriesWindow:
         """The series from `start` up to, but without, `stop`."""
         held = np.concatenate(self._parts)
         held = held[held[:, 0].searchsorted(start) : held[:, 0].searchsorted(stop)]
         values, bridged, places = np.full(stop - start, np.nan), np.zeros(stop - start), held[:, 0].astype(int) - start
         values[places] = held[:, 1]
         if not self._has_beats:
-            return Stretch(self.name, values, bridged, np.empty(0))
+            return SeriesWindow(self.name, values, bridged, np.empty(0))
         bridged[places] = held[:, 2]
         irregular = float(held[:, 4:5].sum()) / max(len(held), 1)
-        return Stretch(self.name, values, bridged, np.unique(held[:, 3]) - start / GRID_HZ, irregular)
+        return SeriesWindow(self.name, values, bridged, np.unique(held[:, 3]) - start / GRID_HZ, irregular)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.kernels.breaths import breaths_per_min
-from pulsegraph.nodes.kernels.spectra import local_sum
-from pulsegraph.nodes.reasons import Reason
 
+from ...beats.reasons import Reason
+from ...kernels.breaths import breaths_per_min
+from ...kernels.spectra import local_sum
 from .causes import BREATHING
 from .series import GRID_HZ
 from .spectrum import BROAD, Spectrum

@@ -6,18 +6,17 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QGridLayout
 
-from pulsegraph.nodes.display.labels import quantity, shown
-from pulsegraph.nodes.sinks.screen import theme
-from pulsegraph.nodes.sinks.screen.lanes import value_ticks
-from pulsegraph.nodes.sinks.screen.layout import StreamInfo
-from pulsegraph.nodes.sinks.screen.panel import Panel
-
+from ...views.labels import quantity, shown
+from ...views.window import theme
+from ...views.window.lanes import value_ticks
+from ...views.window.layout import StreamInfo
+from ...views.window.panel import Panel
 from .rows import SeriesSpectrum
 
 _ROWS = 4
 
 
-class Series(Panel):
+class SeriesPanel(Panel):
     """One small plot for each series, in the colour of its spectrum."""
 
     place = "trends"

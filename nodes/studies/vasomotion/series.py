@@ -18,7 +18,9 @@ from pulsegraph.engine import (
     setting,
     suggest,
 )
-from pulsegraph.nodes.beats.rows import Beat, Rhythm, rhythm_of
+
+from ...beats.rows import Beat, Rhythm, rhythm_of
+from ...formats.tables.rows import float_or_nan
 
 GRID_HZ = 4.0
 _MISSED = 1.75  # typical intervals without a row, from which on a beat must have been missed
@@ -63,7 +65,7 @@ class BeatSeries(JoinNode, type="beat_series"):
 
     def process(self) -> None:
         for row in self.beats.read():
-            value, self._irregular = getattr(row, self.column), rhythm_of(row) == Rhythm.IRREGULAR
+            value, self._irregular = float_or_nan(getattr(row, self.column)), rhythm_of(row) == Rhythm.IRREGULAR
             typical_s = median(self._intervals or [row.time_s - self._row_s])
             follows = self._row_ok and row.time_s - self._row_s <= _MISSED * typical_s
             if row.ok and math.isfinite(value) and row.time_s > self._good_s and (follows or not self.interval):

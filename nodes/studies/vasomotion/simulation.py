@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.sources.simulator.options import Listed, Options, Site, Wave
-from pulsegraph.nodes.sources.simulator.simulation import Channel, Heartbeat, Simulation
+
+from ...sources.simulator.options import Listed, Options, SiteOption, WaveOption
+from ...sources.simulator.simulation import Channel, Heartbeat, Simulation
 
 _PERIOD_S, _RATE_HZ = 4096, 16  # of the random processes, which repeat so that they need no more memory in a long run
 
@@ -18,8 +19,8 @@ class VasomotionOptions(Options):
     """`waves` are the planted rhythms. `b_a_sd` and `pwv_sd` are the size of the background."""
 
     duration_s: float = Field(900.0, gt=0)
-    sites: Annotated[tuple[Site, ...], Listed] = (Site("ppg", 0.0), Site("distal", 0.45))
-    waves: Annotated[tuple[Wave, ...], Listed] = (Wave("b_a", 0.18, 0.015), Wave("pwv", 0.04, 0.15))
+    sites: Annotated[tuple[SiteOption, ...], Listed] = (SiteOption("ppg", 0.0), SiteOption("distal", 0.45))
+    waves: Annotated[tuple[WaveOption, ...], Listed] = (WaveOption("b_a", 0.18, 0.015), WaveOption("pwv", 0.04, 0.15))
     b_a_sd: float = Field(0.015, ge=0, le=0.1)
     pwv_sd: float = Field(0.15, ge=0)
     background: Literal["white", "pink"] = "white"
@@ -30,7 +31,7 @@ class VasomotionOptions(Options):
     pressure_drive: float = Field(0.7, ge=0, le=10, description="The SD of the 0.1 Hz waves in stiffness, likewise.")
 
 
-class Scenario(Simulation):
+class VasomotionSimulation(Simulation):
     """The rhythms of the leg's artery do not reach the pressure channel."""
 
     options_class = VasomotionOptions

@@ -18,11 +18,11 @@ from pulsegraph.engine import (
     SignalSpec,
     setting,
 )
-from pulsegraph.nodes.compiled import need_kernels
-from pulsegraph.nodes.display.labels import clock, quantity
-from pulsegraph.nodes.kernels.background import improve
 
-from .analysis import Analysis, Window
+from ...kernels.background import improve
+from ...kernels.warmup import need_kernels
+from ...views.labels import clock, quantity
+from .analysis import Analysis, AnalysisWindow
 from .history import History
 from .rows import SeriesSpectrum
 from .series import GRID_HZ
@@ -72,7 +72,7 @@ class Spectra(AsyncNode, type="spectra"):
         self._first = self._written = self._due_s = -math.inf
         self._drawn_s = -math.inf
         self._result: Analysis | None = None
-        self._soundest: tuple[float, Window | None] = 0.0, None
+        self._soundest: tuple[float, AnalysisWindow | None] = 0.0, None
         self._summary: dict[str, Any] = {}
         self._curves: dict[str, Any] = {}
         self.status = "waiting for good beats"
@@ -103,7 +103,7 @@ class Spectra(AsyncNode, type="spectra"):
         return self._summary
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if not summary["ok"]:
             return [f"No result: {summary['reason']}."]
         window = f"from {clock(summary['window_start_s'])} to {clock(summary['window_end_s'])}"
@@ -125,7 +125,7 @@ class Spectra(AsyncNode, type="spectra"):
             summary["best_stretch"], curves["best_stretch"] = part.summary(units), part.curves()
         return summary, curves
 
-    def _analyse(self, window: Window) -> Analysis:
+    def _analyse(self, window: AnalysisWindow) -> Analysis:
         """Runs on the thread."""
         return Analysis(window)
 
@@ -151,7 +151,9 @@ class Spectra(AsyncNode, type="spectra"):
             history.forget(start)
         stretches = [history.cut(start, stop) for history in self._histories]
         provisional = (stop - start) / GRID_HZ < self.window_s - _SLACK_S
-        window = Window(start / GRID_HZ, end_s, self.window_s, provisional, self.most_bridged_pct / 100, stretches)
+        window = AnalysisWindow(
+            start / GRID_HZ, end_s, self.window_s, provisional, self.most_bridged_pct / 100, stretches
+        )
         skip, spare = stretches[0].soundest_end(window.most_bridged)
         if spare > self._soundest[0]:
             part = [history.cut(start + skip, stop) for history in self._histories]

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.kernels import spectra
-from pulsegraph.nodes.kernels.background import fit_background, shapes
 
-from .history import Stretch
+from ...kernels import spectra
+from ...kernels.background import fit_background, shapes
+from .history import SeriesWindow
 from .series import GRID_HZ
 
 LOW_HZ, SPLIT_HZ, HIGH_HZ = 0.008, 0.15, 0.45
@@ -39,7 +39,7 @@ class Spectrum:
     works on `bins_hz`, those of the data at hand.
     """
 
-    def __init__(self, stretch: Stretch, window_s: float, most_bridged: float) -> None:
+    def __init__(self, stretch: SeriesWindow, window_s: float, most_bridged: float) -> None:
         self.stretch, self.name = stretch, stretch.name
         self._window_s = window_s
         values = stretch.values

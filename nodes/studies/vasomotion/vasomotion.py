@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from pulsegraph.engine import EventOut, EventSpec, SettingError, setting
-from pulsegraph.nodes.display.labels import quantity
-from pulsegraph.nodes.reasons import Reason
 
-from .analysis import Analysis, StiffnessAnalysis, Window
+from ...beats.reasons import Reason
+from ...views.labels import quantity
+from .analysis import Analysis, AnalysisWindow, StiffnessAnalysis
 from .components import STIFFNESS, Component
 from .spectra import Spectra
 
@@ -32,22 +32,22 @@ class Vasomotion(Spectra, type="vasomotion"):
         self.components.declare(EventSpec(Component, fresh_s=self.out.spec.fresh_s))
 
     @staticmethod
-    def in_words(summary: Mapping[str, Any]) -> list[str]:
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if Reason.IRREGULAR in summary["reason"]:
             return [
-                *Spectra.in_words(summary),
+                *Spectra.format_summary(summary),
                 "If an ECG shows that it is only sinus arrhythmia, set any_rhythm=true.",
             ]
         if not summary["ok"]:
-            return Spectra.in_words(summary)
+            return Spectra.format_summary(summary)
         peaks = [peak for peak in summary["components"] if peak["significant"]]
         rhythms = [f"{quantity(peak['series'])} at {peak['frequency_hz']:.3f} Hz" for peak in peaks]
         lines = [f"Significant rhythms: {', '.join(rhythms)}." if rhythms else "No rhythm in stiffness is significant."]
         if rhythms and summary["not_ruled_out"]:
             lines.append(f"Not ruled out as the cause: {'; '.join(summary['not_ruled_out'])}.")
-        return [*lines, *Spectra.in_words(summary)]
+        return [*lines, *Spectra.format_summary(summary)]
 
-    def _analyse(self, window: Window) -> Analysis:
+    def _analyse(self, window: AnalysisWindow) -> Analysis:
         return StiffnessAnalysis(window, self.any_rhythm)
 
     def _publish(self, analysis: Analysis) -> None:

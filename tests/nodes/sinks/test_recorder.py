@@ -127,7 +127,7 @@ def test_a_disk_that_does_not_answer_costs_a_device_nothing(tmp_path, monkeypatc
     monkeypatch.setattr(growing_file.GrowingFile, "append", lambda *given: answers.wait() and append(*given))
 
     async def answer(run):
-        assert (list(run.nodes[1].alarms), run.nodes[1].holds_data) == (["disk slow"], True)
+        assert (list(run.nodes[1].alarms), run.nodes[1].has_unwritten_data) == (["disk slow"], True)
         answers.set()
 
     items = [item for start in range(0, 1000, 100) for item in (samples(start, start + 100), flushed)]

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from pulsegraph.engine import EventOut, Graph, Marker, SignalOut, SignalSpec, Source, UserError, setting
-from pulsegraph.nodes.sinks.screen import outbox, why_no_window
+from pulsegraph.nodes.views.window import outbox, why_no_window
 from support import need
 
 RATE_HZ = 200
@@ -30,10 +30,10 @@ class Device(Source):
 
     async def produce(self):
         window = next(node for node in self.run.nodes if node.type_name == "window")
-        while not window.link.frames:
+        while not window.child.frames:
             assert not self.run.notices
             await asyncio.sleep(0.05)
-        self.process = psutil.Process(window.link.process.pid)
+        self.process = psutil.Process(window.child.process.pid)
         getattr(self.process, self.harm)()
         while self.harm == "kill" and not self.run.notices:
             await asyncio.sleep(0.05)

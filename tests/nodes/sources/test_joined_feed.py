@@ -5,7 +5,7 @@ import pytest
 
 from pulsegraph.engine import Graph, UserError
 from pulsegraph.nodes.measures.alignment import align
-from pulsegraph.nodes.sinks.report import RunFolder
+from pulsegraph.nodes.views.report import RunFolder
 from support.scanner import (
     SPECTRUM,
     WALLS,

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pulsegraph.engine import Graph, SignalNode, UserError, sleep  # noqa: TID251
-from pulsegraph.nodes.sources.live.serial_port import Port
+from pulsegraph.engine import Graph, SignalNode, UserError, sleep
+from pulsegraph.nodes.sources.live.serial_port import SerialPort
 from support import recording
 from support.live import compare, pulse_graph, recovery_s, simulated
 from support.scoring import capnobase_case
@@ -128,7 +128,7 @@ def test_a_bug_in_the_loop_is_not_taken_for_an_unplugged_device(tmp_path, monkey
     def listen(self, port):
         raise AttributeError("a slip of ours")
 
-    monkeypatch.setattr(Port, "_listen", listen)
+    monkeypatch.setattr(SerialPort, "_listen", listen)
     (result,) = together([device(tmp_path, "nonin2", MODELS["nonin2"].frames(levels("nonin2")))], 3)
     assert isinstance(result, AttributeError)
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from pulsegraph.engine import Graph, registered
-from pulsegraph.nodes.sinks.report import RunFolder, render_page
-from pulsegraph.nodes.sinks.screen import why_no_window
+from pulsegraph.nodes.views.report import RunFolder, render_page
+from pulsegraph.nodes.views.window import why_no_window
 from support import need, read_table
 
 CASES = Path(__file__).parents[2] / "graphs" / "cases"
@@ -109,12 +109,12 @@ def test_a_panel_is_not_fooled_by_a_class_of_the_same_name_and_loads_no_compiler
 import sys
 from pulsegraph.engine import registered
 panels = [registered("panels").load(name) for name in registered("panels")]
-import pulsegraph.nodes.sinks.screen.view
+import pulsegraph.nodes.views.window.view
 assert "numba" not in sys.modules
 
 from typing import NamedTuple
 from pulsegraph.engine import EventNode, EventOut, Graph
-from pulsegraph.nodes.sinks.screen import screenshot
+from pulsegraph.nodes.views.window import screenshot
 
 class Advice(NamedTuple):
     time_s: float

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pulsegraph.nodes.display.labels import quantity, shown
-from pulsegraph.nodes.sinks.report import (
+from ....beats.tally import measures_of
+from ....views.labels import quantity, shown
+from ....views.report import (
     COLOURS,
     Block,
     Heading,
@@ -19,8 +20,6 @@ from pulsegraph.nodes.sinks.report import (
     subplots,
     time_axis,
 )
-from pulsegraph.nodes.tally import measures_of
-
 from ..doppler import RATIOS, DopplerRow
 from ..legs import BEATS, LEAST_D, MOST_P
 from ..stiffness import StiffnessRow

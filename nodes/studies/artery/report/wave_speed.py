@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.nodes.display.labels import shown
-from pulsegraph.nodes.sinks.report import (
+from ....views.labels import shown
+from ....views.report import (
     COLOURS,
     INK,
     MUTED,
@@ -23,7 +23,6 @@ from pulsegraph.nodes.sinks.report import (
     subplots,
     time_axis,
 )
-
 from ..bias import BIAS, TYPICAL_BIAS_PCT
 from ..separation import Curves
 

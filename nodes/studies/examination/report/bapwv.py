@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pulsegraph.nodes.sinks.report import (
+from ....views.report import (
     COLOURS,
     Block,
     Heading,
@@ -16,8 +16,7 @@ from pulsegraph.nodes.sinks.report import (
     plot_trend,
     subplots,
 )
-from pulsegraph.nodes.sinks.report.tables import Columns
-
+from ....views.report.tables import Columns
 from . import common as shared
 from .sites import Site, draw, mark, no_waveforms, site_at, waves_of
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.nodes.sinks.report import (
+from ....views.report import (
     ALARM,
     COLOURS,
     GOOD,
@@ -20,8 +20,7 @@ from pulsegraph.nodes.sinks.report import (
     shade,
     subplots,
 )
-from pulsegraph.nodes.sinks.report.tables import Columns
-
+from ....views.report.tables import Columns
 from . import common as shared
 from .sites import Site, draw, mark, method_at, no_waveforms, site_at, waves_of
 

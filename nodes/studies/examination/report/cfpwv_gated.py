@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.nodes.sinks.report import (
+from ....views.report import (
     COLOURS,
     MUTED,
     Block,
@@ -19,8 +19,7 @@ from pulsegraph.nodes.sinks.report import (
     plot_wave,
     subplots,
 )
-from pulsegraph.nodes.sinks.report.tables import Columns
-
+from ....views.report.tables import Columns
 from . import common as shared
 from .sites import draw, mark, method_at, no_waveforms, site_at, waves_of
 

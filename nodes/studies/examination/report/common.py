@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pulsegraph.nodes.sinks.report import Block, Facts, Heading, KeyFigure, RunFolder, Text
-
+from ....views.report import Block, Facts, Heading, KeyFigure, RunFolder, Text
 from ..case_form import form_beside
 from ..rows import tally_text
 

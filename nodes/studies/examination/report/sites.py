@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.kernels.fir import odd_length, windowed_sinc
-from pulsegraph.nodes.sinks.report import ALARM, INK, RunFolder, Text, Wave, plot_wave
+
+from ....kernels.fir import odd_length, windowed_sinc
+from ....views.report import ALARM, INK, RunFolder, Text, Wave, plot_wave
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

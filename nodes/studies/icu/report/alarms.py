@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pulsegraph.nodes.sinks.report import Block, Heading, RunFolder, Table, Text
-
+from ....views.report import Block, Heading, RunFolder, Table, Text
 from ..columns import PHYSIOLOGICAL, RAISED, TECHNICAL
 
 _MOST_ROWS = 40

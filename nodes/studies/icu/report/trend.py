@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.nodes.display.labels import RESEARCH_ONLY, clock, decimals_for, shown, signed
-from pulsegraph.nodes.sinks.report import (
+from ....views.labels import RESEARCH_ONLY, clock, decimals_for, shown, signed
+from ....views.report import (
     ALARM,
     COLOURS,
     INK,
@@ -27,9 +27,8 @@ from pulsegraph.nodes.sinks.report import (
     subplots,
     time_axis,
 )
-from pulsegraph.nodes.sinks.report.tables import Columns
-from pulsegraph.nodes.sinks.report.timeline import mark_timeline
-
+from ....views.report.tables import Columns
+from ....views.report.timeline import mark_timeline
 from ..columns import IRREGULAR, PHYSIOLOGICAL, Measure
 from ..course import Course
 from .alarms import Episode, alarm_blocks, episodes

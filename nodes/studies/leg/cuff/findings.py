@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.measures.cuff_states import OCCLUSION
 
-from .gaussians import Fit, fit_occluded, fit_open
+from ....measures.cuff_states import OCCLUSION
+from .gaussians import GaussianFit, fit_occluded, fit_open
 
 _MOST_RESIDUAL = 0.1  # of the beat's height
 
@@ -50,7 +50,7 @@ class Gaussians(NamedTuple):
     reason: str = ""
 
 
-def decompose(shapes: Sequence[Shape], time_s: float) -> Iterator[tuple[Gaussians, Fit | None]]:
+def decompose(shapes: Sequence[Shape], time_s: float) -> Iterator[tuple[Gaussians, GaussianFit | None]]:
     """Both stages. The first occlusion that has a beat gives the widths for all other states."""
     first = {s.state: fit_occluded(s.beat) for s in shapes if s.state.startswith(OCCLUSION) and s.beat is not None}
     held = next(iter(first.values()), None)

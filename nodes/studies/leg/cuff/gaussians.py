@@ -19,7 +19,7 @@ _LEAD = POINTS // 5  # how long before its foot a beat may begin
 _EDGE = 1e-3
 
 
-class Fit(NamedTuple):
+class GaussianFit(NamedTuple):
     """Four Gaussians. In stage 1, g2 and g4 have no height."""
 
     heights: Floats
@@ -52,7 +52,7 @@ def representative(contours: Sequence[Contour]) -> tuple[Floats | None, int]:
     return (np.roll(beat, -start) - calm[start]) / (calm.max() - calm[start]), len(shapes)
 
 
-def fit_occluded(beat: Floats) -> Fit:
+def fit_occluded(beat: Floats) -> GaussianFit:
     """Stage 1: g1 and a later, lower g3."""
 
     def model(x: Floats) -> tuple[Floats, Floats, Floats]:
@@ -69,7 +69,7 @@ def fit_occluded(beat: Floats) -> Fit:
     return _best(beat, model, starts, bounds, ("H1", "0 < H3 < H1", "μ1", "μ3 > μ1", "σ1", "σ3"))
 
 
-def fit_open(beat: Floats, occluded: Fit) -> Fit:
+def fit_open(beat: Floats, occluded: GaussianFit) -> GaussianFit:
     """Stage 2: g1 and g3 keep their widths and distance, and each has an echo after one shared delay."""
     gap = occluded.means[2] - occluded.means[0]
 
@@ -96,7 +96,7 @@ def _best(
     starts: Sequence[Sequence[float]],
     bounds: tuple[Sequence[float], Sequence[float]],
     names: Sequence[str],
-) -> Fit:
+) -> GaussianFit:
     """The least squares from several starts. The models make every constraint a bound on one parameter."""
     from scipy.optimize import least_squares
 
@@ -104,4 +104,4 @@ def _best(
     best = min(fits, key=lambda fit: float(fit.cost))
     touching = np.minimum(best.x - bounds[0], bounds[1] - best.x) < _EDGE
     at_limit = "; ".join(name for name, touches in zip(names, touching, strict=True) if touches)
-    return Fit(*model(best.x), float(np.sqrt(np.mean(best.fun**2))), at_limit)
+    return GaussianFit(*model(best.x), float(np.sqrt(np.mean(best.fun**2))), at_limit)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.nodes.display.labels import clock, shown
-from pulsegraph.nodes.reasons import Reason
-from pulsegraph.nodes.sinks.report import (
+from ....beats.reasons import Reason
+from ....views.labels import clock, shown
+from ....views.report import (
     ALARM,
     COLOURS,
     GOOD,
@@ -25,7 +25,7 @@ from pulsegraph.nodes.sinks.report import (
     subplots,
     time_axis,
 )
-from pulsegraph.nodes.sinks.report.tables import Columns
+from ....views.report.tables import Columns
 
 ORDER = 25
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.nodes.display.labels import clock, shown
-from pulsegraph.nodes.sinks.report import (
+from ....views.labels import clock, shown
+from ....views.report import (
     COLOURS,
     Block,
     Heading,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.nodes.display.labels import quantity
-from pulsegraph.nodes.sinks.report import (
+from ....views.labels import quantity
+from ....views.report import (
     COLOURS,
     INK,
     MUTED,
@@ -22,8 +22,7 @@ from pulsegraph.nodes.sinks.report import (
     subplots,
     time_axis,
 )
-from pulsegraph.nodes.sinks.report.tables import Columns
-
+from ....views.report.tables import Columns
 from ..cuff.findings import STIFFNESS, THIRD
 
 ORDER = 30

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from pulsegraph.engine import Floats
-from pulsegraph.nodes.measures.constants import KPA_PER_MMHG
-from pulsegraph.nodes.sources.simulator.options import Listed, Options, Site
-from pulsegraph.nodes.sources.simulator.simulation import Channel, Heartbeat, Simulation
+
+from ....measures.constants import KPA_PER_MMHG
+from ....sources.simulator.options import Listed, Options, SiteOption
+from ....sources.simulator.simulation import Channel, Heartbeat, Simulation
 
 _SLACK, _FULL = 1.0, 3.0  # the artery's volume with no pressure across its wall, and at its fullest
 
@@ -17,12 +18,12 @@ _SLACK, _FULL = 1.0, 3.0  # the artery's volume with no pressure across its wall
 class ContactOptions(Options):
     """`probe` lists `time:pressure` in s and kPa; between them the pressure changes evenly."""
 
-    sites: Annotated[tuple[Site, ...], Listed] = ()
+    sites: Annotated[tuple[SiteOption, ...], Listed] = ()
     probe: Annotated[tuple[tuple[float, float], ...], Listed] = Field(((0, 3), (60, 18), (120, 3)), min_length=1)
     compliance_per_mmhg: float = Field(0.05, gt=0, le=0.5, description="With no pressure across the wall.")
 
 
-class Scenario(Simulation):
+class ContactSimulation(Simulation):
     """`ppg` follows the artery's volume, which follows the pressure across its wall (Grabovskis et al. 2013)."""
 
     options_class = ContactOptions

@@ -6,15 +6,16 @@ from typing import Annotated
 from pydantic import Field
 
 from pulsegraph.engine import Floats, Marker
-from pulsegraph.nodes.sources.simulator.options import Listed, Options, Site
-from pulsegraph.nodes.sources.simulator.simulation import Heartbeat, Simulation
+
+from ....sources.simulator.options import Listed, Options, SiteOption
+from ....sources.simulator.simulation import Heartbeat, Simulation
 
 
 class LegOptions(Options):
     """`pwv_m_s` is that of the thigh, which reaches to the second site."""
 
-    sites: Annotated[tuple[Site, ...], Listed] = Field(
-        (Site("femoral", 0.0), Site("popliteal", 0.42), Site("tibial", 0.8)), min_length=2
+    sites: Annotated[tuple[SiteOption, ...], Listed] = Field(
+        (SiteOption("femoral", 0.0), SiteOption("popliteal", 0.42), SiteOption("tibial", 0.8)), min_length=2
     )
     calf_ratio: float = Field(1.25, ge=0.5, le=2, description="The calf's PWV over the thigh's.")
     attempt_s: float = Field(40.0, ge=5)
@@ -22,7 +23,7 @@ class LegOptions(Options):
     marked: bool = True
 
 
-class Scenario(Simulation):
+class LegSimulation(Simulation):
     """The dicrotic wave weakens towards the ankle."""
 
     options_class = LegOptions

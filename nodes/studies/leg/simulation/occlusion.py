@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from pulsegraph.engine import Floats, Marker
-from pulsegraph.nodes.sources.simulator.artery import Artery, Flow
-from pulsegraph.nodes.sources.simulator.options import Listed, Options, Site
-from pulsegraph.nodes.sources.simulator.simulation import Channel, Heartbeat, Simulation
+
+from ....sources.simulator.artery import Artery, FlowShape
+from ....sources.simulator.options import Listed, Options, SiteOption
+from ....sources.simulator.simulation import Channel, Heartbeat, Simulation
 
 
-class State(NamedTuple):
+class CuffState(NamedTuple):
     """The truth in one state. `pwv` is a share of the resting value."""
 
     delay: float
@@ -25,11 +26,11 @@ class State(NamedTuple):
 
 # Delays and heights are the group means of Grabovskis et al. (2015); the changes of PWV are made up.
 STATES = {
-    "baseline": State(0.236, 0.442, 1.0),
-    "cuff 40": State(0.220, 0.490, 0.95),
-    "cuff 80": State(0.204, 0.510, 0.88),
-    "occlusion": State(0.236, 0.0, 0.88),
-    "release": State(0.299, 0.335, 0.78),
+    "baseline": CuffState(0.236, 0.442, 1.0),
+    "cuff 40": CuffState(0.220, 0.490, 0.95),
+    "cuff 80": CuffState(0.204, 0.510, 0.88),
+    "occlusion": CuffState(0.236, 0.0, 0.88),
+    "release": CuffState(0.299, 0.335, 0.78),
 }
 _HYPERAEMIA_S, _RECOVERY_S = 30.0, 40.0
 _FORWARD_M_S = 0.6
@@ -40,14 +41,14 @@ class OcclusionOptions(Options):
     """The cuff goes to 40 mmHg after `baseline_s`, then to 80, and then occludes until its release."""
 
     duration_s: float = Field(570.0, gt=0)
-    sites: Annotated[tuple[Site, ...], Listed] = (Site("ppg", 0.0), Site("distal", 0.45))
+    sites: Annotated[tuple[SiteOption, ...], Listed] = (SiteOption("ppg", 0.0), SiteOption("distal", 0.45))
     baseline_s: float = Field(60.0, gt=0)
     cuff_s: float = Field(15.0, gt=0)
     occlusion_s: float = Field(300.0, gt=0)
     marked: bool = True
 
 
-class Scenario(Simulation):
+class OcclusionSimulation(Simulation):
     """Every site beyond the first lies below the cuff, and has no pulse during the occlusion."""
 
     options_class = OcclusionOptions
@@ -59,21 +60,21 @@ class Scenario(Simulation):
     def markers(self) -> list[Marker]:
         return [Marker(*each) for each in zip(self._starts(), STATES, strict=True) if self.options.marked]
 
-    def state(self, time_s: float) -> State:
+    def state(self, time_s: float) -> CuffState:
         """The truth at a time. After the hyperaemia it returns to that of the baseline."""
         starts, states = self._starts(), list(STATES.values())
         now = states[max(bisect_right(starts, time_s) - 1, 0)]
         left = math.exp(min(starts[-1] + _HYPERAEMIA_S - time_s, 0) / _RECOVERY_S)
-        return State(*(left * value + (1 - left) * rest for value, rest in zip(now, states[0], strict=True)))
+        return CuffState(*(left * value + (1 - left) * rest for value, rest in zip(now, states[0], strict=True)))
 
     def vary(self, beat: Heartbeat) -> Heartbeat:
         return beat._replace(pwv_m_s=beat.pwv_m_s * self.state(beat.foot_s).pwv)
 
-    def _flow(self, beat: Heartbeat) -> Flow:
+    def _flow(self, beat: Heartbeat) -> FlowShape:
         """Above the cuff: an occlusion sends most of the wave back, and hyperaemia adds flow in diastole."""
         echo = self.state(beat.foot_s).h2_h1
         runoff = 3 * max(STATES["baseline"].h2_h1 - echo, 0) if echo else 0.0
-        return Flow(_FORWARD_M_S, echo or 0.85, 100.0, runoff)
+        return FlowShape(_FORWARD_M_S, echo or 0.85, 100.0, runoff)
 
     def _starts(self) -> list[float]:
         options = self.options

@@ -5,19 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.nodes.display.labels import label
-from pulsegraph.nodes.sinks.report import (
-    COLOURS,
-    GOOD,
-    INK,
-    MUTED,
-    Plot,
-    RunFolder,
-    plot_wave,
-    shade,
-    subplots,
-    time_axis,
-)
+from ....views.labels import label
+from ....views.report import COLOURS, GOOD, INK, MUTED, Plot, RunFolder, plot_wave, shade, subplots, time_axis
 
 _LEAST_WINDOWS = 5  # for a spectrogram
 

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pulsegraph.nodes.display.labels import clock, quantity
-from pulsegraph.nodes.sinks.report import Block, Heading, KeyFigure, KeyFigures, RunFolder, Table, Text
-
+from ....views.labels import clock, quantity
+from ....views.report import Block, Heading, KeyFigure, KeyFigures, RunFolder, Table, Text
 from . import plots
 
 ORDER = 20

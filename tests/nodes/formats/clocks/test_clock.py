@@ -3,14 +3,14 @@ import pytest
 
 from pulsegraph.nodes.formats.clocks.clock import SampleClock
 from pulsegraph.nodes.formats.clocks.packets import Stamps
-from pulsegraph.nodes.formats.clocks.segment import Break, Timed
+from pulsegraph.nodes.formats.clocks.segment import Break, TimedSamples
 from pulsegraph.nodes.formats.clocks.trend import Offset
 from support.senders import Sender, deliveries
 
 
 def gathered(pieces, count):
     """The times and errors of all samples, and the index of the first sample after each gap."""
-    timed = [piece for piece in pieces if isinstance(piece, Timed)]
+    timed = [piece for piece in pieces if isinstance(piece, TimedSamples)]
     assert np.array_equal(np.concatenate([piece.values[:, 0] for piece in timed]), np.arange(count))
     times = np.concatenate([piece.times for piece in timed])
     assert (np.diff(times) > 0).all()
@@ -123,7 +123,7 @@ def test_a_crystal_keeps_its_intervals_whatever_the_delays():
 def test_stamps_that_stand_still_do_not_pile_up():
     clock = SampleClock([100], Stamps.SENDER)
     pieces = [piece for _ in range(40) for piece in clock.add(np.full(100, 7.0), np.zeros((100, 1)))]
-    assert sum(len(piece.times) for piece in pieces if isinstance(piece, Timed)) >= 1000
+    assert sum(len(piece.times) for piece in pieces if isinstance(piece, TimedSamples)) >= 1000
 
 
 @pytest.mark.parametrize(

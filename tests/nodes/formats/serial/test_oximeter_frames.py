@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pulsegraph.nodes.formats.serial import oximeter_frames as frames
-from pulsegraph.nodes.formats.serial.oximeter_frames import Reading, State
+from pulsegraph.nodes.formats.serial.oximeter_frames import DecoderState, Reading
 from support.serial import MODELS
 
 NAMES = [name for name in MODELS if name != "text"]
 
 
 def decode(name, data, cuts=()):
-    readings, state = [], State()
+    readings, state = [], DecoderState()
     for start, stop in pairwise([0, *sorted(cuts), len(data)]):
         more, state = getattr(frames, f"decode_{name}")(data[start:stop], state)
         readings += more

@@ -45,7 +45,7 @@ def test_a_silence_is_one_gap_and_late_samples_are_kept_for_the_recording():
     )
 
 
-def witnessed(stamp, length_s=60):
+def monitored(stamp, length_s=60):
     """A sender at 100 Hz whose stamps are a function of the truth. Gives the truth, the errors and the stated ones."""
     track, true = Track(node := Node(), SPEC, Stamps.SENDER), 500 + np.arange(100 * length_s) / 100
     for rows, arrival_s in deliveries(np.repeat(true[1::2], 2)):
@@ -70,7 +70,7 @@ def witnessed(stamp, length_s=60):
     ],
 )
 def test_arrivals_show_stamps_that_are_wrong_throughout(stamp, words, right_from_s):
-    true, errors, stated, said = witnessed(stamp)
+    true, errors, stated, said = monitored(stamp)
     assert words in said
     assert (np.abs(errors) <= stated)[true > (12 if right_from_s else 0)].all()
     if right_from_s is not None:
@@ -78,7 +78,7 @@ def test_arrivals_show_stamps_that_are_wrong_throughout(stamp, words, right_from
 
 
 def test_tidy_stamps_give_no_warning_and_only_the_allowance():
-    _, errors, stated, said = witnessed(lambda true: true)
+    _, errors, stated, said = monitored(lambda true: true)
     assert (said, set(stated)) == ("", {0.00025})
     assert np.abs(errors).max() < 1e-9
 

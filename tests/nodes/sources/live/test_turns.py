@@ -14,7 +14,7 @@ def follow(sender, length_s, pause_s):
     """The track, and its node, after a run whose turns are as a feed takes them."""
     node, turn_s = SignalNode(), 0.9925 * pause_s
     track = Track(node, SignalSpec(("ppg",), sender.rate_hz, name="bed"), Stamps.SENDER)
-    track.clock.witness.blur_s = pause_s / 2
+    track.clock.arrival_monitor.blur_s = pause_s / 2
     _, stamps, sent = sender.send(length_s)
     found = {round(at_s / turn_s): rows for rows, at_s in deliveries(sent, turn_s)}
     for turn in range(min(found), max(found) + 1):
@@ -46,7 +46,7 @@ def test_only_a_sender_with_short_packets_and_sound_stamps_is_steady():
 def test_a_steady_device_is_asked_seldom_unless_something_waits(tmp_path, graph, params, pause_s):
     feed = Graph.load(graph, input="lsl://never-opened", **params).prepare(tmp_path).context.nodes[0].feed
     feed._tracks = [follow(Sender(200.0, 4), 20, 0.04)[0]]
-    feed._unhurried = feed._may_be_unhurried()
+    feed._slow_polling = feed._may_poll_slowly()
     assert feed._choose_pause_s() == pause_s
     feed._tracks[0].wait(0.4, 0.0)  # a turn that brings nothing
     assert feed._choose_pause_s() == 0.04

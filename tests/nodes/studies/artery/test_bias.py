@@ -1,9 +1,9 @@
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.nodes.sinks.report import RunFolder, render_page
 from pulsegraph.nodes.studies.artery.report import wave_speed as section
 from pulsegraph.nodes.studies.artery.wave_speed import WaveSpeed
+from pulsegraph.nodes.views.report import RunFolder, render_page
 from support import recording
 from support.wave_speed import model_artery
 
@@ -17,7 +17,7 @@ def found(source, out=None, **params):
 def test_the_bias_is_stated_without_a_pressure():
     result = found(SIM)
     assert (result["pressure_area_m_s"], result["notes"]) == (None, [])
-    assert result["bias"] in WaveSpeed.in_words(result)
+    assert result["bias"] in WaveSpeed.format_summary(result)
 
 
 def test_a_close_reflection_biases_the_loop_and_the_pressure_shows_it(tmp_path):

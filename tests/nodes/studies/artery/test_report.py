@@ -3,10 +3,11 @@
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.nodes.sinks.report import RunFolder, render_page
-from pulsegraph.nodes.sinks.screen import screenshot, why_no_window
+from pulsegraph.nodes.sinks.window import screenshot
 from pulsegraph.nodes.studies.artery.report import indices as artery
 from pulsegraph.nodes.studies.artery.report import wave_speed
+from pulsegraph.nodes.views.report import RunFolder, render_page
+from pulsegraph.nodes.views.window import why_no_window
 from support import need
 
 SIM = "sim://artery?duration_s=8&noise=0"

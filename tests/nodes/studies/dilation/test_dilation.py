@@ -5,8 +5,9 @@ import pytest
 from scipy.integrate import quad
 
 from pulsegraph.engine import Graph, Marker
-from pulsegraph.nodes.sinks.screen import screenshot, why_no_window
-from pulsegraph.nodes.studies.dilation.protocol import Protocol
+from pulsegraph.nodes.sinks.window import screenshot
+from pulsegraph.nodes.studies.dilation.protocol import DilationProtocol
+from pulsegraph.nodes.views.window import why_no_window
 from support import need
 
 SIMULATION = "sim://dilation?rate_hz=100&baseline_s=30&occlusion_s=30&duration_s=200"
@@ -94,7 +95,7 @@ def test_a_wrong_unit_gives_no_result():
     ],
 )
 def test_the_words_of_the_protocol(texts, times):
-    protocol = Protocol()
+    protocol = DilationProtocol()
     assert [text for time_s, text in enumerate(texts) if not protocol.take(Marker(time_s, text))] in ([], ["coffee"])
     assert (protocol.baseline_s, protocol.occlusion_s, protocol.release_s, protocol.end_s) == times
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.nodes.sinks.report import RunFolder, render_page
 from pulsegraph.nodes.studies.examination.cfpwv_gated import CfPwvGated
 from pulsegraph.nodes.studies.examination.report import cfpwv_gated as section
+from pulsegraph.nodes.views.report import RunFolder, render_page
 from support import recording
 
 # A jolt every few seconds leaves no stretch of 11 good beats.
@@ -22,7 +22,7 @@ def test_it_stands_under_its_own_name_where_the_stretches_fail(tmp_path):
     assert (found["final_m_s"], found["final_ptt_ms"], found["at_least_10_m_s"]) == (None, None, None)
     assert averaged["pwv_m_s"] == pytest.approx(9, abs=0.4)
     assert 8 < averaged["lower_m_s"] < averaged["pwv_m_s"] < averaged["upper_m_s"] < 10
-    assert f"outside the protocol: {averaged['pwv_m_s']:.2f} m/s" in CfPwvGated.in_words(found)[1]
+    assert f"outside the protocol: {averaged['pwv_m_s']:.2f} m/s" in CfPwvGated.format_summary(found)[1]
     page = render_page("", section.blocks(RunFolder(tmp_path)))
     assert all(words in page for words in ("No final value", "95% CI", "not the examination&#39;s final value"))
 

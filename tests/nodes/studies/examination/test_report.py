@@ -1,8 +1,8 @@
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.nodes.sinks.report import Plot, RunFolder, render_page
 from pulsegraph.nodes.studies.examination.report import bapwv, cfpwv, cfpwv_gated
+from pulsegraph.nodes.views.report import Plot, RunFolder, render_page
 
 SIM = "sim://examination?rate_hz=250&duration_s=45&move_s=15"
 FORM = {"participant": "<b>7</b>", "blood_pressure": "100/60,100/60,102/62,140/80,140/80", "heart_rate_bpm": "60,63"}

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph, UserError
-from pulsegraph.nodes.sinks.report import RunFolder, render_page
-from pulsegraph.nodes.sinks.screen import screenshot, why_no_window
+from pulsegraph.nodes.sinks.window import screenshot
 from pulsegraph.nodes.sources.sim_feed import simulation
 from pulsegraph.nodes.studies.leg.report import contact_pressure as section
+from pulsegraph.nodes.views.report import RunFolder, render_page
+from pulsegraph.nodes.views.window import why_no_window
 from support import need
 from support.leg_studies import sweep
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph, UserError
-from pulsegraph.nodes.sinks.report import RunFolder, render_page
 from pulsegraph.nodes.sources.sim_feed import simulation
 from pulsegraph.nodes.studies.leg.report import leg as section
+from pulsegraph.nodes.views.report import RunFolder, render_page
 
 SIM = "sim://leg?rate_hz=250&attempt_s=20&"
 

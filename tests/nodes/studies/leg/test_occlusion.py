@@ -5,11 +5,11 @@ import pytest
 
 from pulsegraph.engine import EventSpec, Graph, UserError
 from pulsegraph.nodes.measures.cuff_states import state_after
-from pulsegraph.nodes.sinks.report import RunFolder, render_page
 from pulsegraph.nodes.studies.leg.contours import Contour
 from pulsegraph.nodes.studies.leg.cuff.gaussians import TIMES, fit_occluded, fit_open, representative
 from pulsegraph.nodes.studies.leg.report import occlusion as section
 from pulsegraph.nodes.studies.leg.simulation.occlusion import STATES
+from pulsegraph.nodes.views.report import RunFolder, render_page
 from support import Rows
 
 SIM = "sim://occlusion?rate_hz=250&baseline_s=30&occlusion_s=30&"

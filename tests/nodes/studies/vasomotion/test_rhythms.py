@@ -5,8 +5,8 @@ import pytest
 from scipy import linalg, signal
 
 from pulsegraph.nodes.kernels import spectra
-from pulsegraph.nodes.studies.vasomotion.analysis import StiffnessAnalysis, Window
-from pulsegraph.nodes.studies.vasomotion.history import Stretch
+from pulsegraph.nodes.studies.vasomotion.analysis import AnalysisWindow, StiffnessAnalysis
+from pulsegraph.nodes.studies.vasomotion.history import SeriesWindow
 
 GRID = np.arange(3600) / 4
 
@@ -33,12 +33,12 @@ class Subject:
 
     def analyse(self, b_a, resp=None, missing=slice(0), **others):
         stretches = [
-            Stretch(name, np.interp(GRID, self.beats, values), 0 * GRID, self.beats)
+            SeriesWindow(name, np.interp(GRID, self.beats, values), 0 * GRID, self.beats)
             for name, values in {"b_a": 0.7 + 0.02 * b_a, **others}.items()
         ]
         stretches[0].values[missing] = np.nan
-        stretches += [] if resp is None else [Stretch("resp", resp, 0 * GRID, np.empty(0))]
-        return StiffnessAnalysis(Window(0, 900, 900, False, 0.2, stretches))
+        stretches += [] if resp is None else [SeriesWindow("resp", resp, 0 * GRID, np.empty(0))]
+        return StiffnessAnalysis(AnalysisWindow(0, 900, 900, False, 0.2, stretches))
 
 
 def significant(analysis):

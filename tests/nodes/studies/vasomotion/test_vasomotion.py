@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.nodes.sinks.report import RunFolder, render_page
-from pulsegraph.nodes.sinks.screen import screenshot, why_no_window
+from pulsegraph.nodes.sinks.window import screenshot
 from pulsegraph.nodes.studies.vasomotion.report import section
+from pulsegraph.nodes.views.report import RunFolder, render_page
+from pulsegraph.nodes.views.window import why_no_window
 from support import cli, need, read_table, recording
 
 

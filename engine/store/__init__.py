@@ -1,0 +1,57 @@
+"""The one owner of a run's folder. All reading and writing of run.json, summary.json and state.json goes through here.
+
+The names below serve pulsegraph's own nodes and tools. They are private: what is public is in `pulsegraph.engine`.
+"""
+
+from .digests import file_digest, inputs_are_unchanged, save_input_digests
+from .fallback import find_run, relocate_run
+from .folder import new_run_folder
+from .losses import DAMAGED, DISK_FULL, REMOVED, describe_losses
+from .manifest import GapEntry, Manifest, MarkerEntry, details_of, markers_of, tables_of
+from .previous_run import CannotResume
+from .reading import (
+    has_summary,
+    is_run_folder,
+    manifest_saved_at,
+    peek_manifest,
+    peek_summary,
+    read_manifest,
+    read_manifest_if_written,
+    read_summary,
+    read_summary_file,
+    run_folder_of,
+    run_folders_in,
+    summary_saved_at,
+)
+
+__all__ = [
+    "DAMAGED",
+    "DISK_FULL",
+    "REMOVED",
+    "CannotResume",
+    "GapEntry",
+    "Manifest",
+    "MarkerEntry",
+    "describe_losses",
+    "details_of",
+    "file_digest",
+    "find_run",
+    "has_summary",
+    "inputs_are_unchanged",
+    "is_run_folder",
+    "manifest_saved_at",
+    "markers_of",
+    "new_run_folder",
+    "peek_manifest",
+    "peek_summary",
+    "read_manifest",
+    "read_manifest_if_written",
+    "read_summary",
+    "read_summary_file",
+    "relocate_run",
+    "run_folder_of",
+    "run_folders_in",
+    "save_input_digests",
+    "summary_saved_at",
+    "tables_of",
+]

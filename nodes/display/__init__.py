@@ -1,1 +1,0 @@
-"""How results are worded and ranked, alike in the terminal, the window and the report."""

@@ -1,0 +1,1 @@
+"""What studies and tools both show results with: labels, terminal text, report blocks and Qt widgets."""

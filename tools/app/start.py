@@ -1,0 +1,312 @@
+"""The page on which a study is set up and started."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QLineEdit, QListWidget, QWidget
+
+from pulsegraph.engine import Floats, UserError, registered
+from pulsegraph.engine.store import is_run_folder, new_run_folder
+from pulsegraph.nodes.formats.ultrasound.kinds import holds_pictures, open_pictures
+from pulsegraph.nodes.formats.ultrasound.pictures import Pictures
+from pulsegraph.nodes.sources.feed import scheme_feed
+from pulsegraph.nodes.sources.inspection.heartbeats import Finding, Holds, examine
+from pulsegraph.nodes.sources.inspection.survey import examine_start
+from pulsegraph.nodes.views.window import theme
+
+from .fields import Fields
+from .form import Form, Mistakes, choices_of, find_mistakes
+from .inputs import Inputs
+from .preview import Preview
+from .roles import likely_roles
+from .run_command import READING, RunCommand
+from .setups import save_setup
+from .widgets import CommandBox, Note, Page, ask_path, button, column, heading, row
+from .worker import Worker
+
+_TYPING_MS = 350
+_LISTEN_S = (10.0, 30.0)  # when a device's channels are examined
+_EXAMINED_S = 60.0  # of a file
+
+
+class StartPage(Page):
+    """Start is offered only once the set-up has been checked as it stands."""
+
+    title = "Start a study"
+    started = Signal(object, object)
+    """With the recipe and the folder."""
+    asked_to_open = Signal(object)
+
+    def __init__(self, run_command: RunCommand) -> None:
+        super().__init__()
+        self.fields: Fields | None = None
+        self.form: Form | None = None
+        self.note = Note(colour=theme.ALARM, size=9.5)
+        self._worker = Worker(self.note.say)
+        self._carried = {name: value for name, value in run_command.params.items() if name != "input"}
+        self._touched = set(self._carried)
+        """The parameters that the user has set, which no guess overrides."""
+        self._findings: dict[str, Finding] = {}
+        self._listen_s: list[float] = []
+        self._watched: dict[str, str] = {}
+        self._typing = QTimer(self, singleShot=True, interval=_TYPING_MS)
+        self._typing.timeout.connect(self._settle)
+        self._build(run_command)
+        self.inputs.choose(run_command.params.get("input", ""))
+        if run_command.graph:
+            names = [self.studies.item(index).text() for index in range(self.studies.count())]
+            if run_command.graph not in names:
+                self.studies.addItem(run_command.graph)
+            self.studies.setCurrentRow([*names, run_command.graph].index(run_command.graph))
+
+    @property
+    def busy(self) -> bool:
+        return self._typing.isActive() or self._worker.busy() or self.inputs.worker.busy()
+
+    def leave(self) -> None:
+        self._typing.stop()
+        self.preview.stop()
+        self._worker.close()
+        self.inputs.worker.close()
+
+    def run_command(self) -> RunCommand:
+        """The set-up as it stands."""
+        assert self.fields and self.form
+        params = {"input": self.inputs.address} if self.inputs.address and "input" in self.fields.params else {}
+        params |= self.form.values()
+        paced = params.get("view") == "true" and not self._live
+        return RunCommand(self.fields.graph, params, self.duration.text().strip(), realtime=paced)
+
+    @property
+    def _folder(self) -> Path:
+        return Path(self.out.text().strip()).expanduser().absolute()
+
+    @property
+    def _values(self) -> Mapping[str, str]:
+        return self.form.values() if self.form else self._carried
+
+    @property
+    def _pictured(self) -> Path:
+        """The file that may hold ultrasound."""
+        return Path(self._values.get("video") or self.inputs.address)
+
+    @property
+    def _live(self) -> bool:
+        with suppress(UserError):
+            return "://" in self.inputs.address and scheme_feed(self.inputs.address).live
+        return False
+
+    def _build(self, run_command: RunCommand) -> None:
+        self.studies, self._about = QListWidget(), Note("Choose a study.")
+        self.studies.addItems(sorted(name for name in registered("graphs") if "/" not in name))
+        self.studies.itemSelectionChanged.connect(lambda: self._choose_study(self.studies.currentItem().text()))
+        self.inputs, self.preview = Inputs(), Preview()
+        self.inputs.chosen.connect(self._input_chosen)
+        self.draw = button("Draw the ultrasound's regions…", self._draw_regions)
+        self.draw.hide()
+        self.preview.opened.connect(self._guess)
+        self.preview.moved.connect(self._listen)
+        self.out, self.duration = QLineEdit(), QLineEdit(run_command.duration, placeholderText="to the end")
+        self.duration.setFixedWidth(110)
+        for line in (self.out, self.duration):
+            line.textEdited.connect(self._changed)
+        self.command = CommandBox(44)
+        self.start = button("Start", self._start, main=True)
+        self.save = button("Save set-up…", lambda: ask_path(self, "Save the set-up", self._save, "new"))
+        for each in (self.start, self.save):
+            each.setEnabled(False)
+        self.load = button("Set-up or graph…", lambda: ask_path(self, "A set-up or a graph", self.asked_to_open.emit))
+        review = button("Review a run…", lambda: ask_path(self, "A run's folder", self.asked_to_open.emit, "folder"))
+        self._about.setMinimumHeight(80)
+        left, self._right = QWidget(), QWidget()
+        left.setLayout(column(heading("1  Study"), self.studies, self._about, self.load, review, grow=self.studies))
+        left.setFixedWidth(200)
+        middle = QWidget()
+        parts = heading("2  Input"), self.inputs, self.draw, self.preview.note, self.preview
+        middle.setLayout(column(*parts, grow=self.preview))
+        self._form_box = column(heading("3  Channels and settings"), None)
+        self._right.setLayout(self._form_box)
+        self._right.setFixedWidth(390)
+        top = row(left, middle, self._right, grow=middle)
+        where = theme.label("Results folder"), self.out, theme.label("Duration (s)"), self.duration
+        self.setLayout(
+            column(top, self.note, self.command, row(*where, self.save, self.start, grow=self.out), grow=top)
+        )
+
+    def _choose_study(self, graph: str) -> None:
+        if self.form:
+            self._carried |= {name: field.value for name, field in self.form.fields.items() if name in self._touched}
+            self.form.hide()
+            self.form.deleteLater()
+        self.fields = self.form = None
+        self._worker.forget("check")
+        for each in (self.start, self.save):
+            each.setEnabled(False)
+        self._worker.ask("study", lambda: ((fields := Fields(graph)), choices_of(fields)), self._show_form)
+
+    def _show_form(self, study: tuple[Fields, Mapping[str, list[str]]]) -> None:
+        self.fields, self.form = study[0], Form(*study)
+        self.form.fill(self._carried)
+        self.form.edited.connect(self._edited)
+        self._form_box.insertWidget(1, self.form, 1000)
+        self._about.say(self.fields.description)
+        if not self.out.isModified():
+            self.out.setText(str(new_run_folder(Path(self.fields.graph).stem).absolute()))
+        self.save.setEnabled(True)
+        self._guess()
+
+    def _edited(self, name: str) -> None:
+        self._touched.add(name)
+        self._changed()
+
+    def _input_chosen(self) -> None:
+        self._watch()
+        self._guess()
+
+    def _changed(self) -> None:
+        self.start.setEnabled(False)
+        self._worker.forget("check")
+        self._annotate()
+        if self.form:
+            self.command.text.setPlainText(self.run_command().command(self._folder))
+            self._typing.start()
+
+    def _settle(self) -> None:
+        self._watch()
+        if self.fields and self.form:
+            work = partial(find_mistakes, self.run_command(), self.fields, self.preview.channels)
+            self._worker.ask("check", work, self._show_mistakes)
+
+    def _watch(self) -> None:
+        """Open the input anew, if it or the way to read it has changed."""
+        values = self._values
+        reading = {name: values[name] for name in READING if values.get(name)}
+        self.draw.setVisible(holds_pictures(self._pictured))
+        if self.inputs.address and (settings := {"from": self.inputs.address, **reading}) != self._watched:
+            self._watched, self._findings = settings, {}
+            self._listen_s = list(_LISTEN_S) if self._live else []
+            self._worker.forget("findings")
+            self.preview.show_input(settings)
+            if not self._live:
+                self._worker.ask("findings", partial(_examine_file, self.inputs.address, reading), self._found)
+
+    def _draw_regions(self) -> None:
+        rate_hz = None
+        with suppress(ValueError):  # the form tells of it
+            rate_hz = float(self._values.get("rate_hz", ""))
+        self._worker.ask("pictures", partial(open_pictures, self._pictured, rate_hz), self._show_pictures)
+
+    def _show_pictures(self, pictures: Pictures) -> None:
+        from .regions.dialog import RegionsDialog
+
+        named = self._values.get("regions")
+        dialog = RegionsDialog(self, pictures, Path(named) if named else None)
+        dialog.saved.connect(self._use_regions)
+        dialog.open()
+
+    def _use_regions(self, path: Path) -> None:
+        self._carried["regions"], self._watched = str(path), {}
+        self._touched.add("regions")
+        if self.form:
+            self.form.fill({"regions": str(path)})
+        self._input_chosen()
+
+    def _listen(self, time_s: float) -> None:
+        if self._listen_s and time_s >= self._listen_s[0]:
+            samples = self.preview.samples(self._listen_s.pop(0))
+            self._worker.ask("findings", partial(_examine_samples, samples), self._found)
+
+    def _found(self, findings: dict[str, Finding]) -> None:
+        # Once a channel has shown heartbeats the choice stands, so that it never changes under the user's hand.
+        if not any(each.rate_bpm for each in self._findings.values()):
+            self._findings = findings
+            self._guess()
+
+    def _guess(self) -> None:
+        if self.fields and self.form:
+            roles, channels = self.fields.roles, self.preview.channels
+            own = {name: value for name, value in self.form.values().items() if name in self._touched}
+            free = [each for each in channels if each not in own.values()]
+            findings = {name: found for name, found in self._findings.items() if name in free}
+            guesses = dict.fromkeys(roles, "")
+            guesses |= likely_roles({name: roles[name] for name in roles if name not in own}, free, findings)
+            pulses = [
+                found for name in guesses.values() if (found := findings.get(name)) and found.holds is Holds.PULSE
+            ]
+            guesses["invert"] = "true" if pulses and all(each.inverted for each in pulses) else ""
+            guesses |= {"view": "true" if self._live else "", "report": "true"}
+            self.form.fill({name: value for name, value in guesses.items() if name not in self._touched})
+            self.form.offer_channels(channels)
+        self._changed()
+
+    def _annotate(self) -> None:
+        words = {name: (_describe(found), theme.MUTED) for name, found in self._findings.items()}
+        if self.fields and self.form:
+            chosen = {name: self.form.fields[name].value for name in self.fields.roles}
+            for channel in chosen.values():
+                words[channel] = "→ " + ", ".join(name for name in chosen if chosen[name] == channel), theme.GOOD
+        self.preview.annotate(words)
+
+    def _show_mistakes(self, mistakes: Mistakes) -> None:
+        assert self.form
+        self.inputs.mistake.say(mistakes.get("input", "") if self.inputs.address else "")  # or the preview asks for one
+        if "input" in mistakes:
+            self.preview.note.say("")
+        others = self.form.show_mistakes({name: text for name, text in mistakes.items() if name != "input"})
+        own = self._own_mistake()
+        self.note.say("\n".join(filter(None, [others, own])))
+        self.start.setEnabled(not (mistakes or own))
+
+    def _own_mistake(self) -> str:
+        try:
+            if not 0 < float(self.duration.text().strip() or 1) < math.inf:
+                raise ValueError
+        except ValueError:
+            return "Write the duration in seconds, as in 900."
+        if not self.out.text().strip():
+            return "Name a folder for the results."
+        with suppress(OSError):
+            if is_run_folder(self._folder):
+                return "The results folder holds a run already, which is never overwritten. Name another."
+        return ""
+
+    def _save(self, path: Path) -> None:
+        assert self.fields
+        try:
+            left_out = save_setup(path, self.run_command(), self.fields)
+        except UserError as error:
+            self.note.say(str(error))
+        else:
+            rest = f" To be given anew each time: {', '.join(left_out)}." if left_out else ""
+            self.note.say(f"Saved {path}.{rest}", theme.GOOD)
+
+    def _start(self) -> None:
+        self.start.setEnabled(False)
+        self.setEnabled(False)
+        self.preview.stop()
+        run_command, folder, watch = self.run_command(), self._folder, self.preview.watch
+        self._worker.forget("findings")
+        self._worker.ask(
+            "start", watch.wait if watch else lambda: None, lambda _: self.started.emit(run_command, folder)
+        )
+
+
+def _examine_file(address: str, settings: Mapping[str, str]) -> dict[str, Finding]:
+    try:
+        return examine_start(address, settings, _EXAMINED_S)
+    except UserError:  # the preview and the form tell of it
+        return {}
+
+
+def _examine_samples(samples: Mapping[str, tuple[Floats, float]]) -> dict[str, Finding]:
+    return {name: examine(*each) for name, each in samples.items()}
+
+
+def _describe(found: Finding) -> str:
+    return f"{found.holds}, {found.rate_bpm:.0f} bpm" if found.rate_bpm else str(found.holds)

@@ -1,0 +1,22 @@
+"""`pulsegraph mark`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run that is going, such as a bed's.")],
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="What happened.")],
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When, by the run's clock: 14:05, or 2026-03-29T14:05. By default now."),
+    ] = None,
+) -> None:
+    """Put a marker on the timeline of a running run, and wait until it is taken."""
+    from pulsegraph.nodes.views.terminal import printable
+
+    from ..marking import mark
+
+    print(printable(mark(folder, text, at)))

@@ -1,0 +1,59 @@
+"""Runs a graph for the command line."""
+
+import asyncio
+import subprocess
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+
+from pulsegraph.engine import Graph, Result, RunContext, Runner, UserError, stop_on_signals
+from pulsegraph.engine.store import describe_losses, new_run_folder
+
+from .console import show_progress
+from .outcome import print_result
+
+
+def launch(
+    graph: Graph,
+    out: Path | None,
+    duration_s: float | None = None,
+    realtime: bool = False,
+    chunk: int | None = None,
+    resume: bool = False,
+    web: str | None = None,
+    open_review: bool = False,
+) -> int:
+    """Run a graph with progress and a result in the terminal. Returns the exit status."""
+    folder = out if out or resume else new_run_folder(graph.name)
+    runner = graph.prepare(folder, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume)
+    result = asyncio.run(_execute(runner, web))
+    print_result(result, runner.context.nodes, graph.output)
+    run, errors = runner.context, result.info["errors"]
+    if open_review:
+        _open_review(run)
+    if not errors:
+        already_complete = not any(run.about(node).state != "new" for node in run.nodes)
+        return 1 if describe_losses(result.info) and not already_complete else 0
+    # An error without a trace is a mistake in a file that showed only while it was read, unless it is one in writing.
+    readers = {node.name for node in run.nodes if not node.needs_folder}
+    return 1 if run.live or any(error["trace"] or error["node"] not in readers for error in errors) else 2
+
+
+def _open_review(run: RunContext) -> None:
+    """If the operator was watching the run to its end, open its review. The command does not wait for that."""
+    watched = any(getattr(node, "watched_to_end", False) for node in run.nodes)
+    if watched and run.folder and (run.live or run.realtime) and run.stop_reason not in ("SIGTERM", "SIGHUP"):
+        from ..app.process import start_detached
+
+        with suppress(UserError):
+            start_detached(["open", str(run.folder)], subprocess.DEVNULL)
+
+
+async def _execute(runner: Runner, web: str | None) -> Result:
+    async with AsyncExitStack() as stack:
+        stack.enter_context(stop_on_signals(runner.context.stop))
+        if web is not None:
+            from ..ward.single_run import serve_run
+
+            await stack.enter_async_context(serve_run(web, runner.context))
+        await stack.enter_async_context(show_progress(runner.context))
+        return await runner.execute()

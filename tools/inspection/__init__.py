@@ -1,1 +1,0 @@
-"""What `pulsegraph inspect` finds out, and how it tells it."""

@@ -1,1 +1,0 @@
-"""The central station: a read-only web page of a ward's beds, or of one run."""

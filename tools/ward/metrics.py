@@ -1,0 +1,58 @@
+"""A ward's state for Prometheus."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from prometheus_client import CollectorRegistry, Metric, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from pulsegraph.engine import UserError
+
+from .supervisor import SupervisedJob
+from .web.addresses import listening_at, url_of
+
+_GAUGES: dict[str, tuple[str, Callable[[SupervisedJob], float | None]]] = {
+    "up": ("Whether the bed is running.", lambda bed: bed.state == "running"),
+    "time_seconds": ("How far the bed's timeline has come.", lambda bed: (s := bed.status) and s.time_s),
+    "lag_seconds": ("How far the bed trails the present.", lambda bed: (s := bed.status) and s.lag_s),
+    "usable_ratio": ("The recent share of the time with good beats.", lambda bed: (s := bed.status) and s.usable_share),
+    "alarms": ("How many alarms stand.", lambda bed: (s := bed.status) and len(s.alarms)),
+}
+_COUNTERS: dict[str, tuple[str, Callable[[SupervisedJob], float | None]]] = {
+    "lost": ("Samples and rows that were lost.", lambda bed: bed.lost),
+    "starts": ("How many processes have brought the bed's signal.", lambda bed: bed.starts),
+}
+
+
+class BedMetrics(Collector):
+    """A value that is not known just now is left out, so that an old one cannot pass for it."""
+
+    def __init__(self, beds: Sequence[SupervisedJob]) -> None:
+        self._beds = beds
+
+    def collect(self) -> Iterator[Metric]:
+        for kind, metrics in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
+            for name, (meaning, read) in metrics.items():
+                family = kind(f"pulsegraph_bed_{name}", meaning, labels=["bed"])
+                for bed in [bed for bed in self._beds if not bed.dismissed]:
+                    if (value := read(bed)) is not None:
+                        family.add_metric([bed.job.name], float(value))
+                yield family
+
+
+@contextmanager
+def serve_metrics(address: str, beds: Sequence[SupervisedJob]) -> Iterator[str]:
+    """Serve at `PORT` on loopback, or at `HOST:PORT`. Gives the page's address."""
+    host, port = listening_at(address, "--metrics")
+    registry = CollectorRegistry()
+    registry.register(BedMetrics(beds))
+    try:
+        server, _ = start_http_server(port, host, registry)
+    except (OSError, UnicodeError) as error:
+        raise UserError(f"cannot serve metrics at {host}:{port}: {error}.") from None
+    try:
+        yield f"{url_of(host, server.server_port)}metrics"
+    finally:
+        server.shutdown()
+        server.server_close()

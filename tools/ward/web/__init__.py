@@ -1,0 +1,1 @@
+"""A read-only web page of a ward's beds, or of one run."""
