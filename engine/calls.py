@@ -24,7 +24,8 @@ def _signal_step(node: SignalNode) -> Callable[[], None]:
     reader = node.signal
 
     def step() -> None:
-        signal, start = reader._signal, reader._position
+        signal = reader._signal
+        start = reader._position
         if start < signal._clean_from or not reader._in_segment or reader.lost:
             _through_gaps(node, node.__engine__.streams)
             return
@@ -32,7 +33,8 @@ def _signal_step(node: SignalNode) -> Callable[[], None]:
         reader._position = stop = signal.count
         if start == stop:
             return
-        place, columns = signal._place, reader._columns
+        place = signal._place
+        columns = reader._columns
         if place:  # nothing else was unread when it was written
             node.process(place.read_times, place.read_values if columns is None else place.read_values[:, columns])
         else:
@@ -70,7 +72,8 @@ def _through_gaps(node: SignalNode, streams: Sequence[Stream]) -> None:
 
 
 def _event_step(node: EventNode) -> Callable[[], None]:
-    reader, streams = node.events, node.__engine__.streams
+    reader = node.events
+    streams = node.__engine__.streams
 
     def step() -> None:
         for row in reader.read():

@@ -156,7 +156,8 @@ class _Builder:
         raise UserError(f"{self._at(node)}: the tag {node.tag} is not allowed: this file is plain data.")
 
     def _mapping(self, node: Any, depth: int) -> YamlMap:
-        section, inherited = YamlMap(self._at(node)), YamlMap()
+        section = YamlMap(self._at(node))
+        inherited = YamlMap()
         for key, value in node.value:
             built = self.build(value, depth + 1)
             if str(key.tag) == _TAG + "merge":
@@ -170,7 +171,8 @@ class _Builder:
                 first = section.where(key.value).rpartition(":")[2]
                 raise UserError(f"{self._at(key)}: duplicate key {key.value!r}, already on line {first}. Keep one.")
             else:
-                section[key.value], section.places[key.value] = built, self._at(key)
+                section[key.value] = built
+                section.places[key.value] = self._at(key)
         return inherited.overlay(section)
 
     def _at(self, node: Any) -> str:

@@ -46,7 +46,8 @@ def find_hidden_mistakes(plan: Callable[[], Sequence[Step]], graph: str) -> list
 class _DryRun:
     def __init__(self, steps: Sequence[Step], graph: str, placeholder: _Placeholder) -> None:
         join(steps, RunContext(graph))
-        self._steps, self._placeholder = steps, placeholder
+        self._steps = steps
+        self._placeholder = placeholder
         self._nodes: Mapping[str, Node] = {step.node.name: step.node for step in steps}
         self._ready: set[str] = set()
 
@@ -64,7 +65,9 @@ class _DryRun:
 
     def _try(self, step: Step) -> str | None:
         """Set a node up. Returns its mistake, an empty string for none, or None where the placeholders cannot tell."""
-        state, key, certain = step.node.__engine__, "in", True
+        state = step.node.__engine__
+        key = "in"
+        certain = True
         try:
             for name, links in step.links.items():
                 taps: list[Tap] = []
@@ -92,7 +95,8 @@ class _DryRun:
             return []
 
     def _placeholder_taps(self, link: PortReference, port: InPort) -> list[Tap]:
-        origin, placeholder = self._nodes[link.node], self._placeholder
+        origin = self._nodes[link.node]
+        placeholder = self._placeholder
         if origin.__engine__.outputs[link.port].kinds == ("signal",):
             channels = (link.channel,) if link.channel else tuple(promised_channels(link, origin) or [placeholder.name])
             return [Tap(Signal(SignalSpec(channels, placeholder.rate_hz, (placeholder.unit,) * len(channels))))]

@@ -13,7 +13,8 @@ class Mistake(str):
 
     def __new__(cls, text: str, params: Sequence[str] = (), gist: str = "") -> Self:
         made = super().__new__(cls, text)
-        made.params, made.gist = params, gist or str(text)
+        made.params = params
+        made.gist = gist or str(text)
         return made
 
 

@@ -87,6 +87,7 @@ def row_type(name: str, columns: Mapping[str, type]) -> Any:
 
 def _column_type(hint: Any) -> type | None:
     """The type of column that holds every value of a field, None aside. None if there is no such type."""
+    hint = getattr(hint, "__value__", hint)  # what a `type` statement names
     if get_origin(hint) is Literal:
         kinds = {_column_type(type(value)) for value in get_args(hint) if value is not None}
     elif get_origin(hint) in (Union, UnionType):
@@ -170,7 +171,7 @@ class Events(Stream, Generic[Row]):
         super().__init__()
         self.spec = spec
         self.shown = spec.headline
-        """The columns to put before the operator: the headline, or none if the graph says `summary: false`."""
+        """The columns to put before the operator: the headline, or none if the graph turns `summary` off."""
         self._rows: list[Any] = []
 
     @property
@@ -216,7 +217,8 @@ class EventReader(Cursor, Generic[Row]):
     def __init__(self, events: Events[Row]) -> None:
         super().__init__(events, _BACKLOG_ROWS)
         self._events = events
-        self.spec, self.shown = events.spec, events.shown
+        self.spec = events.spec
+        self.shown = events.shown
 
     def read(self, before_s: float = math.inf) -> list[Row]:
         """Take the new rows.
@@ -228,7 +230,8 @@ class EventReader(Cursor, Generic[Row]):
         if self._position == events.count:
             return []
         rows = events._rows
-        start, stop = self._position - events._base, len(rows)
+        start = self._position - events._base
+        stop = len(rows)
         if before_s <= rows[-1][0]:
             stop = bisect_left(rows, before_s, start, key=itemgetter(0))
         self._position += stop - start

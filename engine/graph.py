@@ -78,13 +78,15 @@ class Graph:
             graph: The path of a YAML file, or the name of a bundled graph.
             params: Values for the graph's parameters, such as `input`.
         """
-        path, loader = find_graph(graph), Loader()
+        path = find_graph(graph)
+        loader = Loader()
         file = loader.read(path)
         by_name = isinstance(graph, str) and graph in registered("graphs")
         loaded = cls(Path(graph).name if by_name else path.stem)
         loaded.params = assign(file.params, params, "--set {}=VALUE")
         loader.expand(file, loaded.params)
-        loaded._specs, loaded._aliases = loader.nodes, loader.aliases
+        loaded._specs = loader.nodes
+        loaded._aliases = loader.aliases
         loaded.output = file.output
         loaded._facts = {
             "file": None if by_name else path.resolve(),

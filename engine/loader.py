@@ -47,7 +47,8 @@ class NodeSpec:
 
     def mistake(self, key: str, message: str) -> str:
         """A message that points at one key of this node, and at the parameters that it came from."""
-        place, params = self.entry.where(key), used(self.entry.get(key))
+        place = self.entry.where(key)
+        params = used(self.entry.get(key))
         origin = f" (`{key}` comes from the parameter {', '.join(params)})" if len(params) == 1 else ""
         return Mistake(f"{place}{': ' if place else ''}node {self.name!r}: {message}{origin}", params, message)
 
@@ -65,7 +66,8 @@ class GraphFile:
 
 def find_graph(graph: str | Path, beside: Path = Path()) -> Path:
     """The file for a path, taken from the folder `beside`, or for a bundled name."""
-    bundled, path = registered("graphs"), beside / graph
+    bundled = registered("graphs")
+    path = beside / graph
     if isinstance(graph, str) and graph in bundled:
         return bundled.path(graph)
     if path.is_file():
@@ -111,7 +113,8 @@ class Loader:
                 f"{document.where('version')}: this pulsegraph reads graphs of version {VERSION}, "
                 f"not {document['version']!r}."
             )
-        inputs, output = _names(document, "inputs"), _names(document, "output")
+        inputs = _names(document, "inputs")
+        output = _names(document, "output")
         graph = GraphFile(str(document.get("description") or ""), inputs=inputs, output=next(iter(output), None))
         for name in _names(document, "include"):
             base = self.read(_included(name, path, document), (*within, path.resolve()))
@@ -138,7 +141,8 @@ class Loader:
             self._count(entry, values)
             filled = {key: substitute(value, values, entry.where(key)) for key, value in entry.items()}
             spec = NodeSpec(scope.prefix + local, str(filled.pop("type", None) or ""), filled, {}, entry=entry)
-            when, unless = _as_list(filled.pop("when", True)), _as_list(filled.pop("unless", False))
+            when = _as_list(filled.pop("when", True))
+            unless = _as_list(filled.pop("unless", False))
             spec.enabled = scope.enabled and all(map(_is_set, when)) and not any(map(_is_set, unless))
             spec.only_live = scope.only_live or any(isinstance(each, str) and each == LIVE for each in when)
             try:

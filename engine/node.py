@@ -13,7 +13,7 @@ from .errors import UserError
 from .node_state import NodeState
 from .passwords import masked, revealed
 from .ports import EventIn, InPort, OutPort, SignalIn
-from .settings import settings_model, validate
+from .settings import SettingError, settings_model, validate
 from .signals import Floats
 
 _RESERVED = {
@@ -204,12 +204,13 @@ def check_class(kind: type[Node]) -> None:
 
 
 def check_instance(node: Node) -> None:
-    """Raise UserError for a node whose own `__init__` has left it unusable."""
+    """Raise SettingError for a node whose own `__init__` has left it unusable."""
     kind = type(node)
     if "__engine__" not in vars(node):
-        raise UserError(f"{kind.__name__}.__init__ must take **settings, and call super().__init__(**settings) first.")
+        advice = f"{kind.__name__}.__init__ must take **settings, and call super().__init__(**settings) first."
+        raise SettingError("type", advice)
     if not isinstance(node.run, RunContext):
-        raise UserError(reserved_name(kind, "run"))
+        raise SettingError("type", reserved_name(kind, "run"))
 
 
 def input_ports(kind: type[Node]) -> dict[str, InPort]:

@@ -43,7 +43,8 @@ class NodeState:
     give_way: Callable[[], Awaitable[None]]
 
     def __init__(self, node: Node, settings: dict[str, Any]) -> None:
-        self.node, self.settings = node, settings
+        self.node = node
+        self.settings = settings
         self.inputs: dict[str, InPort] = {}
         self.outputs: dict[str, OutPort] = {}
         self.cursors: list[Cursor] = []

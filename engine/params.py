@@ -47,7 +47,8 @@ def declare(section: YamlMap) -> dict[str, Param]:
             raise UserError(f"{place}: write the parameter as `{name}: {{help: ..., default: ...}}`.")
         for key in entry.keys() - _KEYS:
             raise UserError(f"{entry.where(key)}: unknown key {key!r} in a parameter. {suggest(key, _KEYS)}")
-        if not isinstance(spans := entry.get("spans", 0), int) or spans < 0:
+        spans = entry.get("spans", 0)
+        if not isinstance(spans, int) or spans < 0:
             raise UserError(f"{entry.where('spans')}: `spans` takes a whole number.")
         flag = bool(entry.get("flag")) or isinstance(entry.get("default"), bool)
         params[name] = Param(

@@ -29,7 +29,8 @@ class Masked(str):
 
     def __new__(cls, shown: str, whole: str, passwords: tuple[str, ...]) -> Self:
         text = super().__new__(cls, shown)
-        text._whole, text._passwords = whole, passwords
+        text._whole = whole
+        text._passwords = passwords
         _seen.update(passwords)
         return text
 

@@ -85,7 +85,8 @@ class _Planner:
         links = {name: self._links(self._specs[name]) for name in self._classes}
         steps: dict[str, Step] = {}
         for name in self._order(links):
-            spec, kind = self._specs[name], self._classes[name]
+            spec = self._specs[name]
+            kind = self._classes[name]
             present = {port: [link for link in each if link.node in steps] for port, each in links[name].items()}
             starved = any(not each and not input_ports(kind)[port].optional for port, each in present.items())
             left_out = starved or (kind.needs_folder and not with_folder)
@@ -128,9 +129,8 @@ class _Planner:
             return None
         try:
             node = _instantiate(kind, settings)
-        except UserError as error:
-            key = error.setting if isinstance(error, SettingError) else "type"
-            self._mistakes.append(spec.mistake(key, str(error)))
+        except SettingError as error:
+            self._mistakes.append(spec.mistake(error.setting, str(error)))
             return None
         node.name = spec.name
         node.__engine__.in_summary = bool(in_summary)
@@ -181,13 +181,15 @@ class _Planner:
             raise UserError(f"{node!r} has no output.")
         output, _, channel = rest.partition(".")
         if output not in outputs:
-            output, channel = next(iter(outputs)), rest
+            output = next(iter(outputs))
+            channel = rest
         kind = outputs[output].kinds[0]
         if channel and kind != "signal":
             raise UserError(f"{node!r} has no output {rest!r}. {suggest(rest, outputs)}")
         if kind not in port.kinds:
             hint = f" If an output was meant: {suggest(rest, outputs)}" if channel and len(outputs) > 1 else ""
-            wanted, given = _KIND_WORDS[port.kinds[0]], _KIND_WORDS[kind]
+            wanted = _KIND_WORDS[port.kinds[0]]
+            given = _KIND_WORDS[kind]
             raise UserError(f"its input {name!r} takes {wanted}, but {reference!r} is {given}.{hint}")
         return [PortReference(node, output, channel or None)]
 

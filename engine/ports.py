@@ -74,8 +74,11 @@ class SignalIn(InPort, SignalReader):
         backlog_s: float = 120.0,
         raw: bool = False,
     ) -> None:
-        self.help, self.optional = help, optional
-        self._channels, self._backlog_s, self._raw = channels, backlog_s, raw
+        self.help = help
+        self.optional = optional
+        self._channels = channels
+        self._backlog_s = backlog_s
+        self._raw = raw
 
     def _connect(self, taps: Sequence[Tap]) -> list[Cursor]:
         signals = [tap.stream for tap in taps if isinstance(tap.stream, Signal)]
@@ -104,7 +107,8 @@ class EventIn(InPort, EventReader[Row]):
     kinds = ("events",)
 
     def __init__(self, row: type[Row] | None = None, help: str = "", *, optional: bool = False) -> None:
-        self.help, self.optional = help, optional
+        self.help = help
+        self.optional = optional
         self._row = row
 
     def _connect(self, taps: Sequence[Tap]) -> list[Cursor]:
@@ -142,8 +146,11 @@ class ManyIn(InPort):
         optional: bool = False,
         backlog_s: float = 120.0,
     ) -> None:
-        self.help, self.kinds, self.optional = help, kinds, optional
-        self._raw, self._backlog_s = raw, backlog_s
+        self.help = help
+        self.kinds = kinds
+        self.optional = optional
+        self._raw = raw
+        self._backlog_s = backlog_s
         self.signals: Sequence[SignalReader] = ()
         self.events: Sequence[EventReader[Any]] = ()
 
@@ -192,7 +199,8 @@ class EventOut(OutPort, Events[Row]):
     def __init__(
         self, row: type[Row] | None = None, help: str = "", *, headline: tuple[str, ...] = (), listed: bool = True
     ) -> None:
-        self.help, self.listed = help, listed
+        self.help = help
+        self.listed = listed
         if row is not None:
             self.declare(EventSpec(row, headline=headline))
 
@@ -219,7 +227,8 @@ class ManyOut(OutPort):
     kinds = ("signal",)
 
     def __init__(self, help: str = "", *, listed: bool = True) -> None:
-        self.help, self.listed = help, listed
+        self.help = help
+        self.listed = listed
         self.signals: list[Signal] = []
 
     def add(self, spec: SignalSpec) -> Signal:

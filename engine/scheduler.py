@@ -45,8 +45,11 @@ class _Worker:
     """The task of one async node."""
 
     def __init__(self, node: AsyncNode, scheduler: Scheduler) -> None:
-        self.node, self._scheduler = node, scheduler
-        self._wake, self._skip_pause, self._idle = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self.node = node
+        self._scheduler = scheduler
+        self._wake = asyncio.Event()
+        self._skip_pause = asyncio.Event()
+        self._idle = asyncio.Event()
         self._idle.set()
         self.task = asyncio.create_task(self._work())
 
@@ -69,7 +72,9 @@ class _Worker:
         self._skip_pause.clear()
 
     async def _work(self) -> None:
-        node, entry, pause_ends = self.node, self.node.__engine__, 0.0
+        node = self.node
+        entry = self.node.__engine__
+        pause_ends = 0.0
         while True:
             await self._wake.wait()
             if (pause_s := pause_ends - monotonic()) > 0:
@@ -98,11 +103,14 @@ class Scheduler:
         self._waiting: set[NodeState] = set()
         self._called: list[NodeState] = []
         """The active nodes, less those that are warming up or wait for the next batch. These stay due."""
-        self._batched, self._next_batch_at = False, 0.0
+        self._batched = False
+        self._next_batch_at = 0.0
         self._sources: dict[NodeState, asyncio.Task[None]] = {}
         self._workers: dict[NodeState, _Worker] = {}
         self._turn_ends = 0.0
-        self._quick, self._untimed, self._weight = 0, 0, 1
+        self._quick = 0
+        self._untimed = 0
+        self._weight = 1
         self._paced_from: float | None = None
 
     async def run(self) -> None:
@@ -120,11 +128,9 @@ class Scheduler:
         for node in self._run.nodes:
             if isinstance(node, Source):
                 entry = node.__engine__
-                entry.pump, entry.give_way, entry.pace = (
-                    self._pump_batched if self._batched else self.pump,
-                    partial(self._give_way, node),
-                    partial(self._pace, node),
-                )
+                entry.pump = self._pump_batched if self._batched else self.pump
+                entry.give_way = partial(self._give_way, node)
+                entry.pace = partial(self._pace, node)
                 self._sources[entry] = asyncio.create_task(self._produce(node))
         self._run._on_stop = self._stop_sources
         if self._run.stop_reason:
@@ -221,9 +227,11 @@ class Scheduler:
 
     def _analyse(self) -> None:
         """Call every node that is ready."""
-        batched, self._batched = self._batched, False
+        batched = self._batched
+        self._batched = False
         self._choose_called()
-        self._quick, self._weight = 0, 1
+        self._quick = 0
+        self._weight = 1
         self._timed_pump()
         self._batched = batched
         self._choose_called()
@@ -253,7 +261,8 @@ class Scheduler:
         self._run._on_stop = None
         for task in self._sources.values():
             task.cancel()
-        self._turn_ends, self._untimed = 0.0, 0
+        self._turn_ends = 0.0
+        self._untimed = 0
 
     async def _pace(self, source: Source, time_s: float) -> None:
         if self._run.realtime and not source.live:

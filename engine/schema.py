@@ -53,7 +53,9 @@ def graph_schema() -> dict[str, Any]:
         "properties": {"type": {"anyOf": [{"enum": sorted(registered("nodes"))}, _PARAMETER]}},
         "allOf": [*rules, {"if": {"required": ["include"]}, "then": part}],
     }
-    text, flag, count = {"type": "string"}, {"type": "boolean"}, {"type": "integer", "minimum": 0}
+    text = {"type": "string"}
+    flag = {"type": "boolean"}
+    count = {"type": "integer", "minimum": 0}
     for_window = {"personal": flag, "spans": count, "chosen_in": text}
     param = _only({"help": text, "default": {}, "flag": flag, "needed_unless": text, **for_window})
     top = {

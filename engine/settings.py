@@ -32,7 +32,8 @@ class SettingError(UserError):
 
     def __init__(self, setting: str, message: str) -> None:
         super().__init__(setting, message)
-        self.setting, self.message = setting, message
+        self.setting = setting
+        self.message = message
 
     def __str__(self) -> str:
         return self.message
@@ -81,7 +82,8 @@ def validate(node_class: type, given: Mapping[str, Any]) -> tuple[dict[str, Any]
     except ValidationError as failure:
         values = {}
         for error in failure.errors():
-            name, where = str(error["loc"][0]), ".".join(map(str, error["loc"]))
+            name = str(error["loc"][0])
+            where = ".".join(map(str, error["loc"]))
             if error["type"] == "missing":
                 purpose = next((f.description for n, f in model.model_fields.items() if (f.alias or n) == where), "")
                 message = f"the setting {where!r} is required. {purpose}".strip()

@@ -12,7 +12,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
-_CLOSE, _SHUTDOWN = 2, 6  # the events of a Windows console
+# The events of a Windows console.
+_CLOSE = 2
+_SHUTDOWN = 6
+
 _MOST_CLOSING_S = 20.0
 
 

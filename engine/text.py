@@ -24,7 +24,8 @@ def text_codec(head: bytes) -> tuple[str, str]:
         if head.startswith(mark):
             return encoding, "replace"
     sample = head[:4096].rstrip(b"\0")
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    even = sample[::2].count(0)
+    odd = sample[1::2].count(0)
     if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 20:
         return "utf-16-be" if even > odd else "utf-16-le", "replace"
     own = locale.getencoding()

@@ -249,15 +249,15 @@ def _extend_context(kind: Any) -> None:
 
 
 def _extend_events(kind: Any) -> None:
-    def emit_columns(events: Any, batch: Columns[Any]) -> None:
+    def emit_columns(self: Any, batch: Columns[Any]) -> None:
         for row in batch.rows:
-            events.emit(row)
+            self.emit(row)
 
     kind.emit_columns = emit_columns
 
 
 def _extend_event_reader(kind: Any) -> None:
-    def read_columns(reader: Any) -> Sequence[Any]:
+    def read_columns(self: Any) -> Sequence[Any]:
         """It gave only the rows that were still held as columns, and `read` the rest. Now that is all of them."""
         return []
 
@@ -265,7 +265,7 @@ def _extend_event_reader(kind: Any) -> None:
 
 
 def _extend_sink(kind: Any) -> None:
-    def amend(sink: Any, info: dict[str, Any]) -> None:
+    def amend(self: Any, info: dict[str, Any]) -> None:
         """For a subclass to override."""
 
     amend.is_released_hook = True  # type: ignore[attr-defined]
@@ -276,9 +276,10 @@ def _extend_feed(kind: Any) -> None:
     """A feed was made with the `input` node itself, and kept it as `node`."""
 
     def node(feed: Any) -> Any:
-        return vars(feed).get("node") or feed.context._node
+        context = vars(feed).get("node") or feed.context
+        return getattr(context, "_node", context)
 
-    kind.node = property(node, lambda feed, value: vars(feed).update(node=getattr(value, "_node", value)))
+    kind.node = property(node, lambda feed, value: vars(feed).update(node=value))
 
 
 def _extend_feed_context(kind: Any) -> None:

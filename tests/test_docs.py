@@ -12,46 +12,99 @@ from pathlib import Path
 import pytest
 
 from pulsegraph.tools.cli.reference import reference
-from support import PULSEGRAPH, cli, need
+from support import PULSEGRAPH, cli, need, read_table
+from support.broker import wait_until
+from support.lsl import lsl_network
+from support.surface import MODULES, present_names
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", "CONTRIBUTING.md", "examples/README.md"]
 PAGES += sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))
+INSTALL_HERE = ["--quiet", "--no-index", "--no-build-isolation", "--target", "site"]
+
+
+def commands_of(page, folder):
+    """Save each block that begins with a file's name, and yield each command of the shell blocks."""
+    programs = {"pulsegraph": PULSEGRAPH, "python": [sys.executable], "pip": [sys.executable, "-m", "pip"]}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL):
+        if name := re.match(r"# (\S+\.\w+)\n", block):
+            (folder / name[1]).write_text(block, "utf-8")
+        elif language == "sh":
+            for program, *arguments in map(shlex.split, block.splitlines()):
+                yield [*programs[program], *arguments, *(INSTALL_HERE if program == "pip" else ())]
 
 
 def follow(page, folder):
-    """Save each block that begins with a file's name, and run each shell block. Returns the number of commands."""
-    count = 0
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL):
-        if name := re.match(r"# (\S+\.\w+)\n", block):
-            (folder / name[1]).write_text(block)
-        elif language == "sh":
-            for program, *arguments in map(shlex.split, block.splitlines()):
-                command = {"pulsegraph": PULSEGRAPH, "python": [sys.executable]}[program]
-                subprocess.run([*command, *arguments], cwd=folder, check=True)
-                count += 1
-    return count
+    """Run a page's commands in a folder. Returns what each printed."""
+    options = {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(folder / "site")}, "text": True}
+    return [subprocess.check_output(command, **options) for command in commands_of(page, folder)]
 
 
 def test_writing_a_graph(tmp_path):
-    assert follow("graphs.md", tmp_path) == 5
+    assert len(follow("graphs.md", tmp_path)) == 5
     assert (tmp_path / "velocity" / "steady.csv").read_text().count("true") > 100
 
 
 def test_the_first_studys_recording(tmp_path):
-    assert follow("first-study.md", tmp_path) == 4
+    assert len(follow("first-study.md", tmp_path)) == 4
     summary = json.loads((tmp_path / "first" / "summary.json").read_text("utf-8"))
     assert summary["cfpwv"]["final_m_s"] == pytest.approx(8.0, abs=0.1)
     assert (tmp_path / "first" / "report.html").is_file()
 
 
 def test_writing_a_node_in_another_package(tmp_path):
-    assert follow("writing-nodes.md", tmp_path) == 1
+    assert len(follow("writing-nodes.md", tmp_path)) == 1
     need(find_spec("pip"), "pip")
-    install = ["install", "--quiet", "--no-index", "--no-build-isolation", "--target", "site", "."]
-    subprocess.run([sys.executable, "-m", "pip", *install], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-m", "pip", "install", ".", *INSTALL_HERE], cwd=tmp_path, check=True)
     shown = cli("nodes", "swing", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert "The length of a stretch." in shown.stdout
+
+
+def test_writing_a_file_reader(tmp_path):
+    need(find_spec("pip"), "pip")
+    _, _, inspected, _ = follow("writing-readers.md", tmp_path)
+    assert re.search(r"ecg +µV +500 Hz +60,000 samples +ECG, 72 bpm", inspected)
+    summary = json.loads((tmp_path / "result" / "summary.json").read_text("utf-8"))
+    assert summary["arrival"]["arrival_ms"]["median"] == pytest.approx(120 + 700 / 8, abs=5)
+
+
+def test_the_physiologists_tutorial(tmp_path):
+    _, _, first, corrected = follow("tutorial-vasomotion.md", tmp_path)
+    quoted = re.search(r"(?m)^Significant rhythms.*", (ROOT / "docs" / "tutorial-vasomotion.md").read_text("utf-8"))
+    assert quoted[0] in first
+    assert quoted[0] in corrected
+    assert "excluded" in (tmp_path / "corrected" / "beats.csv").read_text("utf-8")
+
+
+def test_the_icu_tutorial(tmp_path):
+    assert len(follow("tutorial-icu.md", tmp_path)) == 5
+    assert [row["name"] for row in read_table(tmp_path / "patient" / "alarms.csv")][-2:] == [
+        "pwv_rise",
+        "systolic_rise",
+    ]
+    assert [row["patient"] for row in read_table(tmp_path / "study" / "study.csv")] == ["P001", "P002"]
+    assert json.loads((tmp_path / "study" / "bed-1" / "run.json").read_text("utf-8"))["resumed_s"] > 9
+
+
+def test_the_lsl_tutorial(tmp_path):
+    play, devices, *others = commands_of("tutorial-lsl.md", tmp_path)
+    with lsl_network() as network:
+        network.popen(play, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        wait_until(lambda: "lsl://play" in network.run(devices).stdout)
+        live, program = (network.run(command, cwd=tmp_path) for command in others)
+    assert live.returncode == 0, live.stderr
+    assert re.fullmatch(r"8\.0 m/s in 1\d good beats\n", program.stdout)
+
+
+def test_the_python_reference_has_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    absent = [
+        f"{module}.{name}"
+        for module in MODULES
+        for name in present_names(module)
+        if not re.search(rf"({module}\.|`){name}\b", page)
+    ]
+    assert absent == []
 
 
 def test_the_node_reference_is_current():

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 from pulsegraph import Graph
 from pulsegraph.nodes.views.window import why_no_window
@@ -33,7 +35,7 @@ def home(tmp_path_factory):
     copy = home / "repository"
     for name in (*FOLDERS, "examples"):
         shutil.copytree(ROOT / name, copy / name, ignore=LEFTOVERS)
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, copy)
     author = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
     for step in (["init"], ["add", "."], [*author, "commit", "-m", "x"]):
@@ -56,7 +58,9 @@ def test_the_wheel_is_whole_and_runs_elsewhere(home, there, tmp_path):
     site = home / "site"
     for folder, installed in FOLDERS.items():
         files = [path.relative_to(home / "repository" / folder) for path in (home / "repository" / folder).rglob("*")]
-        assert [path for path in files if not (site / "pulsegraph" / installed / path).exists()] == []
+        absent = {path.parts[0] for path in files if not (site / "pulsegraph" / installed / path).exists()}
+        assert absent == ({"benchmarks", "dev.py"} if folder == "tools" else set())
+    assert not (site / "pulsegraph" / "tools" / "benchmarks").exists()
     assert not (site / "engine").exists()
     said = python("import pulsegraph as p, inspect; print(inspect.getfile(p.Graph), p.__version__)", there)
     assert said.split() == [str(site / "pulsegraph" / "engine" / "graph.py"), version("pulsegraph")]
@@ -80,7 +84,7 @@ def test_the_example_study_is_in_the_list_the_terminal_the_report_and_the_window
     need(not why_no_window(offscreen=True), "Qt")
     show = """
 from pulsegraph import Graph
-from pulsegraph.nodes.views.window import screenshot
+from pulsegraph.nodes.sinks.window import screenshot
 print(ascii(screenshot(Graph.load("pleth-variation", input="sim://ventilated?rate_hz=250&duration_s=30")).text()))
 """
     assert "The pulse varies by" in python(show, there)
@@ -122,3 +126,11 @@ def test_the_other_examples_run(tmp_path):
 
 def test_the_citation_names_this_version():
     assert f"\nversion: {version('pulsegraph')}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_lock_has_a_numba_with_wheels_for_intel_macs():
+    lines = (ROOT / "requirements.lock").read_text("utf-8").splitlines()
+    locked = [Requirement(line) for line in lines if line.startswith("numba==")]
+    intel_mac = {"sys_platform": "darwin", "platform_machine": "x86_64"}
+    (numba,) = (each for each in locked if not each.marker or each.marker.evaluate(intel_mac))
+    assert Version(str(numba.specifier).removeprefix("==")) < Version("0.63")

@@ -1,15 +1,17 @@
 """Imports run one way, a study stands alone, and the engine is used through its public names."""
 
 import ast
-import tomllib
+import re
+from collections import Counter, defaultdict
 from functools import cache
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
-from pulsegraph import engine
-from pulsegraph.engine import registered
+from pulsegraph.engine import registered, store
+from support.surface import present_names
 
 ROOT = Path(__file__).parents[1]
 STUDIES = sorted(path.parent.name for path in ROOT.glob("nodes/studies/*/__init__.py"))
@@ -49,11 +51,13 @@ def under(name, *packages):
 @pytest.mark.parametrize(
     ("folder", "allowed"),
     [
-        ("engine", ["engine"]),
+        ("engine", ["engine", "_aliases"]),
+        ("engine/store", ["engine.store", "engine.errors", "engine.events", "engine.jsonable", "_aliases"]),
         ("graphs", ["engine"]),
-        ("nodes", ["engine", "nodes"]),
+        ("nodes", ["engine", "nodes", "_aliases"]),
         ("nodes/kernels", ["nodes.kernels"]),
         ("nodes/formats", ["engine", "nodes.formats", "nodes.kernels"]),
+        ("nodes/views", ["engine", "nodes.views", "nodes.formats", "_aliases"]),
     ],
 )
 def test_imports_run_one_way(folder, allowed):
@@ -71,10 +75,62 @@ def test_the_benchmarks_borrow_from_the_tests_and_not_the_other_way():
     assert [(path, name) for path, name in imports("tests") if under(name, "tools.benchmarks")] == []
 
 
-def test_the_engine_is_imported_by_its_public_names_alone():
-    public = {f"pulsegraph.engine.{name}" for name in engine.__all__}
+def test_the_engine_is_imported_by_its_present_public_names_and_those_of_its_store_alone():
+    allowed = {f"pulsegraph.engine.{name}" for name in present_names("pulsegraph.engine")}
+    allowed |= {f"pulsegraph.engine.store.{name}" for name in store.__all__}
     used = [(path, name) for path, name in imports("nodes", "tools", "graphs", "package") if under(name, "engine")]
-    assert [(path, name) for path, name in used if name not in public] == []
+    assert [(path, name) for path, name in used if name not in allowed] == []
+
+
+@pytest.mark.parametrize(
+    ("folder", "entries"),
+    [
+        ("nodes", "beats filters formats kernels measures sinks sources studies views plugins.py"),
+        ("tools", "app benchmarks cli cohort ward dev.py __main__.py"),
+    ],
+)
+def test_the_top_folders_hold_nothing_loose(folder, entries):
+    found = {path.relative_to(ROOT / folder).parts[0] for path in (ROOT / folder).rglob("*.py")}
+    assert found == {"__init__.py", *entries.split()}
+
+
+def package_imports(found):
+    """For each package, those beside it that it imports. Of a/b/c and a/d/e, it is a/b that imports a/d."""
+    graph = defaultdict(set)
+    for path, name in found:
+        own, other = path.parent.parts, name.split(".")[1:]
+        for depth, (own_part, other_part) in enumerate(zip(own, other, strict=False), 1):
+            if own_part != other_part:
+                if ROOT.joinpath(*other[:depth]).is_dir():
+                    graph["/".join(own[:depth])].add("/".join(other[:depth]))
+                break
+    return graph
+
+
+def test_no_packages_import_each_other_however_indirectly():
+    found = imports("engine", "nodes", "graphs", "tools")
+    assert "tools/ward" in package_imports(found)["tools/cohort"]
+    TopologicalSorter(package_imports(found)).prepare()
+    with pytest.raises(CycleError):
+        TopologicalSorter(package_imports([*found, (Path("tools/ward/x.py"), "pulsegraph.tools.cli.y")])).prepare()
+
+
+def test_the_desktop_window_uses_no_sink():
+    assert [(path, name) for path, name in imports("tools/app") if under(name, "nodes.sinks")] == []
+
+
+def test_only_the_store_names_the_json_files_of_a_run():
+    """A validation study's summary.json is in no run's folder."""
+    naming = re.compile(r"""["'/](run|state|summary)\.json["']""")
+    paths = [path for folder in ("engine", "nodes", "tools") for path in (ROOT / folder).rglob("*.py")]
+    found = {path.relative_to(ROOT).as_posix() for path in paths if naming.search(path.read_text("utf-8"))}
+    assert found == {"engine/store/reading.py", "tools/cohort/agreement/results.py"}
+
+
+def test_no_two_classes_share_a_name():
+    classes = [(path, node.name) for path, node in syntax("engine", "nodes", "tools") if isinstance(node, ast.ClassDef)]
+    counts = Counter(name for path, name in classes if "benchmarks" not in path.parts)
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_no_private_member_of_the_engine_is_touched_outside_it():
@@ -85,12 +141,6 @@ def test_no_private_member_of_the_engine_is_touched_outside_it():
     for path, node in syntax("nodes", "tools", "graphs", "examples"):
         if isinstance(node, ast.Attribute) and node.attr in private:
             assert ast.unparse(node.value) in ("self", "super()") and node.attr != "__engine__", f"{path}:{node.lineno}"
-
-
-def test_the_lint_bans_every_module_of_the_engine():
-    lint = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["ruff"]["lint"]
-    modules = {f"pulsegraph.engine.{path.stem}" for path in ROOT.glob("engine/[a-z]*.py")}
-    assert set(lint["flake8-tidy-imports"]["banned-api"]) == modules
 
 
 def test_every_node_type_in_the_source_is_registered_under_its_name():

@@ -29,7 +29,8 @@ FOLDERS = ("engine", "nodes", "graphs", "tools")
 """They install as `pulsegraph.NAME`, and the folder `package` as `pulsegraph` itself."""
 UV = "uv==0.13.15"
 """It installs in a tenth of pip's time."""
-LOCK, FOR_TESTS = ROOT / "requirements.lock", "# Only for the tests and the checks.\n"
+LOCK = ROOT / "requirements.lock"
+FOR_TESTS = "# Only for the tests and the checks.\n"
 WORKERS = "4"  # also on two cores, since the live tests mostly wait
 # What the tests drive: a broker, a network namespace, Qt's libraries and a font, a spreadsheet program and a browser.
 DEBIAN_PACKAGES = (
@@ -47,6 +48,7 @@ MAIN_TESTS = (
     "tests/nodes/formats/ultrasound/test_files.py::test_a_replay_of_the_traces_gives_the_same_tables",
     "tests/nodes/formats/ultrasound/test_files.py::test_a_title_that_is_not_unicode_is_no_damage",
     "tests/nodes/formats/mqtt/test_publishing.py::test_after_an_outage_a_subscriber_has_every_seq",
+    "tests/nodes/sinks/test_csv_columns.py", "tests/nodes/kernels/test_numba_internals.py",
     "tests/nodes/sinks/test_window.py", "tests/tools/cli/test_cli.py", "tests/tools/ward/web/test_server.py",
     "tests/tools/ward/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
 )  # fmt: skip
@@ -104,7 +106,8 @@ def prepare(for_tests: bool = True) -> None:
     """Make the environment, unless it already matches the lock file."""
     locked = LOCK.read_text(encoding="utf-8")
     wanted = locked if for_tests else locked.partition(FOR_TESTS)[0]
-    project, stamp = (ROOT / "pyproject.toml").read_text(encoding="utf-8"), ENVIRONMENT / "installed.sha256"
+    project = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
+    stamp = ENVIRONMENT / "installed.sha256"
     digests = [hashlib.sha256(f"{each}{project}{ROOT}".encode()).hexdigest() for each in (wanted, locked)]
     if stamp.exists() and stamp.read_text() in digests:
         return

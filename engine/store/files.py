@@ -23,7 +23,8 @@ _LEAST_SPARE_BYTES = 1 << 16
 
 def retry_while_locked(work: Callable[[], object]) -> None:
     """Windows neither replaces nor removes a file that a virus scanner or a sync client is reading. That passes."""
-    until_s, pause_s = time.monotonic() + _RETRY_S, 0.01
+    until_s = time.monotonic() + _RETRY_S
+    pause_s = 0.01
     while True:
         try:
             work()

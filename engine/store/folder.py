@@ -81,8 +81,10 @@ class LockedFolder:
     ) -> None:
         self._disk_full = False
         """Whether the last file had to go into the room that was set aside."""
-        self._on_move, self._reserve_space = on_move, reserve_space
-        self._held, self._mutex = ExitStack(), threading.RLock()
+        self._on_move = on_move
+        self._reserve_space = reserve_space
+        self._held = ExitStack()
+        self._mutex = threading.RLock()
         self._saved: dict[str, bytes] = {}
         self._acquire(path, make=True, seen=seen)
         for name in (MANIFEST, STATE):
@@ -129,7 +131,8 @@ class LockedFolder:
     def _acquire(self, path: Path, make: bool = False, seen: os.stat_result | None = None) -> None:
         self._held.enter_context(_lock(path, make, seen))
         self._path = path.resolve()
-        self._stat, self._lock_stat = self._path.stat(), (self._path / LOCK).stat()
+        self._stat = self._path.stat()
+        self._lock_stat = (self._path / LOCK).stat()
         self._handle = None
         with suppress(OSError):  # Windows opens no folder, and moves none while a file in it is open
             self._handle = os.open(path, os.O_RDONLY)
@@ -146,7 +149,8 @@ class LockedFolder:
             try:
                 self._acquire(found)
             except (UserError, OSError):
-                how, found = TAKEN, None
+                how = TAKEN
+                found = None
         if not found:
             self._move_to_fallback()
         if self._path != before:

@@ -85,7 +85,7 @@ class ClockEntry(TypedDict):
     time_s: float | None
 
 
-class Options(TypedDict):
+class RunOptions(TypedDict):
     duration_s: float | None
     realtime: bool
     chunk: int | None
@@ -165,7 +165,7 @@ class Manifest(TypedDict):
     start_utc: Timestamp | None
     duration_s: float
     clock: ClockEntry
-    options: Options
+    options: RunOptions
     graph: GraphEntry
     gaps: list[GapEntry]
     sources: dict[str, dict[str, Any]]

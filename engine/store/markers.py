@@ -20,7 +20,9 @@ from ..events import Marker
 from .files import atomic_replace, retry_while_locked
 
 _DATED = re.compile(r"(.*) \[at (\d{1,10}\.\d{3}) s\]", re.DOTALL)
-_ASKED, _TAKEN, _ANSWERED = ".asked", ".taken", ".answered"
+_ASKED = ".asked"
+_TAKEN = ".taken"
+_ANSWERED = ".answered"
 _STOP = ".stop"
 _WAIT_S = 15.0
 _POLL_S = 0.05
@@ -121,7 +123,8 @@ def send_stop(folder: Path) -> None:
     Args:
         folder: The run's folder.
     """
-    path, until_s = folder / _STOP, time.monotonic() + _WAIT_S
+    path = folder / _STOP
+    until_s = time.monotonic() + _WAIT_S
     try:
         path.touch()
     except OSError as error:

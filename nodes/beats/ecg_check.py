@@ -24,7 +24,8 @@ class EcgCheck:
     def __init__(self, ecg: EventReader[RPeak]) -> None:
         self.upstrokes: deque[Upstroke] = deque()
         self.pulses: deque[Pulse] = deque()
-        self._ecg, self._heartbeats = ecg, Heartbeats()
+        self._ecg = ecg
+        self._heartbeats = Heartbeats()
         self._verdicts: deque[dict[str, Any]] = deque()
         self._strays: deque[bool] = deque(maxlen=4)
         self._last: tuple[Upstroke, RPeak | None] | None = None
@@ -49,11 +50,13 @@ class EcgCheck:
         stray = pulse.ok and peak is None and self._ecg_is_sure(pulse.time_s)
         if math.isnan(self._heartbeats.usual_s):
             peak = None  # it is only a guess so far
-        reason, interval_ms = pulse.reason, self._interval_ms(pulse, peak)
+        reason = pulse.reason
+        interval_ms = self._interval_ms(pulse, peak)
         if peak and peak.reason == Reason.EXCLUDED:  # which hides whether the ECG found it ectopic
             reason = Reason.EXCLUDED
         elif stray or (pulse.ok and sum(self._strays) >= _MOST_STRAYS):
-            reason, interval_ms = Reason.NO_HEARTBEAT, math.nan
+            reason = Reason.NO_HEARTBEAT
+            interval_ms = math.nan
         elif peak and peak.reason == Reason.ECTOPIC and reason in _REAL:
             reason = Reason.ECTOPIC
         if pulse.ok:

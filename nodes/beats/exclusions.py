@@ -19,7 +19,8 @@ class Exclusions:
     """The times and spans of one input, and how many rows each has named."""
 
     def __init__(self, source: Node, spans: Sequence[tuple[float, float]]) -> None:
-        self.spans, self._source = spans, source
+        self.spans = spans
+        self._source = source
         self.counts: Counter[tuple[tuple[float, float], str]] = Counter()
         """By the span and the node."""
         self.users: set[str] = set()
@@ -32,7 +33,9 @@ class Exclusions:
     def tell_unused(self) -> None:
         """Warn of each that has named no beat, once no node is left that could find one."""
         run = self._source.run
-        for span in () if self.users else self.spans:
+        if self.users:
+            return
+        for span in self.spans:
             if not self._rows(span) and span[0] >= (run.resumed_s or -math.inf):
                 self._source.warn(f"There is no beat to exclude at {span_text(*span)}.")
 
@@ -44,9 +47,11 @@ class Excluder:
     """Marks the rows of one stream. Make it in `start`, give it every row in order, and call `finish` at the end."""
 
     def __init__(self, node: Node, counted: bool = True) -> None:
-        self._name, self._counted = node.name, counted
+        self._name = node.name
+        self._counted = counted
         self._all = [each for each in _upstream(node) if each.spans]
-        self._last_s, self._last_excluded = -math.inf, False
+        self._last_s = -math.inf
+        self._last_excluded = False
         for each in self._all:
             each.users.add(node.name)
 
@@ -58,7 +63,8 @@ class Excluder:
         named = [(each, span) for each in self._all for span in each.spans if names_beat(span, row.time_s, near_s)]
         if self._last_excluded:
             row = row._replace(**{name: math.nan for name in _SINCE_LAST_BEAT if name in row._fields})
-        self._last_s, self._last_excluded = row.time_s, bool(named) or row.reason == Reason.EXCLUDED
+        self._last_s = row.time_s
+        self._last_excluded = bool(named) or row.reason == Reason.EXCLUDED
         return self._marked(row, named)
 
     def period(self, row: Any, end_s: float) -> Any:
@@ -73,14 +79,17 @@ class Excluder:
             each.tell_unused()
 
     def _marked(self, row: Any, named: list[tuple[Exclusions, tuple[float, float]]]) -> Any:
-        for each, span in named if self._counted else ():
-            each.counts[span, self._name] += 1
+        if self._counted:
+            for each, span in named:
+                each.counts[span, self._name] += 1
         return row._replace(ok=False, reason=Reason.EXCLUDED) if named else row
 
 
 def _upstream(node: Node) -> list[Exclusions]:
     """Those of the inputs that feed a node. Another input may be another recording, with times of its own."""
-    run, found = node.run, [node]
+    run = node.run
+    found = [node]
     for each in found:
         found += [origin for reader in run.about(each).inputs if (origin := run.origin(reader)) not in found]
-    return [own for each in dict.fromkeys(found) if isinstance(own := getattr(each, "exclusions", None), Exclusions)]
+    candidates = (getattr(each, "exclusions", None) for each in dict.fromkeys(found))
+    return [each for each in candidates if isinstance(each, Exclusions)]

@@ -18,13 +18,25 @@ from .reasons import Reason
 from .tally import Tally
 
 # In ms: the signal is searched a step at a time, in view of what lies behind and ahead.
-_STEP, _BEHIND, _AHEAD, _OVERLAP = 500, 2000, 500, 100
-_APART, _RISE, _LONGEST = 250, 300, 3000
-_SMOOTHING, _SHAPE = 20, 400  # half the smoother, and how much of a beat is compared with the others
+_STEP = 500
+_BEHIND = 2000
+_AHEAD = 500
+_OVERLAP = 100
+_APART = 250
+_RISE = 300
+_LONGEST = 3000
+
+# Half the smoother, and how much of a beat is compared with the others.
+_SMOOTHING = 20
+_SHAPE = 400
+
 _LEAST_SHARE = 0.45  # of the highest peak nearby, which the rebound from reverse flow does not reach
 _ABOVE_NOISE = 1.5  # SDs of the unsmoothed noise
 _PREMATURE = 0.78  # of the usual interval; breathing shortens none this much
-_AT_START, _RISEN = 30, 0.2  # a foot within these ms of the start, and this far up its peak, is not the true one
+
+# A foot within these ms of the start, and this far up its peak, is not the true one.
+_AT_START = 30
+_RISEN = 0.2
 
 
 class FlowBeat(NamedTuple):
@@ -51,7 +63,8 @@ class FlowBeats(SignalNode, type="flow_beats"):
 
     def setup(self) -> None:
         self.out.declare(EventSpec(FlowBeat, self.signal.spec, ("rate_bpm",)))
-        self._tally, self._likeness = Tally("rate_bpm"), Likeness()
+        self._tally = Tally("rate_bpm")
+        self._likeness = Likeness()
 
     def start(self) -> None:
         self._excluder = Excluder(self)
@@ -59,7 +72,9 @@ class FlowBeats(SignalNode, type="flow_beats"):
     def restart(self, first: Floats) -> None:
         self._pieces: list[Floats] = []
         self._intervals: deque[float] = deque(maxlen=5)
-        self._done, self._last_s, self._last_peak = 0, math.nan, -math.inf
+        self._done = 0
+        self._last_s = math.nan
+        self._last_peak = -math.inf
 
     def process(self, times: Floats, values: Floats) -> None:
         if not self._pieces:
@@ -112,7 +127,8 @@ class FlowBeats(SignalNode, type="flow_beats"):
                 self._last_peak = top + first
                 self._add(wave, first, top, level)
         self._done += _STEP
-        complete_s, waiting = self._time(self._done - _OVERLAP - _RISE - 1), self._likeness.held
+        complete_s = self._time(self._done - _OVERLAP - _RISE - 1)
+        waiting = self._likeness.held
         if waiting and complete_s > waiting.time_s + _LONGEST / 1000:
             self._emit(self._likeness.flush(ended=False))
         self.out.advance(self._likeness.held.time_s if self._likeness.held else complete_s)
@@ -123,7 +139,8 @@ class FlowBeats(SignalNode, type="flow_beats"):
         time_s = self._time(first + foot)
         if time_s <= self._last_s:
             return
-        interval_s, self._last_s = time_s - self._last_s, time_s
+        interval_s = time_s - self._last_s
+        self._last_s = time_s
         reason = ""
         if first + foot < _AT_START and not base - level < _RISEN * (wave[top] - level):
             reason = "cut off"  # the signal begins in mid-upstroke

@@ -11,15 +11,30 @@ from pulsegraph.engine import Floats
 from .reasons import Reason
 from .rows import RPeak
 
-_SHORTEST_S, _LONGEST_S = 0.02, 2.0  # from an R peak to its pulse, with a monitor's delay
+# From an R peak to its pulse, with a monitor's delay.
+_SHORTEST_S = 0.02
+_LONGEST_S = 2.0
+
 _PEAKS = 12  # that are remembered
 _STRAY_S = 0.15  # no pulse arrives this far from the usual time
-_RECENT, _LEAST_RECENT = 16, 6  # good pulses
-_IN_STEP_S, _OUT_OF_STEP_S = 0.045, 0.075  # their mean distance from the usual time, which is 0.1 s by chance
+
+# Good pulses.
+_RECENT = 16
+_LEAST_RECENT = 6
+
+
+# Their mean distance from the usual time, which is 0.1 s by chance.
+_IN_STEP_S = 0.045
+_OUT_OF_STEP_S = 0.075
+
 _BETTER = 0.8  # of that distance, for another time to take the place of one that has lost step
 # In an even rhythm the pulses keep step with every R peak. The true one is told by less jitter, over many beats.
-_KEPT, _REVIEW_EVERY = 128, 16
-_CHANCE, _LEAST_GAIN_S = 2.0, 0.0003  # it must be less by this many standard errors, and by this much
+_KEPT = 128
+_REVIEW_EVERY = 16
+
+# It must be less by this many standard errors, and by this much.
+_CHANCE = 2.0
+_LEAST_GAIN_S = 0.0003
 
 
 class Heartbeats:

@@ -10,14 +10,16 @@ from pulsegraph.engine import Floats
 from ..kernels.contour import block_means
 from .reasons import Reason
 
-_CORRELATION, _SIZE_RATIO = 0.9, 1.6
+_CORRELATION = 0.9
+_SIZE_RATIO = 1.6
 _LEAST_BLOCKS = 8
 
 
 def _alike(first: Floats, second: Floats) -> bool:
     if (size := min(len(first), len(second))) < _LEAST_BLOCKS:
         return False
-    first, second = first[:size] - first[:size].mean(), second[:size] - second[:size].mean()
+    first = first[:size] - first[:size].mean()
+    second = second[:size] - second[:size].mean()
     small, large = sorted((float(np.linalg.norm(first)), float(np.linalg.norm(second))))
     return large < _SIZE_RATIO * small and float(first @ second) > _CORRELATION * small * large
 
@@ -49,7 +51,8 @@ class Likeness:
         return self._let_go(ended and len(self._shapes) == 1)
 
     def _let_go(self, good: bool) -> list[Any]:
-        row, self.held = self.held, None
+        row = self.held
+        self.held = None
         if row is None:
             return []
         return [row if good else row._replace(ok=False, reason=Reason.MOTION)]

@@ -53,13 +53,15 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._tally = Tally("rate_bpm", "b_a", "d_s_ratio", "amplitude")
 
     def start(self) -> None:
-        self._excluder, self._early_excluder = Excluder(self), Excluder(self, counted=False)
+        self._excluder = Excluder(self)
+        self._early_excluder = Excluder(self, counted=False)
         self._trace = PulseTrace(self.signal.spec.rate_hz, self.smoothing_hz)
         self._check = EcgCheck(self.ecg) if self.ecg.connected else None
         self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input")
         need_kernels(self, self._trace.filter, *KERNELS)
         self._open_s: list[float] = []
-        self._complete_s, self._in_segment = -math.inf, False
+        self._complete_s = -math.inf
+        self._in_segment = False
 
     def restart(self, first: Floats) -> None:
         self._in_segment = False
@@ -119,7 +121,8 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             self._check.pulses += finder.pulses
         else:
             self._emit(finder.upstrokes, finder.pulses)
-        finder.upstrokes, finder.pulses = [], []
+        finder.upstrokes = []
+        finder.pulses = []
 
     def _emit(self, upstrokes: Iterable[Upstroke], pulses: Iterable[Pulse]) -> None:
         for upstroke in upstrokes:

@@ -50,7 +50,8 @@ class PulseFinder:
         self.upstrokes: list[Upstroke] = []
         self.pulses: list[Pulse] = []
         self.looks_upside_down = False
-        self._trace, self._on_input = trace, on_input
+        self._trace = trace
+        self._on_input = on_input
         self._timing_filter = timing_filter(trace.input_hz, timing_hz) if timing_hz else None
         self._table = np.empty((search.most_upstrokes(len(trace.slope) / trace.rate_hz), column.COLUMNS))
         """Its first rows are those of the `_open` pulses, which have risen and are not over."""
@@ -63,10 +64,14 @@ class PulseFinder:
     def restart(self, time_s: float, level: float) -> None:
         """Begin a segment with this sample."""
         self._trace.restart(time_s, level)
-        self._first_s, self._last_at, self._last_foot_s = time_s, math.nan, math.nan
+        self._first_s = time_s
+        self._last_at = math.nan
+        self._last_foot_s = math.nan
         self._searched = self._trace.start
-        self._search_state, self._foot_state = np.zeros(search.STATE_SIZE), np.zeros(points.FOOT_STATE_SIZE)
-        self._quality_state, self._shapes = np.zeros(quality.STATE_SIZE), np.zeros(quality.SHAPES)
+        self._search_state = np.zeros(search.STATE_SIZE)
+        self._foot_state = np.zeros(points.FOOT_STATE_SIZE)
+        self._quality_state = np.zeros(quality.STATE_SIZE)
+        self._shapes = np.zeros(quality.SHAPES)
         self._rhythm_states = np.zeros(rhythm.PULSE_STATE_SIZE), np.zeros(rhythm.STATE_SIZE)
         self._open = 0
 
@@ -89,7 +94,8 @@ class PulseFinder:
         trace = self._trace
         if stop <= self._searched:
             return
-        where, room = (trace.base, trace.start, self._searched, stop), self._table[self._open :]
+        where = (trace.base, trace.start, self._searched, stop)
+        room = self._table[self._open :]
         count = search.find_upstrokes(trace.slope, trace.smooth, *where, trace.rate_hz, self._search_state, room)
         self._searched = stop
         if count:
@@ -134,7 +140,8 @@ class PulseFinder:
         """Describe and give the oldest open pulses."""
         if count <= 0:
             return
-        trace, table = self._trace, self._table[: self._open]
+        trace = self._trace
+        table = self._table[: self._open]
         points.describe_pulses(trace.smooth, trace.base, trace.rate_hz, end, count, table)
         pulses = table[:count].copy()
         self._open -= count
@@ -162,7 +169,8 @@ class PulseFinder:
 
     def _of_upstrokes(self, pulses: Floats, time_of: Floats) -> dict[str, Iterable[Any]]:
         """The columns of `Upstroke`, which `Pulse` has too."""
-        intervals_s, reasons = pulses[:, column.INTERVAL_S], pulses[:, column.REASON].astype(np.intp)
+        intervals_s = pulses[:, column.INTERVAL_S]
+        reasons = pulses[:, column.REASON].astype(np.intp)
         sharpened = self._timing_filter is not None
         waves, wave_spans = self._waves(pulses)
         return {
@@ -183,7 +191,8 @@ class PulseFinder:
 
     def _times(self, pulses: Floats, last: int) -> Floats:
         """The times of the pulses' points up to the column `last`, indexed by that column and then by the pulse."""
-        trace, times = self._trace, np.empty((last + 1, len(pulses)))
+        trace = self._trace
+        times = np.empty((last + 1, len(pulses)))
         points.point_times(trace.times, trace.base, trace.up, trace.down, pulses, times)
         return times
 
@@ -193,7 +202,8 @@ class PulseFinder:
         # In steps at which both the input and the smoothed wave have a sample, as only the input's times are known.
         ends = (pulses[:, column.AT, None].astype(np.intp) + (self._wave_ends - trace.base)) // trace.up
         source, step = (trace.raw, trace.down) if self._on_input else (trace.smooth, trace.up)
-        first, last = step * ends.item(0), step * ends.item(-1)
+        first = step * ends.item(0)
+        last = step * ends.item(-1)
         return _cut(source[first : last + 1].copy(), step * ends - first), _pairs(trace.times[ends * trace.down])
 
 

@@ -20,7 +20,8 @@ from .rows import RPeak
 from .tally import Tally
 
 _HEADLINE = ("rate_bpm", "rr_ms")
-_LEAST_HZ, _GOOD_HZ = 60.0, 100.0
+_LEAST_HZ = 60.0
+_GOOD_HZ = 100.0
 _LEAD_OUT_S = 0.7
 
 
@@ -54,7 +55,8 @@ class QrsBeats(SignalNode, type="qrs_beats"):
 
     def process(self, times: Floats, values: Floats) -> None:
         if self._fresh:
-            self._fresh, self._start_s = False, times.item(0)
+            self._fresh = False
+            self._start_s = times.item(0)
             self._scanner = Scanner(self.signal.spec.rate_hz, self._start_s, values.item(0))
             self._picker = Picker(self._start_s)
         self._latest = times.item(-1), values.item(-1)
@@ -82,7 +84,9 @@ class QrsBeats(SignalNode, type="qrs_beats"):
         return medians(summary, "rate_bpm", "rr_ms")
 
     def _scan(self, times: Floats, values: Floats) -> None:
-        scanner, picker, start = self._scanner, self._picker, 0
+        scanner = self._scanner
+        picker = self._picker
+        start = 0
         while start < len(times):
             start, candidate = scanner.scan(times, values, start, picker.wake_s)
             if candidate and candidate.resolved:

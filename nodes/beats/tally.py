@@ -10,7 +10,8 @@ import numpy as np
 from pulsegraph.engine import EventSpec, Floats
 
 _BATCH_ROWS = 256
-_MOST_KEPT, _MOST_PARTS = 16_384, 16
+_MOST_KEPT = 16_384
+_MOST_PARTS = 16
 
 
 def measures_of(row: Any) -> list[str]:
@@ -72,7 +73,8 @@ class Tally:
         if len(self._kept) > _MOST_PARTS:
             self._kept = [np.concatenate(self._kept)]
         if self._good > _MOST_KEPT * self._every:
-            self._kept, self._every = [np.concatenate(self._kept)[::2].copy()], 2 * self._every
+            self._kept = [np.concatenate(self._kept)[::2].copy()]
+            self._every = 2 * self._every
         count = np.isfinite(values).sum(axis=0)
         mean = np.nansum(values, axis=0) / np.maximum(count, 1)
         share = count / np.maximum(self._count + count, 1)

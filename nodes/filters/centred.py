@@ -42,9 +42,12 @@ class Centred(SignalNode):
         self._seen += len(times)
         before = self._held.shape[1]
         held = np.empty((len(self._held), before + len(times)))
-        held[:, :before], held[0, before:], held[1:, before:] = self._held, times, values.T
+        held[:, :before] = self._held
+        held[0, before:] = times
+        held[1:, before:] = values.T
         if self._unpadded and self._seen > self._reach:
-            held, self._unpadded = _reflected(held, self._reach, 0), False
+            held = _reflected(held, self._reach, 0)
+            self._unpadded = False
         self._slide(held)
 
     def flush(self) -> None:

@@ -87,5 +87,6 @@ class Notch(_Recursive, type="notch"):
         self.out.declare(spec.filtered(f"causal notch, {self.mains_hz:g} Hz"))
 
     def _design(self) -> Floats:
-        rate_hz, multiples = self.signal.spec.rate_hz, range(1, self.harmonics + 1)
+        rate_hz = self.signal.spec.rate_hz
+        multiples = range(1, self.harmonics + 1)
         return np.array([notch(k * self.mains_hz, self.quality, rate_hz) for k in multiples])

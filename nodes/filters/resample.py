@@ -37,7 +37,8 @@ class Resample(Centred, type="resample"):
         need_kernels(self, interpolate)
 
     def _filter(self, times: Floats, values: Floats) -> None:
-        after_s, until_s = times[self._reach - 1], times[-self._reach - 1]
+        after_s = times[self._reach - 1]
+        until_s = times[-self._reach - 1]
         at = np.arange(math.floor(after_s * self.rate_hz), math.ceil(until_s * self.rate_hz) + 1) / self.rate_hz
         at = at[(at > after_s) & (at <= until_s) & (at >= self._began_s)]
         out = np.empty((len(at), len(values)))

@@ -19,7 +19,8 @@ from .reader import MOST_BLOCKS, MOST_LENGTH_S, Extent, Reader, unique
 
 NEW_BLOCK = "new block"
 # A lone channel needs long batches, or Python's share of the work shows. Up to four channels share that room.
-_BATCH_SAMPLES, _SHARED_BY = 1 << 18, 4
+_BATCH_SAMPLES = 1 << 18
+_SHARED_BY = 4
 _BATCH_VALUES = 1 << 20
 _MOST_RATIO = 1000
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
@@ -133,9 +134,11 @@ class BlockReader(Reader):
             for track in block.tracks:
                 by_name.setdefault(track.name, []).append(track)
         self.check_channels(len(by_name))
-        merged, slowest = [], {}
+        merged = []
+        slowest = {}
         for name, tracks in by_name.items():
-            unit, rates = tracks[0].unit, [track.rate_hz for track in tracks]
+            unit = tracks[0].unit
+            rates = [track.rate_hz for track in tracks]
             if any(unit_factor(track.unit, unit) is None for track in tracks):
                 units = ", ".join(sorted({repr(track.unit) for track in tracks}))
                 self.note(f"{name!r} changes its unit between blocks ({units}). Read one with block=N.")
@@ -218,7 +221,8 @@ def unit_factor(unit: str, to: str) -> float | None:
     if unit == to:
         return 1.0
     for base in {unit, unit[1:]} & {to, to[1:]} - {""}:
-        own, other = unit.removesuffix(base), to.removesuffix(base)
+        own = unit.removesuffix(base)
+        other = to.removesuffix(base)
         if own in _PREFIXES and other in _PREFIXES:
             return _PREFIXES[own] / _PREFIXES[other]
     return None

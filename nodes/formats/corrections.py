@@ -29,7 +29,8 @@ def _span(value: Any) -> tuple[float, float]:
     found = _SPAN.fullmatch("-".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip())
     if not found:
         raise ValueError("Write times in seconds, as in 12.5-24, with commas between them")
-    start_s, end_s = float(found[1]), float(found[2] or found[1])
+    start_s = float(found[1])
+    end_s = float(found[2] or found[1])
     if end_s < start_s:
         raise ValueError("It ends before it starts")
     return start_s, end_s

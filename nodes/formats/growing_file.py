@@ -81,7 +81,8 @@ class GrowingFile:
                 self.close()
             _set_aside(path)
             return False
-        old, self._file = self._file, path.open("r+b", buffering=0)
+        old = self._file
+        self._file = path.open("r+b", buffering=0)
         with old, suppress(OSError):
             if self._syncing:
                 self._syncing.result()
@@ -104,7 +105,8 @@ class GrowingFile:
 
     def _check_sync(self) -> None:
         if self._syncing and self._syncing.done():
-            syncing, self._syncing = self._syncing, None
+            syncing = self._syncing
+            self._syncing = None
             syncing.result()
 
 

@@ -23,7 +23,8 @@ MOST_CHANNELS = 4096
 MOST_BLOCKS = 100_000
 MOST_LINE = 1_000_000
 MOST_ARRAY_BYTES = 4 << 30
-LEAST_RATE_HZ, MOST_RATE_HZ = 1e-6, 1e7
+LEAST_RATE_HZ = 1e-6
+MOST_RATE_HZ = 1e7
 MOST_LENGTH_S = 10 * 366 * 86400.0
 _MOST_NOTES = 50
 _MOST_NUMBER = 1e300
@@ -163,7 +164,8 @@ class Reader:
     simulated = False
 
     def __init__(self, path: Path, hints: Hints) -> None:
-        self.path, self.hints = path, hints
+        self.path = path
+        self.hints = hints
         self.files = [path]
         """Every file that the data rest on, and any that would count if it were there. `batch` digests them."""
         self.streams: list[SignalSpec] = []

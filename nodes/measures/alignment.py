@@ -12,7 +12,11 @@ _MOST_BEATS = 400  # of the video's, around its middle, that are compared
 _UNLIKE_S = 0.06  # two intervals that differ by more count no worse, since a beat may be missing
 _ALIKE_S = 0.035  # the mean difference of the intervals, at the right place
 _APART_S = 0.2  # two places that differ by less are the same
-_CLEARLY, _STANDARD_ERRORS = 0.75, 3.0  # by which the right place must beat every other
+
+# By which the right place must beat every other.
+_CLEARLY = 0.75
+_STANDARD_ERRORS = 3.0
+
 _AT_ONCE = 500
 
 
@@ -47,7 +51,8 @@ def align(own_s: Floats, other_s: Floats) -> Alignment:
 def _misses(times_s: Floats, other_s: Floats) -> Floats:
     """From each time to the nearest of the others, or NaN beyond their ends."""
     after = other_s.searchsorted(times_s).clip(1, len(other_s) - 1)
-    later, earlier = other_s[after] - times_s, other_s[after - 1] - times_s
+    later = other_s[after] - times_s
+    earlier = other_s[after - 1] - times_s
     inside = (times_s > other_s[0] - _APART_S) & (times_s < other_s[-1] + _APART_S)
     return np.where(inside, np.where(later < -earlier, later, earlier), np.nan)
 

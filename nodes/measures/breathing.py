@@ -50,7 +50,8 @@ class BreathingRate(SignalNode, type="breathing_rate"):
                 self.out.advance(times.item(0))
             size = int(times.searchsorted(self._end_s))
             self._pieces.append((times[:size].copy(), values[:size, 0].copy()))
-            times, values = times[size:], values[size:]
+            times = times[size:]
+            values = values[size:]
             if len(times):
                 self.flush()
 

@@ -5,7 +5,11 @@ import re
 
 from pulsegraph.engine import Marker, SettingError
 
-BASELINE, OCCLUSION, HYPERAEMIA, RECOVERY, PAUSE = "baseline", "occlusion", "hyperaemia", "recovery", "pause"
+BASELINE = "baseline"
+OCCLUSION = "occlusion"
+HYPERAEMIA = "hyperaemia"
+RECOVERY = "recovery"
+PAUSE = "pause"
 HYPERAEMIA_S = 30.0
 WORDS = "baseline, cuff 40 (or any pressure), occlusion, release, hyperaemia, recovery, end"
 

@@ -43,7 +43,8 @@ class Cycles:
     """The cycles of a beat stream. While one is in hand, `span` of each signal reaches back `LONGEST_S` before it."""
 
     def __init__(self, beats: EventReader[Any], *signals: SignalReader) -> None:
-        self._beats, self._signals = beats, signals
+        self._beats = beats
+        self._signals = signals
         self._waiting: deque[Any] = deque()
         self._released_s = -math.inf
 

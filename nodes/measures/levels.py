@@ -28,7 +28,8 @@ class BeatLevels(JoinNode, type="beat_levels"):
     out = EventOut(Levels, "One row for each beat.")
 
     def setup(self) -> None:
-        spec, levels = self.signal.spec, ("mean", "systolic", "diastolic")
+        spec = self.signal.spec
+        levels = ("mean", "systolic", "diastolic")
         self.out.declare(EventSpec(Levels, spec, levels, dict.fromkeys(levels, spec.units[0])))
         self._cycles = Cycles(self.beats, self.signal)
 
@@ -41,7 +42,8 @@ class BeatLevels(JoinNode, type="beat_levels"):
         self.out.advance(self._cycles.watermark)
 
     def _mended(self, times: Floats, values: Floats) -> tuple[Floats, Floats]:
-        rate_hz, samples = self.signal.spec.rate_hz, values[:, 0].copy()
+        rate_hz = self.signal.spec.rate_hz
+        samples = values[:, 0].copy()
         longest = faults.longest_dropout(rate_hz)
         faults.mend_dropouts(samples, 1, len(samples) - longest - 1, longest, rate_hz, np.zeros(faults.STATE_SIZE))
         return times, samples
@@ -53,7 +55,8 @@ class BeatLevels(JoinNode, type="beat_levels"):
         if span is None:
             return Levels(start_s, reason=cycle.reason or Reason.GAP)
         times, values = self._mended(*(self.signal.span(start_s - _BEFORE_S, end_s) or span))
-        first, duration_s = len(times) - len(span[0]), end_s - start_s
+        first = len(times) - len(span[0])
+        duration_s = end_s - start_s
         top = first + int(values[first:].argmax())
         low = int(times.searchsorted(times[top] - duration_s / 2, "right")) - 1
         if low >= 0:

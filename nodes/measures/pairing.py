@@ -33,7 +33,9 @@ class Pairing:
     """
 
     def __init__(self, near: EventReader[Upstroke], far: EventReader[Upstroke], ecg: EventReader[Beat] | None) -> None:
-        self._near, self._far, self._ecg = near, far, ecg
+        self._near = near
+        self._far = far
+        self._ecg = ecg
         self._nears: deque[Upstroke] = deque()
         self._fars: deque[Upstroke] = deque()
         self._peaks: deque[Beat] = deque()
@@ -80,10 +82,12 @@ class Pairing:
         own_s = near.time_s - self._last_near_s
         beat_s = median(self._intervals_s) if self._intervals_s else own_s
         if r_peak is None:
-            first_s, last_s = near.time_s - 0.3 * min(beat_s, own_s), near.time_s + 0.7 * beat_s
+            first_s = near.time_s - 0.3 * min(beat_s, own_s)
+            last_s = near.time_s + 0.7 * beat_s
         else:
             first_s = max(r_peak.time_s + _SHORTEST_ARRIVAL_S, near.time_s - 0.4 * min(beat_s, own_s))
-            first_s, last_s = min(first_s, near.time_s - _SHORTEST_ARRIVAL_S), near.time_s + 0.85 * beat_s
+            first_s = min(first_s, near.time_s - _SHORTEST_ARRIVAL_S)
+            last_s = near.time_s + 0.85 * beat_s
         return max(first_s, near.time_s - _MOST_LEAD_S), min(last_s, near.time_s + _MOST_LAG_S)
 
     def _r_peak_before(self, time_s: float) -> Beat | None:

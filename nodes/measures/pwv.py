@@ -46,7 +46,8 @@ class Pwv(JoinNode, type="pwv"):
             )
         if self.min_m_s >= self.max_m_s:
             raise SettingError("max_m_s", "max_m_s must be above min_m_s.")
-        near, far = self.proximal.spec.signal, self.distal.spec.signal
+        near = self.proximal.spec.signal
+        far = self.distal.spec.signal
         self._rate_hz = min((each.source_rate_hz for each in (near, far) if each), default=math.inf)
         self._pairing = Pairing(self.proximal, self.distal, self.ecg if self.ecg.connected else None)
         self._tally = Tally("pwv_m_s", "ptt_ms")
@@ -83,8 +84,11 @@ class Pwv(JoinNode, type="pwv"):
         return round(self._rate_hz) < _LOWEST_RATE_HZ
 
     def _measure(self, pair: Pair) -> Transit:
-        near, far, point = pair.near, pair.far, POINTS[self.method]
-        near_s, far_s = point(near) if near else math.nan, point(far) if far else math.nan
+        near = pair.near
+        far = pair.far
+        point = POINTS[self.method]
+        near_s = point(near) if near else math.nan
+        far_s = point(far) if far else math.nan
         if near and far and self.method == "patching":
             far_s = patched_s(near, far)
         ptt_ms = 1000 * (far_s - near_s)
@@ -107,7 +111,8 @@ class Pwv(JoinNode, type="pwv"):
 
     def _clock_error_ms(self, near: Upstroke | None, far: Upstroke | None) -> float:
         """For a pulse that was found at one site alone, the other site's error is taken as it began."""
-        near_s, far_s = near.time_s if near else -math.inf, far.time_s if far else -math.inf
+        near_s = near.time_s if near else -math.inf
+        far_s = far.time_s if far else -math.inf
         return 1000 * self.run.clock_errors.between(self.proximal.spec.signal, near_s, self.distal.spec.signal, far_s)
 
     def _doubt(self, ptt_ms: float, pwv_m_s: float, clock_error_ms: float) -> str:

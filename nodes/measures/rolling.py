@@ -40,12 +40,11 @@ class Rolling(EventNode, type="rolling"):
             self._window.popleft()
         values = [value for _, value in self._window]
         if len(values) < self.min_count:
-            found, reason = dict.fromkeys(_STATISTICS, math.nan), "too few good beats"
+            found = dict.fromkeys(_STATISTICS, math.nan)
+            reason = "too few good beats"
         else:
             mean = fmean(values)
             sd = math.sqrt(sum((value - mean) ** 2 for value in values) / (len(values) - 1))
-            found, reason = (
-                {"median": median(values), "mean": mean, "sd": sd, "min": min(values), "max": max(values)},
-                "",
-            )
+            found = {"median": median(values), "mean": mean, "sd": sd, "min": min(values), "max": max(values)}
+            reason = ""
         self.out.emit(self._row(time_s=row.time_s, **found, count=len(values), ok=not reason, reason=reason))

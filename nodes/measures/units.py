@@ -35,14 +35,19 @@ class Unit:
     """A channel's unit: the one given, or else the channel's own, or else the default."""
 
     def __init__(self, quantity: str, given: str | None, own: str) -> None:
-        self._name, self._quantity, self._given = quantity, QUANTITIES[quantity], bool(given)
+        self._name = quantity
+        self._quantity = QUANTITIES[quantity]
+        self._given = bool(given)
         factors = self._quantity.factors
         if given:
-            named, self._origin = given, "as set"
+            named = given
+            self._origin = "as set"
         elif own:
-            named, self._origin = own, "as the input says"
+            named = own
+            self._origin = "as the input says"
         else:
-            named, self._origin = next(iter(factors)), "the default"
+            named = next(iter(factors))
+            self._origin = "the default"
         self.name = next((unit for unit in factors if _plain(unit) == _plain(named)), "")
         if not self.name:
             raise SettingError(
@@ -57,7 +62,8 @@ class Unit:
         factors, low, high = self._quantity
         if (low / 5 if self._given else low) <= size <= high:  # one who names the unit may be studying mice
             return ""
-        read, middle = size / self.factor, math.sqrt(low * high)
+        read = size / self.factor
+        middle = math.sqrt(low * high)
         fitting = [unit for unit, factor in factors.items() if low <= read * factor <= high]
         best = min(fitting, key=lambda unit: abs(math.log(read * factors[unit] / middle)), default="")
         advice = f"If it is in {best}, set {self._name}_unit={best}." if best else "Check the channel's calibration."

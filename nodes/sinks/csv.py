@@ -34,7 +34,10 @@ class Csv(DiskSink, type="csv"):
     stream = ManyIn("One event stream or signal.", raw=True)
 
     _file: GrowingFile | None = None
-    _held_header, _held_bytes, _held_rows, _held_s = b"", 0, 0, -math.inf
+    _held_header = b""
+    _held_bytes = 0
+    _held_rows = 0
+    _held_s = -math.inf
     _gone_rows = 0
 
     def setup(self) -> None:
@@ -62,7 +65,9 @@ class Csv(DiskSink, type="csv"):
         except UserError as error:
             raise SettingError("file", str(error)) from None
         if self.run.resumed_s is None:
-            self._held_bytes, self._held_rows, self._held_s = 0, 0, -math.inf
+            self._held_bytes = 0
+            self._held_rows = 0
+            self._held_s = -math.inf
         elif self._held_bytes and self._held_header != self._header:
             raise SettingError("columns", f"cannot resume: {self._path} has other columns than this run writes.")
         elif self.stream.events and "time_s" in self._columns:
@@ -115,8 +120,11 @@ class Csv(DiskSink, type="csv"):
         return self.file or self.name.replace("/", "-") + ".csv"
 
     def recover_position(self, folder: Path) -> float:
-        path, line = folder / self._file_name, b""
-        for line in whole_lines(path) if path.is_file() else ():
+        path = folder / self._file_name
+        line = b""
+        if not path.is_file():
+            return self._held_s
+        for line in whole_lines(path):
             if self._held_header:
                 self._held_rows += 1
             else:

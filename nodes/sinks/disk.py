@@ -13,7 +13,9 @@ from pulsegraph.engine.store import DISK_FULL, details_of
 
 from .disk_space import DiskSpaceForecast
 
-CANNOT_WRITE, DISK_SLOW, DISK_FILLING = "cannot write", "disk slow", "disk filling"
+CANNOT_WRITE = "cannot write"
+DISK_SLOW = "disk slow"
+DISK_FILLING = "disk filling"
 
 _WRITE_TIMEOUT_S = 2.0  # after which the inputs are read again, though a write is still under way
 _SLOW_S = 10.0
@@ -79,7 +81,8 @@ class DiskSink(Sink):
         finally:
             await self.in_thread(self._close_files)
         if self._waiting:
-            rows, self._queued_rows = self._unwritten, self._stored_rows
+            rows = self._unwritten
+            self._queued_rows = self._stored_rows
             self.lost += rows
             pieces = list(self._waiting)
             self._waiting.clear()
@@ -150,7 +153,8 @@ class DiskSink(Sink):
 
     async def _flush(self, timeout_s: float | None) -> None:
         if await self._wait_for_write(timeout_s) and (self._waiting or timeout_s is None):
-            self._writing, self._began_s = asyncio.create_task(self._write()), time.monotonic()
+            self._writing = asyncio.create_task(self._write())
+            self._began_s = time.monotonic()
             await self._wait_for_write(timeout_s)
 
     async def _wait_for_write(self, timeout_s: float | None) -> bool:
@@ -194,13 +198,16 @@ class DiskSink(Sink):
 
     def _drain(self) -> tuple[str, int | None]:
         """Returns what to tell the user, and now and then the disk's free space."""
-        folder, warning = self.run.path_of(""), ""
+        folder = self.run.path_of("")
+        warning = ""
         if not self._is_in(folder):
             time.sleep(_SETTLE_S)
             folder = self.run.path_of("")
             if not self._is_in(folder):
                 warning = self._restore(folder)
-        warning, self._folder = warning if folder == (self._folder or folder) else "", folder
+        if self._folder not in (None, folder):
+            warning = ""  # the alarm about the move says it all
+        self._folder = folder
         while self._waiting:
             self._store(self._waiting[0], folder)
             piece = self._waiting.popleft()

@@ -76,7 +76,8 @@ class Lsl(AsyncNode, type="lsl"):
         return {"streams": getattr(self, "_names", [])}
 
     def close(self) -> None:
-        self._signals, self._events = [], []
+        self._signals = []
+        self._events = []
 
     def _to_lsl_s(self) -> float:
         """What turns a time of the run into one of LSL's clock."""

@@ -51,7 +51,8 @@ class Mqtt(Sink, type="mqtt"):
         if address.stream:
             raise address.mistake("after the host comes one name at most: that of the run. Write a / in it as %2F.")
         self._waveforms = address.flag("waveforms")
-        self._spool_bytes, self._wait_s = 1e6 * address.number("spool_mb", 100), address.number("wait_s", 10)
+        self._spool_bytes = 1e6 * address.number("spool_mb", 100)
+        self._wait_s = address.number("wait_s", 10)
 
     def setup(self) -> None:
         self._name = name = self._address.run or self.run.name

@@ -169,7 +169,8 @@ class Recorder(DiskSink, type="recorder"):
             self._queue(PendingWrite(b"".join(chunks), count, self._until_s, tuple(self._last_s)))
 
     def _take_signal(self, index: int, signal: SignalReader, chunks: list[bytes], room: bool) -> int:
-        count, held_s = 0, self._tail.last_s.get(index, -math.inf)
+        count = 0
+        held_s = self._tail.last_s.get(index, -math.inf)
         if signal.lost > self._overrun[index]:
             self._overrun[index] = signal.lost
             self._drop(index, _TOO_SLOW, chunks)
@@ -179,7 +180,8 @@ class Recorder(DiskSink, type="recorder"):
                 if self._seen_s[index] < held_s:
                     continue
                 new = times.searchsorted(held_s, "right")
-                times, values = times[new:], values[new:]
+                times = times[new:]
+                values = values[new:]
             if len(times) and room:
                 for rows, error_s in self.run.clock_errors.split(signal.spec, times):
                     if error_s != signal.spec.clock_error_s:
@@ -256,7 +258,8 @@ class Recorder(DiskSink, type="recorder"):
     def _count_files(self, folder: Path) -> None:
         writer = self._writer
         assert writer
-        writer.folder, self._count_at = folder, monotonic() + _COUNT_FILES_EVERY_S
+        writer.folder = folder
+        self._count_at = monotonic() + _COUNT_FILES_EVERY_S
         files = list(numbered_files(folder))
         if files != self._files or any(each.end_s is None for each in self._missing):
             self._missing = missing_stretches(folder, writer.first, writer.number, len(self._last_s))

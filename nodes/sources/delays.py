@@ -35,7 +35,8 @@ def with_delays(streams: Sequence[SignalSpec], delays: Mapping[str, float]) -> l
     owners = [(index, name) for index, spec in enumerate(streams) for name in spec.channels]
     channels = {name for _, name in owners}
     owners += [(index, spec.name) for index, spec in enumerate(streams) if spec.name and spec.name not in channels]
-    names, chosen = [name for _, name in owners], dict[int, float]()
+    names = [name for _, name in owners]
+    chosen = dict[int, float]()
     for name, delay_s in delays.items():
         found = match_channel(name, names)
         if found is None:

@@ -198,7 +198,8 @@ class BlockingFeed(Feed):
 
 def scheme_feed(address: str) -> type[Feed]:
     """The feed for an address of the form `SCHEME://...`."""
-    scheme, schemes = address.partition("://")[0].lower(), registered("schemes")
+    scheme = address.partition("://")[0].lower()
+    schemes = registered("schemes")
     if scheme not in schemes:
         raise SettingError("from", f"unknown kind of input {scheme + '://'!r}. {schemes.suggest(scheme)}")
     found: type[Feed] = schemes.load(scheme)

@@ -25,7 +25,8 @@ class GapLog:
     def add(self, times: Floats, values: Floats, last_s: float | None = None, all_finite: bool = False) -> None:
         """Take the stream's next samples, with all their columns, and what is known of them already."""
         if self._open or not (all_finite or np.isfinite(values).all()):
-            finite, earlier_s = np.isfinite(values), times[0] if self._last_s is None else self._last_s
+            finite = np.isfinite(values)
+            earlier_s = times[0] if self._last_s is None else self._last_s
             for index, column in enumerate(self._columns):
                 for row in np.flatnonzero(np.diff(finite[:, column], prepend=index not in self._open)):
                     if index in self._open:

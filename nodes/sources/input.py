@@ -181,7 +181,8 @@ class Input(Source, type="input"):
         for index, spec in enumerate(self._specs):
             everything = range(len(spec.channels))
             if index in picked:
-                names, columns = list(picked[index]), list(picked[index].values())
+                names = list(picked[index])
+                columns = list(picked[index].values())
                 signal = self.out.add(replace(spec.pick(columns), channels=tuple(names)))
                 self._routes[index] = [(signal, None if columns == list(everything) else columns)]
                 self._wanted[index] = sorted(set(columns))
@@ -198,7 +199,8 @@ class Input(Source, type="input"):
             self._queue.resume()
 
     async def produce(self) -> None:
-        going, stop_s = set(self._routes), self.stop_s
+        going = set(self._routes)
+        stop_s = self.stop_s
         # A file's batches are checked as they are read, and those of the built-in devices by the tests.
         is_built_in = type(self.feed).__module__.startswith(f"{__package__}.")
         checker = None if is_built_in else BatchChecker(self.feed, self.feed.streams)
@@ -244,7 +246,9 @@ class Input(Source, type="input"):
         }
 
     async def _hand_over(self, batch: Batch, going: set[int]) -> None:
-        paced, routes, logs = self.run.realtime and not self.live, self._routes, self._logs
+        paced = self.run.realtime and not self.live
+        routes = self._routes
+        logs = self._logs
         if any(self._shifts_s):
             batch = moved(batch, self._shifts_s)
         for time_s, stream, times, content in self._in_order(batch, going, self.stop_s):
@@ -329,7 +333,8 @@ class Input(Source, type="input"):
             self.run.clock_errors.state(self._specs[stream], times.item(0), error_s)
         if self.from_s > -math.inf or stop_s < math.inf:
             rows = slice(times.searchsorted(self.from_s), times.searchsorted(stop_s))
-            times, values = times[rows], values[rows]
+            times = times[rows]
+            values = values[rows]
         size = self.run.chunk or len(times) or 1
         if self.run.realtime and not self.run.chunk and not self.live:
             size = math.ceil(_REALTIME_CHUNK_S * self.feed.streams[stream].rate_hz)

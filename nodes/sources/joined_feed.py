@@ -22,7 +22,8 @@ from .file_stamps import stamps_of
 
 _ECG = re.compile(ECG_NAME, re.IGNORECASE)
 # Matching tells which beat is which, but not how long the pulse took to the probe. Each is a guess and its error, in s.
-_AFTER_R_PEAK, _AFTER_PULSE = (0.18, 0.12), (0.0, 0.15)
+_AFTER_R_PEAK = (0.18, 0.12)
+_AFTER_PULSE = (0.0, 0.15)
 _ENDED = "video ended"
 
 
@@ -49,12 +50,15 @@ class JoinedFeed(Feed):
         if video.offset_s is not None and video.match:
             raise SettingError("video_match", "give video_offset_s or video_match, not both.")
         self._settings = video
-        self._main, self._matched = main, ""
+        self._main = main
+        self._matched = ""
 
     async def open(self) -> None:
-        context, main = self.context, self._main
+        context = self.context
+        main = self._main
         await main.open()
-        self.length_s, self.aliases = main.length_s, main.aliases
+        self.length_s = main.length_s
+        self.aliases = main.aliases
         try:
             video = await context.in_thread(
                 UltrasoundReader, Path(self._settings.path), Hints(regions=context.settings.regions)
@@ -65,12 +69,14 @@ class JoinedFeed(Feed):
         if self._settings.offset_s is None:
             self._offset_s, error_s = await context.in_thread(self._match, video)
         else:
-            self._offset_s, error_s = self._settings.offset_s, 1 / (video.pictures.rate_hz or 1.0)
+            self._offset_s = self._settings.offset_s
+            error_s = 1 / (video.pictures.rate_hz or 1.0)
         self._error_s = error_s if self._settings.error_ms is None else self._settings.error_ms / 1000
         if not -(video.length_s or math.inf) < self._offset_s < (self.length_s or math.inf):
             raise SettingError("video_offset_s", f"at {self._offset_s:g} s the video lies outside the recording.")
         video.hints = video.hints._replace(start_s=max(context.from_s, 0.0) - self._offset_s)
-        self._video, self.streams = video, [*main.streams, *map(self._joined, video.streams)]
+        self._video = video
+        self.streams = [*main.streams, *map(self._joined, video.streams)]
 
     async def close(self) -> None:
         await self._main.close()
@@ -131,7 +137,8 @@ class JoinedFeed(Feed):
         return Idle(stream, item.time_s + self._offset_s) if isinstance(item, Idle) else Gap(stream, item.reason)
 
     def _match(self, video: UltrasoundReader) -> tuple[float, float]:
-        context, names = self.context, self._recorded_names()
+        context = self.context
+        names = self._recorded_names()
         if self._settings.match:
             if (found := match_channel(self._settings.match, names)) is None:
                 raise SettingError(

@@ -36,7 +36,8 @@ class LabChartDevice(Device):
         options = read_options(query, ("delay_ms", "document"))
         if options.get("document", "*") != "*":
             raise SettingError("from", "document can only be *, which reads whichever document samples.")
-        self._delay_s, self._follow_any = AddressTiming.parse(options).delay_s, "document" in options
+        self._delay_s = AddressTiming.parse(options).delay_s
+        self._follow_any = "document" in options
         self._labchart = LabChart("", self._follow_any)
         self._heard_s = math.inf
         self._block: LabChartBlock | None = None
@@ -83,7 +84,9 @@ class LabChartDevice(Device):
         }
 
     def _tell_trouble(self) -> None:
-        context, attachment, failure = self.context, self._labchart.attachment, self._labchart.failure
+        context = self.context
+        attachment = self._labchart.attachment
+        failure = self._labchart.failure
         if attachment.chosen and attachment.name != self.saved_identity("labchart://", str):
             self.save_identity("labchart://", attachment.name)
         other = f"LabChart samples in {attachment.stranger!r} and not in {attachment.name!r}, so it is not read"
@@ -108,10 +111,12 @@ class LabChartDevice(Device):
             )
             self.tracks = [Track(self.context, spec, Stamps.LOSSLESS)]
             self.tracks[0].stall_s = _STALL_S
-        self._block, self._blocks = block, self._blocks + 1
+        self._block = block
+        self._blocks += 1
         self.tracks[0].doubt_s = block.unwatched_s
         sources = [self._source(number, block) for number in self._first.channels]
-        self._columns, self._factors = [column for column, _ in sources], np.array([factor for _, factor in sources])
+        self._columns = [column for column, _ in sources]
+        self._factors = np.array([factor for _, factor in sources])
         self._stride = self._first.tick_s / block.tick_s
         self._read = self._sent = 0
         self._last = np.empty((0, len(sources)))
@@ -153,14 +158,16 @@ class LabChartDevice(Device):
             self.tracks[0].add(np.full(len(values), ticks.time_s), values)
 
     def _interpolated(self, values: Floats) -> Floats:
-        known, self._last = np.concatenate([self._last, values]), values[-1:]
+        known = np.concatenate([self._last, values])
+        self._last = values[-1:]
         wanted = np.arange(self._sent, math.floor((self._read - 1) / self._stride) + 1) * self._stride
         ticks = np.arange(self._read - len(known), self._read)
         return np.column_stack([np.interp(wanted, ticks, column) for column in known.T])
 
     def _place_comments(self, final: bool) -> None:
         """Put comments at their ticks, once the block's clock runs. Those of other blocks stand when heard."""
-        block, clock = self._block, self.tracks[0].clock
+        block = self._block
+        clock = self.tracks[0].clock
         if not (clock.running or final):
             return
         for comment in self._comments:

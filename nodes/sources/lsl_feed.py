@@ -23,7 +23,8 @@ from .live.lsl_stream import LslStream
 _SEARCH_S = 0.7  # liblsl asks its known peers only after half a second
 _WATCH_S = 0.58
 _MOST_NAMED = 8
-_BEDS_A_QUESTION, _SEARCHES_A_SECOND = 4, 30
+_BEDS_A_QUESTION = 4
+_SEARCHES_A_SECOND = 30
 
 
 class LslDevice(Device):
@@ -67,7 +68,8 @@ class LslDevice(Device):
         for stream in self._streams:
             stream.poll()
         if self._watching and self._watching.done():
-            watched, self._watching = self._watching, None
+            watched = self._watching
+            self._watching = None
             watched.result()
         if self._watching is None and (self._absent or any(stream.quiet for stream in self._streams)):
             self._watching = asyncio.create_task(self._watch())
@@ -90,9 +92,11 @@ class LslDevice(Device):
         """Wait until every query that is not optional is answered, by one stream each."""
         pylsl = library()
         ask = partial(pylsl.resolve_bypred, _any_of(self._queries), 0, _SEARCH_S)
-        seen, names = await self.context.in_thread(ask), set[str]()
+        seen = await self.context.in_thread(ask)
+        names = set[str]()
         # Every stream answers a question for all. If each bed of a ward kept asking that, none would get through.
-        all_every, tries = 1 + self.context.run.concurrent_runs // _BEDS_A_QUESTION, 0
+        all_every = 1 + self.context.run.concurrent_runs // _BEDS_A_QUESTION
+        tries = 0
         while True:
             matches = [(query, self._only(query, seen)) for query in self._queries]
             missing = ",".join(str(query) for query, info in matches if info is None and not query.optional)
@@ -103,7 +107,8 @@ class LslDevice(Device):
                 return found
             if tries % all_every == 0:
                 names = {info.name() for info in seen}
-            others, tries = ", ".join(sorted(names)[:_MOST_NAMED]), tries + 1
+            others = ", ".join(sorted(names)[:_MOST_NAMED])
+            tries += 1
             self.context.status = f"waiting for lsl://{missing}" + (f" (seen: {others})" if others else "")
             await self._rest()
             seen = await self.context.in_thread(ask if tries % all_every else partial(pylsl.resolve_streams, _SEARCH_S))

@@ -29,7 +29,8 @@ class MarkerQueue:
         self.unlisted = 0
         self.due_s = -math.inf
         """`release` has nothing to do before this time."""
-        self._node, self._state_key = node, f"{node.name}/markers"
+        self._node = node
+        self._state_key = f"{node.name}/markers"
         self._waiting = sorted(Marker(*each) for each in node.add_markers if node.from_s <= each[0] < node.stop_s)
         self._unwanted = {MarkerEdit(*each): False for each in node.remove_markers}
         """Each with whether it has been found."""
@@ -69,7 +70,8 @@ class MarkerQueue:
 
     def release(self, time_s: float) -> None:
         """Put those up to a time in the stream."""
-        stream, run = self._node.markers, self._node.run
+        stream = self._node.markers
+        run = self._node.run
         present_s = time_s if time_s < math.inf else max(run.timeline.now() or 0.0, run.time_s)
         while self._typed and self._typed[0].time_s <= present_s:
             marker = self._typed.pop(0)

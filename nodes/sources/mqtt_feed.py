@@ -82,7 +82,8 @@ class MqttFeed(Feed):
 
     def _items(self, arrival: ReceivedMessage[StampedPayload]) -> Iterator[Item]:
         assert self._subscription
-        payload, shift_s = arrival.payload, self._subscription.shift_s
+        payload = arrival.payload
+        shift_s = self._subscription.shift_s
         if isinstance(payload, _Note):
             yield Marker(payload.time_s + shift_s, payload.text)
         if not isinstance(payload, WavePayload):

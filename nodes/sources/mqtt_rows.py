@@ -55,9 +55,11 @@ class MqttRows(Source, type="mqtt_rows"):
             raise self._address.mistake(f"the stream's columns cannot be used: {error}.") from None
 
     async def produce(self) -> None:
-        subscription, topic = self._subscription, self._described.topic
+        subscription = self._subscription
+        topic = self._described.topic
         assert subscription
-        from_s, stop_s = self.run.resumed_s or -math.inf, self.run.load_state(self.name, float)
+        from_s = self.run.resumed_s or -math.inf
+        stop_s = self.run.load_state(self.name, float)
         length_s = self.run.duration_s or math.inf
         async with aclosing(subscription.arrivals({topic: StampedPayload}, keep_times=True)) as arrivals:
             async for news in arrivals:
@@ -67,7 +69,8 @@ class MqttRows(Source, type="mqtt_rows"):
                         subscription.reject(topic)
                     elif row.time_s >= from_s:
                         if stop_s is None:
-                            self.run.save_state(self.name, stop_s := row.time_s + length_s)
+                            stop_s = row.time_s + length_s
+                            self.run.save_state(self.name, stop_s)
                         if row.time_s >= stop_s:
                             return
                         self.out.emit(row)

@@ -32,7 +32,8 @@ class SerialDevice(Device):
         options = read_options(query, ("protocol", "baud", "columns", "delay_ms", "rate_hz", "adapter"))
         if options.get("adapter", "*") != "*":
             raise SettingError("from", "adapter can only be *, which reads whatever USB device takes the port.")
-        self._any_adapter, timing = "adapter" in options, AddressTiming.parse(options)
+        self._any_adapter = "adapter" in options
+        timing = AddressTiming.parse(options)
         if not (path := unquote(path)):
             raise SettingError("from", "name the port, as in serial://COM3 or serial:///dev/ttyUSB0.")
         self._protocol = options.get("protocol", "text").lower()
@@ -67,7 +68,8 @@ class SerialDevice(Device):
             reads += self._port.take_messages()
             if track := self._dialect.learn(reads, now_s):
                 break
-            heard_s, data = next((read.time_s for read in reads if read.data), now_s), joined(reads)
+            heard_s = next((read.time_s for read in reads if read.data), now_s)
+            data = joined(reads)
             nonsense = now_s - heard_s > _NONSENSE_S and len(data) > _NONSENSE_BYTES and not self._dialect.hopeful
             patience_s = _SILENCE_S + _NONSENSE_S if self._dialect.hopeful else _SILENCE_S
             if nonsense or now_s - began_s > patience_s:

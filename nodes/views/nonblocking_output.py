@@ -50,7 +50,8 @@ class Relay(io.TextIOBase):
             self._size += len(text)
             while self._size > _MOST_WAITING and len(self._waiting) > 1:
                 oldest = self._waiting.popleft()
-                self._size, self._dropped = self._size - len(oldest), self._dropped + oldest.count("\n")
+                self._size = self._size - len(oldest)
+                self._dropped = self._dropped + oldest.count("\n")
             self._changed.notify_all()
             if self._thread is None:
                 self._thread = threading.Thread(target=self._pass_on, name="pulsegraph output", daemon=True)
@@ -73,7 +74,9 @@ class Relay(io.TextIOBase):
                 self._changed.wait_for(lambda: self._waiting or self._thread is not threading.current_thread())
                 if not self._waiting:
                     return
-                text, dropped, self._dropped = "".join(self._waiting), self._dropped, 0
+                text = "".join(self._waiting)
+                dropped = self._dropped
+                self._dropped = 0
                 self._waiting.clear()
             with suppress(OSError, ValueError):  # the terminal may be gone, and the run goes on
                 if dropped:
@@ -147,11 +150,9 @@ if sys.platform == "win32":
 
     def _takes_escapes(console: Any) -> bool:
         """A Windows console draws in place only once it has been asked to."""
-        handle, mode, kernel = (
-            ctypes.c_void_p(msvcrt.get_osfhandle(console.fileno())),
-            ctypes.c_ulong(),
-            ctypes.windll.kernel32,
-        )
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(console.fileno()))
+        mode = ctypes.c_ulong()
+        kernel = ctypes.windll.kernel32
         return bool(kernel.GetConsoleMode(handle, ctypes.byref(mode)) and kernel.SetConsoleMode(handle, mode.value | 4))
 
 else:

@@ -37,7 +37,8 @@ def table_files(info: Manifest) -> dict[str, str]:
 
 def trend_series(info: Manifest) -> list[PlottedColumn]:
     """The measures of the run's trend, if it has one."""
-    files, trends = table_files(info), registered("trends")
+    files = table_files(info)
+    trends = registered("trends")
     for name, node in info["graph"]["nodes"].items():
         if node["type"] in trends and name in files:
             titles = trends.load(node["type"]).plotted_columns(info["streams"][name]["types"])
@@ -49,7 +50,8 @@ def trend_series(info: Manifest) -> list[PlottedColumn]:
 
 def headline_series(info: Manifest) -> list[PlottedColumn]:
     """The main values of its tables, the most important first."""
-    files, streams = table_files(info), info["streams"]
+    files = table_files(info)
+    streams = info["streams"]
     headlines = {
         name: [c for c in streams[name]["headline"] if streams[name]["types"].get(c) == "float"] for name in files
     }

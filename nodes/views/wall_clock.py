@@ -48,7 +48,8 @@ class WallClock(NamedTuple):
         """Round clock times in a range, with their labels. The first has its zone, as has any whose zone is new."""
         least_s = (end_s - start_s) / max(most, 1)
         step_s = next((step for step in _STEPS_S if step >= least_s), math.ceil(least_s / _DAY_S) * _DAY_S)
-        stride_s, origin_s = min(step_s, _QUARTER_S), self.start_utc.timestamp()
+        stride_s = min(step_s, _QUARTER_S)
+        origin_s = self.start_utc.timestamp()
         ticks: list[tuple[float, str]] = []
         last = None
         for count in range(math.ceil((origin_s + start_s) / stride_s), math.floor((origin_s + end_s) / stride_s) + 1):

@@ -148,7 +148,7 @@ def _members(name, kind):
     if hasattr(kind, "_fields"):
         return {f"{name}: fields": list(kind._fields)}
     for owner in (each for each in kind.__mro__ if each.__module__.startswith("pulsegraph.")):
-        members += [*vars(owner), *vars(owner).get("__annotations__", ())]
+        members += [*vars(owner), *inspect.get_annotations(owner)]
         for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(owner)))):
             if (
                 isinstance(node, ast.Attribute)
@@ -159,15 +159,32 @@ def _members(name, kind):
     public = sorted({each for each in members if not each.startswith(("_", "model_", "staticMeta"))})
     found = {f"{name}: members": public}
     for member in ["__init__", *public]:
-        if inspect.isroutine(method := getattr(kind, member, None)) and getattr(method, "__module__", "").startswith(
-            "pulsegraph."
-        ):
+        method = getattr(kind, member, None)
+        ours = getattr(method, "__module__", "").startswith("pulsegraph.")
+        if ours and inspect.isroutine(method) and callable(method):
             found |= _arguments(f"{name}.{member}", method)
     return found
 
 
+def _with_old_arguments(found):
+    """An argument or a field that has been renamed is listed under the name that it was released with."""
+    for owners, listing, renamed in [
+        (("Feed", "BlockingFeed"), ".__init__(): positional", _aliases.KEYWORDS["Feed"]["__init__"]),
+        (("Followed",), ": fields", _aliases.KEYWORDS["PatientTrend"]["__new__"]),
+    ]:
+        old = {new: name for name, new in renamed.items()}
+        for owner in owners:
+            found[owner + listing] = [old.get(name, name) for name in found[owner + listing]]
+    found["Plugin.__init__(): keywords"] += _aliases.KEYWORDS["Plugin"]["__init__"]
+    found["RunContext.stop(): keywords"] += _aliases.KEYWORDS["RunContext"]["stop"]
+    found["RunContext.__init__(): keywords"] += _aliases._CONTEXT_KEYWORDS
+    positional = found["RunContext.__init__(): positional"]
+    positional += _aliases._CONTEXT_POSITIONAL[len(positional) :]
+    return found
+
+
 def surface():
-    everything = commands() | registrations() | results() | python_names()
+    everything = commands() | registrations() | results() | _with_old_arguments(python_names())
     return {owner: names for owner, names in everything.items() if names}
 
 

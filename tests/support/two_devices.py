@@ -9,7 +9,7 @@ from pulsegraph.engine import Graph, SignalSpec, setting
 from pulsegraph.nodes.formats.batch import Gap, Samples
 from pulsegraph.nodes.formats.clocks.packets import Stamps
 from pulsegraph.nodes.formats.xdf.chunks import encode_numbers
-from pulsegraph.nodes.sources import BlockingFeed
+from pulsegraph.nodes.sources import BlockingFeed, FeedContext, FeedSettings
 from pulsegraph.nodes.sources.input import Input
 from pulsegraph.nodes.sources.live.track import Track
 
@@ -56,12 +56,16 @@ def as_xdf(path, sender, length_s, waves=(pulse, far)):
 
 
 class _Feed(BlockingFeed):
+    def __init__(self, context, sender, seconds):
+        super().__init__(context)
+        self._streams = streams(sender, seconds)
+
     async def open(self):
         self._items = []
-        for index, (name, each, stamps, values, sent) in enumerate(streams(self.node.sender, self.node.seconds)):
+        for index, (name, each, stamps, values, sent) in enumerate(self._streams):
             rate_hz = each.stated_hz or each.rate_hz
             spec = SignalSpec((name,), rate_hz, clock=name, clock_error_s=0.00025, name=name)
-            track, settled = Track(self.node, spec, Stamps.SENDER, rates_hz=[rate_hz]), False
+            track, settled = Track(self.context, spec, Stamps.SENDER, rates_hz=[rate_hz]), False
             for rows, at_s in deliveries(sent):
                 track.add(stamps[rows], values[rows], at_s)
                 if track.clock.running and not settled:
@@ -86,7 +90,7 @@ class SimulatedLive(Input):
 
     @cached_property
     def feed(self):
-        return _Feed(self)
+        return _Feed(FeedContext(FeedSettings("test"), self), self.sender, self.seconds)
 
 
 def transits(way, sender, folder):

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import psutil
 
+from pulsegraph.engine.store import peek_manifest
 from pulsegraph.nodes.formats.batch import Samples
 from pulsegraph.nodes.formats.recording.replay import Replay
-from pulsegraph.tools.ward.job import stored
 
 from .bed import CHANNELS, STEADY, address
 from .broker import wait_until
@@ -54,7 +54,7 @@ def kill_a_worker(cluster: LoopbackCluster, folder: Path, count: int, with_beds:
     command = [sys.executable, "-m", "pulsegraph.tools", "ward", str(folder / "ward.yaml"), "--out", str(out)]
 
     def changed(name: str, after_outage: bool = False) -> bool:
-        since_s = stored(out / name / "run.json").get("resumed_s", math.inf) if after_outage else 0.0
+        since_s = (peek_manifest(out / name) or {}).get("resumed_s", math.inf) if after_outage else 0.0
         return any(row["pwv_change_m_s"] and float(row["time_s"]) > since_s for row in _table(out / name / "trend.csv"))
 
     with log.open("wb") as file:

@@ -38,10 +38,13 @@ class Fields:
 
     def __init__(self, graph: str) -> None:
         described = Graph.describe(graph)
-        self.graph, self.description, self.params = graph, described.text, described.params
+        self.graph = graph
+        self.description = described.text
+        self.params = described.params
         marked = {name: False if each.flag else _MARK + name for name, each in self.params.items()}
         loaded = Graph.load(graph, **marked)
-        self.output, self._entries = loaded.output, loaded.entries()
+        self.output = loaded.output
+        self._entries = loaded.entries()
         self.node_types = {each.name: each.type for each in self._entries}
         self.uses = [use for each in self._entries for use in _uses(each.name, str(each.type), each.settings)]
         self.source = next((use.node for use in self.uses if use.param == "input" and use.node_type == "input"), "")
@@ -79,6 +82,7 @@ class Fields:
 
 def _uses(node: str, node_type: str, settings: Mapping[str, Any]) -> Iterator[Use]:
     for setting, value in settings.items():
-        for key, item in value.items() if isinstance(value, Mapping) else [("", value)]:
+        entries = value if isinstance(value, Mapping) else {"": value}
+        for key, item in entries.items():
             if isinstance(item, str) and item.startswith(_MARK) and item.count(_MARK) == 1:
                 yield Use(item[1:], node, node_type, setting, key)

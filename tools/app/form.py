@@ -45,7 +45,8 @@ class Field(QWidget):
         self.editor.setFixedWidth(170)
         self.mistake = Note(colour=theme.ALARM)
         title = theme.shrinkable(theme.label(label(name)))
-        self.setLayout(box := column(row(title, self.editor, grow=title), self.mistake, Note(about, size=8.5)))
+        box = column(row(title, self.editor, grow=title), self.mistake, Note(about, size=8.5))
+        self.setLayout(box)
         box.setSpacing(1)
         box.setContentsMargins(0, 0, 6, 3)
         self.value = ""
@@ -85,7 +86,8 @@ class Form(QScrollArea):
 
     def __init__(self, fields: Fields, choices: Mapping[str, Sequence[str]], channels: Sequence[str] = ()) -> None:
         super().__init__()
-        self._roles, params = fields.roles, fields.params
+        self._roles = fields.roles
+        params = fields.params
         first = [*fields.roles, *(name for name, each in params.items() if each.required or each.needed_unless)]
         common = [name for name in Graph.describe("parts/common").params if name in params and name not in first]
         own = [name for name in dict.fromkeys([*first, *params]) if name not in common and name != "input"]
@@ -103,11 +105,13 @@ class Form(QScrollArea):
         for name, field in self.fields.items():
             self._connect(name, field.editor)
         self._more = QWidget()
-        self._more.setLayout(more := column(*(self.fields[name] for name in common if name != "input")))
+        more = column(*(self.fields[name] for name in common if name != "input"))
+        self._more.setLayout(more)
         more.setContentsMargins(0, 0, 0, 0)
         self.more = button("More settings", lambda: self._more.setVisible(self._more.isHidden()))
         content = QWidget()
-        content.setLayout(box := column(*(self.fields[name] for name in own), self.more, self._more, None))
+        box = column(*(self.fields[name] for name in own), self.more, self._more, None)
+        content.setLayout(box)
         box.setContentsMargins(0, 0, 0, 0)
         self._more.hide()
         self.setWidget(content)
@@ -169,7 +173,8 @@ def find_mistakes(run_command: RunCommand, fields: Fields, channels: Sequence[st
 
 
 def _role_mistakes(params: Mapping[str, str], fields: Fields, channels: Sequence[str]) -> Mistakes:
-    mistakes, taken = {}, dict[str, str]()
+    mistakes = {}
+    taken = dict[str, str]()
     for name, role in fields.roles.items():
         channel = params.get(name) or as_text(fields.params[name].default)
         if role.needed and not channel:

@@ -56,7 +56,8 @@ class MainWindow(QWidget):
     def __init__(self, first: ReviewedRun | RunCommand) -> None:
         super().__init__()
         self.note = Note(colour=theme.ALARM, size=10)
-        self._box, self.page = column(self.note), Page()
+        self._box = column(self.note)
+        self.page = Page()
         self._box.setContentsMargins(0, 0, 0, 0)
         self.note.setContentsMargins(10, 6, 10, 0)
         self.setLayout(self._box)

@@ -31,7 +31,8 @@ class PreviewReader:
 
     def __init__(self, settings: Mapping[str, Any], earlier: PreviewReader | None) -> None:
         self.shown: tuple[WindowLayout, Outbox] | None = None
-        self._problem, self._stopping = "", threading.Event()
+        self._problem = ""
+        self._stopping = threading.Event()
         self._nodes: list[Any] = []
         self._thread = threading.Thread(target=self._read, args=(settings, earlier), daemon=True)
         self._thread.start()
@@ -62,7 +63,7 @@ class PreviewReader:
     async def _run(self, settings: Mapping[str, Any]) -> None:
         watch = self
 
-        class Tap(AsyncNode):
+        class PreviewSink(AsyncNode):
             pause_s = _FRAME_MS / 2000
             streams = ManyIn(raw=True)
 
@@ -74,7 +75,7 @@ class PreviewReader:
             async def process(self) -> None:
                 self._outbox.put(self.streams, state_of(self.run))
 
-        runner = Graph().add("source", "input", **settings).add("tap", Tap, "source").prepare(realtime=True)
+        runner = Graph().add("source", "input", **settings).add("preview", PreviewSink, "source").prepare(realtime=True)
         self._nodes = runner.context.nodes
         running = asyncio.create_task(runner.execute())
         while not running.done():
@@ -131,7 +132,9 @@ class Preview(QScrollArea):
 
     def annotate(self, words: Mapping[str, tuple[str, str]]) -> None:
         """Put a text in a colour beside some channels."""
-        for trace in self.waves.traces if self.waves else ():
+        if not self.waves:
+            return
+        for trace in self.waves.traces:
             text, colour = words.get(trace.info.name, ("", theme.MUTED))
             theme.paint(trace.state, colour, text)
 

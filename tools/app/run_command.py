@@ -55,7 +55,9 @@ def as_text(value: Any) -> str:
         return ",".join(f"{key}:{item}" for key, item in value.items())
     if isinstance(value, list):
         return ",".join(":".join(map(str, item)) if isinstance(item, list) else str(item) for item in value)
-    return str(value).lower() if isinstance(value, bool) else "" if value is None else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value)
 
 
 def unused(folder: Path) -> Path:
@@ -96,7 +98,8 @@ def next_participant(run: RunFolder, fields: Fields) -> RunCommand:
 
 def command_to_repeat(run: RunFolder, fields: Fields) -> RunCommand:
     """What analyses a run's samples again as it did, and neither opens a device nor publishes."""
-    source, node = run.info["sources"][fields.source], fields.source
+    source = run.info["sources"][fields.source]
+    node = fields.source
     params = _without(_given(run, fields), _OUTPUTS)
     address = input_settings(run, node)["from"]
     params = {"input": "", **params} | {"input": address if "://" in address else str(Path(address).resolve())}
@@ -131,7 +134,8 @@ def _without(params: Mapping[str, str], names: Iterable[str | None]) -> dict[str
 
 def _cut_short_s(run: RunFolder, node: str) -> float | None:
     """Where a stop or `--duration` ended a run before its input did."""
-    settings, duration_s = run.settings(node), run.info["options"]["duration_s"]
+    settings = run.settings(node)
+    duration_s = run.info["options"]["duration_s"]
     if run.info["status"] == "stopped":
         return float(run.info["duration_s"]) + 0.001
     end_s = duration_s and (settings.get("start_s") or 0.0) + duration_s

@@ -30,7 +30,8 @@ class RunningPage(Page):
 
     def __init__(self, run_command: RunCommand, folder: Path) -> None:
         super().__init__()
-        self._folder, self.process = folder, Process(run_command.words(folder))
+        self._folder = folder
+        self.process = Process(run_command.words(folder))
         self._state = theme.label(f"{Path(run_command.graph).stem} is running", 15, bold=True)
         self.note = Note(
             f"The run goes on if this window is closed. To come back to it, open {folder}.",
@@ -38,7 +39,8 @@ class RunningPage(Page):
         )
         self._bar = QProgressBar(minimum=0, maximum=0, textVisible=False)
         self._bar.setMaximumHeight(6)
-        self.log, command = QPlainTextEdit(readOnly=True), CommandBox(44)
+        self.log = QPlainTextEdit(readOnly=True)
+        command = CommandBox(44)
         command.text.setPlainText(run_command.command(folder))
         self.end = button("End run…", lambda: confirm(self, END_QUESTION, self._stop))
         self.back = button("Back to the set-up", lambda: self.went_back.emit(run_command), main=True)

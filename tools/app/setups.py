@@ -8,7 +8,8 @@ from pulsegraph.engine import UserError, YamlMap, atomic_replace, suggest
 from .fields import Fields
 from .run_command import RunCommand, as_text, reusable
 
-KEY, VERSION = "pulsegraph_setup", 1
+KEY = "pulsegraph_setup"
+VERSION = 1
 _KEYS = (KEY, "graph", "params", "duration_s")
 
 
@@ -37,7 +38,8 @@ def read_setup(path: Path) -> RunCommand:
         raise UserError(f"{path} is a set-up of version {document[KEY]}, and this pulsegraph reads version {VERSION}.")
     for key in document.keys() - _KEYS:
         raise UserError(f"{document.where(key)}: unknown key {key!r}. {suggest(key, _KEYS)}")
-    graph, params = str(document["graph"]), document.section("params")
+    graph = str(document["graph"])
+    params = document.section("params")
     known = Fields(graph).params
     for name in params.keys() - known:
         raise UserError(f"{params.where(name)}: {graph} has no parameter {name!r}. {suggest(name, known)}")

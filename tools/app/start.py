@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QLineEdit, QListWidget, QWidget
@@ -103,16 +104,19 @@ class StartPage(Page):
         return False
 
     def _build(self, run_command: RunCommand) -> None:
-        self.studies, self._about = QListWidget(), Note("Choose a study.")
+        self.studies = QListWidget()
+        self._about = Note("Choose a study.")
         self.studies.addItems(sorted(name for name in registered("graphs") if "/" not in name))
         self.studies.itemSelectionChanged.connect(lambda: self._choose_study(self.studies.currentItem().text()))
-        self.inputs, self.preview = Inputs(), Preview()
+        self.inputs = Inputs()
+        self.preview = Preview()
         self.inputs.chosen.connect(self._input_chosen)
         self.draw = button("Draw the ultrasound's regions…", self._draw_regions)
         self.draw.hide()
         self.preview.opened.connect(self._guess)
         self.preview.moved.connect(self._listen)
-        self.out, self.duration = QLineEdit(), QLineEdit(run_command.duration, placeholderText="to the end")
+        self.out = QLineEdit()
+        self.duration = QLineEdit(run_command.duration, placeholderText="to the end")
         self.duration.setFixedWidth(110)
         for line in (self.out, self.duration):
             line.textEdited.connect(self._changed)
@@ -124,7 +128,8 @@ class StartPage(Page):
         self.load = button("Set-up or graph…", lambda: ask_path(self, "A set-up or a graph", self.asked_to_open.emit))
         review = button("Review a run…", lambda: ask_path(self, "A run's folder", self.asked_to_open.emit, "folder"))
         self._about.setMinimumHeight(80)
-        left, self._right = QWidget(), QWidget()
+        left = QWidget()
+        self._right = QWidget()
         left.setLayout(column(heading("1  Study"), self.studies, self._about, self.load, review, grow=self.studies))
         left.setFixedWidth(200)
         middle = QWidget()
@@ -148,10 +153,16 @@ class StartPage(Page):
         self._worker.forget("check")
         for each in (self.start, self.save):
             each.setEnabled(False)
-        self._worker.ask("study", lambda: ((fields := Fields(graph)), choices_of(fields)), self._show_form)
+
+        def describe() -> Any:
+            fields = Fields(graph)
+            return fields, choices_of(fields)
+
+        self._worker.ask("study", describe, self._show_form)
 
     def _show_form(self, study: tuple[Fields, Mapping[str, list[str]]]) -> None:
-        self.fields, self.form = study[0], Form(*study)
+        self.fields = study[0]
+        self.form = Form(*study)
         self.form.fill(self._carried)
         self.form.edited.connect(self._edited)
         self._form_box.insertWidget(1, self.form, 1000)
@@ -189,7 +200,8 @@ class StartPage(Page):
         reading = {name: values[name] for name in READING if values.get(name)}
         self.draw.setVisible(holds_pictures(self._pictured))
         if self.inputs.address and (settings := {"from": self.inputs.address, **reading}) != self._watched:
-            self._watched, self._findings = settings, {}
+            self._watched = settings
+            self._findings = {}
             self._listen_s = list(_LISTEN_S) if self._live else []
             self._worker.forget("findings")
             self.preview.show_input(settings)
@@ -211,7 +223,8 @@ class StartPage(Page):
         dialog.open()
 
     def _use_regions(self, path: Path) -> None:
-        self._carried["regions"], self._watched = str(path), {}
+        self._carried["regions"] = str(path)
+        self._watched = {}
         self._touched.add("regions")
         if self.form:
             self.form.fill({"regions": str(path)})
@@ -230,7 +243,8 @@ class StartPage(Page):
 
     def _guess(self) -> None:
         if self.fields and self.form:
-            roles, channels = self.fields.roles, self.preview.channels
+            roles = self.fields.roles
+            channels = self.preview.channels
             own = {name: value for name, value in self.form.values().items() if name in self._touched}
             free = [each for each in channels if each not in own.values()]
             findings = {name: found for name, found in self._findings.items() if name in free}
@@ -290,7 +304,9 @@ class StartPage(Page):
         self.start.setEnabled(False)
         self.setEnabled(False)
         self.preview.stop()
-        run_command, folder, watch = self.run_command(), self._folder, self.preview.watch
+        run_command = self.run_command()
+        folder = self._folder
+        watch = self.preview.watch
         self._worker.forget("findings")
         self._worker.ask(
             "start", watch.wait if watch else lambda: None, lambda _: self.started.emit(run_command, folder)

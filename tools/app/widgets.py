@@ -119,7 +119,8 @@ class CommandBox(QWidget):
         self.text.setFont(theme.font(9))
         self.text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         copy = button("Copy", lambda: QGuiApplication.clipboard().setText(self.text.toPlainText()))
-        self.setLayout(box := row(self.text, copy, grow=self.text))
+        box = row(self.text, copy, grow=self.text)
+        self.setLayout(box)
         box.setContentsMargins(0, 0, 0, 0)
 
 

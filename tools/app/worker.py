@@ -31,7 +31,8 @@ class Worker(QObject):
         self._refused = refused
         self._waiting: dict[str, _Job] = {}
         self._wanted: dict[str, _Job] = {}
-        self._changed, self._closed = threading.Condition(), False
+        self._changed = threading.Condition()
+        self._closed = False
         self._done.connect(self._deliver)
         threading.Thread(target=self._work, daemon=True).start()
 
@@ -54,7 +55,8 @@ class Worker(QObject):
     def close(self) -> None:
         """Drop all. A job that has begun ends by itself."""
         with self._changed:
-            self._closed, self._wanted = True, {}
+            self._closed = True
+            self._wanted = {}
             self._changed.notify()
 
     def _work(self) -> None:

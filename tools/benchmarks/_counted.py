@@ -42,7 +42,8 @@ def _simulated(name: str, rate_hz: int, length_s: int) -> dict[str, Any]:
 
 def _works() -> dict[str, tuple[Callable[[int], object], int, int]]:
     """Each with the units of its short and of its long run."""
-    bed, long = _simulated("bed", 1000, 100), _simulated("long", 125, 4800)
+    bed = _simulated("bed", 1000, 100)
+    long = _simulated("long", 125, 4800)
     channels: dict[str, Any] = {"distal": "distal", "ecg": "ecg", "pressure": "pressure", "distance_m": 0.5}
 
     def chain(chunks: int) -> None:

@@ -31,14 +31,17 @@ def main() -> None:
     """Print the times from the command. The exit status is 1 if anything is lost, or a replay gives other tables."""
     values = np.column_stack([simulated(name, 1000, 60) for name in _CHANNELS])
     with LslNetwork() as network:
-        live, replay = network.folder / "live", network.folder / "replay"
+        live = network.folder / "live"
+        replay = network.folder / "replay"
         network.send(network.stream("bed", values, 1000, labels=_CHANNELS), chunk_s=0.01)
         time.sleep(2)
-        command, began = [*_RUN, "lsl://bed", *_PARAMS, "--duration", _LENGTH_S, "--out", live], time.time()
+        command = [*_RUN, "lsl://bed", *_PARAMS, "--duration", _LENGTH_S, "--out", live]
+        began = time.time()
         run = network.popen(command, stdout=subprocess.DEVNULL, env={"NUMBA_CACHE_DIR": str(network.folder / "cache")})
         on_disk = _grown_at(live / "recording" / "00001.xdf", 20_000, run)
         analysed = _grown_at(live / "beats.csv", 1000, run)
-        status, info = run.wait(), read_manifest(live)
+        status = run.wait()
+        info = read_manifest(live)
         subprocess.run([*_RUN, live, *_PARAMS, "--out", replay], check=True, stdout=subprocess.DEVNULL)
         differing = [path.name for path in live.glob("*.csv") if path.read_bytes() != (replay / path.name).read_bytes()]
     print(f"the recording's first sample: {datetime.fromisoformat(str(info['start_utc'])).timestamp() - began:.1f} s")

@@ -19,7 +19,9 @@ def main() -> None:
     for patient, source in (("rising", address(*options)), ("steady", address(*options, STEADY))):
         graph = Graph.load("icu", input=source, report=False, **CHANNELS)
         result = graph.run(collect=["trend", "alarms"], duration_s=given.hours * 3600)
-        trend, alarms, found = result["trend"], result["alarms"], result.summary["trend"]
+        trend = result["trend"]
+        alarms = result["alarms"]
+        found = result.summary["trend"]
         own = alarms["kind"] == "physiological"
         lost = sum(result.summary["alarms"]["signal_lost"].values())
         print(f"{patient}: {own.sum()} physiological rows; a channel's signal was lost {lost} times")

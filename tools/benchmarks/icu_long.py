@@ -35,8 +35,11 @@ class Probe(EventNode):
     hours: Any = setting("A function that takes each Hour.")
 
     def start(self) -> None:
-        self._end_s, self._cpu_s = 3600, time.process_time()
-        self._beats, self._sum_ms, self._squares = 0, 0.0, 0.0
+        self._end_s = 3600
+        self._cpu_s = time.process_time()
+        self._beats = 0
+        self._sum_ms = 0.0
+        self._squares = 0.0
 
     def process(self, row: Any) -> None:
         if row.time_s >= self._end_s:
@@ -49,9 +52,14 @@ class Probe(EventNode):
             self._squares += error_ms**2
 
     def _read(self) -> None:
-        memory_mb, cpu_s, beats = psutil.Process().memory_info().rss / 1e6, time.process_time(), self._beats
+        memory_mb = psutil.Process().memory_info().rss / 1e6
+        cpu_s = time.process_time()
+        beats = self._beats
         self.hours(Hour(memory_mb, cpu_s - self._cpu_s, beats, self._sum_ms / beats, math.sqrt(self._squares / beats)))
-        self._cpu_s, self._beats, self._sum_ms, self._squares = cpu_s, 0, 0.0, 0.0
+        self._cpu_s = cpu_s
+        self._beats = 0
+        self._sum_ms = 0.0
+        self._squares = 0.0
 
 
 def main() -> None:
@@ -74,7 +82,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         began = time.monotonic()
         info = graph.run(folder, collect=(), duration_s=count * 3600 + 10).info
-        wall_s, size = time.monotonic() - began, sum(path.stat().st_size for path in Path(folder).rglob("*.xdf"))
+        wall_s = time.monotonic() - began
+        size = sum(path.stat().st_size for path in Path(folder).rglob("*.xdf"))
     print(f"{count} h in {wall_s:.0f} s; {size / 1e9:.1f} GB recorded; {sum(info['losses'].values())} lost")
     growth_mb = max(hour.memory_mb for hour in hours) - hours[0].memory_mb
     print(f"memory: {hours[0].memory_mb:.0f} MB after the first hour, then at most {growth_mb:.1f} MB more")

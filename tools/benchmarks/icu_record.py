@@ -23,7 +23,8 @@ def _breathing() -> None:
     """`breathing_rate` on the CO2 signals of CapnoBase, against the median of the labelled breaths' rates."""
     import h5py
 
-    errors, windows = [], 0
+    errors = []
+    windows = 0
     for path in sorted(require("capnobase").glob("*.mat")):
         with h5py.File(path) as case:
             co2, times, rates = (case[key][()].ravel() for key in ("signal/co2/y", *_BREATHS))
@@ -45,12 +46,14 @@ def main() -> None:
     graph = Graph.load("icu", input=require("icu/86130599_0001.hea"), ppg="Pleth", resp="Resp")
     with tempfile.TemporaryDirectory() as scratch:
         result = graph.run(out or scratch, collect=["trend", "ppg"])
-    trend, beats = result["trend"], result["ppg"]
+    trend = result["trend"]
+    beats = result["ppg"]
     reasons = zip(*np.unique(trend["reason"][~trend["ok"]], return_counts=True), strict=True)
     print(f"{len(trend['ok'])} minutes, {result.summary['trend']['usable_pct']} % usable")
     print(f"empty: {', '.join(f'{count} {reason}' for reason, count in reasons)}")
     for column, field in (("heart_rate_bpm", "rate_bpm"), ("b_a", "b_a"), ("amplitude", "amplitude")):
-        low, high = np.nanmin(trend[column]), np.nanmax(trend[column])
+        low = np.nanmin(trend[column])
+        high = np.nanmax(trend[column])
         print(
             f"{column}: {low:.3g} to {high:.3g}, at most {_departures(trend[column]).max():.2g} from the minutes around"
             f" (all single beats: {np.nanmin(beats[field]):.3g} to {np.nanmax(beats[field]):.3g})"

@@ -55,7 +55,8 @@ def _clocks(minutes: float) -> None:
 
 def _beats(length_s: float) -> None:
     case = next(capnobase("pleth"))
-    sent, addresses = {"lsl": (case.values, case.rate_hz)}, ["lsl://finger"]
+    sent = {"lsl": (case.values, case.rate_hz)}
+    addresses = ["lsl://finger"]
 
     async def receive() -> list[Result]:
         runs = (pulse_graph(each).run_async(collect=["source", "beats"], duration_s=length_s) for each in addresses)

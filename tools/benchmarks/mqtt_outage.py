@@ -32,7 +32,8 @@ def main() -> None:
             broker.start()
         last = listener.farewell("run")["last_seq"]
     whole = all(listener.seqs(topic) == list(range(1, seq + 1)) for topic, seq in last.items())
-    came, twice = sum(len(listener.seqs(topic)) for topic in last), sum(len(listener.messages[topic]) for topic in last)
+    came = sum(len(listener.seqs(topic)) for topic in last)
+    twice = sum(len(listener.messages[topic]) for topic in last)
     print(
         f"Broker away for {outage_s:g} s: {came} of {sum(last.values())} messages on {len(last)} topics came, "
         f"{'all' if whole else 'NOT all'} in order, {twice - came} of them twice."

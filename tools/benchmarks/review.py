@@ -36,10 +36,12 @@ def review(folder: Path, began_s: float) -> None:
 
     theme.application()
     sys.setswitchinterval(0.001)
-    window, process = MainWindow(resolve_path(folder)), psutil.Process()
+    window = MainWindow(resolve_path(folder))
+    process = psutil.Process()
     window.resize(1366, 740)
     window.show()
-    page, peak = window.page, 0
+    page = window.page
+    peak = 0
     assert isinstance(page, ReviewPage)
 
     def painted_after(since_s: float, whole: bool = False) -> float:

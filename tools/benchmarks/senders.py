@@ -18,7 +18,8 @@ def main() -> None:
             for way in ("live", "xdf"):
                 runs = [transits(way, draw(seed, troubled), Path(folder)) for seed in range(1000, 1000 + count)]
                 beyond = [(np.abs(run["ptt_ms"] - PTT_MS) - run["clock_error_ms"])[run["ok"]] for run in runs]
-                shares, every = [run["ok"].mean() for run in runs], np.concatenate(beyond)
+                shares = [run["ok"].mean() for run in runs]
+                every = np.concatenate(beyond)
                 print(
                     f"{'troubled' if troubled else 'ordinary'}, {way}: {np.mean(shares):.1%} ok "
                     f"(worst sender {min(shares):.0%}); {(every > DETECTOR_MS).sum()} of {len(every)} ok rows beyond "

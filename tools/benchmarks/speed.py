@@ -56,7 +56,8 @@ def _turns(engines: Sequence[str], turns: int, mode: str, chunks: int) -> dict[s
 def _command(*arguments: object) -> tuple[float, float]:
     """The CPU and wall seconds of a pulsegraph command, run in a folder of its own."""
     with TemporaryDirectory() as folder:
-        before, began = psutil.Process().cpu_times(), time.perf_counter()
+        before = psutil.Process().cpu_times()
+        began = time.perf_counter()
         subprocess.run([*_PULSEGRAPH, *map(str, arguments)], cwd=folder, check=True, capture_output=True)
         after = psutil.Process().cpu_times()
         cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
@@ -96,7 +97,8 @@ def record() -> None:
     source = Graph().add("source", "input", from_=str(path), channels={"ppg": "Pleth"})
     hours = source.run(collect=()).info["duration_s"] / 3600
     first = source.run(collect=["source"], duration_s=3600)
-    ours_s, theirs_s = [], []
+    ours_s = []
+    theirs_s = []
     with TemporaryDirectory() as folder:
         np.save(Path(folder, "hour.npy"), first["source"]["ppg"])
         for _ in range(5):
@@ -122,7 +124,8 @@ def report() -> None:
     """`pulsegraph report` on 72 simulated hours of `pwv`, whose three tables have a row for each beat."""
     with TemporaryDirectory() as folder:
         _command("run", "pwv", "sim://sepsis?rate_hz=125", "proximal=ppg", "distance_m=0.5", *_LONG, "--out", folder)
-        walls_s, peak = [], 0
+        walls_s = []
+        peak = 0
         for _ in range(5):
             began = time.perf_counter()
             with psutil.Popen([*_PULSEGRAPH, "report", folder], stdout=subprocess.DEVNULL) as child:

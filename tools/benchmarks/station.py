@@ -58,7 +58,8 @@ def cores(folder: Path, count: int, browsers: int, seconds: float) -> tuple[floa
         time.sleep(_SETTLE_S)
         own, *others = family(ward.process.pid)
         groups = [[own], others, [each for each in psutil.Process().children(True) if each not in (own, *others)]]
-        before, since = [cpu_s(group) for group in groups], time.monotonic()
+        before = [cpu_s(group) for group in groups]
+        since = time.monotonic()
         time.sleep(seconds)
         used = [(cpu_s(group) - then) / (time.monotonic() - since) for group, then in zip(groups, before, strict=True)]
         if not all(page.inner_text("#counts").startswith(f"{count} of {count} running") for page in pages):

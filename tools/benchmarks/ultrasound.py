@@ -21,13 +21,15 @@ def speed(video: Path, scratch: Path) -> None:
     walls = "walls: {near: [[280, 171], [335, 168]], far: [[280, 186], [335, 184]], px_per_cm: 52}\n"
     regions.write_text(video.with_suffix(".yaml").read_text() + walls)
     words = ["run", "doppler", str(video), f"regions={regions}", "diameter=diameter", "report=false"]
-    began, sizes = time.monotonic(), []
+    began = time.monotonic()
+    sizes = []
     process = psutil.Popen([sys.executable, "-m", "pulsegraph.tools", *words], cwd=scratch, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         sizes.append(process.memory_info().rss / 1e6)
         time.sleep(0.2)
     length_s = Graph().add("source", "input", from_=str(video), start_s=120).run().info["duration_s"]
-    middle, last = sizes[len(sizes) // 2], max(sizes)
+    middle = sizes[len(sizes) // 2]
+    last = max(sizes)
     print(
         f"{length_s / (time.monotonic() - began):.1f} times its own speed; {middle:.0f} MB half way, {last:.0f} at most"
     )

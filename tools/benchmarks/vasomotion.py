@@ -9,7 +9,9 @@ from pulsegraph.engine import Graph
 
 _CHANNELS = {name: name for name in ("distal", "ecg", "pressure", "resp")}
 _UNDRIVEN = "breathing_drive=0&pressure_drive=0"
-_BREATHING_HZ, _MAYER_HZ, _NEAR_HZ = 0.25, 0.1, 0.0066
+_BREATHING_HZ = 0.25
+_MAYER_HZ = 0.1
+_NEAR_HZ = 0.0066
 
 
 def components(seed: int, options: str) -> list[dict[str, Any]]:

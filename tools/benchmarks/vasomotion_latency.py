@@ -14,7 +14,8 @@ from pulsegraph.nodes.beats.rows import Beat
 from pulsegraph.nodes.sources.input import Input
 from pulsegraph.nodes.studies.vasomotion.spectra import Spectra
 
-_FILLED_S, _SETTLED_S = 900.0, 910.0
+_FILLED_S = 900.0
+_SETTLED_S = 910.0
 _CHANNELS = {name: name for name in ("distal", "ecg", "pressure", "resp")}
 
 

@@ -31,7 +31,11 @@ _BEDS_A_SENDER = 25
 _SENDERS_UNDER = ("chrt", "--batch", "0")
 _MOST_LAG_S = 5.0
 _SETTLE_S = 10.0
-_BROKER_PORT, _METRICS_PORT = 18830, 18831  # in a network of their own
+
+# In a network of their own.
+_BROKER_PORT = 18830
+_METRICS_PORT = 18831
+
 _BROKER = f"listener {_BROKER_PORT} 127.0.0.1\nallow_anonymous true\nuser root\nmax_queued_messages 1000000\n"
 _SUBSCRIBER = ("mosquitto_sub", "-h", "127.0.0.1", "-p", _BROKER_PORT, "-v", "-t", "pulsegraph/#")
 _SCRAPER = f"""
@@ -87,9 +91,11 @@ def trial(count: int, seconds: float) -> Trial:
     source = simulation(address(STEADY, "rhythm=steady", "artefacts_per_h=0"), duration_s=60)
     blocks = (item for batch in source.batches(range(4)) for item in batch)
     values = np.concatenate([item.values for item in blocks if isinstance(item, Samples)]).astype(np.float32)
-    names, spec = [f"bed{number}" for number in range(count)], source.spec
+    names = [f"bed{number}" for number in range(count)]
+    spec = source.spec
     with LslNetwork(outlets=count) as network:
-        folder, quiet = network.folder, {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        folder = network.folder
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         shared = CHANNELS | {"mqtt": f"mqtt://127.0.0.1:{_BROKER_PORT}", "report": False}
         beds = {name: {"set": {"input": f"lsl://{name}"}} for name in names}
         (folder / "ward.yaml").write_text(json.dumps({"set": shared, "beds": beds}))
@@ -113,7 +119,9 @@ def trial(count: int, seconds: float) -> Trial:
         all_up = next(at for at, running, _ in readings if running == count or at > limit_s)
         next(at for at, _, _ in readings if at > all_up + _SETTLE_S)
         groups = [family(ward.pid), [each for child in rig for each in family(child.pid)]]
-        before, since, worst_s = [cpu_s(group) for group in groups], time.monotonic(), 0.0
+        before = [cpu_s(group) for group in groups]
+        since = time.monotonic()
+        worst_s = 0.0
         for at, running, lag_s in readings:
             worst_s = max(worst_s, lag_s if running == count else np.inf)
             if at > all_up + seconds:
@@ -163,7 +171,9 @@ def _messages(folder: Path, names: list[str]) -> tuple[int, int, int]:
 
 def find_most(count: int, seconds: float, minutes: float) -> None:
     """Short trials: half as many beds again until one fails, and then the middle, for as long as there is time."""
-    deadline, held, failed = time.monotonic() + 60 * minutes, 0, 0
+    deadline = time.monotonic() + 60 * minutes
+    held = 0
+    failed = 0
     while count > held and time.monotonic() < deadline:
         print(found := trial(count, seconds), flush=True)
         held, failed = (count, failed) if found.holds else (held, count)

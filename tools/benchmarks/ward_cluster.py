@@ -13,7 +13,8 @@ def main() -> None:
     """Once the worker dies with its beds, as in a power cut, and once it leaves them behind as orphans."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beds", type=int, default=6)
-    count, sound = parser.parse_args().beds, True
+    count = parser.parse_args().beds
+    sound = True
     for with_beds in (True, False):
         with tempfile.TemporaryDirectory() as folder, LoopbackCluster(Path(folder), workers=2) as cluster:
             beds = kill_a_worker(cluster, Path(folder), count, with_beds)

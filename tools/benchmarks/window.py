@@ -52,8 +52,10 @@ class Device(Source):
     async def produce(self) -> None:
         child = next(node.child for node in self.run.nodes if isinstance(node, Window))
         assert child is not None
-        window, run = psutil.Process(child.process.pid), psutil.Process()
-        times, values = self.samples[:, 0], self.samples[:, 1:]
+        window = psutil.Process(child.process.pid)
+        run = psutil.Process()
+        times = self.samples[:, 0]
+        values = self.samples[:, 1:]
         self.run.timeline.at(began := time.monotonic())
         delay_s = 0.0
         for end in range(_CHUNK, len(times) + 1, _CHUNK):
@@ -86,7 +88,8 @@ def main() -> None:
     sites = ",".join(f"{name}:{0.2 * index:.1f}" for index, name in enumerate(_SITES))
     subject = simulation(f"sim://rest?sites={sites}&duration_s={options.seconds + options.frozen}")
     blocks = [item for batch in subject.batches(range(8)) for item in batch if isinstance(item, Samples)]
-    times, values = np.concatenate([b.times for b in blocks]), np.concatenate([b.values for b in blocks])
+    times = np.concatenate([b.times for b in blocks])
+    values = np.concatenate([b.values for b in blocks])
     readings: list[Reading] = []
     graph = Graph("pwv").add(
         "source",
@@ -106,7 +109,8 @@ def main() -> None:
         files = sorted(Path(folder).glob("recording/*.xdf"))
         recorded = np.concatenate([pyxdf.load_xdf(file)[0][0]["time_series"] for file in files])
 
-    drawing, frozen = np.array(readings[int(_SETTLE_S) : options.seconds]), np.array(readings[options.seconds :])
+    drawing = np.array(readings[int(_SETTLE_S) : options.seconds])
+    frozen = np.array(readings[options.seconds :])
     at, frames, cpu_s, window_mb, _, delays = drawing.T
     rates = (frames[5:] - frames[:-5]) / (at[5:] - at[:-5])
     print(f"Qt platform: {os.environ.get('QT_QPA_PLATFORM', 'the screen')}; {values.shape[1]} channels at 1 kHz")

@@ -23,7 +23,9 @@ def build(only: str | None = None) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_overview)
     names = [module.name for module in iter_modules(commands.__path__)]
-    for name in [only] if only in names else names:
+    if only in names:
+        names = [only]
+    for name in names:
         app.command(name)(import_module(f"{commands.__name__}.{name}").command)
     return app
 

@@ -23,7 +23,8 @@ def status_line(run: RunContext) -> str:
         parts += filter(None, [node.status, *node.alarms.values()])
         for stream in run.about(node).events:
             if stream.shown:
-                row, column = stream.latest, stream.shown[0]
+                row = stream.latest
+                column = stream.shown[0]
                 current = row is not None and getattr(row, "ok", True) and now_s - row.time_s < stream.spec.fresh_s
                 parts.append(f"{stream.name} {column} {number(getattr(row, column) if current else None)}")
     if lost := sum(run.about(node).lost for node in run.nodes):
@@ -55,13 +56,15 @@ def _print_notice(notice: Notice) -> None:
 
 async def _log(run: RunContext) -> None:
     """For a log file: what a source waits for, and the status of a paced run at its start and once a minute."""
-    waited_s, said = 0.0, ("", False)
+    waited_s = 0.0
+    said = ("", False)
     while True:
         await asyncio.sleep(1.0)
         waited_s += 1.0
         states = ("".join(node.status for node in run.nodes if isinstance(node, Source)), bool(run.time_s))
         if (run.live or run.realtime) and (states != said or waited_s >= _LOG_EVERY_S):
-            waited_s, said = 0.0, states
+            waited_s = 0.0
+            said = states
             print(status_line(run), file=sys.stderr, flush=True)
 
 

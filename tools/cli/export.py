@@ -23,7 +23,9 @@ class EdfExport:
     def __init__(self, folder: Path, start_s: float, end_s: float, warn: Callable[[str], None]) -> None:
         if not folder.is_dir():
             raise UserError(f"{folder} is not a run's folder.")
-        self._replay, self._start_s, self._end_s = Replay(folder), start_s, end_s
+        self._replay = Replay(folder)
+        self._start_s = start_s
+        self._end_s = end_s
         streams = self._replay.streams
         self._record_s = next(
             (length for length in _RECORD_LENGTHS_S if all((spec.rate_hz * length) % 1 == 0 for spec in streams)), 1
@@ -111,24 +113,30 @@ class EdfExport:
 
     def _records(self, index: int) -> Iterator[Floats]:
         """One stream on EDF's even grid: interpolated linearly within a segment, and NaN outside of any."""
-        size, width = self._samples[index], len(self._replay.streams[index].channels)
-        record, number = np.full((width, size), np.nan), 0
+        size = self._samples[index]
+        width = len(self._replay.streams[index].channels)
+        record = np.full((width, size), np.nan)
+        number = 0
         for first, values in self._on_grid(index):
             while values.size:
                 at = first - number * size
                 part = values[:, : max(size - at, 0)]
                 record[:, at : at + part.shape[1]] = part
-                first, values = first + part.shape[1], values[:, part.shape[1] :]
+                first = first + part.shape[1]
+                values = values[:, part.shape[1] :]
                 if values.size:
                     yield record.ravel()
-                    record, number = np.full((width, size), np.nan), number + 1
+                    record = np.full((width, size), np.nan)
+                    number += 1
         for _ in range(number, self._count):
             yield record.ravel()
             record = np.full((width, size), np.nan)
 
     def _on_grid(self, index: int) -> Iterator[tuple[int, Floats]]:
         """Stretches of grid values (channels by samples), each with the number of its first."""
-        rate_hz, before, done = self._samples[index] / self._record_s, None, 0
+        rate_hz = self._samples[index] / self._record_s
+        before = None
+        done = 0
         for item in self._items(lambda _: None):
             if isinstance(item, Gap) and item.stream == index:
                 before = None
@@ -137,7 +145,8 @@ class EdfExport:
                 places = np.where(abs(places - np.rint(places)) < _ON_GRID, np.rint(places), places)
                 rows = np.column_stack([places, np.where(np.isfinite(item.values), item.values, np.nan)])
                 rows = rows if before is None else np.vstack([before, rows])
-                before, first = rows[-1], max(math.ceil(rows[0, 0]), done)
+                before = rows[-1]
+                first = max(math.ceil(rows[0, 0]), done)
                 done = max(min(math.floor(rows[-1, 0]) + 1, self._count * self._samples[index]), first)
                 grid = np.arange(first, done)
                 yield first, np.array([np.interp(grid, rows[:, 0], column) for column in rows[:, 1:].T])

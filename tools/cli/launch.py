@@ -27,15 +27,17 @@ def launch(
     runner = graph.prepare(folder, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume)
     result = asyncio.run(_execute(runner, web))
     print_result(result, runner.context.nodes, graph.output)
-    run, errors = runner.context, result.info["errors"]
+    run = runner.context
+    errors = result.info["errors"]
     if open_review:
         _open_review(run)
     if not errors:
-        already_complete = not any(run.about(node).state != "new" for node in run.nodes)
+        already_complete = all(run.about(node).state == "new" for node in run.nodes)
         return 1 if describe_losses(result.info) and not already_complete else 0
     # An error without a trace is a mistake in a file that showed only while it was read, unless it is one in writing.
     readers = {node.name for node in run.nodes if not node.needs_folder}
-    return 1 if run.live or any(error["trace"] or error["node"] not in readers for error in errors) else 2
+    only_input_mistakes = all(not error["trace"] and error["node"] in readers for error in errors)
+    return 2 if only_input_mistakes and not run.live else 1
 
 
 def _open_review(run: RunContext) -> None:

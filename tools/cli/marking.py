@@ -20,7 +20,8 @@ _AHEAD = timedelta(minutes=10)  # a time of day that is further ahead than this 
 
 def mark(folder: Path, text: str, at: str | None) -> str:
     """Gives the confirmation, in words."""
-    if not 0 < len(text := text.strip()) <= _LONGEST:
+    text = text.strip()
+    if not 0 < len(text) <= _LONGEST:
         raise UserError(f"a marker needs a text, of at most {_LONGEST} characters.")
     _check_not_discharged(folder)
     manifest = read_manifest_if_written(folder)

@@ -28,7 +28,8 @@ _CAUSES = {
 
 def explain(result: Result, nodes: Sequence[Node]) -> list[str]:
     """A line for each detector that has no good beat."""
-    lines, examined = [], dict[str, dict[str, Finding]]()
+    lines = []
+    examined = dict[str, dict[str, Finding]]()
     for node in nodes:
         summary = result.summary.get(node.name)
         if not isinstance(node, PulseBeats | QrsBeats) or not summary or summary["ok"]:
@@ -73,7 +74,8 @@ def _examine(source: Input, result: Result) -> dict[str, Finding]:
 
 
 def _cause(node: PulseBeats | QrsBeats, source: Input | None, found: Finding | None, result: Result) -> str:
-    holds, summary = found.holds if found else Holds.UNKNOWN, result.summary[node.name]
+    holds = found.holds if found else Holds.UNKNOWN
+    summary = result.summary[node.name]
     if holds in _CAUSES:
         return _CAUSES[holds]
     if holds is (Holds.ECG if isinstance(node, PulseBeats) else Holds.PULSE):

@@ -23,9 +23,7 @@ def print_result(result: Result, nodes: Sequence[Node], output: str | None) -> N
     gaps = "1 gap" if len(info["gaps"]) == 1 else f"{len(info['gaps'])} gaps"
     lines = [f"{ending}: {info['graph']['name']}, {clock(info['duration_s'])} of {signal}, {gaps}."]
     lines += [f"  {line}".translate(_PLAIN_SIGNS) for line in _answers(result.summary, nodes, output)]
-    if any(
-        isinstance(found, Mapping) and found.get("ok") == 0 and "beats" in found for found in result.summary.values()
-    ):
+    if any(map(_has_no_good_beat, result.summary.values())):
         from .no_beats import explain
 
         lines += [f"  {line}" for line in explain(result, nodes)]
@@ -35,6 +33,10 @@ def print_result(result: Result, nodes: Sequence[Node], output: str | None) -> N
         files = sorted(path.name for path in result.folder.glob("[!.]*"))
         lines.append(f"Results are in {result.folder}: {', '.join(files)}")
     print(printable("\n".join(lines)), flush=True)
+
+
+def _has_no_good_beat(summary: Any) -> bool:
+    return isinstance(summary, Mapping) and "beats" in summary and summary.get("ok") == 0
 
 
 def _answers(summary: Mapping[str, Any], nodes: Sequence[Node], output: str | None) -> list[str]:

@@ -51,7 +51,9 @@ class TypedMarkers:
             self.changed.set()
 
     def _enter(self) -> None:
-        run, text, self.text = self._run, self.text.strip(), ""
+        run = self._run
+        text = self.text.strip()
+        self.text = ""
         if not run.time_s:
             _say("There is no data yet, so that marker was not set.")
             return
@@ -108,7 +110,8 @@ else:
         if saved:
             mode = termios.tcgetattr(terminal)
             mode[3] &= ~(termios.ICANON | termios.ECHO)
-            mode[6][termios.VMIN], mode[6][termios.VTIME] = 1, 0
+            mode[6][termios.VMIN] = 1
+            mode[6][termios.VTIME] = 0
             termios.tcsetattr(terminal, termios.TCSANOW, mode)
         try:
             yield read

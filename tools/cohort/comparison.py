@@ -26,7 +26,8 @@ class Quartiles(NamedTuple):
 
 def values_of(patients: Sequence[Patient], quantity: Quantity) -> list[float]:
     """Those that are known."""
-    return [value for each in patients if math.isfinite(value := each.values.get(quantity, math.nan))]
+    values = (each.values.get(quantity, math.nan) for each in patients)
+    return list(filter(math.isfinite, values))
 
 
 def quartiles_of(values: Sequence[float]) -> Quartiles:

@@ -33,14 +33,18 @@ class Groups(NamedTuple):
 
     def assign(self, patients: Sequence[Sequence[str]]) -> Assigned:
         """Each patient is given as the names that they go by. The column that has most of those tells who is who."""
-        table, known = self.table, [{_key(name) for name in names if name} for names in patients]
+        table = self.table
+        known = [{_key(name) for name in names if name} for names in patients]
         everyone = set[str]().union(*known)
         others = [index for index in range(len(table.header.cells)) if index != self.column]
         who = max(others, key=lambda index: len({_key(row.cells[index]) for row in table.rows} & everyone))
-        groups, lines, unknown = [""] * len(patients), [0] * len(patients), []
+        groups = [""] * len(patients)
+        lines = [0] * len(patients)
+        unknown = []
         spellings: dict[str, str] = {}
         for line, cells in table.rows:
-            name, group = cells[who], cells[self.column]
+            name = cells[who]
+            group = cells[self.column]
             found = [index for index, keys in enumerate(known) if _key(name) in keys]
             if len(found) > 1:
                 choices = ", ".join(patients[index][0] for index in found[:5])

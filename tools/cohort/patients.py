@@ -88,7 +88,9 @@ def _read(patient: Patient, out: Path) -> None:
 def _follow(patient: Patient, run: RunFolder, found: PatientTrend) -> None:
     patient.inclusion = run.wall.at(found.inclusion_s).isoformat(timespec="seconds") if run.wall else ""
     patient.hours = (run.duration_s - found.inclusion_s) / _HOUR_S
-    patient.usable_pct, patient.values, patient.trends = found.usable_pct, found.values, found.trends
+    patient.usable_pct = found.usable_pct
+    patient.values = found.values
+    patient.trends = found.trends
     patient.problem = patient.problem or found.problem
 
 

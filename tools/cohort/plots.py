@@ -23,7 +23,8 @@ MOST_PANELS = 100
 def trends_plot(patients: Sequence[Patient], groups: Mapping[str, Sequence[Patient]], measures: Sequence[str]) -> Plot:
     """A plot for each measure, with a thin line for each patient and a thick one for each group."""
     edges = _edges(patients)
-    middles, colours = (edges[1:] + edges[:-1]) / 2, _colours(groups)
+    middles = (edges[1:] + edges[:-1]) / 2
+    colours = _colours(groups)
     figure, plots = subplots(len(measures), height=1.7, sharex=True)
     for axes, measure in zip(plots, measures, strict=True):
         for each in patients:
@@ -50,7 +51,8 @@ def trends_plot(patients: Sequence[Patient], groups: Mapping[str, Sequence[Patie
 
 def panels_plot(patients: Sequence[Patient], groups: Mapping[str, Sequence[Patient]], measure: str) -> Plot:
     """One measure, in a small plot for each patient."""
-    edges, colours = _edges(patients), _colours(groups)
+    edges = _edges(patients)
+    colours = _colours(groups)
     across = min(len(patients), _ACROSS)
     # matplotlib's shared axes take time by the square of their number, so each gets the same limits instead.
     figure, plots = subplots(math.ceil(len(patients) / across), across, height=1.15)

@@ -18,7 +18,8 @@ from .groups import Groups
 from .patients import Patient, read_patients
 from .plots import MOST_PANELS, panels_plot, trends_plot
 
-TABLE, REPORT = "study.csv", "report.html"
+TABLE = "study.csv"
+REPORT = "report.html"
 # The first three that the study has are plotted and listed patient by patient.
 _LEADING = (
     "PWV (m/s)",
@@ -116,7 +117,7 @@ def _comparison(groups: _Members, quantities: Sequence[Quantity], decimals: Mapp
         values = [values_of(members, quantity) for members in groups.values()]
         if any(values):
             p = p_value(values)
-            test = DASH if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
+            test = _format_p(p)
             spreads = [_spread(each, decimals[quantity.measure]) for each in values]
             when = (quantity.when or "Whole run").replace(" ", "\xa0")
             rows.append([quantity.measure, when, *spreads, test][: len(header)])
@@ -133,6 +134,12 @@ def _comparison(groups: _Members, quantities: Sequence[Quantity], decimals: Mapp
             " of comparisons, so one in twenty is under 0.05 by chance."
         )
     return Table(header, rows, caption, right=header[2:])
+
+
+def _format_p(p: float) -> str:
+    if math.isnan(p):
+        return DASH
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def _spread(values: Sequence[float], decimals: int) -> str:

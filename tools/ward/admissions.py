@@ -28,6 +28,12 @@ class _Occupied(NamedTuple):
     watched: SupervisedJob
 
 
+class _Leaving(NamedTuple):
+    stay: Stay
+    watched: SupervisedJob
+    since: float
+
+
 def stays_for(beds: list[Bed], register: Register) -> list[Stay]:
     """The stay of each bed, with nothing changed as yet."""
     stays = []
@@ -60,9 +66,11 @@ class Admissions:
     def __init__(self, register: Register, supervisor: Supervisor, with_snapshot: bool) -> None:
         self.left: list[tuple[Stay, SupervisedJob]] = []
         """Those who were discharged since this ward began."""
-        self._register, self._supervisor, self._with_snapshot = register, supervisor, with_snapshot
+        self._register = register
+        self._supervisor = supervisor
+        self._with_snapshot = with_snapshot
         self._occupied: list[_Occupied] = []
-        self._leaving: list[tuple[Stay, SupervisedJob, float]] = []
+        self._leaving: list[_Leaving] = []
         self._reporter = ThreadPoolExecutor(1, "pulsegraph report")
         self._reports: list[tuple[str, Future[str]]] = []
         self._save_at: float | None = None
@@ -82,7 +90,8 @@ class Admissions:
 
     def apply(self, beds: list[Bed], quietly: bool = False) -> None:
         """Change only the beds that differ."""
-        stays, messages = stays_for(beds, self._register), self._supervisor.messages
+        stays = stays_for(beds, self._register)
+        messages = self._supervisor.messages
         for stay in self._register.stays:
             if not stay.discharged_utc and not any(stay is each for each in stays):
                 self._discharge(stay)
@@ -100,19 +109,19 @@ class Admissions:
             watched.take_over(job)
             occupied.append(_Occupied(bed, stay, watched))
         self._occupied = occupied
-        self._supervisor.watched[:] = [*(each.watched for each in occupied), *(each[1] for each in self._leaving)]
+        self._supervisor.watched[:] = [*(each.watched for each in occupied), *(each.watched for each in self._leaving)]
         self._save()
 
     def update(self) -> None:
         """Call it often: it sees discharges through."""
-        for leaving in [each for each in self._leaving if each[1].ended]:
+        for leaving in [each for each in self._leaving if each.watched.ended]:
             stay, watched, since = leaving
             self._leaving.remove(leaving)
             self._supervisor.watched.remove(watched)
             self.left.append((stay, watched))
             self._report(stay, find_run(watched.job.folder, watched.job.run_id), since)
             self._save_at = 0.0
-        for name, report in [each for each in self._reports if each[1].done()]:
+        for name, report in [(name, report) for name, report in self._reports if report.done()]:
             self._reports.remove((name, report))
             self._supervisor.messages.append(f"{name}: {report.result()}")
         if self._save_at is not None and monotonic() >= self._save_at:
@@ -126,7 +135,9 @@ class Admissions:
 
     def entries(self) -> list[Entry]:
         """A row for every stay, in the order of admission."""
-        watched = [*((each.stay, each.watched) for each in self._occupied), *self.left, *(e[:2] for e in self._leaving)]
+        watched = [(each.stay, each.watched) for each in self._occupied]
+        watched += self.left
+        watched += [(each.stay, each.watched) for each in self._leaving]
         entries = []
         for stay in self._register.stays:
             own = next((each for whose, each in watched if whose is stay), None)
@@ -148,7 +159,7 @@ class Admissions:
         self._supervisor.messages.append(f"{stay.bed}: is discharged from {stay.folder}. {undo}")
         if occupied := self._occupant(stay):
             self._supervisor.dismiss(occupied.watched)
-            self._leaving.append((stay, occupied.watched, time()))
+            self._leaving.append(_Leaving(stay, occupied.watched, time()))
         else:
             folder = self._register.out / stay.folder
             self._report(stay, folder, summary_saved_at(folder) or time())
@@ -161,12 +172,14 @@ class Admissions:
 
     def _save(self) -> None:
         """A spreadsheet may have the table open, or the disk be full. That is told once, and tried again."""
-        self._save_at, trouble = None, ""
+        self._save_at = None
+        trouble = ""
         try:
             self._register.save()
             write_summaries(self._register.out, "bed", self.entries())
         except (OSError, UserError) as error:
-            self._save_at, trouble = monotonic() + _RETRY_S, f"the ward's own files are out of date: {error}"
+            self._save_at = monotonic() + _RETRY_S
+            trouble = f"the ward's own files are out of date: {error}"
         if trouble not in ("", self._trouble):
             self._supervisor.messages.append(trouble)
         self._trouble = trouble

@@ -19,29 +19,33 @@ from .job import BY_SUPERVISOR, Job, JobStatus, Outcome, planned
 HUNG_S = 300.0
 """For how long a paced job may be silent, or any job take to stop. It allows for a ward of reports written at once."""
 _ASK_EVERY_S = 1.0
-_ASKED_A_SECOND, _RAREST_S = 50, 3.0  # the beds of a large ward are asked less often, unless a page shows them
+
+# The beds of a large ward are asked less often, unless a page shows them.
+_ASKED_A_SECOND = 50
+_LONGEST_TURN_S = 3.0
+
 _EXIT_S = 10.0
 _HUNG = Outcome("failed", "its process hung, and was killed.")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # For glibc: an array takes memory only as far as it is used, and gives it back. That saves 1 MB for each bed.
-_THRIFTY = {"MALLOC_MMAP_THRESHOLD_": "16384", "MALLOC_ARENA_MAX": "1", "MALLOC_TOP_PAD_": "0"}
+_LESS_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "16384", "MALLOC_ARENA_MAX": "1", "MALLOC_TOP_PAD_": "0"}
 _COMMAND_LINE = "pulsegraph.tools.cli"  # multiprocessing runs the installed script's imports again in every job
 _children = threading.Lock()  # multiprocessing collects exit codes in whichever thread starts or joins a process
 _starter: Any = None
 
 
-def attempt(job: Job, tell: Callable[[JobStatus], None], stopping: Callable[[], str | None]) -> Outcome:
-    """Run a job once. `tell` gets its status every second or few, and `stopping` is asked for STOP or LEAVE."""
+def attempt(job: Job, on_status: Callable[[JobStatus], None], stopping: Callable[[], str | None]) -> Outcome:
+    """Run a job once. `on_status` gets its status every second or few, and `stopping` is asked for STOP or LEAVE."""
     if stopping():
         return Outcome("stopped", BY_SUPERVISOR)
     with _children:
-        pipe, far_end = _context(job).Pipe()
-        process = _context(job).Process(target=child.main, args=(job, far_end), name=f"pulsegraph {job.folder.name}")
-        with far_end:
+        pipe, child_end = _context(job).Pipe()
+        process = _context(job).Process(target=child.main, args=(job, child_end), name=f"pulsegraph {job.folder.name}")
+        with child_end:
             process.start()
     outcome = None
     with pipe, suppress(EOFError, OSError):
-        outcome = _attend(job, pipe, tell, stopping)
+        outcome = _follow(job, pipe, on_status, stopping)
     hung = outcome is _HUNG or not wait([process.sentinel], _EXIT_S)
     with _children:
         if hung:
@@ -50,13 +54,16 @@ def attempt(job: Job, tell: Callable[[JobStatus], None], stopping: Callable[[], 
     return outcome or Outcome("failed", f"its process {_ending(process.exitcode)}.")
 
 
-def _attend(job: Job, pipe: Any, tell: Callable[[JobStatus], None], stopping: Callable[[], str | None]) -> Outcome:
+def _follow(job: Job, pipe: Any, on_status: Callable[[JobStatus], None], stopping: Callable[[], str | None]) -> Outcome:
     # Counted in turns, so that a machine waking from sleep does not take every job for hung.
-    silent_turns, stopped, turn_s = 0, False, _ASK_EVERY_S
+    silent_turns = 0
+    stopped = False
+    turn_s = _ASK_EVERY_S
     while not ((job.paced or stopped) and silent_turns * turn_s > HUNG_S):
         with suppress(OSError):  # a process that has ended may have left its outcome in the pipe
             if not stopped and (order := stopping()):
-                silent_turns, stopped = 1, True
+                silent_turns = 1
+                stopped = True
                 pipe.send(order)
             elif not stopped and not silent_turns:
                 pipe.send(child.ASK)
@@ -67,9 +74,9 @@ def _attend(job: Job, pipe: Any, tell: Callable[[JobStatus], None], stopping: Ca
             if isinstance(message, Outcome):
                 return message
             silent_turns = 0
-            tell(message)
+            on_status(message)
             if message.time_s is not None and not job.with_snapshot:
-                turn_s = min(max(job.concurrent_runs / _ASKED_A_SECOND, _ASK_EVERY_S), _RAREST_S)
+                turn_s = min(max(job.concurrent_runs / _ASKED_A_SECOND, _ASK_EVERY_S), _LONGEST_TURN_S)
     return _HUNG
 
 
@@ -77,7 +84,7 @@ def _context(job: Job) -> Any:
     """On Linux, jobs are forked from one process that has loaded numba, and so share its memory and its start-up."""
     global _starter
     if _starter is None:
-        for name, value in (_ONE_THREAD | _THRIFTY if job.paced else _ONE_THREAD).items():
+        for name, value in (_ONE_THREAD | _LESS_MEMORY if job.paced else _ONE_THREAD).items():
             os.environ.setdefault(name, value)
         multiprocessing.current_process().daemon = False  # a Dask worker is one, and a daemon may have no children
         _starter = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")

@@ -30,7 +30,9 @@ from .job import BY_SUPERVISOR, Job, JobStatus, Outcome, is_finished
 from .pacing import LARGE_WARD, pacing_for
 from .status import StatusCollector
 
-ASK, STOP, LEAVE = "ask", "stop", "leave"
+ASK = "ask"
+STOP = "stop"
+LEAVE = "leave"
 """What a supervisor can say. LEAVE is a stop after which another process is to go on."""
 _FOR_RESTART = "to restart a failed node"
 _NICENESS = 10  # the supervisor has as much to do as many beds, and must not get the share of just one
@@ -76,11 +78,9 @@ def _was_swapped(folder: Path, job: Job) -> bool:
 
 
 async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
-    run, loop, collector = (
-        runner.context,
-        asyncio.get_running_loop(),
-        StatusCollector(runner.context, job.with_snapshot),
-    )
+    run = runner.context
+    loop = asyncio.get_running_loop()
+    collector = StatusCollector(runner.context, job.with_snapshot)
     # Preparing takes a while. From here on the runner itself sees a swap.
     if job.run_id and run.folder and _was_swapped(run.folder, job):
         raise FolderBusy(f"{run.folder} was moved or removed while the run was starting.")

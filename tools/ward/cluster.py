@@ -35,15 +35,16 @@ class Cluster:
         except (OSError, ValueError, TypeError) as error:
             raise UserError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         self._check_workers()
-        self._address, self._all_at_once = address, all_at_once
+        self._address = address
+        self._all_at_once = all_at_once
         self._topic = f"pulsegraph-{uuid4().hex}"
         self._listeners: dict[str, Callable[[JobStatus], None]] = {}
         self._executor = self._client.get_executor(pure=False)
         self._client.subscribe_topic(self._topic, self._on_notice)
 
-    def submit(self, job: Job, tell: Callable[[JobStatus], None]) -> Future[Outcome]:
+    def submit(self, job: Job, on_status: Callable[[JobStatus], None]) -> Future[Outcome]:
         self._check()
-        self._listeners[job.run_name] = tell
+        self._listeners[job.run_name] = on_status
         future: Future[Outcome] = self._executor.submit(
             pulsegraph_job, _PickledJob(job), self._topic, self._all_at_once
         )
@@ -96,12 +97,13 @@ class _PickledJob:
 def pulsegraph_job(parcel: _PickledJob, topic: str, long_running: bool) -> Outcome:
     """The task. It stops its job when told to, when its worker closes, and when the client has gone."""
     worker = get_worker()
-    key, stop = worker.get_current_task(), Event(topic)
+    key = worker.get_current_task()
+    stop = Event(topic)
     ordered, leave = (Event(f"{topic}-{parcel.job.start_id}{ending}") for ending in ("", f"-{LEAVE}"))
     if long_running:
         secede()
 
-    def tell(status: JobStatus) -> None:
+    def on_status(status: JobStatus) -> None:
         worker.log_event(topic, {"job": parcel.job.run_name, "status": status._asdict()})
 
     def stopping() -> str | None:
@@ -115,4 +117,4 @@ def pulsegraph_job(parcel: _PickledJob, topic: str, long_running: bool) -> Outco
         except Exception:  # one lost message must not end a recording; a worker without a scheduler closes
             return None
 
-    return attempt(parcel.job, tell, stopping)
+    return attempt(parcel.job, on_status, stopping)

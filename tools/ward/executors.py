@@ -15,8 +15,8 @@ from .job import Job, JobStatus, Outcome
 class Executor(Protocol):
     """Runs jobs."""
 
-    def submit(self, job: Job, tell: Callable[[JobStatus], None]) -> Future[Outcome]:
-        """Start a job once, as soon as there is room. `tell` is called on some other thread."""
+    def submit(self, job: Job, on_status: Callable[[JobStatus], None]) -> Future[Outcome]:
+        """Start a job once, as soon as there is room. `on_status` is called on some other thread."""
 
     def has_workers(self) -> bool:
         """Whether anything is there to run a job. Raises ConnectionError if the place is gone for good."""
@@ -39,8 +39,8 @@ class LocalExecutor:
         self._order: str | None = None
         self._orders: dict[str, str] = {}
 
-    def submit(self, job: Job, tell: Callable[[JobStatus], None]) -> Future[Outcome]:
-        return self._pool.submit(attempt, job, tell, lambda: self._orders.get(job.start_id, self._order))
+    def submit(self, job: Job, on_status: Callable[[JobStatus], None]) -> Future[Outcome]:
+        return self._pool.submit(attempt, job, on_status, lambda: self._orders.get(job.start_id, self._order))
 
     def has_workers(self) -> bool:
         return True

@@ -9,15 +9,27 @@ from prometheus_client.registry import Collector
 
 from pulsegraph.engine import UserError
 
+from .job import JobStatus
 from .supervisor import SupervisedJob
 from .web.addresses import listening_at, url_of
 
+
+def _of_status(read: Callable[[JobStatus], float | None]) -> Callable[[SupervisedJob], float | None]:
+    """A gauge that has no value while the bed's status is stale."""
+
+    def gauge(bed: SupervisedJob) -> float | None:
+        status = bed.status
+        return read(status) if status else None
+
+    return gauge
+
+
 _GAUGES: dict[str, tuple[str, Callable[[SupervisedJob], float | None]]] = {
     "up": ("Whether the bed is running.", lambda bed: bed.state == "running"),
-    "time_seconds": ("How far the bed's timeline has come.", lambda bed: (s := bed.status) and s.time_s),
-    "lag_seconds": ("How far the bed trails the present.", lambda bed: (s := bed.status) and s.lag_s),
-    "usable_ratio": ("The recent share of the time with good beats.", lambda bed: (s := bed.status) and s.usable_share),
-    "alarms": ("How many alarms stand.", lambda bed: (s := bed.status) and len(s.alarms)),
+    "time_seconds": ("How far the bed's timeline has come.", _of_status(lambda status: status.time_s)),
+    "lag_seconds": ("How far the bed trails the present.", _of_status(lambda status: status.lag_s)),
+    "usable_ratio": ("The recent share of the time with good beats.", _of_status(lambda status: status.usable_share)),
+    "alarms": ("How many alarms stand.", _of_status(lambda status: len(status.alarms))),
 }
 _COUNTERS: dict[str, tuple[str, Callable[[SupervisedJob], float | None]]] = {
     "lost": ("Samples and rows that were lost.", lambda bed: bed.lost),

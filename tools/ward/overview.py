@@ -18,7 +18,8 @@ from pulsegraph.nodes.views.terminal import number, printable
 from .supervisor import SupervisedJob, Supervisor
 
 _LOG_EVERY_S = 60.0
-_MOST_COLUMNS, _MOST_LOGGED = 4, 64
+_MOST_COLUMNS = 4
+_MOST_LOGGED = 64
 _STYLES = {"running": "green", "done": "green", "starting": "yellow", "leaving": "yellow", "stopped": "yellow"}
 
 
@@ -29,7 +30,8 @@ def print_messages(supervisor: Supervisor, stamp: str, kinds: tuple[str, ...] = 
         lines.append(supervisor.messages.popleft())
     for each in supervisor.watched:
         while each.messages:
-            if (text := each.messages.popleft()).startswith(kinds):
+            text = each.messages.popleft()
+            if text.startswith(kinds):
                 lines.append(f"{each.job.name}: {text}")
     with suppress(OSError):  # the terminal may be gone, and the runs go on
         for line in lines:
@@ -53,7 +55,8 @@ def overview(supervisor: Supervisor, most_rows: int | None = None) -> Table:
         table.add_column(Text(title), justify="right", no_wrap=True)
     table.add_column("Alarms", no_wrap=True, ratio=1)
     for bed in (bed for bed in beds if bed in chosen):
-        status, cells = statuses[bed], ["-"] * (len(names) + 3)
+        status = statuses[bed]
+        cells = ["-"] * (len(names) + 3)
         if status and status.time_s is not None:
             usable = "-" if status.usable_share is None else f"{status.usable_share:.0%}"
             lag = "-" if status.lag_s is None else f"{status.lag_s:.1f}"
@@ -99,7 +102,8 @@ def show_ward(supervisor: Supervisor) -> Iterator[Callable[[], None]]:
 
 
 def _trouble(bed: SupervisedJob) -> str:
-    return bed.trouble or "; ".join(status.alarms if (status := bed.status) else ())
+    status = bed.status
+    return bed.trouble or "; ".join(status.alarms if status else ())
 
 
 def _title(column: str) -> str:

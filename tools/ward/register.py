@@ -37,7 +37,8 @@ class Register:
     def __init__(self, out: Path) -> None:
         self.out = out
         self.stays: list[Stay] = []
-        path, known = out / FILE, {each.name for each in fields(Stay)}
+        path = out / FILE
+        known = {each.name for each in fields(Stay)}
         try:
             if path.exists():
                 content = json.loads(path.read_bytes())
@@ -74,7 +75,8 @@ class Register:
             return present
         if present and not patient:
             raise UserError(f"it no longer names its patient, {present.patient!r}. Name the same one, or the next.")
-        name, taken = folder_name(bed), {each.folder.casefold() for each in self.stays}
+        name = folder_name(bed)
+        taken = {each.folder.casefold() for each in self.stays}
         names = (name if number == 1 else f"{name}.{number}" for number in count(1))
         return Stay(bed, next(each for each in names if each.casefold() not in taken and not self._is_used(each)))
 
@@ -84,7 +86,9 @@ class Register:
             self.stays.append(stay)
             stay.admitted_utc = _now()
         stay.readmit = stay.discharged_utc or stay.readmit
-        stay.bed, stay.patient, stay.discharged_utc = bed, patient, ""
+        stay.bed = bed
+        stay.patient = patient
+        stay.discharged_utc = ""
 
     def discharge(self, stay: Stay) -> None:
         """End a stay."""

@@ -20,8 +20,10 @@ _READ_EVERY_S = 1.0
 @asynccontextmanager
 async def serve_run(address: str, run: RunContext) -> AsyncIterator[None]:
     """Serve it while the block lasts."""
-    collector, name = StatusCollector(run, with_snapshot=True), run.name
-    status, heard = collector.read(), monotonic()
+    collector = StatusCollector(run, with_snapshot=True)
+    name = run.name
+    status = collector.read()
+    heard = monotonic()
 
     def tiles() -> list[Tile]:
         state = "starting" if status.time_s is None else "running"
@@ -31,7 +33,8 @@ async def serve_run(address: str, run: RunContext) -> AsyncIterator[None]:
         nonlocal status, heard
         while True:
             await asyncio.sleep(_READ_EVERY_S)
-            status, heard = collector.read(), monotonic()
+            status = collector.read()
+            heard = monotonic()
 
     with serve_web_page(address, run.graph, tiles):
         following = asyncio.create_task(follow())

@@ -8,10 +8,10 @@ from typing import Any
 
 from pulsegraph.engine import EventSpec, Notice, RunContext, Source
 from pulsegraph.nodes.formats.tables.rows import float_or_nan
+from pulsegraph.nodes.views.lag import Lag
 from pulsegraph.nodes.views.terminal import notice_line
 
 from .job import JobStatus
-from .lag import Lag
 from .tile_snapshot import TileSnapshot, main_beats
 
 _MOST_VALUES = 4
@@ -21,7 +21,8 @@ class StatusCollector:
     """Read it every second or few: the usable share is that of the last 60 readings that found a good beat."""
 
     def __init__(self, run: RunContext, with_snapshot: bool = False) -> None:
-        self._run, self._lag = run, Lag(run)
+        self._run = run
+        self._lag = Lag(run)
         self._snapshot = TileSnapshot(run) if with_snapshot else None
         self._beats: Any = None
         self._good: deque[bool] = deque(maxlen=60)
@@ -46,12 +47,13 @@ class StatusCollector:
         notices = list(self._notices)
         self._notices.clear()
         failures = [f"{name} failed" for name, each in about.items() if each.state == "failed"]
+        lag_s = self._lag.seconds()
         return JobStatus(
             host=socket.gethostname(),
             pid=os.getpid(),
             time_s=float(run.time_s) if begun else None,
             length_s=max(float(node.length_s or 0.0) for node in sources) or None,
-            lag_s=None if (lag_s := self._lag.seconds()) is None else lag_s + run.unanalysed_s,
+            lag_s=None if lag_s is None else lag_s + run.unanalysed_s,
             lost=sum(int(each.lost) for each in about.values()),
             usable_share=sum(self._good) / len(self._good) if self._good else None,
             values={name: value if math.isfinite(value) else None for name, value in values.items()},
@@ -64,9 +66,12 @@ class StatusCollector:
         )
 
     def _current(self, row: Any, spec: EventSpec) -> Any:
+        """The row if it is good and fresh, or else None."""
+        if row is None or not getattr(row, "ok", True):
+            return None
         now_s = self._run.timeline.now() if self._run.live else None
-        fresh = row is not None and (now_s or self._run.time_s) - self._run.unanalysed_s - row.time_s < spec.fresh_s
-        return row if fresh and getattr(row, "ok", True) else None
+        analysed_s = (now_s or self._run.time_s) - self._run.unanalysed_s
+        return row if analysed_s - row.time_s < spec.fresh_s else None
 
     def _on_notice(self, notice: Notice) -> None:
         self._notices.append(notice_line(notice))

@@ -29,7 +29,8 @@ class Entry(NamedTuple):
     @classmethod
     def of(cls, watched: SupervisedJob, partial: bool) -> Self:
         """The entry of a job that has ended. Only with `partial` does one that was stopped show what it found."""
-        state, outcome = watched.state, watched.outcome
+        state = watched.state
+        outcome = watched.outcome
         errors = [outcome.message] if outcome and state == "failed" else []
         folder = find_run(watched.job.folder, watched.job.run_id)
         if folder is None:

@@ -27,7 +27,8 @@ _SILENT_S = 10.0
 _TICK_S = 0.1
 _BACKUP_EVERY_S = 15.0
 # Beds that all start at once starve each other, and then keep searching for their devices.
-_MOST_OPENING, _LONGEST_OPENING_S = 12, 20.0
+_MOST_OPENING = 12
+_LONGEST_OPENING_S = 20.0
 _FINAL_STATES = {"done": "done", "stopped": "stopped", "busy": "stopped", "failed": "failed", "degraded": "failed"}
 
 
@@ -45,8 +46,10 @@ class SupervisedJob:
         """Samples and rows, over all its starts."""
         self.messages: deque[str] = deque(maxlen=200)
         self.future: Future[Outcome] | None = None
-        self.due, self.began = 0.0, monotonic()
-        self.start_id, self.started = "", 0.0
+        self.due = 0.0
+        self.began = monotonic()
+        self.start_id = ""
+        self.started = 0.0
         self.dismissed = self.changed = False
         """Whether it has been told to end for good, or to start again as another job."""
         self.failures = self.degradations = 0
@@ -82,7 +85,8 @@ class SupervisedJob:
     @property
     def opening(self) -> bool:
         """Whether its process has just been started, and has neither brought signal nor said what it waits for."""
-        status, recent = self._status, monotonic() - self.started < _LONGEST_OPENING_S
+        status = self._status
+        recent = monotonic() - self.started < _LONGEST_OPENING_S
         return bool(self.future and recent and (status is None or (status.time_s is None and not status.note)))
 
     @property
@@ -118,7 +122,8 @@ class SupervisedJob:
             self.lost += status.lost - (before.lost if before else 0)
             if self.future and not self.future.done():
                 self.outcome = None
-        self._status, self._status_at = status, monotonic()
+        self._status = status
+        self._status_at = monotonic()
 
     def take_over(self, job: Job) -> None:
         """Go on in the same folder as this job."""
@@ -147,8 +152,10 @@ class Supervisor:
         self.watched = [SupervisedJob(job) for job in jobs]
         self.messages: deque[str] = deque()
         """What concerns all the jobs."""
-        self._has_workers, self._opening = True, 0
-        self._executor, self._restart = executor, restart
+        self._has_workers = True
+        self._opening = 0
+        self._executor = executor
+        self._restart = restart
         self.stopping = False
         self._empty_until = monotonic() + empty_s
 
@@ -170,7 +177,10 @@ class Supervisor:
     def change(self, each: SupervisedJob, job: Job) -> None:
         """Start a job again at once, in its new form."""
         each.take_over(job)
-        each.ended, each.changed, each.due, each.failures = False, bool(each.future), 0.0, 0
+        each.ended = False
+        each.changed = bool(each.future)
+        each.due = 0.0
+        each.failures = 0
         if each.future:
             self._executor.order(each.start_id, LEAVE)
 
@@ -181,14 +191,18 @@ class Supervisor:
         except OSError as error:
             for each in self.watched:
                 if not each.ended:
-                    each.ended, each.outcome = True, Outcome("failed", f"{error}.")
+                    each.ended = True
+                    each.outcome = Outcome("failed", f"{error}.")
 
     async def _run(self, show: Callable[[], None]) -> None:
-        told, next_look = False, 0.0
+        told = False
+        next_look = 0.0
         with stop_on_signals(self.stop):
             while (going := [each for each in self.watched if not each.ended]) or self._awaits_jobs():
                 if monotonic() > next_look:
-                    had, self._has_workers, next_look = self._has_workers, self._executor.has_workers(), monotonic() + 2
+                    had = self._has_workers
+                    self._has_workers = self._executor.has_workers()
+                    next_look = monotonic() + 2
                     if had and not self._has_workers:
                         self.messages.append("the cluster has no workers; waiting for one")
                 if going and all(map(self._overdue, going)):
@@ -208,7 +222,8 @@ class Supervisor:
 
     def _overdue(self, each: SupervisedJob) -> bool:
         """Whether a device has not come, or come back, within the time that the job was to last."""
-        job, starting = each.job, each.state == "starting" and each.status is None
+        job = each.job
+        starting = each.state == "starting" and each.status is None
         late = job.live and job.duration_s is not None and monotonic() - each.began > job.duration_s + _SILENT_S
         return late and not starting and each.state not in ("running", "silent", "leaving")
 
@@ -226,26 +241,32 @@ class Supervisor:
             if self._restart and each.job.paced:
                 grace_s = _doubled(_FIRST_GRACE_S, each.degradations, _MOST_GRACE_S)
             each.forget()
-            each.start_id, each.started, self._opening = uuid4().hex, monotonic(), self._opening + 1
+            each.start_id = uuid4().hex
+            each.started = monotonic()
+            self._opening += 1
             each.future = self._executor.submit(
                 each.job._replace(grace_s=grace_s, start_id=each.start_id), each.on_status
             )
 
     def _conclude(self, each: SupervisedJob, outcome: Outcome) -> None:
-        before, each.future = each.outcome, None
+        before = each.outcome
+        each.future = None
         if outcome.state == "stopped" and self.stopping and not each.starts:
             outcome = before or (Outcome("failed", "no signal ever came.") if each.job.live else outcome)
-        each.outcome, wait_s = outcome, 1.0
+        each.outcome = outcome
+        wait_s = 1.0
         if outcome.state == "failed":
             each.failures = 1 if each.job.paced and each.signal_s >= _HEALTHY_S else each.failures + 1
             wait_s = _doubled(1.0, each.failures - 1, _MOST_WAIT_S)
         elif outcome.state == "degraded":
-            each.degradations, wait_s = each.degradations + 1, 0.0
+            each.degradations += 1
+            wait_s = 0.0
         give_up = not self._restart or (each.failures >= MOST_FAILURES and not each.job.live)
         over = outcome.state == "done" or (outcome.state == "failed" and give_up)
         each.ended = self.stopping or each.dismissed or (over and not each.changed)
         if each.changed:
-            each.changed, wait_s = False, 0.0
+            each.changed = False
+            wait_s = 0.0
         each.due = monotonic() + wait_s
         if outcome.state != "busy" or outcome != before:
             again = "" if each.ended else f" (next start in {wait_s:g} s)"

@@ -14,8 +14,7 @@ from pulsegraph.engine import EventReader, RunContext, SignalReader, Source
 from pulsegraph.nodes.formats.tables.rows import float_or_nan
 from pulsegraph.nodes.views.headlines import leading
 from pulsegraph.nodes.views.labels import quantity, shown
-
-from .lag import Lag
+from pulsegraph.nodes.views.lag import Lag
 
 WAVE_S = 4.0
 _POINTS_HZ = 40
@@ -40,7 +39,8 @@ class TileSnapshot:
     """Reads the run's streams beside its nodes. Only a live or paced run has a present to show."""
 
     def __init__(self, run: RunContext) -> None:
-        self._run, self._lag = run, Lag(run)
+        self._run = run
+        self._lag = Lag(run)
         self._begun = False
         self._signal: SignalReader | None = None
         self._points: dict[int, tuple[float, float]] = {}
@@ -68,7 +68,8 @@ class TileSnapshot:
         }
 
     def _attach(self) -> None:
-        run, self._begun = self._run, True
+        run = self._run
+        self._begun = True
         sources = [node for node in run.nodes if isinstance(node, Source)]
         self._simulated = any(source.details().get("simulated") for source in sources)
         streams = {each.name: each for node in run.nodes for each in run.about(node).events if each.shown}
@@ -103,7 +104,9 @@ class TileSnapshot:
     def _drain(self) -> None:
         for reader, good in self._streams.values():
             good.extend(row for row in reader.read() if getattr(row, "ok", True))
-        for times, values, _, _ in self._signal.read() if self._signal else ():
+        if not self._signal:
+            return
+        for times, values, _, _ in self._signal.read():
             points = (times * _POINTS_HZ).astype(np.int64)
             starts = np.flatnonzero(np.diff(points, prepend=-1))
             if len(starts):
@@ -130,15 +133,17 @@ class TileSnapshot:
         """From 0 to 99. Of each point's samples it takes the one furthest from the middle, so that R peaks show."""
         last = round(end_s * _POINTS_HZ)
         points = [self._points.get(point) for point in range(last - int(WAVE_S * _POINTS_HZ), last + 1)]
-        if not (known := [each for each in points if each]):
+        known = [each for each in points if each]
+        if not known:
             return []
-        low, high, middle = (
-            min(each[0] for each in known),
-            max(each[1] for each in known),
-            median(each[0] for each in known),
-        )
-        levels = [each and (each[0] if middle - each[0] > each[1] - middle else each[1]) for each in points]
-        return [
-            None if level is None else round(99 * (level - low) / (high - low)) if high > low else 50
-            for level in levels
-        ]
+        low = min(lowest for lowest, _ in known)
+        high = max(highest for _, highest in known)
+        middle = median(lowest for lowest, _ in known)
+
+        def scaled(lowest: float, highest: float) -> int:
+            if high <= low:
+                return 50
+            level = lowest if middle - lowest > highest - middle else highest
+            return round(99 * (level - low) / (high - low))
+
+        return [scaled(*each) if each else None for each in points]

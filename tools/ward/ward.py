@@ -62,7 +62,8 @@ def run_ward(
     if duration_s is not None and not duration_s > 0:
         raise UserError("the duration must be above 0.")
     out = out or new_run_folder(folder_name(path.stem))
-    path, register = path.absolute(), _register(out)
+    path = path.absolute()
+    register = _register(out)
 
     def read_edit(known: list[Bed]) -> list[Bed]:
         edited = read_ward(path, register.out, realtime, duration_s, known)
@@ -102,7 +103,9 @@ class _WardLoop:
         self.refusal = ""
         """Why the ward is not as its file says, if it is not."""
         self.show: Callable[[], None] = lambda: None
-        self._watcher, self._admissions, self._supervisor = watcher, admissions, supervisor
+        self._watcher = watcher
+        self._admissions = admissions
+        self._supervisor = supervisor
 
     def tick(self) -> None:
         if not self._supervisor.stopping:
@@ -166,7 +169,8 @@ def _conclude(
     write_report: Callable[[Path], object] | None,
 ) -> int:
     entries = admissions.entries()
-    lines, failed = [], False
+    lines = []
+    failed = False
     for bed in [*supervisor.watched, *(each for _, each in admissions.left)]:
         entry = Entry.of(bed, partial=True)
         state = DISCHARGED if bed.dismissed else entry.status

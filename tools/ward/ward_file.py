@@ -40,15 +40,17 @@ def read_ward(
     _check_keys(ward, _TOP_KEYS)
     if str(ward.get("version", VERSION)) != str(VERSION):
         raise UserError(f"{ward.where('version')}: this pulsegraph reads wards of version {VERSION}.")
-    beds, shared = ward.section("beds"), ward.section("set")
+    beds = ward.section("beds")
+    shared = ward.section("set")
     if ward.get("beds") is None or len(beds) > MOST_BEDS:
         form = "as `NAME: {set: {...}}`. An empty ward has `beds: {}`."
         raise UserError(f"{ward.where('beds')}: list 1 to {MOST_BEDS} beds under `beds:`, {form}")
-    home, out = path.resolve().parent, out.resolve()
+    home = path.resolve().parent
+    out = out.resolve()
     checked = {bed.job.name: bed for bed in known}
     found: dict[str, Bed] = {}
     mistakes: dict[str, str] = {}
-    sound: list[tuple[str, dict[str, Any]]] = []
+    checked_setups: list[tuple[str, dict[str, Any]]] = []
     for name in beds:
         folder = out / folder_name(name)
         try:
@@ -62,7 +64,7 @@ def read_ward(
                 job = checked[name].job
             else:
                 with chdir(home):
-                    graph, live = _bed(name, beds, ward, shared, sound)
+                    graph, live = _bed(name, beds, ward, shared, checked_setups)
                 job = Job(name, graph, folder, home, live, realtime, duration_s)
             patient, readmit = (_text(own, key) for key in ("patient", "readmit"))
             found[folder.name.casefold()] = Bed(job, patient, readmit, beds.where(name), definition)
@@ -82,18 +84,21 @@ def _definition(graph: Any, params: dict[str, Any], home: Path) -> tuple[Any, ..
 
 
 def _text(bed: YamlMap, key: str) -> str:
-    if isinstance(value := bed.get(key), dict | list | bool):
+    value = bed.get(key)
+    if isinstance(value, dict | list | bool):
         raise UserError(f"{bed.where(key)}: {key!r} must be a line of text.")
     return "" if value is None else str(value).strip()
 
 
-def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap, sound: list[Any]) -> tuple[Graph, bool]:
+def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap, checked_setups: list[Any]) -> tuple[Graph, bool]:
     """`sound` gathers the live beds that have passed the check, which tells the same whatever their device is."""
     bed = beds.section(name)
-    owner, params = bed if bed.get("graph") else ward, shared.overlay(bed.section("set"))
+    owner = bed if bed.get("graph") else ward
+    params = shared.overlay(bed.section("set"))
     place = owner.places.get("graph", beds.where(name))
     try:
-        described = Graph.describe(graph_name := str(owner.get("graph") or "icu"))
+        graph_name = str(owner.get("graph") or "icu")
+        described = Graph.describe(graph_name)
         for key in params.keys() - described.params:
             place = params.where(key)
             raise UserError(f"unknown parameter {key!r}. {suggest(key, described.params)}")
@@ -102,13 +107,13 @@ def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap, sound: list[A
         graph = Graph.load(graph_name, **params)
         live = planned(graph).live
         setup = graph_name, {**params, "input": None}
-        if not (_absent(params.get("input")) or (live and setup in sound)):
+        if not (_absent(params.get("input")) or (live and setup in checked_setups)):
             graph.check()
             if live:
-                sound.append(setup)
+                checked_setups.append(setup)
     except (UserError, OSError, ValueError) as error:  # the last two for text that no path can be
-        culprits = [key for key in params if f"comes from the parameter {key})" in str(error)]
-        raise UserError(f"{params.where(culprits[0]) if culprits else place}: bed {name!r}: {error}") from None
+        at_fault = [key for key in params if f"comes from the parameter {key})" in str(error)]
+        raise UserError(f"{params.where(at_fault[0]) if at_fault else place}: bed {name!r}: {error}") from None
     return graph, live
 
 

@@ -27,7 +27,8 @@ class PlethVariation(EventNode, type="pleth_variation"):
 
     def setup(self) -> None:
         self._heights: deque[float] = deque(maxlen=self.beats)
-        self._sum, self._count = 0.0, 0
+        self._sum = 0.0
+        self._count = 0
 
     def process(self, row: Pulse) -> None:
         if row.ok and row.amplitude > 0:
@@ -38,7 +39,8 @@ class PlethVariation(EventNode, type="pleth_variation"):
             self.out.emit(Variation(row.time_s, math.nan, ok=False, reason=row.reason or "too few good beats"))
             return
         variation_pct = 100 * (1 - min(self._heights) / max(self._heights))
-        self._sum, self._count = self._sum + variation_pct, self._count + 1
+        self._sum = self._sum + variation_pct
+        self._count = self._count + 1
         self.out.emit(Variation(row.time_s, variation_pct, ok=True, reason=""))
 
     def summary(self) -> dict[str, Any]:

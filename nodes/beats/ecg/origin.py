@@ -11,20 +11,34 @@ from .candidates import Candidate
 _FIRST_SPREAD = 0.15
 _LEAST_SPREAD = 0.04  # added to the usual distance: even in a perfect lead, breathing moves a beat this much
 # A ventricular beat is early and wide, so each of these signs lowers the oddness that shows one.
-_WIDE, _SHARP = 0.85, 1.0  # of the family's sharpness
+
+# Of the family's sharpness.
+_WIDE = 0.85
+_SHARP = 1.0
+
 _ODD = {"wide": 2.6, "usual": 3.6, "sharp": 4.5}
 _ODD_IF_EARLY = {"wide": 1.8, "usual": 2.5, "sharp": 2.8}
-_NEAR, _NEAR_IF_WIDE = 0.3, 0.22  # within this distance it is the same beat in any lead
+
+# Within this distance it is the same beat in any lead.
+_NEAR = 0.3
+_NEAR_IF_WIDE = 0.22
+
 _FAR = 0.75  # and beyond this an early, wide beat is another in any noise
 # A beat of the same shape may differ by the lead's gain alone. A large step of that must last to be believed.
-_SAME_SHAPE, _GAIN_STEP, _LARGE_STEP = 0.95, 1.25, 1.7
+_SAME_SHAPE = 0.95
+_GAIN_STEP = 1.25
+_LARGE_STEP = 1.7
 _TYPICAL = 1.5  # the oddness up to which an early or wide beat may teach its family
 _PROVING_TWINS = 6  # members in a row of the same shape as the mean, which noise does not give
 _GAIN = 0.12  # of a new member in the mean
 
 # Another family becomes the normal one when it has this many more beats on time.
 _LEAD = 8
-_LONGEST_RUN, _LONGEST_SHARP_RUN = 200, 16  # a fast run is ventricular for so many beats before it may
+
+# A fast run is ventricular for so many beats before it may.
+_LONGEST_RUN = 200
+_LONGEST_SHARP_RUN = 16
+
 _FASTER = 0.96  # of the normal interval, over the last four
 _KIN = 0.9  # the likeness of a family that is still being learnt
 _TENURE = 16  # a family that was normal for so many beats is known again at once
@@ -69,7 +83,8 @@ class Family:
         self.proven = False
         """Whether its members have shown that they are no noise."""
         self._twins = 0
-        self.sharpness_hz, self.swing = first.sharpness_hz, first.swing
+        self.sharpness_hz = first.sharpness_hz
+        self.swing = first.swing
         self._template = first.wave[TEMPLATE_FROM : TEMPLATE_FROM + TEMPLATE_SIZE].copy()
         self._distances: deque[float] = deque([_FIRST_SPREAD] * 2, maxlen=15)
         self._spread = _FIRST_SPREAD + _LEAST_SPREAD
@@ -85,7 +100,8 @@ class Family:
     def add(self, beat: Candidate, fit: TemplateFit) -> None:
         """Take a new member."""
         self.members += 1
-        wave, gain = beat.wave[fit.start : fit.start + TEMPLATE_SIZE], max(_GAIN, 1 / self.members)
+        wave = beat.wave[fit.start : fit.start + TEMPLATE_SIZE]
+        gain = max(_GAIN, 1 / self.members)
         self._twins = self._twins + 1 if fit.likeness > _SAME_SHAPE else 0
         self.proven = self.proven or self._twins >= _PROVING_TWINS
         self._distances.append(fit.distance)
@@ -119,7 +135,8 @@ class Origins:
         rescaled = fit.rescaled and fit.oddness > _ODD["usual"] and not (early or fast_run)
         if rescaled and self._was_rescaled:
             self.normal.rescale(fit.size)
-            fit, rescaled = self.normal.fit(beat), False
+            fit = self.normal.fit(beat)
+            rescaled = False
         self._was_rescaled = rescaled
         if fit.belongs(early or fast_run):
             if fit.typical or not (early or rescaled or fit.width == "wide"):
@@ -147,12 +164,14 @@ class Origins:
         elif self._lead > 1:
             self._lead -= 1
         else:
-            self._rival, self._lead = Family(beat), 1
+            self._rival = Family(beat)
+            self._lead = 1
         if self._rival and self._lead >= min(_LEAD, self.normal.members + 1):
             self._crown(self._rival)
 
     def _crown(self, family: Family) -> None:
         if self.normal.members >= _TENURE:
             self._former.append(self.normal)
-        self.normal, self._rival = family, None
+        self.normal = family
+        self._rival = None
         self._lead = self._run = 0

@@ -19,49 +19,108 @@ _EDGE_S = 0.05  # a complex this near a segment's end is cut
 
 # At first sight.
 _NEGLIGIBLE_SIZE = 0.04
-_NORMAL_LIKENESS, _NORMAL_SIZES = 0.9, (0.5, 2)  # breathing and posture leave a conducted beat within these
+
+# Breathing and posture leave a conducted beat within these.
+_NORMAL_LIKENESS = 0.9
+_NORMAL_SIZES = (0.5, 2)
+
 _NOT_EARLY = 0.8  # of the usual interval: sinus arrhythmia shortens none more
 _CUT_LIKENESS = 0.7  # what is less like a beat, at a segment's edge, is the edge itself
 _BEAT_SIZE = 0.33  # P and T waves seldom reach this in the QRS band
 # A ventricular beat has little energy in the band, but a full swing. It comes after the T wave's peak.
-_WIDE_SIZE, _WIDE_SWING, _WIDE_AFTER_S, _WIDE_CONTRAST = 0.2, 0.7, 0.4, 3
+_WIDE_SIZE = 0.2
+_WIDE_SWING = 0.7
+_WIDE_AFTER_S = 0.4
+_WIDE_CONTRAST = 3
 # A conducted beat among wide ones is small, and much sharper than they are.
-_NARROW_SIZE, _NARROW_SHARPNESS, _NARROW_CONTRAST = 0.15, 1.3, 6
+_NARROW_SIZE = 0.15
+_NARROW_SHARPNESS = 1.3
+_NARROW_CONTRAST = 6
 
 # Against a later rival.
 _SIZE_WEIGHT = 0.3  # in merit, size counts for less than shape
-_SURE_MERIT, _DOUBTFUL_MERIT = 0.9, 0.8
-_UNTIMED_SIZE, _UNTIMED_CONTRAST = 0.45, 2.0  # in an irregular rhythm no rival is on time, so this much makes a beat
-_RUN_LIKENESS, _RUN_SHARPNESS = 0.95, 0.85  # the beats of a ventricular run are alike, and wide
+_SURE_MERIT = 0.9
+_DOUBTFUL_MERIT = 0.8
+
+# In an irregular rhythm no rival is on time, so this much makes a beat.
+_UNTIMED_SIZE = 0.45
+_UNTIMED_CONTRAST = 2.0
+
+
+# The beats of a ventricular run are alike, and wide.
+_RUN_LIKENESS = 0.95
+_RUN_SHARPNESS = 0.85
+
 _NOISY_CONTRAST = 6
-_ON_TIME, _OVERDUE = 0.75, 1.25  # of the usual interval
+
+# Of the usual interval.
+_ON_TIME = 0.75
+_OVERDUE = 1.25
+
 _RIVAL_SIZE = 0.4
-_RIVAL_LEAD, _RIVAL_MERIT = 0.1, 0.6  # a rival must be this much better, and this good
-_RIVAL_LAG_IN_NOISE, _RIVAL_MERIT_IN_NOISE = (
-    0.15,
-    0.3,
-)  # in noise it may be this much worse, as the rhythm counts for more
+
+# A rival must be this much better, and this good.
+_RIVAL_LEAD = 0.1
+_RIVAL_MERIT = 0.6
+
+
+# In noise it may be this much worse, as the rhythm counts for more.
+_RIVAL_LAG_IN_NOISE = 0.15
+_RIVAL_MERIT_IN_NOISE = 0.3
+
 
 # A sharp P wave before a wide complex can have the more energy in the band, but never the swing.
-_P_WAVE_SWING, _QRS_OVER_P, _QRS_LIKENESS = 0.65, 1.4, 0.7
+_P_WAVE_SWING = 0.65
+_QRS_OVER_P = 1.4
+_QRS_LIKENESS = 0.7
 
 # An interpolated beat, which does not disturb the rhythm.
 _REFRACTORY_S = 0.3  # the ventricles cannot beat twice within this
-_SAME_COUPLING_S, _SAME_FOCUS, _RECURRING_CONTRAST = 0.08, 0.93, 4  # one focus keeps its coupling and its shape
+
+# One focus keeps its coupling and its shape.
+_SAME_COUPLING_S = 0.08
+_SAME_FOCUS = 0.93
+_RECURRING_CONTRAST = 4
+
 _AFTER_T_WAVE_S = 0.38  # what recurs sooner than this is the T wave
-_LONE_SIZE, _LONE_CONTRAST = 0.5, 8
+_LONE_SIZE = 0.5
+_LONE_CONTRAST = 8
 
 # A small beat where one is missing.
-_SHRUNK_LIKENESS, _SHRUNK_SHARPNESS, _SHRUNK_CONTRAST = 0.85, 0.8, 2.5  # a normal beat in a lead that has faded
-_FULL_SWING, _SWINGING_SIZE, _DISTINCT_SIZE, _DISTINCT_CONTRAST = 0.5, 0.12, 0.2, 3.5
-_PAUSE_FROM, _PAUSE_FROM_S = 0.45, 0.45  # of the usual interval, or in s: past the T wave
-_PAUSE_UNTIL, _PAUSE_AFTER = 1.4, 0.5  # of the usual interval, after the last beat and after the candidate
+
+# A normal beat in a lead that has faded.
+_SHRUNK_LIKENESS = 0.85
+_SHRUNK_SHARPNESS = 0.8
+_SHRUNK_CONTRAST = 2.5
+
+_FULL_SWING = 0.5
+_SWINGING_SIZE = 0.12
+_DISTINCT_SIZE = 0.2
+_DISTINCT_CONTRAST = 3.5
+
+# Of the usual interval, or in s: past the T wave.
+_PAUSE_FROM = 0.45
+_PAUSE_FROM_S = 0.45
+
+
+# Of the usual interval, after the last beat and after the candidate.
+_PAUSE_UNTIL = 1.4
+_PAUSE_AFTER = 0.5
+
 _BETTER_FILLER = 1.3  # times its height
 
 # Learning the normal beat.
-_LEAST_CONTRAST, _ODD_CONTRAST = 1.2, 4  # to be looked at, and to be a beat although unlike the model
+
+# To be looked at, and to be a beat although unlike the model.
+_LEAST_CONTRAST = 1.2
+_ODD_CONTRAST = 4
+
 _MODEL_LIKENESS = 0.8
-_LEFTOVER_SHARPNESS, _LEFTOVER_S = 0.7, 0.45  # the T wave of a beat that came just before the segment
+
+# The T wave of a beat that came just before the segment.
+_LEFTOVER_SHARPNESS = 0.7
+_LEFTOVER_S = 0.45
+
 _P_WAVE_SHARPNESS = 0.75  # of the normal beat's
 _FIRST_SUPPORT = 3
 
@@ -88,7 +147,8 @@ class Picker:
 
     def decide(self, horizon_s: float) -> Iterator[RPeak]:
         """The beats that can be told, now that every candidate before `horizon_s` is in `pending`."""
-        self._horizon_s, self.wake_s = horizon_s, math.inf
+        self._horizon_s = horizon_s
+        self.wake_s = math.inf
         while self.pending:
             candidate = self.pending[0]
             try:
@@ -111,10 +171,12 @@ class Picker:
         return not self._start_s + margin_s < candidate.time_s < self.end_s - margin_s
 
     def _judge(self, candidate: Candidate) -> bool:
-        rhythm, last = self._rhythm, self._rhythm.last
+        rhythm = self._rhythm
+        last = self._rhythm.last
         if last is None:
             return self._learn(candidate)
-        since_s, size = candidate.time_s - last.time_s, candidate.height / rhythm.level
+        since_s = candidate.time_s - last.time_s
+        size = candidate.height / rhythm.level
         if size < _NEGLIGIBLE_SIZE and since_s < _LOST_S:
             return False
         like = rhythm.normal.likeness(candidate)
@@ -168,7 +230,8 @@ class Picker:
 
     def _outdone(self, candidate: Candidate, last: Candidate) -> bool:
         """Whether a later candidate shows this one to be a P wave, or noise between two beats."""
-        merit, usual_s = self._merit(candidate), self._rhythm.interval_s
+        merit = self._merit(candidate)
+        usual_s = self._rhythm.interval_s
         if merit > _SURE_MERIT:
             return False
         if merit < _DOUBTFUL_MERIT and not candidate.matches(last):
@@ -209,7 +272,8 @@ class Picker:
     def _fills_pause(self, candidate: Candidate, last: Candidate, like: float) -> bool:
         """Whether a small candidate is the beat that would otherwise be missing."""
         rhythm = self._rhythm
-        size, usual_s = candidate.height / rhythm.level, rhythm.interval_s
+        size = candidate.height / rhythm.level
+        usual_s = rhythm.interval_s
         shrunk = (
             like > _SHRUNK_LIKENESS
             and candidate.sharpness_hz > _SHRUNK_SHARPNESS * rhythm.normal.sharpness_hz
@@ -233,7 +297,8 @@ class Picker:
         if found is None:
             return False
         model, twins = found
-        last, alike = self._rhythm.last, first.matches(model, _MODEL_LIKENESS)
+        last = self._rhythm.last
+        alike = first.matches(model, _MODEL_LIKENESS)
         if not alike and (first.height < _BEAT_SIZE * model.height or first.contrast < _ODD_CONTRAST):
             return False
         if last is None:

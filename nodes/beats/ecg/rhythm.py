@@ -10,31 +10,57 @@ from .candidates import Candidate
 from .origin import Origins
 from .verdict import Verdicts
 
-_UNLIKE, _ALIKE, _SUPPORTING, _SAME, _IDENTICAL = 0.75, 0.85, 0.9, 0.93, 0.97  # grades of likeness to the normal beat
+# Grades of likeness to the normal beat.
+_UNLIKE = 0.75
+_ALIKE = 0.85
+_SUPPORTING = 0.9
+_SAME = 0.93
+_IDENTICAL = 0.97
+
 
 # Intervals.
 _CLOSEST_S = 0.15  # two R peaks this close are one
 _EARLY = 0.82  # of the usual interval; sinus arrhythmia shortens none more
 _PAUSE = 1.5  # usual intervals, which may hide a beat
-_SLOWEST_S, _SLOW_S, _LONGEST_S = 2.1, 2.2, 2.5  # at 30 bpm, with more and more allowance; a longer one is a pause
+
+# At 30 bpm, with more and more allowance; a longer one is a pause.
+_SLOWEST_S = 2.1
+_SLOW_S = 2.2
+_LONGEST_S = 2.5
+
 
 # Shapes.
 _LONGEST_CLIP_S = 0.06  # the middle of a clipped tip is still its peak, but not that of a longer stay on the rail
 _NARROW_HZ = 10
 _WIDE = 0.85  # of the normal beat's sharpness
-_TACHYCARDIA_S, _FASTER = 0.6, 0.85  # a ventricular run is over 100 bpm, and faster than the normal beats were
+
+# A ventricular run is over 100 bpm, and faster than the normal beats were.
+_TACHYCARDIA_S = 0.6
+_FASTER = 0.85
+
 
 # Noise. A size is a beat's height over the normal one, and contrast its height over its surroundings.
-_HUGE, _USUAL_SIZES = 5, (0.3, 3)
-_LONE_CONTRAST, _ECTOPIC_CONTRAST = 8, 5  # for a beat that nothing vouches for, and for one of another shape
-_IDENTICAL_CONTRAST, _SAME_CONTRAST, _ALIKE_CONTRAST = 1.2, 2.0, 3.0
+_HUGE = 5
+_USUAL_SIZES = (0.3, 3)
+
+# For a beat that nothing vouches for, and for one of another shape.
+_LONE_CONTRAST = 8
+_ECTOPIC_CONTRAST = 5
+
+_IDENTICAL_CONTRAST = 1.2
+_SAME_CONTRAST = 2.0
+_ALIKE_CONTRAST = 3.0
 _CLEAN_ENOUGH = 0.7  # of the normal beat's contrast, for a beat to take its place
 
 # Support is the number of beats that speak for the normal one.
-_LEAST_SUPPORT, _TRUSTED, _TRUSTED_AFTER_MOTION, _FULL_SUPPORT = 2, 3, 5, 8
+_LEAST_SUPPORT = 2
+_TRUSTED = 3
+_TRUSTED_AFTER_MOTION = 5
+_FULL_SUPPORT = 8
 
 # Which peak is R. It changes slowly and only on clear evidence, or the intervals would jump.
-_BALANCE_WEIGHT, _CLEAR_BALANCE = 0.1, 0.15
+_BALANCE_WEIGHT = 0.1
+_CLEAR_BALANCE = 0.15
 _LONGEST_RUN = 200  # wide, fast beats count as ventricular for this long before they may become the normal ones
 
 
@@ -50,14 +76,17 @@ class RecentBeats:
         self._heights: deque[float] = deque(maxlen=3)
         self._agreed: deque[bool] = deque(maxlen=8)
         self._r_s = self._normal_interval_s = math.nan
-        self._reason, self._was_upright = "", True
+        self._reason = ""
+        self._was_upright = True
         self._run = 0
 
     def adopt(self, beat: Candidate, support: int, interval_s: float) -> None:
         """Make this the normal beat. Each beat unlike it takes away some `support`, and then its place."""
         if self.last is None:
             self._verdicts = Verdicts(beat)
-        self.normal, self.level, self._support = beat, beat.height, support
+        self.normal = beat
+        self.level = beat.height
+        self._support = support
         self.interval_s = interval_s
         self._heights.clear()
         self._balance = _balance(beat)
@@ -112,7 +141,9 @@ class RecentBeats:
             self._confirm(beat, like, early)
         else:
             self._dispute(beat, early, rr_s)
-        self.last, self._r_s, self._reason = beat, r_s, reason
+        self.last = beat
+        self._r_s = r_s
+        self._reason = reason
         self.recent.append(beat)
         return RPeak(
             time_s=r_s,

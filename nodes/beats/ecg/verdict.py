@@ -11,20 +11,31 @@ from .candidates import Candidate
 from .origin import Origins, TemplateFit
 
 # Of the normal beats' interval, or of the last interval. Sinus arrhythmia shortens neither as a premature beat does.
-_SOMEWHAT_EARLY, _MUCH_SHORTER = 0.9, 0.7
-_PREMATURE, _SUDDEN = 0.82, 0.87
+_SOMEWHAT_EARLY = 0.9
+_MUCH_SHORTER = 0.7
+_PREMATURE = 0.82
+_SUDDEN = 0.87
 _LONGEST_SALVO = 3  # premature beats of the normal shape in a row; more are a new rate
 _STEADY = 0.06  # the usual change of the intervals in sinus rhythm; in fibrillation it is larger
 _LONGEST_S = 2.5
 
-_SLUGGISH_SHARE, _SLUGGISH_HZ = 0.14, 5.5  # less of its swing in the QRS band, or slower, is seldom a conducted beat
+
+# Less of its swing in the QRS band, or slower, is seldom a conducted beat.
+_SLUGGISH_SHARE = 0.14
+_SLUGGISH_HZ = 5.5
+
 _REPEAT = 0.95  # the likeness of two beats in a row from one ectopic focus, which noise does not reach
 # A proven family vouches for a beat this like it, in this much noise. Slow noise and flutter look like wide
 # beats, so these must be as slow and as alike as paced beats are.
-_VOUCHING_LIKENESS, _VOUCHING_CONTRAST = 0.8, 2.0
-_NARROW_HZ, _SLOW_S, _PACED_DISTANCE = 11, 0.45, 0.45
+_VOUCHING_LIKENESS = 0.8
+_VOUCHING_CONTRAST = 2.0
+_NARROW_HZ = 11
+_SLOW_S = 0.45
+_PACED_DISTANCE = 0.45
 # In noise a family's spread grows until anything belongs to it. More is then asked of a beat that is out of time.
-_LEAST_LIKENESS, _LEAST_OUT_OF_TIME, _ON_TIME = 0.65, 0.87, (0.85, 1.2)
+_LEAST_LIKENESS = 0.65
+_LEAST_OUT_OF_TIME = 0.87
+_ON_TIME = (0.85, 1.2)
 _CLEAR_CONTRAST = 8  # an odd beat that is on time must stand this clear, or noise may be what makes it odd
 
 
@@ -32,7 +43,8 @@ class Verdicts:
     """Judges the complexes of one segment in turn, and knows their rhythm."""
 
     def __init__(self, model: Candidate) -> None:
-        self.origins, self.regularity = Origins(model), Regularity()
+        self.origins = Origins(model)
+        self.regularity = Regularity()
         self._intervals_s: deque[float] = deque(maxlen=8)
         self._last: Candidate | None = None
         self._last_rr_s = self._normal_rr_s = math.nan
@@ -56,10 +68,12 @@ class Verdicts:
                 self.regularity.add(rr_s)
             if not reason and (fit.typical or fit.width != "wide"):
                 self._normal_rr_s = median(self._intervals_s)
-        self._after_normal, self._after_noise = not reason, reason == Reason.MOTION
+        self._after_normal = not reason
+        self._after_noise = reason == Reason.MOTION
         premature = not reason and self._premature(rr_s, timing)
         self._salvo = self._salvo + 1 if premature else 0
-        self._last, self._last_rr_s = beat, rr_s
+        self._last = beat
+        self._last_rr_s = rr_s
         return Reason.ECTOPIC if premature else reason
 
     def _repeats(self, beat: Candidate) -> bool:

@@ -45,7 +45,8 @@ def open_arrays(path: Path, hints: Hints, kind: str) -> Reader:
 
 
 def _plain_arrays(probe: Reader, variables: Variables) -> Reader:
-    path, hints = probe.path, probe.hints
+    path = probe.path
+    hints = probe.hints
     arrays = {
         name: matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T
         for name, value in variables.items()
@@ -131,7 +132,8 @@ def _channels(used: list[str], arrays: dict[str, np.ndarray], variables: Variabl
     ]
     channels = []
     for variable, path in zip(used, paths, strict=True):
-        array, name = arrays[variable], ".".join(path)
+        array = arrays[variable]
+        name = ".".join(path)
         names = [name] if array.shape[1] == 1 else [name and f"{name} {i + 1}" for i in range(array.shape[1])]
         names = next((each for each in lists if len(each) == len(names) > 1), names)
         channels += [(variable, each, array[:, index]) for index, each in enumerate(names)]

@@ -25,7 +25,8 @@ from ..reader import MOST_BLOCKS, Damaged, Format, Head, Hints, library_call
 _REVISIONS = range(30, 200)
 _FIRST_UNICODE = 61
 _MOST_PATTERN = 1 << 22  # samples, before the channels' turns repeat
-_MOST_PLACES, _MOST_REREADS = 500_000, 100
+_MOST_PLACES = 500_000
+_MOST_REREADS = 100
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -90,7 +91,8 @@ class Acq(BlockReader):
             channel.point_count = min(channel.point_count, turns * turn // channel.frequency_divider)
 
     def _segments(self, file: Any, events: list[Any]) -> list[RecordingBlock]:
-        rate_hz, tracks = file.samples_per_second, [self._track(channel) for channel in file.channels]
+        rate_hz = file.samples_per_second
+        tracks = [self._track(channel) for channel in file.channels]
         end = max(len(channel.raw_data) * channel.frequency_divider for channel in file.channels)
         dates = {each.sample_index: each.date_created_utc for each in events if _appends(each)}
         firsts = sorted({0, *(index for index in dates if 0 < index < end)})
@@ -115,7 +117,8 @@ class Acq(BlockReader):
             values: Floats = channel.raw_data[start:stop] * np.float64(channel.raw_scale_factor) + channel.raw_offset
             return values
 
-        name, unit = self._text(channel.name), self._text(channel.units)
+        name = self._text(channel.name)
+        unit = self._text(channel.units)
         return BlockChannel(name, unit, channel.samples_per_second, len(channel.raw_data), load)
 
     def _text(self, text: str) -> str:
@@ -136,7 +139,8 @@ class _Bounded(io.FileIO):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.size, self._reads = path.stat().st_size, Counter[int]()
+        self.size = path.stat().st_size
+        self._reads = Counter[int]()
 
     def read(self, size: int | None = -1, /) -> bytes:
         self._reads[place := min(self.tell(), self.size)] += 1
@@ -149,7 +153,8 @@ class _Bounded(io.FileIO):
 def _quiet() -> Iterator[None]:
     """bioread prints what is wrong with a journal, which is not used here."""
     logger = logging.getLogger("bioread")
-    was, logger.disabled = logger.disabled, True
+    was = logger.disabled
+    logger.disabled = True
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

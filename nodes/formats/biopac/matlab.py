@@ -25,8 +25,10 @@ class BiopacMatlab(BlockReader):
 
     def __init__(self, path: Path, hints: Hints, variables: Variables) -> None:
         super().__init__(path, hints)
-        data, interval = variables["data"], number_of(variables, "isi")
-        labels, units = texts_of(variables, "labels"), texts_of(variables, "units")
+        data = variables["data"]
+        interval = number_of(variables, "isi")
+        labels = texts_of(variables, "labels")
+        units = texts_of(variables, "units")
         axis = "".join(texts_of(variables, "isi_units"))
         if not (unit := stated_unit(Column(axis))):
             raise self.mistake(f"its horizontal axis is not time, but {axis!r:.40}. It may be a spectrum.")
@@ -38,7 +40,8 @@ class BiopacMatlab(BlockReader):
             self.check_channels(count := data.shape[1])
             if labels and len(labels) != count:
                 raise Damaged(f"it has {len(labels)} labels for {count} channels")
-        names, units = unique(labels or [""] * count), units if len(units) == count else [""] * count
+        names = unique(labels or [""] * count)
+        units = units if len(units) == count else [""] * count
         self.aliases = {f"data {number}" if count > 1 else "data": name for number, name in enumerate(names, 1)}
         rate_hz = 1 / interval / UNITS_S[unit]
         self.arrange(

@@ -45,7 +45,10 @@ class BiopacText(LineTable):
 
     def rows(self, timed: bool) -> Generator[ParsedRows]:
         """Times are printed too roughly to use as they are. They only tell how many samples lie between two rows."""
-        last_s, origin_s, count, found = np.nan, None, -1.0, 0
+        last_s = np.nan
+        origin_s = None
+        count = -1.0
+        found = 0
         with closing(super().rows(timed)) as pieces:
             for values, markers in pieces:
                 found += len(values)
@@ -55,7 +58,8 @@ class BiopacText(LineTable):
                     steps = np.diff(times, prepend=last_s) * self._stated_hz
                     jumps = np.abs(steps - 1) > 0.5 + 2 * _PRINTED * np.abs(times) * self._stated_hz
                     counts = count + np.where(jumps, np.rint(steps), 1).cumsum()
-                    last_s, count = times[-1], counts[-1]
+                    last_s = times[-1]
+                    count = counts[-1]
                     values[:, 0] = origin_s + counts / self._stated_hz
                 yield ParsedRows(values, markers)
         if self._lengths and found != max(self._lengths):
@@ -97,7 +101,8 @@ class BiopacText(LineTable):
 
     def _interval(self, lines: list[str], interval_at: int, count_at: int) -> tuple[int, int]:
         """Set the rate and the start. Gives the index of the line with the first name, and the number of channels."""
-        interval, count = _INTERVAL.fullmatch(lines[interval_at]), _COUNT.fullmatch(lines[count_at])
+        interval = _INTERVAL.fullmatch(lines[interval_at])
+        count = _COUNT.fullmatch(lines[count_at])
         assert interval and count
         if not (unit := stated_unit(Column(interval[4]))):
             raise self.mistake(f"its horizontal axis is not time, but {interval[4]!r:.40}. It may be a spectrum.")

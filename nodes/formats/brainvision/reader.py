@@ -77,7 +77,9 @@ class BrainVision(BlockReader):
             fields.get(key, "0") != "0" for key in ("DataOffset", "SegmentHeaderSize", "ChannelOffset", "TrailerSize")
         ):
             raise self.mistake("this BrainVision file has other data among its samples. Export it again, or as EDF.")
-        self._data, self._count, self._multiplexed = data, count, order == "MULTIPLEXED"
+        self._data = data
+        self._count = count
+        self._multiplexed = order == "MULTIPLEXED"
         self._type = np.dtype("<>"[fields.get("UseBigEndianOrder") == "YES"] + _TYPES[kind])
         size, spare = divmod(data.stat().st_size, count * self._type.itemsize)
         if spare or size < number_in(fields.get("DataPoints", "0"), int):

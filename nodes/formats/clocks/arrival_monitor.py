@@ -13,12 +13,14 @@ from .trend import CRYSTAL_DRIFT, Offset
 
 _FOREIGN_S = -10.0, 1.0  # stamps further than this from their arrival are not on this computer's clock
 _STALE_S = 2.0  # no sender holds its samples back for longer
-_BUCKET_S, _BUCKETS = 0.5, 20
+_BUCKET_S = 0.5
+_BUCKETS = 20
 _STEADY_S = 0.25
 _EARLY_S = 0.003  # what the correction of another computer's clock can be off by
 _LEAST_LEAD_S = 0.02
 _USUAL_BLUR_S = 0.02
-_RUNAWAY_BUCKET_S, _RUNAWAY_BUCKETS = 2.0, 5
+_RUNAWAY_BUCKET_S = 2.0
+_RUNAWAY_BUCKETS = 5
 _RUNAWAY_SHARES = 0.003, 0.5  # less is a crystal's drift; more, ahead, is a recording that is played fast
 
 
@@ -38,7 +40,8 @@ class DriftDetector:
     def __init__(self) -> None:
         self.found = False
         self._leads: deque[float] = deque(maxlen=_RUNAWAY_BUCKETS)
-        self._bucket_ends_s, self._bucket_s = -math.inf, _RUNAWAY_BUCKET_S
+        self._bucket_ends_s = -math.inf
+        self._bucket_s = _RUNAWAY_BUCKET_S
 
     def sees(self, stamp_s: float, arrival_s: float, blur_s: float) -> bool:
         """Take the last stamp of a delivery, and tell whether they have run away.
@@ -78,11 +81,15 @@ class ArrivalClockMonitor:
     def begin(self, stamps: Floats, arrivals: Floats) -> float:
         """What to add to a connection's first stamps, to bring them to this computer's clock."""
         self._leads.clear()
-        self._usual_s, self._buckets, self._offset, self.finding = -math.inf, 0, None, None
+        self._usual_s = -math.inf
+        self._buckets = 0
+        self._offset = None
+        self.finding = None
         leads = stamps - arrivals
         if leads.max() > _FOREIGN_S[0] and leads.item(0) < _FOREIGN_S[1]:
             return 0.0
-        self._usual_s, self.finding = 0.0, ClockEvent.FOREIGN
+        self._usual_s = 0.0
+        self.finding = ClockEvent.FOREIGN
         self.follow(stamps.item(-1), -float(leads.max()))
         return -float(leads.max())
 
@@ -93,7 +100,8 @@ class ArrivalClockMonitor:
     def see(self, stamp_s: float, arrival_s: float, shift_s: float) -> float:
         """Take a stamp that is on its line, and return the shift for the next ones."""
         if arrival_s >= self._bucket_ends_s or not self._leads:
-            self._bucket_ends_s, self._buckets = arrival_s + _BUCKET_S, self._buckets + 1
+            self._bucket_ends_s = arrival_s + _BUCKET_S
+            self._buckets += 1
             self._leads.append(-math.inf)
         self._leads[-1] = max(self._leads[-1], stamp_s + shift_s - arrival_s)
         if self._offset:

@@ -19,9 +19,15 @@ LOST = Break("samples lost")
 RESET = Break("clock reset")
 
 _WARM_UP_S = 1.2, 6.0  # the least, and the most that is spent waiting for enough packets
-_WARM_UP_PACKETS, _WARM_UP_DELIVERIES = 12, 6
-_HOLD_S, _HOLD_PACKETS = 1.0, 4  # stamps that stay off the line for this long were not merely delayed
-_MOST_HELD_S, _MOST_BACKLOG_S = 30.0, 600.0
+_WARM_UP_PACKETS = 12
+_WARM_UP_DELIVERIES = 6
+
+# Stamps that stay off the line for this long were not merely delayed.
+_HOLD_S = 1.0
+_HOLD_PACKETS = 4
+
+_MOST_HELD_S = 30.0
+_MOST_BACKLOG_S = 600.0
 _LEAST_GAP_S = {Stamps.SENDER: 0.01, Stamps.ARRIVAL: 0.05, Stamps.LOSSLESS: math.inf}
 _MOST_COUNTED = 3  # packets; a longer loss may be a restart, after which the samples fall at other moments
 _ARRIVAL_ERROR_S = 0.002  # the quickest delivery is not instant
@@ -59,9 +65,12 @@ class SampleClock:
         """The longest stretch that `rate_hz` has been measured on."""
         self.rate_hz = self.jitter_s = math.nan
         self._periods_s = [1 / rate_hz for rate_hz in rates_hz]
-        self._ahead_s, self._false_steps = ahead_s, false_steps
+        self._ahead_s = ahead_s
+        self._false_steps = false_steps
         self._segment: ClockSegment | None = None
-        self._stamps, self._arrivals, self._values = np.empty(0), np.empty(0), np.empty(0)
+        self._stamps = np.empty(0)
+        self._arrivals = np.empty(0)
+        self._values = np.empty(0)
         self._passed = self._delivery = 0
         self._last_s = -math.inf
         self._connected = False
@@ -88,9 +97,12 @@ class SampleClock:
         arrivals = np.full(len(stamps), arrival_s)
         self._delivery = 0 if math.isnan(arrival_s) else min(len(stamps), round(_HOLD_S / self.style.period_s))
         if len(self._stamps):
-            stamps, values = np.concatenate([self._stamps, stamps]), np.concatenate([self._values, values])
+            stamps = np.concatenate([self._stamps, stamps])
+            values = np.concatenate([self._values, values])
             arrivals = np.concatenate([self._arrivals, arrivals])
-        self._stamps, self._values, self._arrivals = stamps, values, arrivals
+        self._stamps = stamps
+        self._values = values
+        self._arrivals = arrivals
         return self._settle(final=False)
 
     def flush(self) -> list[TimedSamples | Break]:
@@ -105,7 +117,10 @@ class SampleClock:
     def ignore_stamps(self) -> None:
         """After a `flush`: what is added from now on are times of arrival, since the stamps were of no use."""
         self.restart()
-        self.kind, self.shift_s, self.measured_s, self.arrival_monitor = Stamps.ARRIVAL, 0.0, 0.0, ArrivalClockMonitor()
+        self.kind = Stamps.ARRIVAL
+        self.shift_s = 0.0
+        self.measured_s = 0.0
+        self.arrival_monitor = ArrivalClockMonitor()
 
     @property
     def _live(self) -> bool:
@@ -120,7 +135,8 @@ class SampleClock:
                 self._out += self._segment.release(everything=False)
         if self._segment and final:
             self._out += self._segment.release(everything=True)
-        out, self._out = self._out, []
+        out = self._out
+        self._out = []
         return out
 
     def _most_held(self) -> int:
@@ -139,7 +155,8 @@ class SampleClock:
             return False
         if not enough and (not len(spans) or spans.item(-1) < _WARM_UP_S[0]):
             return False
-        stamps, arrivals = self._stamps[:size], self._arrivals[:size]
+        stamps = self._stamps[:size]
+        arrivals = self._arrivals[:size]
         known = [1 / self.rate_hz] if self.measured_s >= _WARM_UP_S[1] else []
         style = learn(stamps, known + self._periods_s, self.kind)
         ends = _with_last(style.ends(stamps), size=len(stamps))
@@ -149,7 +166,8 @@ class SampleClock:
         if len(ends) < _WARM_UP_PACKETS // 2 and self._passed:
             style = self.style
             ends = _with_last(style.ends(stamps), size=len(stamps))
-        earlier_s, self.style = self.style.scatter_s, style
+        earlier_s = self.style.scatter_s
+        self.style = style
         size = self._first_level(stamps, ends)
         if np.count_nonzero(ends < size) < _WARM_UP_PACKETS:
             self.style = style = style._replace(scatter_s=max(style.scatter_s, earlier_s))
@@ -172,11 +190,14 @@ class SampleClock:
 
     def _follow(self, segment: ClockSegment, pressed: bool) -> bool:
         """Pass on the samples that follow on from the last, or deal with a step. False if that needs more of them."""
-        line, style = segment.line, self.style
+        line = segment.line
+        style = self.style
         margin_s = min(0.4 * line.period_s, 0.001)
-        low_s, high_s = line.earliest_s - line.spread_s - margin_s, line.latest_s + margin_s
+        low_s = line.earliest_s - line.spread_s - margin_s
+        high_s = line.latest_s + margin_s
         if self.kind is not Stamps.SENDER:
-            low_s, high_s = -math.inf, high_s + _LEAST_GAP_S[self.kind] / 2
+            low_s = -math.inf
+            high_s = high_s + _LEAST_GAP_S[self.kind] / 2
         hold = max(math.ceil(_HOLD_S / max(line.period_s, style.period_s)), _HOLD_PACKETS * style.packet)
         hold = max(hold, _HOLD_PACKETS * self._delivery)
         size = len(self._stamps)
@@ -222,10 +243,12 @@ class SampleClock:
 
     def _step(self, segment: ClockSegment, ends: Indices, late: Floats, tolerance_s: float, before: int) -> None:
         """Deal with stamps that have settled at a new level, after `before` samples that were later still."""
-        line, style = segment.line, self.style
+        line = segment.line
+        style = self.style
         floor = _least_from_here(late)
         level = floor <= floor.item(0) + tolerance_s / 2
-        ends, late = ends[level], late[level]
+        ends = ends[level]
+        late = late[level]
         step_s = float(late.min()) - line.earliest_s if style.never_early else median(late) - line.middle_s
         if style.inner_step_s is None and abs(median(late[:5]) - segment.last_late_s()) < abs(step_s) / 2:
             tolerance_s = math.inf  # the stamps have wandered off, and not stepped
@@ -328,7 +351,8 @@ class SampleClock:
 
     def _pass(self, size: int, refit: bool = False, stamped: bool = True, error_s: float = 0.0) -> None:
         """Hand the first of the waiting samples to the segment."""
-        segment, stamps = self._segment, self._stamps[:size]
+        segment = self._segment
+        stamps = self._stamps[:size]
         assert segment
         shifted = stamps + self.shift_s if self.shift_s else stamps
         if self._live and stamped:
@@ -341,17 +365,21 @@ class SampleClock:
         if self.style.never_early and self.kind is Stamps.SENDER:
             error_s += _ARRIVAL_ERROR_S
         segment.take(shifted if stamped else None, self._values[:size], error_s, refit)
-        self._stamps, self._values, self._arrivals = self._stamps[size:], self._values[size:], self._arrivals[size:]
+        self._stamps = self._stamps[size:]
+        self._values = self._values[size:]
+        self._arrivals = self._arrivals[size:]
         self._passed += size
         line = segment.line
         if line.span_s >= min(self.measured_s, _WARM_UP_S[1]):
-            self.rate_hz, self.jitter_s = 1 / line.period_s, line.jitter_s
+            self.rate_hz = 1 / line.period_s
+            self.jitter_s = line.jitter_s
             self.measured_s = max(self.measured_s, line.span_s)
 
     def _end_segment(self, gap: Break | None) -> None:
         if self._segment:
             self._out += self._segment.release(everything=True)
-            self._last_s, self._segment = self._segment.last_s, None
+            self._last_s = self._segment.last_s
+            self._segment = None
         if gap:
             self._out.append(gap)
 

@@ -20,7 +20,11 @@ from .trend import median
 REACH_S = 60.0
 """How much of the stamps a fit rests on, if the clock is steady."""
 
-_LOCAL_S, _LOCAL_POINTS = 1.0, 8  # the least that shows where the stamps lie at one moment
+
+# The least that shows where the stamps lie at one moment.
+_LOCAL_S = 1.0
+_LOCAL_POINTS = 8
+
 _EDGE_DOUBT = 7.0  # the lowest of n delays is within this many n-ths of their spread, but for one time in a thousand
 _MIDDLE_DOUBT = 1.0  # likewise for their median, in spreads over the root of n
 _SHAPE_POINTS = 40, 100  # to tell a lopsided scatter, and a bell from one with a hard edge
@@ -91,7 +95,8 @@ def fit(counts: Floats, stamps: Floats, at: float, style: Style) -> LineFit:
     An expected period stays until the stamps speak against it. The style's scatter stands in while they are too few.
     """
     expected_s = style.period_s
-    x, late = counts - at, stamps - stamps.item(-1) - expected_s * (counts - counts.item(-1))
+    x = counts - at
+    late = stamps - stamps.item(-1) - expected_s * (counts - counts.item(-1))
     reach = max(REACH_S / expected_s, float(np.abs(x).min()))
     while True:
         near = np.abs(x) <= reach
@@ -107,23 +112,27 @@ def fit(counts: Floats, stamps: Floats, at: float, style: Style) -> LineFit:
 
 def _fit(x: Floats, late: Floats, style: Style) -> tuple[LineFit, float]:
     """The fit to how late the stamps are for the expected period, and how far any part of them lies off it."""
-    tilt, expected_s = _tilt(x, late, by_medians=False), style.period_s
+    tilt = _tilt(x, late, by_medians=False)
+    expected_s = style.period_s
     scatter = _scatter(late - tilt * x, style)
     if not scatter.one_sided:
         tilt = _tilt(x, late, by_medians=True)
-    span, tilt_doubt_s = x.item(-1) - x.item(0), scatter.doubt(scatter.points / 3)
+    span = x.item(-1) - x.item(0)
+    tilt_doubt_s = scatter.doubt(scatter.points / 3)
     between_s = abs(scatter.level(late - tilt * x) - scatter.level(late))
     if abs(tilt) * span * 2 / 3 <= tilt_doubt_s * (0.7 if style.expected else 0.1):
         tilt = 0.0
     if tilt or not style.expected:
         between_s = min(tilt_doubt_s * 0.7, 2.5 * scatter.below if style.slot_s else math.inf)
     late = late - tilt * x
-    free, scatter = scatter, _scatter(late, style)
+    free = scatter
+    scatter = _scatter(late, style)
     line_s, error_s = _truth(scatter)
     if style.slot_s and not tilt:  # the slots hide a rate that is slightly off, until one more or less is waited for
         error_s = max(error_s, min(free.below / 2 + between_s, tilt_doubt_s))
     before, after = _sides(x * expected_s, late)
-    shift_s, size = _departure(before, late, scatter), max(len(late) // _PARTS, _LOCAL_POINTS)
+    shift_s = _departure(before, late, scatter)
+    size = max(len(late) // _PARTS, _LOCAL_POINTS)
     local_s = max(abs(shift_s), abs(_departure(after, late, scatter)))
     parts = (late[start : start + size] for start in range(0, len(late) - size + 1, size))
     off_s = max(local_s, max((abs(_departure(part, late, scatter)) for part in parts), default=0.0))
@@ -140,13 +149,15 @@ def _fit(x: Floats, late: Floats, style: Style) -> tuple[LineFit, float]:
 
 def _tilt(x: Floats, late: Floats, by_medians: bool) -> float:
     """The slope from the first third to the last: by their medians, as in Tukey's line, or by their lowest points."""
-    third, tilt = len(x) // 3, 0.0
+    third = len(x) // 3
+    tilt = 0.0
     for _ in range(3 if third else 0):
         rest = late - tilt * x
         if by_medians:
             tilt += (median(rest[-third:]) - median(rest[:third])) / (median(x[-third:]) - median(x[:third]))
         else:
-            first, last = int(rest[:third].argmin()), len(x) - third + int(rest[-third:].argmin())
+            first = int(rest[:third].argmin())
+            last = len(x) - third + int(rest[-third:].argmin())
             tilt += (rest.item(last) - rest.item(first)) / (x.item(last) - x.item(first))
     return tilt
 
@@ -154,7 +165,8 @@ def _tilt(x: Floats, late: Floats, by_medians: bool) -> float:
 def _scatter(late: Floats, style: Style) -> _Scatter:
     steps = np.abs(late[1:] - late[:-1])
     steps = steps[steps > 1e-6]
-    points, ordered = len(steps) + 1, np.sort(late)
+    points = len(steps) + 1
+    ordered = np.sort(late)
     tail, low, middle, high = (ordered.item(round(share * (len(late) - 1))) for share in (0.01, 0.1, 0.5, 0.9))
     spread = min(2 * (middle - ordered.item(0)), 5 * median(steps)) if len(steps) else 0.0
     if len(late) < 2 * _LOCAL_POINTS:

@@ -102,7 +102,8 @@ def learn(stamps: Floats, expected_s: Sequence[float], kind: Stamps) -> Style:
 
 
 def _packing(stamps: Floats, expected_s: Sequence[float], kind: Stamps) -> Style:
-    steps, single = np.diff(stamps), Style(expected_s[0])
+    steps = np.diff(stamps)
+    single = Style(expected_s[0])
     if kind is not Stamps.SENDER:
         return single._replace(inner_step_s=0.0, bunched=True)
     if len(steps) < _LEAST_PACKETS:
@@ -116,7 +117,8 @@ def _packing(stamps: Floats, expected_s: Sequence[float], kind: Stamps) -> Style
     ends = np.flatnonzero(np.abs(steps - inner_s) > _SAME_STEP_S)
     if len(ends) < _LEAST_PACKETS or len(ends) > (1 - _INNER_SHARE) * len(steps) or not inner_s > 0:
         return single
-    sizes, skipped = np.diff(ends), steps[ends] / inner_s - 1
+    sizes = np.diff(ends)
+    skipped = steps[ends] / inner_s - 1
     # Computed stamps also have odd steps: where samples were lost, and where a correction of their clock changed.
     whole = (skipped > 0) & (np.abs(skipped - np.rint(skipped)) * inner_s < _SAME_STEP_S)
     if (whole.all() and np.ptp(sizes)) or np.median(np.abs(skipped)) * inner_s < EXACT_S / 10:
@@ -146,10 +148,12 @@ def _commonest(steps: Floats) -> float:
 
 def _pace(counts: Indices, stamps: Floats) -> tuple[float, float, float]:
     """The period, the stamps' scatter, and how far the period may be off."""
-    steps, sizes = np.diff(stamps), np.diff(counts)
+    steps = np.diff(stamps)
+    sizes = np.diff(counts)
     spacing_s = max(median(steps), EXACT_S)
     lag = max(min(math.ceil(_SLOPE_SPAN_S / spacing_s), len(counts) // 5), 1)
-    spans, numbers = stamps[lag:] - stamps[:-lag], counts[lag:] - counts[:-lag]
+    spans = stamps[lag:] - stamps[:-lag]
+    numbers = counts[lag:] - counts[:-lag]
     rough_s = median(spans / numbers)
     off = np.abs(spans - rough_s * numbers)
     # Packets that wait for radio slots have two usual spans, of which the median is only one.

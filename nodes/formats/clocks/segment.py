@@ -18,7 +18,11 @@ from .trend import CRYSTAL_DRIFT, median
 _MOST_POINTS_S = 64  # a second, for the fit
 _YOUNG_S = 5.0
 _FIT_EVERY_S = 0.25, 1.0  # while a segment is young, and after that
-_FIT_EVERY_DELIVERIES, _LONGEST_UNFITTED_S = 3, 2.0  # for a live stream that is read seldom, as in a large ward
+
+# For a live stream that is read seldom, as in a large ward.
+_FIT_EVERY_DELIVERIES = 3
+_LONGEST_UNFITTED_S = 2.0
+
 _FIT_FILE_S = 2.0
 _STEER_S = 2.0
 _GENTLY = 0.0018  # by this share an interval may be stretched to follow what could be mere jitter
@@ -61,8 +65,11 @@ class ClockSegment:
         """The number of the next sample."""
         self.last_s = after_s
         """The time of the last sample that has left."""
-        self._kind, self._nominal_s, self._ahead_s = kind, nominal_s, ahead_s
-        self._counts, self._stamps = np.empty(0), np.empty(0)
+        self._kind = kind
+        self._nominal_s = nominal_s
+        self._ahead_s = ahead_s
+        self._counts = np.empty(0)
+        self._stamps = np.empty(0)
         self._fresh: list[Floats] = []
         """The stamps that have not yet given their points."""
         self._fit: LineFit | None = None
@@ -126,7 +133,9 @@ class ClockSegment:
 
     def forget(self) -> None:
         """Drop the points so far, once all samples have left: the next stamps are at another level."""
-        self._counts, self._stamps, self._fresh = np.empty(0), np.empty(0), []
+        self._counts = np.empty(0)
+        self._stamps = np.empty(0)
+        self._fresh = []
 
     def release(self, everything: bool) -> Iterator[TimedSamples | Break]:
         """The samples whose times are settled."""
@@ -145,14 +154,16 @@ class ClockSegment:
                 times = time_s + step_s * np.arange(count - first, count - first + size)
                 self.last_s = times.item(-1)
                 yield TimedSamples(times, values[:size], self._error_s + error_s)
-                count, values = count + size, values[size:]
+                count += size
+                values = values[size:]
 
     def _add_points(self) -> None:
         """Keep the ends of the new packets. The last stamp waits for the next, which tells whether it is one."""
         if not self._fresh:
             return
         stamps = np.concatenate(self._fresh)
-        first, ends = self.count - len(stamps), self.style.ends(stamps)
+        first = self.count - len(stamps)
+        ends = self.style.ends(stamps)
         length_s = len(stamps) * self.style.period_s
         since_s = (self.count - self._counts.item(-1)) * self.style.period_s if len(self._counts) else math.inf
         if not len(ends) and since_s > LONGEST_PACKET_S:

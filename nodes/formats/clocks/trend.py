@@ -44,23 +44,31 @@ class RunningLine:
         """Take a point, further along than all before."""
         self._x.append(x)
         self._y.append(y)
-        xs, ys = np.array(self._x) - x, np.array(self._y) - y
+        xs = np.array(self._x) - x
+        ys = np.array(self._y) - y
         if len(xs) < _WINDOWS[0]:
-            self._end, self.window = y + median(ys - self.slope * xs), len(xs)
+            self._end = y + median(ys - self.slope * xs)
+            self.window = len(xs)
             return
         # Neighbours can share an error, as those of one long chunk do, so the noise is judged further apart.
         lag = min(len(xs) // 4, 4)
-        before, middle, after = slice(-2 * lag), slice(lag, -lag), slice(2 * lag, None)
+        before = slice(-2 * lag)
+        middle = slice(lag, -lag)
+        after = slice(2 * lag, None)
         chords = ys[before] + (ys[after] - ys[before]) * (xs[middle] - xs[before]) / (xs[after] - xs[before])
         noise = 1.2 * median(np.abs(ys[middle] - chords))
-        low, high = -math.inf, math.inf
+        low = -math.inf
+        high = math.inf
         for size in sorted({min(size, len(xs)) for size in _WINDOWS}):
             error = 2.5 * noise / math.sqrt(size)  # the standard error of the line's end
             slope, end = self._fit(xs[-size:], ys[-size:], error)
-            low, high = max(low, end - 3 * error - self._slack), min(high, end + 3 * error + self._slack)
+            low = max(low, end - 3 * error - self._slack)
+            high = min(high, end + 3 * error + self._slack)
             if low > high:
                 break
-            self.slope, self._end, self.window = slope, y + end, size
+            self.slope = slope
+            self._end = y + end
+            self.window = size
 
     def _fit(self, xs: Floats, ys: Floats, error: float) -> tuple[float, float]:
         half = len(xs) // 2
@@ -79,7 +87,8 @@ class Offset:
     def __init__(self, device_s: float, host_s: float, most_drift: float, block_s: float = 0.5) -> None:
         self.value = self.aim = host_s - device_s
         """`aim` is where the readings would have the value."""
-        self._most_drift, self._block_s = most_drift, block_s
+        self._most_drift = most_drift
+        self._block_s = block_s
         self._trend = RunningLine(0.0, 0.001)
         self._latest_s = self._began_s = device_s
         self._least = (self.value, device_s)
@@ -90,7 +99,8 @@ class Offset:
             return self.value
         if device_s - self._began_s >= self._block_s:
             self._trend.add(self._least[1], self._least[0])
-            self._began_s, self._least = device_s, (math.inf, device_s)
+            self._began_s = device_s
+            self._least = (math.inf, device_s)
         self._least = min(self._least, (host_s - device_s, device_s))
         self.aim = self._trend.at(device_s) if self._trend.window else self._least[0]
         reach = self._most_drift * (device_s - self._latest_s)

@@ -35,8 +35,13 @@ _TYPES = {
     17: "u2",
     18: "u4",
 }
-_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
-_CELL, _STRUCTURE, _TEXT, _NUMBERS = 1, 2, 4, range(6, 16)
+_MATRIX = 14
+_COMPRESSED = 15
+_UTF8 = 16
+_CELL = 1
+_STRUCTURE = 2
+_TEXT = 4
+_NUMBERS = range(6, 16)
 _DOUBLE = 6
 _COMPLEX = 0x800
 _MOST_DEPTH = 16
@@ -60,7 +65,8 @@ def level4(data: memoryview) -> Found:
         if not (header := _level4_header(bytes(data[at : at + 276]))):
             raise Damaged(f"no variable starts at byte {at:,}")
         kind, text, rows, columns, imaginary, length = header
-        name, start = bytes(data[at + 20 : at + 19 + length]).decode("latin-1"), at + 20 + length
+        name = bytes(data[at + 20 : at + 19 + length]).decode("latin-1")
+        start = at + 20 + length
         at = start + rows * columns * np.dtype(kind).itemsize * (1 + imaginary)
         if at > len(data):
             raise Damaged(f"{name!r} declares {rows:,} by {columns:,} values, more than the file holds")
@@ -71,7 +77,8 @@ def level4(data: memoryview) -> Found:
 
 def level5(data: memoryview) -> Found:
     """The variables. Tables, objects, and sparse or complex matrices are passed over."""
-    order, room = "<" if bytes(data[126:128]) == b"IM" else ">", MOST_ARRAY_BYTES
+    order = "<" if bytes(data[126:128]) == b"IM" else ">"
+    room = MOST_ARRAY_BYTES
     for code, content in _elements(data[128:], order):
         if code == _COMPRESSED:
             with library_call():
@@ -149,12 +156,14 @@ def _matrix(data: memoryview, order: str, name: str | None, depth: int) -> Found
     kind = flags & 0xFF
     if kind not in (_CELL, _STRUCTURE, _TEXT, *_NUMBERS) or flags & _COMPLEX or depth > _MOST_DEPTH:
         return
-    shape, own_name = take_counts(), take().tobytes().decode("latin-1")
+    shape = take_counts()
+    own_name = take().tobytes().decode("latin-1")
     if not (name := name or own_name):
         return
     single = math.prod(shape) == 1
     if kind == _STRUCTURE:
-        length, names = take_counts()[0], take().tobytes().decode("latin-1")
+        length = take_counts()[0]
+        names = take().tobytes().decode("latin-1")
         fields = [names[at : at + length].partition("\0")[0] for at in range(0, len(names), length or 1)]
         for index, (_, content) in enumerate(parts):
             if not (fields and length):

@@ -17,7 +17,8 @@ from .matlab import Found, is_level4, level4, level5, strings
 Variables: TypeAlias = dict[str, Any]
 """Arrays of numbers, and lists of strings. The fields of a structure are named `structure.field`."""
 
-HDF5, NPY = b"\x89HDF\r\n\x1a\n", b"\x93NUMPY"
+HDF5 = b"\x89HDF\r\n\x1a\n"
+NPY = b"\x93NUMPY"
 MOST_VARIABLES = 20_000
 
 

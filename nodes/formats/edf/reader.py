@@ -45,7 +45,8 @@ class Edf(BlockReader):
             self.format += "+"
         self._records = lru_cache(1)(self._read_records)
         with self.parsing():
-            declared, count = number_in(head[236:244], int), number_in(head[252:256], int)
+            declared = number_in(head[236:244], int)
+            count = number_in(head[252:256], int)
             record_s = _number(head[244:252])
             self.check_channels(count)
             self._signals = signals = _signals(bytes_at(path, 256, 256 * count), count)
@@ -66,7 +67,8 @@ class Edf(BlockReader):
 
     def _blocks_of(self, held: int, record_s: float, broken: bool) -> list[RecordingBlock]:
         notes = [i for i, signal in enumerate(self._signals) if signal["label"].strip()[1:] == b"DF Annotations"]
-        firsts, markers = [(0, 0.0)], []
+        firsts = [(0, 0.0)]
+        markers = []
         for record, (start_s, found) in enumerate(self._annotations(held, notes)):
             markers += found
             first, first_s = firsts[-1]
@@ -119,11 +121,9 @@ class Edf(BlockReader):
 
     def _load(self, index: int, first: int, gain: float, offset: float, start: int, stop: int) -> Floats:
         size = int(self._signals[index]["size"])
-        low, high, step = (
-            first + start // size,
-            first - (-stop // size),
-            _MOST_RECORD_BYTES // 16 // self._edges[-1] + 1,
-        )
+        low = first + start // size
+        high = first - (-stop // size)
+        step = _MOST_RECORD_BYTES // 16 // self._edges[-1] + 1
         own = slice(self._edges[index], self._edges[index + 1])
         data = b"".join(self._records(at, min(at + step, high))[:, own].tobytes() for at in range(low, high, step))
         digits = decode_integers(data, 8 * self._bytes)[start % size :][: stop - start]

@@ -39,7 +39,8 @@ class Cfwb(BlockReader):
             self.check_channels(count)
             self._offset = _FILE.size + count * _CHANNEL.size
             channels = list(_CHANNEL.iter_unpack(self._whole(_FILE.size, count * _CHANNEL.size)))
-        self._type, self._width = np.dtype(_TYPES[code]), count + timed
+        self._type = np.dtype(_TYPES[code])
+        self._width = count + timed
         self._frames = lru_cache(1)(self._read_frames)
         held = max(path.stat().st_size - self._offset, 0) // (self._width * self._type.itemsize)
         if held < size:

@@ -55,7 +55,9 @@ class LabChartMatlab(BlockReader):
         return texts_of(self._variables, name)
 
     def _packed(self) -> list[RecordingBlock]:
-        data, titles, units = self._numbers("data").ravel(), self._texts("titles"), self._texts("unittext")
+        data = self._numbers("data").ravel()
+        titles = self._texts("titles")
+        units = self._texts("unittext")
         shape = np.atleast_2d(self._numbers("datastart")).shape
         self.check_channels(shape[0])
         starts, ends, rates = (self._table(name, shape) for name in ("datastart", "dataend", "samplerate"))
@@ -64,13 +66,16 @@ class LabChartMatlab(BlockReader):
             raise Damaged("its tables of channels and blocks are not whole")
         if data.dtype.kind != "f" and "scaleunits" not in self._variables:
             self.note("it holds whole numbers but no `scaleunits`, so they are read unscaled.")
-        scales, offsets = self._table("scaleunits", shape, 1.0), self._table("scaleoffset", shape, 0.0)
+        scales = self._table("scaleunits", shape, 1.0)
+        offsets = self._table("scaleoffset", shape, 0.0)
         days = self._numbers("blocktimes", np.empty(0)).ravel()
         blocks = []
         for block in range(shape[1]):
             tracks = []
             for at in ((channel, block) for channel in range(shape[0])):
-                start, end, row = int(starts[at]), int(ends[at]), int(unit_rows[at])
+                start = int(starts[at])
+                end = int(ends[at])
+                row = int(unit_rows[at])
                 if start > 0 and not start - 1 <= end <= len(data):
                     raise Damaged(f"channel {at[0] + 1} of block {block + 1} lies outside the data")
                 own = data[start - 1 : end] if start > 0 else data[:0]
@@ -82,7 +87,8 @@ class LabChartMatlab(BlockReader):
             blocks.append(
                 RecordingBlock(tracks, (float(days[block]) - _DAY_2000) * DAY_S if block < len(days) else None)
             )
-        ticks_hz, texts = self._numbers("tickrate", rates.max(axis=0)).ravel(), self._texts("comtext")
+        ticks_hz = self._numbers("tickrate", rates.max(axis=0)).ravel()
+        texts = self._texts("comtext")
         comments = self._numbers("com", np.empty(0))
         if comments.size % 5 or (comments.size and len(ticks_hz) < len(blocks)):
             raise Damaged("its table of comments does not fit its blocks")
@@ -96,7 +102,8 @@ class LabChartMatlab(BlockReader):
 
     def _numbered(self, number: int) -> RecordingBlock:
         of = f"_block{number}"
-        data, times = np.atleast_2d(self._numbers(f"data{of}")), self._numbers(f"ticktimes{of}").ravel().astype(float)
+        data = np.atleast_2d(self._numbers(f"data{of}"))
+        times = self._numbers(f"ticktimes{of}").ravel().astype(float)
         data = data if data.shape[1] == len(times) else data.T
         if len(times) < 2:
             return RecordingBlock([])
@@ -105,17 +112,16 @@ class LabChartMatlab(BlockReader):
         if data.shape[1:] != times.shape or np.ptp(times - np.arange(len(times)) / rate_hz) > 1 / rate_hz:
             raise Damaged(f"the tick times of block {number} do not fit its data")
         titles, units = ([*self._texts(name + of), *[""] * len(data)] for name in ("titles", "units"))
-        scales, offsets = (
-            self._table(f"scaleunits{of}", (len(data),), 1.0),
-            self._table(f"scaleoffset{of}", (len(data),), 0.0),
-        )
+        scales = self._table(f"scaleunits{of}", (len(data),), 1.0)
+        offsets = self._table(f"scaleoffset{of}", (len(data),), 0.0)
         tracks = [
             BlockChannel(
                 titles[i], units[i], rate_hz, len(row), partial(_scaled, row, float(scales[i]), float(offsets[i]))
             )
             for i, row in enumerate(data)
         ]
-        ticks, texts = self._numbers(f"comtick{of}", np.empty(0)).ravel(), self._texts(f"comtext{of}")
+        ticks = self._numbers(f"comtick{of}", np.empty(0)).ravel()
+        texts = self._texts(f"comtext{of}")
         if len(ticks) and not rate_hz:
             raise Damaged(f"the tick times of block {number} give no rate")
         # Here a tick is a 1-based index into the tick times.

@@ -76,7 +76,8 @@ class LabChartText(BlockReader):
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         with closing(text_pieces(self.path, self.encoding)) as self._pieces:
-            self._piece, self._part = LineBatch(1, [], 0.0), None
+            self._piece = LineBatch(1, [], 0.0)
+            self._part = None
             yield from super().read(wanted)
 
     def _scan(self) -> list[_Part]:
@@ -99,7 +100,8 @@ class LabChartText(BlockReader):
                 parts.append(_Part(at))
             if len(parts) > MOST_BLOCKS:
                 raise self.mistake(f"it has more than {MOST_BLOCKS:,} blocks, which is the limit.")
-            part, rest = parts[-1], line[line.index("=") + 1 :].removeprefix('"')
+            part = parts[-1]
+            rest = line[line.index("=") + 1 :].removeprefix('"')
             if key[1] == "Interval" and rest[:1] in (",", ";"):
                 part.separator = rest[0]
             separator = rest[0] if rest[:1] in ("\t", ",", ";") else "\t"
@@ -140,7 +142,8 @@ class LabChartText(BlockReader):
             titles.pop()
         first = [*rows[0], ""]
         dated = [is_date(cell) for cell in first[:2]]
-        part.time, part.layout = int(dated[0]), TableLayout(part.separator, [Column(decimal=decimal)], part.first_line)
+        part.time = int(dated[0])
+        part.layout = TableLayout(part.separator, [Column(decimal=decimal)], part.first_line)
         step = self._time(part, part.sample[-1]) - self._time(part, part.sample[0])
         steady = math.isclose(step, (len(part.sample) - 1) * part.interval_s, rel_tol=0.02) and step > 0
         lead = 1 if any(dated) else 0
@@ -198,7 +201,9 @@ class LabChartText(BlockReader):
         """Samples of one channel. Calls come in the order of time, and overlap a little at most."""
         if part is not self._part:
             self._part, self._grid, self._line = part, Grid(part.layout, self, timed=True), part.first_line
-            self._rows, self._places, self._count = np.empty((0, len(part.layout.columns))), np.empty(0, np.int64), 0
+            self._rows = np.empty((0, len(part.layout.columns)))
+            self._places = np.empty(0, np.int64)
+            self._count = 0
         while self._line < part.end_line and not (len(self._places) and self._places[-1] >= stop - 1):
             kept = self._places >= start - 4
             rows = self._next_rows(part)
@@ -208,7 +213,8 @@ class LabChartText(BlockReader):
                 since_s = rows[:, part.time] - part.first_s
                 places = np.rint(np.where(since_s < -1, since_s + DAY_S, since_s) / part.interval_s).astype(np.int64)
             self._count += len(rows)
-            self._rows, self._places = np.vstack([self._rows[kept], rows]), np.append(self._places[kept], places)
+            self._rows = np.vstack([self._rows[kept], rows])
+            self._places = np.append(self._places[kept], places)
         values = np.full(stop - start, np.nan)
         inside = (self._places >= start) & (self._places < stop)
         values[self._places[inside] - start] = self._rows[inside, column]
@@ -226,7 +232,8 @@ class LabChartText(BlockReader):
 
 def _add(part: _Part, lines: list[str], first_line: int) -> None:
     if lines:
-        part.first_line, part.end_line = part.first_line or first_line, first_line + len(lines)
+        part.first_line = part.first_line or first_line
+        part.end_line = first_line + len(lines)
         part.rows += len(lines)
         part.sample += lines[: _SAMPLE_ROWS - len(part.sample)]
         part.last = [*part.last, *lines[-2:]][-2:]

@@ -57,32 +57,39 @@ class Lvm(HeldTable):
         return None
 
     def _join(self, segments: list[LvmSegment]) -> None:
-        total, done = sum(segment.rows for segment in segments), 0
+        total = sum(segment.rows for segment in segments)
+        done = 0
         times = np.empty(total)
         units: dict[str, str] = {}
         samples: dict[str, Floats] = {}
         markers: list[tuple[int, str]] = []
         before: tuple[_Channel, Floats, float] | None = None
         for segment in segments:
-            values, rows = np.concatenate(segment.parts), slice(done, done + segment.rows)
+            values = np.concatenate(segment.parts)
+            rows = slice(done, done + segment.rows)
             channels = self._channels(segment, values)
             lead = min(channels, key=lambda channel: channel.interval_s)
-            own, interval_s = values[:, lead.x_column], lead.interval_s
+            own = values[:, lead.x_column]
+            interval_s = lead.interval_s
             if not np.isfinite(own).any():
                 interval_s = self._interval_s(lead.interval_s)
                 own = lead.first_x + np.arange(len(values)) * interval_s
             shift_s = _shift_s(lead, own, *before) if before else 0.0
-            times[rows], before = own + shift_s, (lead, own, shift_s)
+            times[rows] = own + shift_s
+            before = (lead, own, shift_s)
             for channel in channels:
                 if channel.name not in samples:
                     self.check_size(8 * total * (len(samples) + 1), "it")
-                    units[channel.name], samples[channel.name] = channel.unit, np.full(total, np.nan)
+                    units[channel.name] = channel.unit
+                    samples[channel.name] = np.full(total, np.nan)
                 samples[channel.name][rows] = _spread(values[:, channel.column], channel, lead)
             if not done:
-                self.start, rate_hz = lead.date, 1 / interval_s
+                self.start = lead.date
+                rate_hz = 1 / interval_s
             markers += [(done + row, text) for row, text in segment.comments]
             done += segment.rows
-        self._arrays, self._markers = [times, *samples.values()], markers
+        self._arrays = [times, *samples.values()]
+        self._markers = markers
         self._arrange_stated([Column(), *(Column(name, unit) for name, unit in units.items())], rate_hz, time=0)
 
     def _channels(self, segment: LvmSegment, values: Floats) -> list[_Channel]:
@@ -122,7 +129,8 @@ class Lvm(HeldTable):
             raise self.mistake(problem, "rate_hz")
         whole_rate = abs(math.remainder(1 / delta_x, 1)) < 1e-6
         if delta_x == round(delta_x, 6) and delta_x < 1e4 * _ROUNDING_S and not whole_rate:
-            low, high = 1 / (delta_x + _ROUNDING_S), 1 / (delta_x - _ROUNDING_S)
+            low = 1 / (delta_x + _ROUNDING_S)
+            high = 1 / (delta_x - _ROUNDING_S)
             self.note(f"Delta_X is rounded, so the rate may be from {low:.5g} to {high:.5g} Hz. rate_hz=HZ settles it.")
         return delta_x
 

@@ -41,8 +41,11 @@ class SegmentScanner:
 
     def __init__(self, reader: Reader) -> None:
         self.segments: list[LvmSegment] = []
-        self.account, self.header_lines = LineCounts(), 0
-        self._reader, self._separator, self._size = reader, "", 0
+        self.account = LineCounts()
+        self.header_lines = 0
+        self._reader = reader
+        self._separator = ""
+        self._size = 0
         self._tags: dict[str, list[str]] = {}
         self._grid: Grid | None = None
         self._special = False

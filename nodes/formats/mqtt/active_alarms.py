@@ -25,7 +25,8 @@ class ActiveAlarms:
     """Follows one stream of alarms."""
 
     def __init__(self, writer: RowWriter) -> None:
-        self.topic, self.changed = writer.topic + LEVEL, True
+        self.topic = writer.topic + LEVEL
+        self.changed = True
         self._writer = writer
         self._rows: dict[Any, Any] = {}
         self._time_s = 0.0
@@ -33,7 +34,8 @@ class ActiveAlarms:
     def add(self, rows: Iterable[Any]) -> None:
         """Take its next rows."""
         for row in rows:
-            self.changed, self._time_s = True, row.time_s
+            self.changed = True
+            self._time_s = row.time_s
             self._rows.pop(row.key, None)
             if row.state == "raised":
                 self._rows[row.key] = row

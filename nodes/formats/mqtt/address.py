@@ -11,7 +11,8 @@ from pulsegraph.engine import SettingError
 
 from ..addresses import read_options
 
-USERNAME, PASSWORD = "PULSEGRAPH_MQTT_USERNAME", "PULSEGRAPH_MQTT_PASSWORD"
+USERNAME = "PULSEGRAPH_MQTT_USERNAME"
+PASSWORD = "PULSEGRAPH_MQTT_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _TLS_FILES = ("ca_file", "cert_file", "key_file")
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
@@ -24,7 +25,8 @@ class Address:
         self._setting = setting
         try:
             parts = urlsplit(text.strip(), allow_fragments=False)
-            port, self.host = parts.port, parts.hostname or ""
+            port = parts.port
+            self.host = parts.hostname or ""
             self.host.encode("idna")
         except ValueError:
             raise self.mistake("the broker's host or port is not valid. Write mqtt://HOST:PORT.") from None
@@ -37,7 +39,8 @@ class Address:
         self.password = unquote(parts.password or "") or os.environ.get(PASSWORD) or None
         self.shows_password = bool(parts.password)
         run, _, stream = parts.path.strip("/").partition("/")
-        self.run, self.stream = unquote(run), unquote(stream)
+        self.run = unquote(run)
+        self.stream = unquote(stream)
         try:
             self._options = read_options(parts.query, [*_TLS_FILES, *options])
         except SettingError as error:

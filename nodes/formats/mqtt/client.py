@@ -13,7 +13,8 @@ from .paho_internals import close_socket, speed_up_acknowledgements
 
 IN_FLIGHT = 100
 
-_UNSUPPORTED_VERSION, _BUSY = 0x84, (0x88, 0x89, 0x97, 0x9F)
+_UNSUPPORTED_VERSION = 0x84
+_BUSY = (0x88, 0x89, 0x97, 0x9F)
 _TOO_LARGE = 0x95
 _HEADER_BYTES = 10  # the most that a packet adds to its topic and payload
 
@@ -37,7 +38,8 @@ class Client(aiomqtt.Client):
         self.most_bytes = math.inf
         self._answers: dict[int, Any] = {}
         """The broker's answers to the messages that are on their way, by their numbers."""
-        self._awaited, self._answered = 0, asyncio.Event()
+        self._awaited = 0
+        self._answered = asyncio.Event()
         speed_up_acknowledgements(self._client)
         self._disconnected.add_done_callback(self._note_garbled_answer)
 
@@ -52,7 +54,8 @@ class Client(aiomqtt.Client):
     async def send_all(self, messages: Sequence[tuple[str, bytes, bool]]) -> list[str]:
         """`send` for several messages at once. One call must end before the next begins."""
         numbers = [self._publish(*each) if self.fits(each[0], each[1]) else None for each in messages]
-        self._answers, self._awaited = {}, len(numbers) - numbers.count(None)
+        self._answers = {}
+        self._awaited = len(numbers) - numbers.count(None)
         self._answered.clear()
         if self._awaited:
             async with asyncio.timeout(self.timeout):

@@ -22,7 +22,8 @@ from .client import Client, LoginRefused, Mqtt5Unsupported, Selector
 
 BROKER_UNREACHABLE = "broker away"
 _FIRST_PAUSE_S = 0.1
-_MOST_PAUSE_S = 1.0, 5.0  # for a broker that is not there, and for one that is and drops the connection
+_MOST_PAUSE_IF_ABSENT_S = 1.0
+_MOST_PAUSE_IF_DROPPED_S = 5.0
 _STEADY_S = 5.0  # a connection that ends sooner has not mended anything
 _KEEPALIVE_S = 15
 _LAST_WAIT_S = 1.0
@@ -65,7 +66,8 @@ class BrokerConnection:
         self.connected = self.login_refused = self._flapping = False
         self.failures = 0
         self.login = self._logins[0]
-        self._owner, self._address = node, address
+        self._owner = node
+        self._address = address
         self._pause_s = _FIRST_PAUSE_S
         self._graph_loop = asyncio.get_running_loop()
         self._loop = asyncio.SelectorEventLoop(Selector())
@@ -78,14 +80,14 @@ class BrokerConnection:
             node.warn(f"others on this computer can see a password in an address. Put it in the variable {PASSWORD}.")
 
     def check(self) -> None:
-        """Raise what broke the link, if anything other than the network did."""
+        """Raise what broke the connection, if anything other than the network did."""
         if self._error:
             raise self._error
         if self._task and self._task.done() and not self._task.cancelled():
             self._task.result()
 
     async def call(self, work: Coroutine[Any, Any, None]) -> None:
-        """From the graph's loop: do work on the link's thread."""
+        """From the graph's loop: do work on the connection's thread."""
         await self._on_thread(work)
         self.check()
 
@@ -105,19 +107,20 @@ class BrokerConnection:
         raise NotImplementedError
 
     async def _session(self, client: Client) -> None:
-        """Use one connection, until it raises MqttError. Returning ends the link."""
+        """Use one connection, until it raises MqttError. Returning ends the connection."""
         raise NotImplementedError
 
     def _connect(self) -> None:
-        """On the link's thread: begin to connect."""
+        """On the connection's thread: begin to connect."""
         self._task = self._loop.create_task(self._stay_connected())
 
     def _reset_backoff(self) -> None:
-        """On the link's thread: connect again at once, however often that has failed."""
+        """On the connection's thread: connect again at once, however often that has failed."""
         self._pause_s = _FIRST_PAUSE_S
 
     def _client(self, **options: Any) -> Client:
-        address, versions = self._address, aiomqtt.ProtocolVersion
+        address = self._address
+        versions = aiomqtt.ProtocolVersion
         return Client(
             address.host,
             address.port,
@@ -132,7 +135,7 @@ class BrokerConnection:
         )
 
     def _call_on_graph_loop(self, method: Callable[..., object], *arguments: Any) -> None:
-        """On the link's thread: have something called on the graph's loop."""
+        """On the connection's thread: have something called on the graph's loop."""
         with suppress(RuntimeError):  # that loop has closed
             self._graph_loop.call_soon_threadsafe(method, *arguments)
 
@@ -156,7 +159,8 @@ class BrokerConnection:
         except Exception as error:
             self._error = error
         self._loop.run_until_complete(self._loop.shutdown_default_executor())
-        for task in (left := asyncio.all_tasks(self._loop)):
+        left = asyncio.all_tasks(self._loop)
+        for task in left:
             task.cancel()
         if left:
             self._loop.run_until_complete(asyncio.wait(left))
@@ -168,7 +172,8 @@ class BrokerConnection:
             await asyncio.wait([self._task], timeout=_LAST_WAIT_S)
 
     async def _stay_connected(self) -> None:
-        logins, proven = self._logins, None
+        logins = self._logins
+        proven = None
         while True:
             client = self._client(**self._options(self.login))
             try:
@@ -177,13 +182,15 @@ class BrokerConnection:
                     if self.login in (logins[0], proven):
                         await self._use(client)
                         return
-                    proven, self.login = self.login, logins[0]
+                    proven = self.login
+                    self.login = logins[0]
                     continue
             except* (aiomqtt.MqttError, OSError) as errors:
                 error = errors.exceptions[0]
                 self.login_refused = isinstance(error, LoginRefused)
                 if not client.reached:
-                    logins, self.login = self._logins, self._logins[0]
+                    logins = self._logins
+                    self.login = self._logins[0]
                 elif isinstance(error, Mqtt5Unsupported) and self.login.version_5:
                     logins = tuple(login for login in self._logins if not login.version_5)
                     self.login = logins[0]
@@ -195,11 +202,14 @@ class BrokerConnection:
             finally:
                 self.connected = False
                 client.drop()  # aiomqtt leaves the socket open when the broker does not answer
-            await asyncio.sleep(min(self._pause_s, _MOST_PAUSE_S[client.reached]))
-            self._pause_s = min(2 * self._pause_s, _MOST_PAUSE_S[client.reached])
+            most_pause_s = _MOST_PAUSE_IF_DROPPED_S if client.reached else _MOST_PAUSE_IF_ABSENT_S
+            await asyncio.sleep(min(self._pause_s, most_pause_s))
+            self._pause_s = min(2 * self._pause_s, most_pause_s)
 
     async def _use(self, client: Client) -> None:
-        self.connected, self.login_refused, since_s = True, False, monotonic()
+        self.connected = True
+        self.login_refused = False
+        since_s = monotonic()
         wait_s = _STEADY_S if self._flapping else 0.0
         clearing = self._loop.call_later(wait_s, self._call_on_graph_loop, self._owner.alarm, BROKER_UNREACHABLE, None)
         try:

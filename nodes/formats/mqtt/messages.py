@@ -85,7 +85,8 @@ class RowWriter:
     def __init__(self, topic: str, events: EventReader[Any]) -> None:
         spec = events.spec
         self._places = [(name, spec.row._fields.index(name), kind) for name, kind in spec.columns.items()]
-        self.topic, self._units = topic, {name: spec.unit(name) for name in spec.columns if spec.unit(name)}
+        self.topic = topic
+        self._units = {name: spec.unit(name) for name in spec.columns if spec.unit(name)}
         self._ending = b',"units":%b}' % encode(self._units)
         self.description = {
             "topic": topic,
@@ -111,12 +112,15 @@ class WaveWriter:
     """Makes the payloads of one signal, in batches that do not depend on chunking."""
 
     def __init__(self, topic: str, spec: SignalSpec, run: RunContext) -> None:
-        self._spec, self._run = spec, run
-        self.topic, self._units = topic, dict(zip(spec.channels, spec.units, strict=True))
+        self._spec = spec
+        self._run = run
+        self.topic = topic
+        self._units = dict(zip(spec.channels, spec.units, strict=True))
         self.description = {"topic": topic, "kind": "signal", "signal": asdict(spec)}
         self._size = math.ceil(_BATCH_S * spec.rate_hz)
         self._held = np.empty((0, 1 + len(spec.channels)))
-        self._first, self._reached_s = True, 0.0
+        self._first = True
+        self._reached_s = 0.0
 
     def payloads(self, samples: Floats, gap: str | None, start_utc: datetime | None) -> Iterator[bytes]:
         """The batches that these samples, each a time and its values, complete. A gap adds a short or empty one."""
@@ -127,12 +131,14 @@ class WaveWriter:
         self._held = held[whole:]
         if gap is not None:
             yield self._payload(self._held, gap, start_utc)
-            self._held, self._first = held[:0], True
+            self._held = held[:0]
+            self._first = True
 
     def _payload(self, batch: Floats, gap: str | None, start_utc: datetime | None) -> bytes:
         times, *channels = np.where(np.isfinite(batch), batch.astype(object), np.array(None)).T.tolist()
         time_s, self._reached_s = (times[0], times[-1]) if times else (self._reached_s, self._reached_s)
-        first, self._first = self._first, False
+        first = self._first
+        self._first = False
         head = {"utc": utc_text(start_utc, time_s), "time_s": time_s, "first": first, "gap": gap, "times_s": times}
         body = {"values": dict(zip(self._units, channels, strict=True)), "units": self._units}
         errors_s = [error_s for _, error_s in self._run.clock_errors.split(self._spec, batch[:, 0])] if times else []

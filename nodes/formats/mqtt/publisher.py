@@ -48,8 +48,11 @@ class Publisher(BrokerConnection):
             self._call_on_graph_loop(
                 self._owner.warn, f"{self.spool.unusable}: what waited in it is lost, and `seq` may start at 1."
             )
-        self._topic, self._facts, self._place = topic, facts, place
-        self._wake, self._poison = asyncio.Event(), PoisonMessageDetector()
+        self._topic = topic
+        self._facts = facts
+        self._place = place
+        self._wake = asyncio.Event()
+        self._poison = PoisonMessageDetector()
         self._retained: dict[str, bytes] = {}
         self._connect()
 
@@ -72,11 +75,13 @@ class Publisher(BrokerConnection):
             return
         self._ending = reason
         self._wake.set()
-        waiting, since_s = len(self.spool), monotonic()
+        waiting = len(self.spool)
+        since_s = monotonic()
         while not self._task.done() and monotonic() < since_s + (wait_s + _GRACE_S if self.connected else wait_s):
             await asyncio.wait([self._task], timeout=5 * _LOOK_S)
             if len(self.spool) < waiting:
-                waiting, since_s = len(self.spool), monotonic()
+                waiting = len(self.spool)
+                since_s = monotonic()
 
     async def _disconnect(self) -> None:
         await super()._disconnect()
@@ -160,7 +165,8 @@ class Publisher(BrokerConnection):
             self._status_too_large = True  # unless the whole one now passes too
         self._status_breaks += 1
         why = await client.send(self._topic, brief if too_large else whole, retain=True)
-        self._status_breaks, self._status_too_large = 0, self._status_too_large and too_large
+        self._status_breaks = 0
+        self._status_too_large = self._status_too_large and too_large
         if why:
             self._refuse(self._topic, why)
         elif too_large:

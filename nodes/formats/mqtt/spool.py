@@ -98,7 +98,9 @@ class Spool:
             self._no_file = str(error)
         else:
             self._db.close()
-            self._db, self._stat, self._no_file = db, path.stat(), ""
+            self._db = db
+            self._stat = path.stat()
+            self._no_file = ""
 
     def add(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """Append payloads, which are JSON objects, giving each its topic's next `seq`."""
@@ -116,7 +118,9 @@ class Spool:
         if self.trouble and (held := sum(len(each.payload) for each in self._unsaved)) > _MOST_MEMORY_BYTES:
             while held > _MOST_MEMORY_BYTES:
                 size = len(self._unsaved.pop().payload)
-                held, self.size_bytes, self.dropped = held - size, self.size_bytes - size, self.dropped + 1
+                held -= size
+                self.size_bytes -= size
+                self.dropped += 1
                 self._last -= 1
 
     def __len__(self) -> int:
@@ -204,5 +208,9 @@ class Spool:
 
 def _connect(path: Path | None) -> sqlite3.Connection:
     db = sqlite3.connect(path or "")  # SQLite makes a temporary file for the empty name
-    db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    try:
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    except sqlite3.Error:
+        db.close()
+        raise
     return db

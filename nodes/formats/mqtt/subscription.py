@@ -70,7 +70,8 @@ class Subscription(BrokerConnection):
                 topic, payload = self._queue.popleft()
                 if topic == self._status_topic and (status := self._read_status(payload)) and status.state == "online":
                     self._check_publisher(status)
-                    self._owner.status, self._status = "", status
+                    self._owner.status = ""
+                    self._status = status
                     return status
 
     async def arrivals(
@@ -148,7 +149,8 @@ class Subscription(BrokerConnection):
 
     def _check_publisher(self, status: PublisherStatus) -> None:
         """A resumed run goes on only with the run that it followed."""
-        run, key = self._owner.run, f"{self._owner.name} follows"
+        run = self._owner.run
+        key = f"{self._owner.name} follows"
         if run.load_state(key, str) not in (None, status.run_id):
             raise UserError(f"another run now publishes as {self._address.run!r}, and its data do not follow on.")
         run.save_state(key, status.run_id)
@@ -166,8 +168,11 @@ class Subscription(BrokerConnection):
 
     def _align(self, first: StampedPayload, keep_times: bool) -> None:
         """All sources that follow one publisher share one shift, also after `--resume`."""
-        run, key = self._owner.run, f"mqtt {self._status.run_id}"
-        timeline, now_s, kept = run.timeline, run.timeline.now(), run.load_state(key, float)
+        run = self._owner.run
+        key = f"mqtt {self._status.run_id}"
+        timeline = run.timeline
+        now_s = run.timeline.now()
+        kept = run.load_state(key, float)
         if kept is not None:
             self.shift_s = kept
         elif now_s is None:

@@ -46,7 +46,8 @@ class OpenSignalsReader(BlockReader):
         others = [other for channel in channels for other in set(channel.other_names)]
         for name, channel in zip(names, channels, strict=True):
             self.aliases |= {other: name for other in channel.other_names if others.count(other) == 1}
-        block, unused = RecordingBlock([], 0.0), iter(names)
+        block = RecordingBlock([], 0.0)
+        unused = iter(names)
         with self.parsing():
             for device in devices:
                 rate_hz = self.check_rate(number_in(str(device.about.get("sampling rate")), float))

@@ -35,7 +35,8 @@ class OpenSignalsHdf5(OpenSignalsReader):
     def _device(self, group: Any, prefix: str) -> OpenSignalsDevice:
         import h5py
 
-        channels, counter = [], None
+        channels = []
+        counter = None
         for kind, folder in _members(group, h5py.Group).items():
             items = _members(folder, h5py.Dataset) if kind in ("digital", "raw") else {}
             for name in sorted(items, key=lambda name: (len(name), name)):

@@ -34,7 +34,8 @@ class OpenSignalsText(OpenSignalsReader):
         self.find_encoding()
         with self.parsing():
             headers, values = self._load()
-        devices, at = [], 0
+        devices = []
+        at = 0
         for about in headers:
             titles = _titles(about)
             columns = {title: (at + index, values[:, at + index]) for index, title in enumerate(titles)}
@@ -59,7 +60,8 @@ class OpenSignalsText(OpenSignalsReader):
             headers = _headers("".join(line.lstrip("# ") for line in lines[1:end]))
             columns = [Column() for about in headers for _ in _titles(about)]
             grid = Grid(stated_layout(top.lines, end + 1, columns, self), self, timed=True)
-            parts, size = [], 0
+            parts = []
+            size = 0
             for piece in chain([top], pieces):
                 parts.append(grid.parse(piece).values)
                 self.check_size(size := size + parts[-1].nbytes, "it")

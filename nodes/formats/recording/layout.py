@@ -91,7 +91,8 @@ def read_layout(path: Path) -> tuple[RecordingLayout, dict[int, StreamHeader]] |
                 count = own["signal_count"]
                 headers = {stream: parse_header(next(chunks).content) for stream in range(1, count + 4)}
                 signals = tuple(_spec(headers[stream]) for stream in range(1, count + 1))
-                when, earlier_s = info.findtext("datetime"), own["earlier_until_s"]
+                when = info.findtext("datetime")
+                earlier_s = own["earlier_until_s"]
                 start_utc = datetime.fromisoformat(when) if when else None
                 earlier_s = -math.inf if earlier_s is None else earlier_s
                 return RecordingLayout(signals, start_utc, own["simulated"], earlier_s, own.get("lsl_zero_s")), headers

@@ -53,7 +53,9 @@ class Replay:
             raise UserError(f"the recording in {folder} holds no samples: no file of it has whole headers.")
         self.layouts = {number: layout for number, (layout, _) in self._heads.items()}
         first = next(iter(self.layouts.values()))
-        self.streams, self.start_utc, self.simulated = list(first.signals), first.start_utc, first.simulated
+        self.streams = list(first.signals)
+        self.start_utc = first.start_utc
+        self.simulated = first.simulated
         self.lsl_zero_s = first.lsl_zero_s
         for number, layout in self.layouts.items():
             if [spec.channels for spec in layout.signals] != [spec.channels for spec in self.streams]:
@@ -70,7 +72,8 @@ class Replay:
             size += len(item.times) if isinstance(item, Samples) else 100
             if size >= _BATCH_SAMPLES:
                 yield batch
-                batch, size = [], 0
+                batch = []
+                size = 0
         yield batch
 
     def samples(self, stream: int, start_s: float, end_s: float) -> Iterator[Samples]:
@@ -88,7 +91,8 @@ class Replay:
 
     def _bytes_before(self, number: int, stream: int, time_s: float) -> int:
         """How much of a file can be skipped, by bisection."""
-        low, high = 0, self._files[number].stat().st_size
+        low = 0
+        high = self._files[number].stat().st_size
         while high - low > _NEAR_BYTES:
             middle = (low + high) // 2
             first = next(self._of_stream(number, stream, middle, time_s), None)
@@ -128,7 +132,9 @@ class Replay:
     def _items(self, warn: Callable[[str], None], start_s: float, end_s: float) -> Iterator[Item]:
         passed = {a for a, b in pairwise(self._heads) if self.layouts[b].earlier_until_s < start_s}
         gaps = [Gap(stream, DAMAGED) for stream in range(len(self.streams))]
-        expected, reached_s, ended_s = 1, -math.inf, -math.inf
+        expected = 1
+        reached_s = -math.inf
+        ended_s = -math.inf
         for number, path in self._files.items():
             if number not in self._heads:
                 warn(f"{path.name} is left out: its headers are not whole.")
@@ -156,7 +162,8 @@ class Replay:
 
     def _read(self, number: int, skip: int = 0) -> Iterator[Item | Damage]:
         """One file. Times that do not rise are damage, and so are the zeros that a power cut can leave."""
-        (layout, headers), offset = self._heads[number], 0
+        layout, headers = self._heads[number]
+        offset = 0
         last_s = [-math.inf] * len(self.streams)
         errors_s: dict[int, float] = {}
         with self._files[number].open("rb") as file:

@@ -22,7 +22,9 @@ class RecordingWriter:
     """
 
     def __init__(self, folder: Path, layout: RecordingLayout, until_s: float, keep_s: float | None) -> None:
-        self.layout, self.folder, self.until_s = layout, folder, until_s
+        self.layout = layout
+        self.folder = folder
+        self.until_s = until_s
         self.removed = 0
         self._keep_s = keep_s or math.inf
         files = numbered_files(folder)
@@ -72,7 +74,8 @@ class RecordingWriter:
     def close(self) -> None:
         """End the present file."""
         if self._file:
-            file, self._file = self._file, None
+            file = self._file
+            self._file = None
             self._closed.append((self.number, self.until_s))
             file.close()
 

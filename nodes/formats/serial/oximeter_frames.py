@@ -115,17 +115,20 @@ def _decode_nonin(data: bytes, state: DecoderState, status_at: int) -> Decoded:
     starts = (b"", b"\x01")
     frames, state = _split(data, state, 5, measure)
     readings: list[Reading] = []
-    place, counted = state.place, state.counted
+    place = state.place
+    counted = state.counted
     for frame in frames:
         if frame is None:
             readings.append(Reading(0, DAMAGED))
-            place, counted = -1, False
+            place = -1
+            counted = False
             continue
         status = frame[status_at]
         if status & 0x01:
             if counted:
                 readings += [Reading(0, FRAMES_LOST)] * (-place % _NONIN_PACKET)
-            place, counted = 0, place == _NONIN_PACKET
+            counted = place == _NONIN_PACKET
+            place = 0
         if place >= 0:
             place += 1
         fault = ""
@@ -145,17 +148,27 @@ def _decode(
 
 def _split(data: bytes, state: DecoderState, size: int, measure: _Measure) -> tuple[list[bytes | None], DecoderState]:
     """The frames, with None for each one that was damaged."""
-    data, at = state.rest + data, 0
-    locked, started, pending, skipped = state.locked, state.started, state.pending, state.skipped
+    data = state.rest + data
+    at = 0
+    locked = state.locked
+    started = state.started
+    pending = state.pending
+    skipped = state.skipped
     frames: list[bytes | None] = []
     while (length := measure(data, at) if locked else _lock(data, at, size, measure)) != _MORE:
         if length:
             if pending and started:
                 frames += [None] * min(max(round(pending / size), 1), _MOST_DAMAGED)
             frames.append(data[at : at + length])
-            at, locked, started, pending = at + length, True, True, 0
+            at += length
+            locked = True
+            started = True
+            pending = 0
         else:
-            at, locked, pending, skipped = at + 1, False, pending + 1, skipped + 1
+            at += 1
+            locked = False
+            pending += 1
+            skipped += 1
     return frames, state._replace(rest=data[at:], locked=locked, started=started, pending=pending, skipped=skipped)
 
 

@@ -54,7 +54,9 @@ def parse_line(text: str) -> ParsedLine | None:
     """A line's numbers, or None for a banner or a broken line."""
     finger_out = text.endswith(_NO_FINGER)
     text = text.removesuffix(_NO_FINGER).rstrip()
-    labels, values, at = [], [], 0
+    labels = []
+    values = []
+    at = 0
     while at < len(text) and (field := _FIELD.match(text, at)):
         labels.append(field[1] or "")
         values.append(_number(field[2]))
@@ -86,7 +88,9 @@ def find_layout(texts: Sequence[str], least: int) -> LineFormat | None:
 
 def read_rows(texts: Sequence[str], layout: LineFormat, begun: tuple[float, ...]) -> RowAssembler:
     """The rows among some lines. Labelled values after the layout's own are left out."""
-    rows, skipped, width = [], 0, len(layout.labels)
+    rows = []
+    skipped = 0
+    width = len(layout.labels)
     for text in texts:
         line = parse_line(text)
         if line and layout.line_each and len(line.labels) == 1 and line.labels[0] in layout.labels:

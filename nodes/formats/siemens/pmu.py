@@ -11,7 +11,9 @@ from ..blocks import BlockReader, RecordingBlock, array_channel
 from ..reader import Damaged, Format, Head, Hints
 
 _START = re.compile(r"\s*\d \d{1,2} \d{1,3} \d{1,4} ")
-_REMARK_START, _REMARK_END, _END = b"5002", b"6002", b"5003"
+_REMARK_START = b"5002"
+_REMARK_END = b"6002"
+_END = b"5003"
 _LEAST_CODE = 5000  # the unit's own triggers are 5000 and 6000, and take no time
 _HEADER_VALUES = 4
 _RATES_HZ = (50.0, 200.0, 400.0)
@@ -57,7 +59,8 @@ class PmuLog(BlockReader):
 
 
 def _samples(words: list[bytes]) -> np.ndarray:
-    kept, in_remark = [], False
+    kept = []
+    in_remark = False
     for word in words[_HEADER_VALUES:]:
         if word in (_REMARK_START, _REMARK_END):
             in_remark = word == _REMARK_START

@@ -54,7 +54,8 @@ class TicsLog(HeldTable):
     def _scan(self) -> dict[str, dict[int, float]]:
         """Each channel's values by their tic. A trigger may repeat a tic, with a value that is no sample."""
         channels: dict[str, dict[int, float]] = {}
-        account, above = LineCounts(), 0
+        account = LineCounts()
+        above = 0
         with closing(text_pieces(self.path)) as pieces:
             for piece in pieces:
                 for line in piece.lines[:-1] if piece.unended else piece.lines:

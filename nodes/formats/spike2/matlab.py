@@ -54,10 +54,12 @@ class Spike2Matlab(BlockReader):
 
     def _track(self, channel: str, name: str, offset_s: float) -> BlockChannel:
         variables = self._variables
-        samples, interval_s = variables[f"{channel}.values"].ravel(), number_of(variables, f"{channel}.interval")
+        samples = variables[f"{channel}.values"].ravel()
+        interval_s = number_of(variables, f"{channel}.interval")
         if not interval_s or not interval_s > 1e-12:
             raise Damaged(f"{name!r} has no interval")
-        scale, level = 1.0, 0.0
+        scale = 1.0
+        level = 0.0
         if samples.dtype.kind == "i":  # exported as the converter's steps
             scale = number_of(variables, f"{channel}.scale") or 1.0
             level = number_of(variables, f"{channel}.offset") or 0.0
@@ -78,11 +80,13 @@ class Spike2Matlab(BlockReader):
 
     def _markers(self, channel: str) -> list[Marker]:
         """Events are named after their channel, key presses after their key, and text marks keep their text."""
-        times, title = self._times(channel), self._text(channel, "title") or channel
+        times = self._times(channel)
+        title = self._text(channel, "title") or channel
         if f"{channel}.values" in self._variables or len(times) > _MOST_MARKERS:
             self.facts["channels_left_out"] = f"{self.facts.get('channels_left_out', '')}, {title}".lstrip(", ")
             return []
-        texts, codes = texts_of(self._variables, f"{channel}.text"), self._variables.get(f"{channel}.codes")
+        texts = texts_of(self._variables, f"{channel}.text")
+        codes = self._variables.get(f"{channel}.codes")
         if len(texts) != len(times):
             texts = [title] * len(times)
             if isinstance(codes, np.ndarray) and codes.shape == (len(times), 4) and np.isfinite(codes).all():

@@ -41,7 +41,9 @@ class Grid:
 
     def __init__(self, layout: TableLayout, reader: Reader, timed: bool) -> None:
         """In a table that is not `timed`, the rows themselves count the time, so empty ones may be samples."""
-        self._layout, self._reader, self._timed = layout, reader, timed
+        self._layout = layout
+        self._reader = reader
+        self._timed = timed
         columns = layout.columns
         self.account = LineCounts()
         self.clocks = {i: Clock(_date_order(column)) for i, column in enumerate(columns) if column.kind == Kind.CLOCK}
@@ -57,7 +59,8 @@ class Grid:
     def parse(self, piece: LineBatch) -> ParsedRows:
         """The rows of a piece."""
         skip = max(self._layout.first_line - piece.number, 0)
-        first, lines = piece.number + skip, piece.lines[skip:]
+        first = piece.number + skip
+        lines = piece.lines[skip:]
         self._recent = [*self._recent, *lines[-200:]][-200:]
         if piece.unended and lines and self._cut_short():
             self._reader.note(f"the last line, {lines[-1]!r:.60}, is cut short and is left out.", "cut")
@@ -72,7 +75,8 @@ class Grid:
     def _quickly(self, lines: list[str]) -> Floats | None:
         if not (self._plain and lines and lines[0].strip(" \t,;|") and len(self._decimals) == 1) or self._blank:
             return None
-        separator, width = self._layout.separator, len(self._layout.columns)
+        separator = self._layout.separator
+        width = len(self._layout.columns)
         if end := separator * (width - len(self._numeric)):  # the columns of markers must be empty
             if separator == SPACES or any(self._last_texts.values()) or not all(line.endswith(end) for line in lines):
                 return None
@@ -89,7 +93,8 @@ class Grid:
         return None
 
     def _slowly(self, first: int, lines: list[str]) -> ParsedRows:
-        layout, width = self._layout, len(self._layout.columns)
+        layout = self._layout
+        width = len(self._layout.columns)
         rows = [split(line, layout.separator) for line in lines]
         markers: list[tuple[int, str]] = []
         odd = [row for row, cells in enumerate(rows) if len(cells) != width]
@@ -113,7 +118,8 @@ class Grid:
         # In a monitor's log a message has a time too.
         logged = layout.stamped or (0 in self.clocks and len(self._numeric) > 1)
         empty = np.isnan(values[:, 1:] if logged else values).all(axis=1)
-        counts, account = np.ones(len(rows), np.int64), self.account
+        counts = np.ones(len(rows), np.int64)
+        account = self.account
         flawed = 0
         for row in sorted({*unread, *torn, *np.flatnonzero(empty).tolist()}):
             if self._is_prose(lines[row], rows[row], bool(empty[row]), row in unread):
@@ -146,7 +152,8 @@ class Grid:
 
     def _is_torn(self, rows: list[list[str]], row: int) -> bool:
         """Whether a row has numbers to spare, or lacks some in a way that leaves the others in doubt."""
-        layout, cells = self._layout, rows[row]
+        layout = self._layout
+        cells = rows[row]
         if extra := [cell for cell in cells[len(layout.columns) :] if cell.strip()]:
             return number(extra[0]) is not None
         if len(cells) >= layout.filled or not "".join(cells).strip() or layout.separator == "\t":

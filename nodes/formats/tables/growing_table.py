@@ -24,7 +24,8 @@ class GrowingTable:
     """
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self.path, self._names = path, list(dict.fromkeys(["time_s", *columns]))
+        self.path = path
+        self._names = list(dict.fromkeys(["time_s", *columns]))
         self._lock = threading.Lock()
         self._forget()
 
@@ -79,7 +80,9 @@ def lines_between(path: Path, start_s: float, end_s: float) -> list[bytes]:
     with path.open("rb") as file:
         if not (header := file.readline()).endswith(b"\n"):
             return []
-        place, low, high = _places(header)["time_s"], len(header) - 1, path.stat().st_size
+        place = _places(header)["time_s"]
+        low = len(header) - 1
+        high = path.stat().st_size
         while high - low > _NEAR_BYTES:
             middle = (low + high) // 2
             _seek_line(file, middle)

@@ -19,7 +19,8 @@ class HeldTable(TableReader):
     _markers: Sequence[tuple[int, str]] = ()
 
     def rows(self, timed: bool) -> Generator[ParsedRows]:
-        size, step = len(self._arrays[0]), _PIECE_VALUES // len(self._arrays)
+        size = len(self._arrays[0])
+        step = _PIECE_VALUES // len(self._arrays)
         for start in range(0, size, step):
             self.progress = min((start + step) / size, 1.0)
             with np.errstate(all="ignore"):

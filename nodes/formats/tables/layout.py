@@ -93,7 +93,8 @@ def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: b
         raise reader.mistake(f"found no rows of numbers. Line {later[0] + 1} reads {lines[later[0]]!r:.80}.")
     if not first and _is_counted_title([split(lines[index], separator) for index in used[:400]], reader):
         first = 1
-    layout.first_line, layout.titles = used[first] + 1, [lines[index] for index in used[:first]]
+    layout.first_line = used[first] + 1
+    layout.titles = [lines[index] for index in used[:first]]
     _name(layout, reader)
     _take_in_blanks(layout, lines, used[first - 1] + 1 if first else 0)
     numbers = [line for line in layout.titles if all(is_value(cell) for cell in re.split(r"[\s;|,]+", line.strip()))]
@@ -115,12 +116,14 @@ def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: b
 
 def _take_in_blanks(layout: TableLayout, lines: Sequence[str], top: int) -> None:
     """Start with the empty cells below the header, which are samples too. In one column, they are empty lines."""
-    first, named = layout.first_line - 1, any(column.name for column in layout.columns)
+    first = layout.first_line - 1
+    named = any(column.name for column in layout.columns)
     if top and not named:
         return
     double_spaced = not "".join(lines[first + 1 : first + 2]).strip()
     if named and len(layout.columns) == 1 and not double_spaced:
-        layout.first_line, layout.first_value_line = top + 1, first + 1
+        layout.first_line = top + 1
+        layout.first_value_line = first + 1
     else:
         layout.first_line = next(index for index in range(top, first + 1) if lines[index].strip(" ")) + 1
 
@@ -219,7 +222,9 @@ def _first_row(lines: Sequence[str], used: Sequence[int], layout: TableLayout) -
 
 def _name(layout: TableLayout, reader: Reader) -> None:
     """Take names and units from the rows above the data."""
-    columns, names, units = layout.columns, None, None
+    columns = layout.columns
+    names = None
+    units = None
     for line in reversed(layout.titles):
         cells = _title_cells(line, layout)
         given = [cell for cell in cells if cell]
@@ -241,12 +246,14 @@ def _name(layout: TableLayout, reader: Reader) -> None:
                 "columns and mark decimals, save the file with semicolons or tabs."
             )
     if names is None:
-        names, units = units, None
+        names = units
+        units = None
     if names and layout.separator == SPACES and len(names) != len(columns):
         if len(columns) > 1:
             reader.note("the words of the header do not match the columns, so these are numbered instead.")
         names = None
-    names, units = names or [], units or []
+    names = names or []
+    units = units or []
     columns += [Column() for _ in range(len(columns), max((i + 1 for i, n in enumerate(names) if n), default=0))]
     for column, name, unit in zip(columns, names + [""] * len(columns), units + [""] * len(columns), strict=False):
         column.name = name or column.name
@@ -255,7 +262,8 @@ def _name(layout: TableLayout, reader: Reader) -> None:
 
 
 def _title_cells(line: str, layout: TableLayout) -> list[str]:
-    line, width = re.sub(r"^\s*(#+|%|//)\s*", "", line), len(layout.columns)
+    line = re.sub(r"^\s*(#+|%|//)\s*", "", line)
+    width = len(layout.columns)
     cells = split(line, layout.separator)
     if layout.stamped and is_value(cells[0]):
         return ["", *map(str.strip, cells[1:])]

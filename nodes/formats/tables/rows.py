@@ -43,7 +43,8 @@ def fields_left_out(spec: EventSpec) -> list[str]:
     for name, hint in get_type_hints(spec.row, include_extras=True).items():
         if name in spec.columns or get_origin(hint) is Annotated:
             continue
-        kind = get_origin(hint) or hint
+        named = getattr(hint, "__value__", hint)  # what a `type` statement names, as in numpy's `NDArray`
+        kind = get_origin(named) or named
         if not (isinstance(kind, type) and issubclass(kind, Collection)):
             left_out.append(name)
     return left_out

@@ -19,7 +19,8 @@ from pulsegraph.engine import SettingError, text_codec
 from ..encoding import GZIP, Encoding
 from ..reader import MOST_ARRAY_BYTES, MOST_CHANNELS, MOST_LINE, Damaged, bytes_at, library_call
 
-ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
+OLE = b"\xd0\xcf\x11\xe0"
 _PIECE_SIGNS = 1 << 18
 _PIECE_ROWS = 2048
 _MOST_SHEET_ROWS = 1 << 20
@@ -47,10 +48,13 @@ def text_pieces(path: Path, encoding: Encoding | None = None) -> Generator[LineB
             codec, errors = (encoding.name, "replace") if encoding and encoding.name else text_codec(file.read(4096))
             file.seek(0)
             text = stack.enter_context(io.TextIOWrapper(file, codec, errors, newline=""))
-            number, rest, ahead = 1, "", text.read(_PIECE_SIGNS)
+            number = 1
+            rest = ""
+            ahead = text.read(_PIECE_SIGNS)
             while ahead:
                 progress = raw.tell() / size
-                block, ahead = rest + ahead.replace("\0", ""), text.read(_PIECE_SIGNS)
+                block = rest + ahead.replace("\0", "")
+                ahead = text.read(_PIECE_SIGNS)
                 held = block[len(block.rstrip("\r")) :][-2:] if ahead else ""  # the start of a line end
                 block = block[: len(block) - len(held)].replace("\r\r\n", "\n").replace("\r\n", "\n")
                 *lines, rest = block.replace("\r", "\n").split("\n")
@@ -103,7 +107,8 @@ def _sheet_pieces(path: Path, file: IO[bytes], sheet: int | None, facts: dict[st
     index = sheet - 1 if sheet else max(range(len(pages)), key=lambda each: _numeric_rows(pages[each]))
     if len(pages) > 1:
         facts["sheet"] = f"{pages[index].title} ({index + 1} of {len(pages)})"
-    rows, number = pages[index].iter_rows(values_only=True), 1
+    rows = pages[index].iter_rows(values_only=True)
+    number = 1
     while lines := [_line(row) for row in _take(rows, _PIECE_ROWS)]:
         if number > _MOST_SHEET_ROWS:
             raise SettingError("from", f"{path}: a sheet may have at most {_MOST_SHEET_ROWS:,} rows.")

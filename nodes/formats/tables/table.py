@@ -167,7 +167,8 @@ class TableReader(Reader):
             done += len(times)
 
     def _as_stamped(self, pieces: Iterator[ParsedRows], timing: Timing) -> Iterator[_Timed]:
-        origin_s, last_s = None, 0.0
+        origin_s = None
+        last_s = 0.0
         for rows in (rows for rows in pieces if len(rows.values)):
             stamps = mended(rows.values[:, timing.column] * timing.scale)
             origin_s = stamps.item(0) if origin_s is None else origin_s
@@ -191,9 +192,11 @@ class TableReader(Reader):
                     held.append(values)
                 yield values[:, timing.column] * timing.scale, values[:, self._columns or [timing.column]]
 
-        stamped, done = Stamped(0, timing.pace, self.note, wraps_s=_wraps_s(timing)), 0
+        stamped = Stamped(0, timing.pace, self.note, wraps_s=_wraps_s(timing))
+        done = 0
         for items in stamped.items(stamped_rows()):
-            count, markers = len(stamped.row_times), []
+            count = len(stamped.row_times)
+            markers = []
             while waiting and waiting[0][0] < done + count:
                 row, text = waiting.popleft()
                 markers.append((row - done, text))
@@ -208,7 +211,8 @@ class TableReader(Reader):
         return head
 
     def _head(self, pieces: Generator[ParsedRows]) -> Floats:
-        parts, count = [], 0
+        parts = []
+        count = 0
         with closing(pieces):
             for values, _ in pieces:
                 parts.append(values)
@@ -251,7 +255,8 @@ class TableReader(Reader):
         return np.asarray((steps < -self._restart_s) & ~wrapped)
 
     def _chosen_rows(self) -> Generator[ParsedRows]:
-        block, last_s = 1, -np.inf
+        block = 1
+        last_s = -np.inf
         with closing(self.rows(timed=self.timing is not None)) as pieces:
             for values, markers in pieces:
                 if not (self._block and self.timing and len(values)):
@@ -259,7 +264,8 @@ class TableReader(Reader):
                     continue
                 stamps = mended(values[:, self.timing.column] * self.timing.scale)
                 blocks = block + np.cumsum(self._restarts(stamps, last_s))
-                block, last_s = int(blocks[-1]), stamps.item(-1)
+                block = int(blocks[-1])
+                last_s = stamps.item(-1)
                 low, high = blocks.searchsorted([self._block, self._block + 1]).tolist()
                 yield ParsedRows(values[low:high], [(row - low, text) for row, text in markers if low <= row < high])
                 if block > self._block:

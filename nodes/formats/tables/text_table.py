@@ -36,11 +36,14 @@ class TextTable(LineTable):
         self._log: SerialLog | None = None
         lines, whole = self._first_lines()
         if log := None if self.separator else find_log(lines):
-            self._log, lines = log, [log.as_row(line) for line in lines]
+            self._log = log
+            lines = [log.as_row(line) for line in lines]
             self.facts["layout"] = "a serial monitor's log"
         separator = log.separator if log else self.separator or find_separator(lines)
         if whole and not log and (turned := _turned(lines, separator)):
-            lines, separator, self._turned = turned, "\t", LineBatch(1, turned, 1.0)
+            lines = turned
+            separator = "\t"
+            self._turned = LineBatch(1, turned, 1.0)
             self.facts["layout"] = "one channel in each row"
         self._layout = layout = find_layout(lines, separator, self, stamped=bool(log))
         rates = (_RATE.search(line[:200]) for line in layout.titles if "hz" in line.lower())

@@ -32,7 +32,9 @@ _GLUED_UNIT = re.compile(r"(time|timestamp)(ms|us|sec)")
 _PREFIXED_UNIT = re.compile(r"\b(milli|micro|nano|[muμ]) (sec\w*)\b|\b([muμ]) (s)$")
 _TICK = re.compile(r"(\d*\.?\d+(?:e-?\d+)?) ?(?:s|sec)")
 _COUNTER_WORD = re.compile(r"samples?|index|idx|count(er)?|n|i|no|nr|num(ber)?|row|frame|seq(uence)?|unnamed|#")
-_LEAST_HZ, _MOST_HZ = 10.0, 10_000.0
+_LEAST_HZ = 10.0
+_MOST_HZ = 10_000.0
+_UNIX_EPOCH_IN_EXCEL_DAYS = 25569
 _SAME_RATE = 0.05
 
 
@@ -95,20 +97,25 @@ def _is_time(column: Column) -> bool:
 
 class _Finder:
     def __init__(self, columns: Sequence[Column], head: Floats, reader: Reader) -> None:
-        self._columns, self._head, self._reader, self._hints = columns, head, reader, reader.hints
+        self._columns = columns
+        self._head = head
+        self._reader = reader
+        self._hints = reader.hints
         self.usable = [index for index, column in enumerate(columns) if column.kind in (Kind.NUMBER, Kind.CLOCK)]
 
     def step(self, index: int) -> float | None:
         """The mean step of a column that rises as a clock does."""
         values = self._known(index)
         steps = np.diff(values)
-        up, down = int((steps > 0).sum()), int((steps < 0).sum())
+        up = int((steps > 0).sum())
+        down = int((steps < 0).sum())
         if not up or down > up * (0.9 if _is_time(self._columns[index]) and len(steps) > 400 else 0.05):
             return None
         if down > 0.05 * up and np.mean(values[200:] > values[:-200]) < 0.95:
             return None
         rows = np.flatnonzero(np.abs(self._head[:, index]) < 1e30)[1:][steps > 0]
-        ticks, lag = values[1:][steps > 0], max(min(up // 8, 64), 1)
+        ticks = values[1:][steps > 0]
+        lag = max(min(up // 8, 64), 1)
         step = np.median((ticks[lag:] - ticks[:-lag]) / (rows[lag:] - rows[:-lag])) if up > 1 else steps.mean()
         return float(step) if step > 0 else None
 
@@ -189,9 +196,11 @@ class _Finder:
             raise self._not_rising(index)
         unit = self._sure_unit(index) or (self._hints.rate_hz and self._unit_for(index, self._hints.rate_hz))
         if tick_s := _tick_s(self._columns[index]):
-            unit, scale = "samples", tick_s
+            unit = "samples"
+            scale = tick_s
         elif not unit and self._hints.rate_hz and self._by_ones(index):
-            unit, scale = "samples", 1 / self._hints.rate_hz
+            unit = "samples"
+            scale = 1 / self._hints.rate_hz
         else:
             scale = UNITS_S[unit := unit or self._likely_unit(index, step)]
         if not (pace := measure(mended(self._head[:, index] * scale))):
@@ -221,9 +230,10 @@ class _Finder:
 
     def _likely_unit(self, index: int, step: float) -> str:
         """The one unit that gives a rate at which pulses are recorded."""
-        name, first = self._name(index), float(np.median(self._known(index)[:5]))
+        name = self._name(index)
+        first = float(np.median(self._known(index)[:5]))
         fits = [unit for unit in UNITS_S if _LEAST_HZ * 0.99 <= 1 / (step * UNITS_S[unit]) <= _MOST_HZ * 1.01]
-        dated = [unit for unit in fits if 1e9 < (first - 25569 * (unit == "days")) * UNITS_S[unit] < 4e9]
+        dated = [unit for unit in fits if _is_plausible_unix_time(_as_unix_time(first, unit))]
         usual = [unit for unit in fits if unit in ("s", "ms", "us")]
         if dated or (len(usual) == 1 and not self._by_ones(index)) or usual[:1] == ["s"]:
             unit = (dated or usual)[0]
@@ -263,3 +273,15 @@ class _Finder:
 
     def _name(self, index: int) -> str:
         return self._columns[index].name or f"Column {index + 1}"
+
+
+def _as_unix_time(value: float, unit: str) -> float:
+    """A time column's value, if it is a date. A spreadsheet counts its days from the end of 1899."""
+    if unit == "days":
+        value -= _UNIX_EPOCH_IN_EXCEL_DAYS
+    return value * UNITS_S[unit]
+
+
+def _is_plausible_unix_time(seconds: float) -> bool:
+    """Whether it lies between the years 2001 and 2096."""
+    return 1e9 < seconds < 4e9

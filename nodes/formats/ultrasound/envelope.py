@@ -15,7 +15,8 @@ from ...kernels.spectrum import best_path, outer_edges
 from .pictures import Pixels
 from .regions import SpectrumRegion
 
-OFF_SCALE, BLANK = "spectrum off its scale", "spectrum blank"
+OFF_SCALE = "spectrum off its scale"
+BLANK = "spectrum blank"
 Mask: TypeAlias = NDArray[np.bool_]
 
 _LUMA = np.array([0.299, 0.587, 0.114])
@@ -24,17 +25,27 @@ _FOREIGN = 45.0  # how far a colour lies from the map's for its brightness, if t
 _LEAST_ABOVE = 8.0  # grey levels over the background
 # Grey is the logarithm of power, so the edge lies a fixed number of levels under a column's brightest part.
 _RANGE = 110.0
-_ALONG_S, _STEADY_S = 0.004, 0.02  # the SD of the blur along time, and the span of the envelope's median
+
+# The SD of the blur along time, and the span of the envelope's median.
+_ALONG_S = 0.004
+_STEADY_S = 0.02
+
 # A thin line, this much brighter than its sides and along the edge for half of this time, is the scanner's trace.
-_LINE, _TRACE_S = 30.0, 0.6
+_LINE = 30.0
+_TRACE_S = 0.6
 _FULL_LEVEL = 240.0  # in a picture that is dimmer than this, the line may be as much fainter
 _BEND_COST = 2.0
-_MARK_PIXELS, _MARK_S = 20, 0.065  # a narrower line is a mark on a peak
+
+# A narrower line is a mark on a peak.
+_MARK_PIXELS = 20
+_MARK_S = 0.065
+
 _STEEP_S = 0.04  # for this long a trace may be too steep to stand out
 _CONTEXT_S = 1.5  # the side with more flow over this time is the artery's
 _OTHER_SIDE = 2.0  # how much more the other side needs to count as reverse flow
 _SPIKE_S = 0.02  # what towers over its neighbours for less than this is a cursor or a scale's ticks
-_ABRUPT_PIXELS, _ABRUPT_SHARE = 12, 0.25
+_ABRUPT_PIXELS = 12
+_ABRUPT_SHARE = 0.25
 
 
 class Envelope(NamedTuple):
@@ -94,7 +105,8 @@ def _foreign(pixels: Pixels, luma: Floats, rows: Mask) -> Mask:
     """A map gives each brightness one colour, be it grey or tinted. It is learnt from the picture."""
     tints = pixels[..., ::2] - luma[..., None]
     levels = (luma / 16).astype(int)
-    own_levels, own_tints = levels[rows].ravel(), tints[rows].reshape(-1, 2)
+    own_levels = levels[rows].ravel()
+    own_tints = tints[rows].reshape(-1, 2)
     counts = np.bincount(own_levels, minlength=16)
     # The brightest levels may hold nothing but what was drawn on top, so the map goes on from those below.
     common = np.flatnonzero(counts > 0.02 * counts[2:].sum())
@@ -124,14 +136,16 @@ def _floor(bare: Floats) -> float:
 def _along_trace(rows: Floats, pixels: Pixels, px_per_s: float) -> Floats:
     """The scanner's own trace hides the edge, so where there is one the envelope follows it."""
     gain = _FULL_LEVEL / np.clip(pixels[..., :2].max(), _FULL_LEVEL / 2, _FULL_LEVEL)
-    line, upright = gain * _thin_lines(pixels), gain * _thin_lines(pixels.swapaxes(0, 1)).T
+    line = gain * _thin_lines(pixels)
+    upright = gain * _thin_lines(pixels.swapaxes(0, 1)).T
     labels, _ = ndimage.label(np.maximum(line, upright) > _LINE, np.ones((3, 3)))
     widths = np.array([0, *(across.stop - across.start for _, across in ndimage.find_objects(labels))])
     long = widths[labels] >= max(_MARK_PIXELS, _MARK_S * px_per_s)
     # A mark may touch the spectrum's fringe, and so seem long. It still has the trace beneath it.
     beneath = np.pad(ndimage.maximum_filter1d(long, 7, axis=0), ((8, 0), (0, 0)))[:-8]
     line[~long | beneath] = 0
-    index, columns = np.arange(len(line))[:, None], np.arange(len(rows))
+    index = np.arange(len(line))[:, None]
+    columns = np.arange(len(rows))
     line[(np.abs(index - rows) > 8 + 0.2 * rows) | (rows < 0)] = 0
     best_path(np.sqrt(line * _LINE), _BEND_COST, path := np.empty(len(rows)))
     on_it = line[path.astype(int), columns] > _LINE
@@ -147,7 +161,8 @@ def _along_trace(rows: Floats, pixels: Pixels, px_per_s: float) -> Floats:
 def _thin_lines(pixels: Pixels) -> Floats:
     """How much redder or greener each pixel is than those a little above and below it."""
     levels = np.pad(pixels[..., :2].astype(np.int16), ((3, 3), (0, 0), (0, 0)), "edge")
-    above, below = np.minimum(levels[:-6], levels[1:-5]), np.minimum(levels[6:], levels[5:-1])
+    above = np.minimum(levels[:-6], levels[1:-5])
+    below = np.minimum(levels[6:], levels[5:-1])
     found: Floats = (levels[3:-3] - np.maximum(above, below)).max(axis=-1).clip(0).astype(float)
     return found
 

@@ -15,7 +15,9 @@ from .reader import learnt_tracker
 from .regions import SpectrumRegion, WallsRegion
 from .traces import crop
 
-WALL_COLOUR, PEAK_COLOUR, MEAN_COLOUR = "#ffd23f", "#35d0ff", "#ff5fa2"
+WALL_COLOUR = "#ffd23f"
+PEAK_COLOUR = "#35d0ff"
+MEAN_COLOUR = "#ff5fa2"
 _LEAD_IN_S = 1.0
 
 
@@ -31,7 +33,8 @@ class Overlay(NamedTuple):
 
 def walls_at(pictures: Pictures, walls: WallsRegion, time_s: float) -> Overlay:
     """Raises SettingError if the lines show no vessel."""
-    tracker, seen = learnt_tracker(pictures, walls), None
+    tracker = learnt_tracker(pictures, walls)
+    seen = None
     with closing(pictures.frames(time_s - _LEAD_IN_S)) as frames:
         for frame_s, pixels in frames:
             if pixels is not None and frame_s >= time_s - _LEAD_IN_S:
@@ -46,7 +49,8 @@ def walls_at(pictures: Pictures, walls: WallsRegion, time_s: float) -> Overlay:
 def spectrum_in(pixels: Pixels, box: SpectrumRegion) -> Overlay:
     """The envelope and the mean of all that the box shows."""
     peak, mean, _ = trace(crop(pixels, box), box)
-    (left, right), (top, bottom) = box.x, box.y
+    left, right = box.x
+    top, bottom = box.y
     outline = np.array([[left, top], [right, top], [right, bottom], [left, bottom]]) - 0.5
     lines = [
         (np.column_stack([np.arange(left, right), box.baseline_y - values * box.px_per_m_s]), colour)
@@ -58,7 +62,8 @@ def spectrum_in(pixels: Pixels, box: SpectrumRegion) -> Overlay:
 
 def cut_out(pixels: Pixels, outline: Floats) -> tuple[Pixels, int, int]:
     """A region with black around it, since a name may be written anywhere else. With its left and its top."""
-    (left, top), (right, bottom) = np.ceil(outline.min(axis=0)).clip(0), np.floor(outline.max(axis=0)).clip(0) + 1
+    left, top = np.ceil(outline.min(axis=0)).clip(0)
+    right, bottom = np.floor(outline.max(axis=0)).clip(0) + 1
     part = pixels[int(top) : int(bottom), int(left) : int(right)]
     y, x = np.indices(part.shape[:2]) + np.array([top, left])[:, None, None]
     edges = zip(outline, np.roll(outline, -1, axis=0), strict=True)

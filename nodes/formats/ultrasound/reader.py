@@ -47,7 +47,8 @@ class UltrasoundReader(Reader):
         if box:
             half_frame_s = 0.5 / pictures.rate_hz if pictures.rate_hz and walls else 0.0
             error_s = half_frame_s if box.timing_error_ms is None else box.timing_error_ms / 1000
-            channels, units = ("peak_velocity", "velocity"), ("m/s", "m/s")
+            channels = ("peak_velocity", "velocity")
+            units = ("m/s", "m/s")
             self.streams.append(SignalSpec(channels, box.px_per_s, units, "spectrum", error_s, name="spectrum"))
         if not pictures.rate_hz:
             self.length_s = (box.x[1] - box.x[0]) / box.px_per_s if box else 1.0
@@ -60,7 +61,8 @@ class UltrasoundReader(Reader):
         return learnt_tracker(self.pictures, self.regions.walls)
 
     def _read_still(self) -> Batch:
-        (walls, box), pixels = self.regions, self.pictures.at(0.0)[1]
+        walls, box = self.regions
+        pixels = self.pictures.at(0.0)[1]
         items: list[Item] = []
         if walls and (seen := self._tracker().follow(pixels)):
             self.facts["diameter"] = f"{seen.diameter_mm:.3f} mm"
@@ -72,7 +74,8 @@ class UltrasoundReader(Reader):
         return items
 
     def _read_loop(self, wanted: Wanted, rate_hz: float) -> Iterator[Batch]:
-        (walls, box), last = self.regions, len(self.streams) - 1
+        walls, box = self.regions
+        last = len(self.streams) - 1
         velocity = VelocityTrace(last, box) if box and last in wanted else None
         diameter = DiameterTrace(0, self._tracker(), rate_hz) if walls and 0 in wanted else None
         traces = [each for each in (diameter, velocity) if each]
@@ -108,7 +111,8 @@ class UltrasoundReader(Reader):
 
 def learnt_tracker(pictures: Pictures, walls: WallsRegion) -> WallTracker:
     """A tracker that knows the walls' looks, from the same frames wherever it is then to begin."""
-    tracker, from_s = WallTracker(walls), walls.at_s or 0.0
+    tracker = WallTracker(walls)
+    from_s = walls.at_s or 0.0
     until_s = math.inf if walls.at_s is None else from_s + _LEARNT_S
     with closing(pictures.frames(from_s)) as frames:
         whole = ((time_s, pixels) for time_s, pixels in frames if pixels is not None and time_s > from_s - 1e-3)

@@ -121,7 +121,8 @@ def _checked(kind: type[Part], keys: dict[str, Any]) -> Part:
         return kind(**keys)
     except ValidationError as error:
         first = error.errors()[0]
-        key, said = str(first["loc"][0]), first["msg"]
+        key = str(first["loc"][0])
+        said = first["msg"]
         if key not in keys:
             raise ValueError(f"{key} is missing") from None
         shape = {"near": "two points, as [[x, y], [x, y]]", "x": "two whole pixels, as [from, to]"}

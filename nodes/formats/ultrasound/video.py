@@ -48,7 +48,8 @@ class Video(Pictures):
             if from_s > 0:
                 with self.decoding():
                     container.seek(int((from_s + self._zero_s) / stream.time_base), stream=stream)
-            last_s, broken = -math.inf, False
+            last_s = -math.inf
+            broken = False
             for frame in _decoded(container, stream):
                 broken = frame is None or frame.is_corrupt or (broken and not frame.key_frame)
                 if frame is not None and frame.time is not None and frame.time - self._zero_s > last_s:

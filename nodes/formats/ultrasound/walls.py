@@ -23,7 +23,9 @@ from .regions import WallsRegion
 LOST = "wall lost"
 
 _STEP = 0.5  # pixels between the samples of a profile
-_SEGMENT_PIXELS, _FEWEST_SEGMENTS, _MOST_SEGMENTS = 16, 3, 16
+_SEGMENT_PIXELS = 16
+_FEWEST_SEGMENTS = 3
+_MOST_SEGMENTS = 16
 _BLUR_PIXELS = 1.0  # which also evens out the two fields of an interlaced picture
 _SIDES = np.array([[-1.0], [1.0]])  # the way out of the lumen, at the near and the far wall
 # As shares of the diameter, with a least number of pixels:
@@ -34,10 +36,26 @@ _UNEVEN = 0.04, 0.7  # how far a segment's widening may lie from the others'
 _SOUGHT = 1.0, 30.0  # how far a lost vessel is looked for
 _LEAST_CONTRAST = 10.0  # grey levels from the lumen to a wall
 _DARKER = 0.7  # a lumen has at most this much of its dimmer wall's brightness
-_LIKE, _LEAST_GAIN = 0.85, 0.3  # of a segment against its template
-_GAINS_TO_RETURN, _GAINS_APART = (0.4, 2.5), 2.0  # a change of the scanner's gain acts on both walls alike
-_LIKE_AROUND, _LIKE_TO_RETURN = 0.5, 0.75  # of a wall with its surroundings: to go on, and to be taken up again
-_SIZES, _MOST_LEAP = (0.6, 1.5), 0.2  # of the first diameter: what it may come to, and change by while out of sight
+
+# Of a segment against its template.
+_LIKE = 0.85
+_LEAST_GAIN = 0.3
+
+
+# A change of the scanner's gain acts on both walls alike.
+_GAINS_TO_RETURN = (0.4, 2.5)
+_GAINS_APART = 2.0
+
+
+# Of a wall with its surroundings: to go on, and to be taken up again.
+_LIKE_AROUND = 0.5
+_LIKE_TO_RETURN = 0.75
+
+
+# Of the first diameter: what it may come to, and change by while out of sight.
+_SIZES = (0.6, 1.5)
+_MOST_LEAP = 0.2
+
 _STRAY_PIXELS = 1.5  # from the line through a wall's other segments
 _LEAST_SHARE = 0.5  # of the segments
 
@@ -57,15 +75,18 @@ class WallTracker:
 
     def __init__(self, walls: WallsRegion) -> None:
         prepare(sample_across, correlate, best_offsets)
-        self._walls, self._stored = walls, np.array([1 / walls.aspect, 1.0])
+        self._walls = walls
+        self._stored = np.array([1 / walls.aspect, 1.0])
         lines = np.array([walls.near, walls.far]) / self._stored
         ways = lines[:, 1] - lines[:, 0]
         along = ways[0] + ways[1] * np.sign(ways[0] @ ways[1])
         self._along = along / np.hypot(*along)
         across = np.array([-self._along[1], self._along[0]])
         self._across = across * np.sign((lines[1] - lines[0]).mean(axis=0) @ across)
-        ends, depths = lines @ self._along, lines @ self._across
-        first, last = ends.min(axis=1).max(), ends.max(axis=1).min()
+        ends = lines @ self._along
+        depths = lines @ self._across
+        first = ends.min(axis=1).max()
+        last = ends.max(axis=1).min()
         if last - first < _SEGMENT_PIXELS / 2:  # the lines do not face each other
             first, last = np.sort(ends, axis=1).mean(axis=0)
         count = int(np.clip((last - first) // _SEGMENT_PIXELS, _FEWEST_SEGMENTS, _MOST_SEGMENTS))
@@ -93,7 +114,9 @@ class WallTracker:
         for pixels in frames:
             if self.follow(pixels):
                 seen.append(self._profiles(pixels, self._now, 2 * self._inside))
-        self._templates, self._now, self.lost = np.mean(seen, axis=0), self._home, False
+        self._templates = np.mean(seen, axis=0)
+        self._now = self._home
+        self.lost = False
         return True
 
     def follow(self, pixels: Pixels) -> Seen | None:
@@ -154,7 +177,10 @@ class WallTracker:
         walls = templates.mean(axis=1)
         lumen = np.median(walls[:, self._inside : 2 * self._inside])
         dimmer = walls[:, 2 * self._inside : 2 * self._inside + len(self._weights) // 2].max(axis=1).min()
-        self._home, self._now, self._templates, self.lost = edges, edges, templates, False
+        self._home = edges
+        self._now = edges
+        self._templates = templates
+        self.lost = False
         return bool(lumen < min(_DARKER * dimmer, dimmer - _LEAST_CONTRAST) and self._match(pixels, edges) is not None)
 
     def _off_centre(self, windows: Floats) -> Floats:
@@ -173,9 +199,11 @@ class WallTracker:
 
     def _match(self, pixels: Pixels, expected: Floats) -> Floats | None:
         """How far each segment is from where it began, or NaN at both walls of one that is in doubt."""
-        move, half = self._steps(_MOVE), len(self._weights) // 2
+        move = self._steps(_MOVE)
+        half = len(self._weights) // 2
         profiles = self._profiles(pixels, expected, max(2 * self._inside, move + half))
-        middle, self.looks = profiles.shape[-1] // 2, profiles
+        middle = profiles.shape[-1] // 2
+        self.looks = profiles
         near = profiles[..., middle - move - half : middle + move + half + 1].reshape(self._now.size, -1)
         likeness, gain = np.empty((2, len(near), 2 * move + 1))
         correlate(near, self._windows().reshape(len(near), -1), self._weights, likeness, gain)
@@ -198,7 +226,8 @@ class WallTracker:
         return np.where(good, shifts, np.nan)
 
     def _plausible(self, widening: float | Floats) -> Any:
-        share, last = 1 + widening / self._size, 1 + np.diff(self._now - self._home, axis=0).mean() / self._size
+        share = 1 + widening / self._size
+        last = 1 + np.diff(self._now - self._home, axis=0).mean() / self._size
         return (share > _SIZES[0]) & (share < _SIZES[1]) & (abs(share - last) < _MOST_LEAP)
 
     def _compare_walls(self, profiles: Floats, outside: int) -> tuple[Floats, Floats]:

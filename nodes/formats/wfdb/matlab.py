@@ -39,11 +39,13 @@ class PhysioNetMatlab(BlockReader):
 
     def __init__(self, path: Path, hints: Hints, variables: Variables) -> None:
         super().__init__(path, hints)
-        info, steps = path.with_suffix(".info"), variables["val"]
+        info = path.with_suffix(".info")
+        steps = variables["val"]
         self.files.append(info)
         self.find_encoding([data := bytes_at(info, 0, MOST_LINE)])
         text = self.encoding.decode(data)
-        rate, signals = _RATE.search(text), _SIGNAL.findall(text)
+        rate = _RATE.search(text)
+        signals = _SIGNAL.findall(text)
         with self.parsing():
             if not rate or not isinstance(steps, np.ndarray) or steps.ndim != 2 or len(signals) != len(steps):
                 raise Damaged(f"{info.name} does not give the rate, and a line for each row of `val`")
@@ -57,7 +59,8 @@ class PhysioNetMatlab(BlockReader):
 
 def _track(signal: tuple[str, ...], rate_hz: float, steps: np.ndarray) -> BlockChannel:
     name, gain, base, unit = signal
-    per_unit, zero = number_in(gain, float) or _UNCALIBRATED_GAIN, number_in(base, float)
+    per_unit = number_in(gain, float) or _UNCALIBRATED_GAIN
+    zero = number_in(base, float)
     missing = -(2**31) if steps.dtype.kind == "i" and steps.dtype.itemsize > 2 else -(2**15)
 
     def load(start: int, stop: int) -> Floats:

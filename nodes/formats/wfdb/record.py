@@ -91,7 +91,8 @@ class WfdbRecord(BlockReader):
         if len(lines) < count:
             raise Damaged(f"it lists {len(lines)} of its {count} segments")
         blocks: list[RecordingBlock] = []
-        frame, follows = 0, False
+        frame = 0
+        follows = False
         for line in lines[:count]:
             name, *rest = line.split()
             frames = number_in(rest[0] if rest else "", int)
@@ -160,7 +161,8 @@ class WfdbRecord(BlockReader):
         return packed_samples(path, code, offset, start * width, stop * width).reshape(-1, width)
 
     def _digits(self, path: Path, signals: list[_Signal], index: int, start: int, stop: int) -> Integers:
-        signal, offset = signals[index], signals[0].offset
+        signal = signals[index]
+        offset = signals[0].offset
         if signal.code in FLAC_BITS:
             return self._frames(path, signal.code, offset, 0, start, stop)[:, index]
         column, width = (sum(each.per_frame for each in part) for part in (signals[:index], signals))

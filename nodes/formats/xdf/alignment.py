@@ -30,14 +30,17 @@ def align(
         twin = next((each for each in placed if _on_unix_time(each) and _on_unix_time(stream)), None)
         to_recorder = (0.0, 0.0) if stream in vouched else _to_recorder(stream, marks=stream in markers)
         if twin:
-            stream.shift_s, doubt_s = twin.shift_s, twin.doubt_s
+            stream.shift_s = twin.shift_s
+            doubt_s = twin.doubt_s
         elif to_recorder and home_to_recorder:
-            stream.shift_s, doubt_s = to_recorder[0] - home_to_recorder[0], to_recorder[1] + home_to_recorder[1]
+            stream.shift_s = to_recorder[0] - home_to_recorder[0]
+            doubt_s = to_recorder[1] + home_to_recorder[1]
         elif stream in markers:
             adrift.append(stream)
             continue
         else:
-            stream.shift_s, doubt_s = home.start_s - stream.start_s, max(length_s, _MEASURED_S)
+            stream.shift_s = home.start_s - stream.start_s
+            doubt_s = max(length_s, _MEASURED_S)
         stream.doubt_s = doubt_s
         placed.append(stream)
         how = "to begin with it" if doubt_s >= length_s else f"by the recorder's clock offsets, to about {doubt_s:g} s"
@@ -75,6 +78,7 @@ def _to_recorder(stream: SurveyedStream, marks: bool = False) -> tuple[float, fl
     if len(leads := stream.leads()) >= (1 if marks else 2) and len({number for number, _ in stream.written}) > 1:
         return -float(leads.max()), _MEASURED_S if marks else _WRITTEN_S
     if len(stream.measured) > 1 and not marks:
-        first_s, last_s = sum(stream.measured[0]), sum(stream.measured[-1])
+        first_s = sum(stream.measured[0])
+        last_s = sum(stream.measured[-1])
         return (first_s + last_s - stream.start_s - stream.end_s) / 2, _MEASURED_S
     return None

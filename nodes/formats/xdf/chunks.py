@@ -102,7 +102,8 @@ def parse_xml(content: bytes) -> ElementTree.Element:
 def parse_header(content: bytes) -> StreamHeader:
     """The content of a stream header. Like the decoders, it raises ValueError if that is malformed."""
     xml = parse_xml(content)
-    count, rate_hz = int(xml.findtext("channel_count", "")), float(xml.findtext("nominal_srate", ""))
+    count = int(xml.findtext("channel_count", ""))
+    rate_hz = float(xml.findtext("nominal_srate", ""))
     kind = xml.findtext("channel_format", "").strip()
     if not 0 <= count <= 1_000_000 or not 0 <= rate_hz < math.inf or kind not in (*_FORMATS, "string"):
         raise ValueError(f"a stream cannot have {count} channels of {kind!r} at {rate_hz} Hz")
@@ -121,7 +122,9 @@ def decode_numbers(content: bytes, header: StreamHeader, previous_s: float = 0.0
         rows = np.frombuffer(content, layout, count, start)
         if (rows["flag"] == _STAMPED).all():
             return rows["time"].astype(np.float64), rows["values"].astype(np.float64)
-    times, pieces, width = [], [], layout["values"].itemsize
+    times = []
+    pieces = []
+    width = layout["values"].itemsize
     for _ in range(count):
         previous_s, start = _stamp(content, start, header, previous_s)
         times.append(previous_s)
@@ -179,7 +182,9 @@ def encode_xml(tag: Tag, fields: Mapping[str, Any], stream: int = 0) -> bytes:
 def encode_numbers(stream: int, times: Floats, values: Floats) -> bytes:
     """A samples chunk of a `double64` stream, with a time on every sample."""
     rows = np.empty(len(times), _stamped_layout("<f8", values.shape[1]))
-    rows["flag"], rows["time"], rows["values"] = _STAMPED, times, values
+    rows["flag"] = _STAMPED
+    rows["time"] = times
+    rows["values"] = values
     return encode_chunk(Tag.SAMPLES, _as_varint(len(rows)) + rows.tobytes(), stream)
 
 

@@ -13,7 +13,8 @@ class StreamQueue:
     """One stream's items, handed out no faster than the other streams'."""
 
     def __init__(self, stream: int, source: Iterator[list[Item]]) -> None:
-        self._stream, self._source = stream, source
+        self._stream = stream
+        self._source = source
         self._held: deque[Samples | Gap] = deque()
         self._last_s: float | None = None
         """The time of the last sample, unless a gap followed it."""

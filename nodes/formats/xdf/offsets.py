@@ -39,14 +39,18 @@ class Offsets:
     """Corrects one stream's stamps, which must come in order."""
 
     def __init__(self, spans: Sequence[OffsetSpan]) -> None:
-        self._spans, self._index, self._last_s = spans, 0, -np.inf
+        self._spans = spans
+        self._index = 0
+        self._last_s = -np.inf
 
     def apply(self, stamps: Floats) -> Floats:
         """The stamps on the recorder's clock."""
         stamps = np.where(np.abs(stamps) < 1e12, stamps, np.nan)
-        result, done = stamps.copy(), 0
+        result = stamps.copy()
+        done = 0
         while self._spans and done < len(stamps):
-            span, rest = self._spans[self._index], stamps[done:]
+            span = self._spans[self._index]
+            rest = stamps[done:]
             count = self._before_reset(rest)
             result[done : done + count] += span.offset_s + span.drift * (rest[:count] - span.first_s)
             self._last_s = rest.item(count - 1) if count == len(rest) else -np.inf
@@ -73,8 +77,12 @@ def _distance(stamps: Floats, span: OffsetSpan) -> Floats:
 
 def _line(times: Floats, offsets: Floats) -> OffsetSpan:
     """Huber's fit, by reweighting: a slow network makes some offsets far too large."""
-    x, level = times - times[0], float(np.median(offsets))
-    y, errors, offset_s, drift = offsets - level, offsets - level, 0.0, 0.0
+    x = times - times[0]
+    level = float(np.median(offsets))
+    y = offsets - level
+    errors = offsets - level
+    offset_s = 0.0
+    drift = 0.0
     for _ in range(_ROUNDS if x[-1] > 1e-3 else 0):
         weights = 1 / np.maximum(np.abs(errors), _NOISE_S)
         weights /= weights.sum()

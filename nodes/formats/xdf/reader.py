@@ -116,15 +116,19 @@ class XdfFile(Reader):
         stream.rates_hz = [self.check_rate(each) for each in rates_hz if each]
         self._signals.append(stream)
         if pace and pace.irregular and learn(stamps, [1 / stream.rates_hz[0]], Stamps.SENDER).inner_step_s is None:
-            stream.uneven, stream.rate_hz, stream.error_s = pace, self.check_rate(pace.rate_hz), pace.spread_s / 4
-            stream.start_s, stream.end_s = stamps.item(0), max(stamps.item(-1), _last_stamp_s(stream))
+            stream.uneven = pace
+            stream.rate_hz = self.check_rate(pace.rate_hz)
+            stream.error_s = pace.spread_s / 4
+            stream.start_s = stamps.item(0)
+            stream.end_s = max(stamps.item(-1), _last_stamp_s(stream))
         else:
             self._survey(stream)
 
     def _take_markers(self, stream: SurveyedStream, markers: Iterable[Marker]) -> None:
         if timed_ones := [each for each in markers if not math.isnan(each.time_s)]:
             self._marks[stream] = timed_ones
-            stream.start_s, stream.end_s = min(timed_ones).time_s, max(timed_ones).time_s
+            stream.start_s = min(timed_ones).time_s
+            stream.end_s = max(timed_ones).time_s
 
     def _survey(self, stream: SurveyedStream) -> None:
         clock = survey(stream, self._pieces(stream))
@@ -166,13 +170,15 @@ class XdfFile(Reader):
             for number, label in enumerate(header.labels, 1):
                 own = label or (str(number) if header.channel_count > 1 else "")
                 names.append(label if label and uses[label.casefold()] == 1 else f"{header.name} {own}")
-        left, specs = iter(unique(names)), []
+        left = iter(unique(names))
+        specs = []
         for stream in self._signals:
             header = stream.header
             rate_hz = believed_rate(stream.rate_hz, 0.0, stream.rates_hz)
             if header.rate_hz and rate_hz != header.rate_hz:
                 self.note(f"{header.name!r} declares {header.rate_hz:g} Hz, but its stamps give {rate_hz:.4g} Hz.")
-            channels, clock = tuple(next(left) for _ in header.labels), f"{self.path.name}: {header.name} ({stream.id})"
+            channels = tuple(next(left) for _ in header.labels)
+            clock = f"{self.path.name}: {header.name} ({stream.id})"
             error_s = _stated_error(stream).of(stream.error_s)
             specs.append(SignalSpec(channels, rate_hz, header.units, clock, error_s, name=header.name))
         return specs
@@ -180,7 +186,8 @@ class XdfFile(Reader):
     def _even(
         self, index: int, stream: SurveyedStream, pieces: Iterable[tuple[Floats, Floats]]
     ) -> Iterator[list[Item]]:
-        error, last_s = _stated_error(stream), -math.inf
+        error = _stated_error(stream)
+        last_s = -math.inf
         for batch in timed(stream.clock(), pieces):
             items: list[Item] = []
             for piece in batch:
@@ -211,7 +218,8 @@ class XdfFile(Reader):
             yield items
 
     def _pieces(self, stream: SurveyedStream) -> Generator[tuple[Floats, Floats]]:
-        offsets, last_s = Offsets(stream.spans), 0.0
+        offsets = Offsets(stream.spans)
+        last_s = 0.0
         with self.path.open("rb") as file:
             for chunk in read_chunks(file):
                 if isinstance(chunk, XdfChunk) and chunk.tag == Tag.SAMPLES and chunk.stream == stream.id:
@@ -248,7 +256,8 @@ def _joined(items: list[Item]) -> list[Item]:
     joined: list[Item] = []
     for run in runs:
         if samples := [each for each in run if isinstance(each, Samples)]:
-            times, values = np.concatenate([s.times for s in samples]), np.concatenate([s.values for s in samples])
+            times = np.concatenate([s.times for s in samples])
+            values = np.concatenate([s.values for s in samples])
             joined.append(samples[0]._replace(times=times, values=values))
         else:
             joined += run
@@ -292,7 +301,8 @@ def _look(stream: SurveyedStream, content: bytes) -> None:
         return
     if len(times):
         stream.head.append(times)
-        stream.count, stream.last_s = stream.count + len(times), times.item(-1)
+        stream.count = stream.count + len(times)
+        stream.last_s = times.item(-1)
 
 
 FORMAT = Format("XDF", lambda head: head.data.startswith(b"XDF:"), XdfFile, Claim.CONTAINER)

@@ -71,7 +71,8 @@ class SurveyedStream:
 def timed(clock: SampleClock, pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[list[TimedSamples | Break]]:
     """What a clock makes of a stream's chunks. It does not depend on how the recorder cut those."""
     held: list[tuple[Floats, Floats]] = []
-    size, last_s = 0, math.nan
+    size = 0
+    last_s = math.nan
     for piece in pieces:
         held.append(piece)
         size += len(piece[0])
@@ -92,7 +93,10 @@ def timed(clock: SampleClock, pieces: Iterable[tuple[Floats, Floats]]) -> Iterat
 
 def survey(stream: SurveyedStream, pieces: Iterable[tuple[Floats, Floats]]) -> SampleClock:
     """Time a whole signal, for its rate, its ends and its steps."""
-    clock, samples, length_s, last_s = stream.clock(), 0, 0.0, math.nan
+    clock = stream.clock()
+    samples = 0
+    length_s = 0.0
+    last_s = math.nan
     stream.start_s = math.nan
     for batch in timed(clock, ((stamps, np.empty((len(stamps), 0))) for stamps, _ in pieces)):
         for piece in batch:
@@ -100,7 +104,8 @@ def survey(stream: SurveyedStream, pieces: Iterable[tuple[Floats, Floats]]) -> S
                 last_s = math.nan
                 continue
             if math.isnan(stream.start_s):
-                stream.start_s, stream.error_s = piece.times.item(0), piece.error_s
+                stream.start_s = piece.times.item(0)
+                stream.error_s = piece.error_s
             follows = not math.isnan(last_s)
             samples += len(piece.times) - (not follows)
             length_s += piece.times.item(-1) - (last_s if follows else piece.times.item(0))

@@ -52,7 +52,8 @@ def main() -> None:
             view.take(packets.get())
         view.draw(time.monotonic())
 
-    frames, reports = QTimer(), QTimer()
+    frames = QTimer()
+    reports = QTimer()
     frames.setTimerType(Qt.TimerType.PreciseTimer)
     frames.timeout.connect(frame)
     frames.start(_FRAME_MS)

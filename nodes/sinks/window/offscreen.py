@@ -81,7 +81,8 @@ def _without_cut_beats(packet: Packet, layout: WindowLayout) -> Packet:
     """The end of a run cuts its last beat short. The picture is of a run that goes on, where it is still to come."""
     for stream in layout.streams:
         if "reason" in stream.fields and layout.length_s:
-            rows, reason = packet.rows.get(stream.name, []), stream.fields.index("reason")
+            rows = packet.rows.get(stream.name, [])
+            reason = stream.fields.index("reason")
             while rows and rows[-1][0] > layout.length_s - _LAST_BEAT_S and _is_cut(rows[-1][reason]):
                 rows.pop()
     return packet

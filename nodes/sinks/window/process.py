@@ -29,7 +29,8 @@ class WindowProcess:
     def __init__(self, layout: WindowLayout, outbox: Outbox, on_message: Callable[[dict[str, Any]], object]) -> None:
         self.frames = 0
         """How many frames the window has drawn."""
-        self._outbox, self._on_message = outbox, on_message
+        self._outbox = outbox
+        self._on_message = on_message
         self._closing = False
         # A new interpreter, and not multiprocessing, which would run the user's script again. In a group of its own,
         # so that Ctrl-C reaches the run alone.

@@ -33,7 +33,8 @@ def advise(findings: Mapping[str, Finding]) -> list[SuggestedRun]:
     if findings.keys() <= {"diameter", "peak_velocity", "velocity"}:  # as traced in ultrasound
         sized = {"diameter": "diameter"} if "diameter" in findings else {}
         return [SuggestedRun("doppler" if "velocity" in findings else "stiffness", sized)]
-    pulses, ecgs = ranked(findings, Holds.PULSE), ranked(findings, Holds.ECG)
+    pulses = ranked(findings, Holds.PULSE)
+    ecgs = ranked(findings, Holds.ECG)
     if not pulses:
         return [SuggestedRun("ecg", {"ecg": ecgs[0]}) if ecgs else _by_name(findings)]
     ecg = {"ecg": ecgs[0]} if ecgs else {}

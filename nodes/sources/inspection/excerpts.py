@@ -22,11 +22,13 @@ class Excerpts:
         self.rate_hz = spec.rate_hz / self._thinning
         self._size = max(round(LENGTH_S * self.rate_hz), 1) * self._thinning
         self._kept: dict[int, list[Floats]] = {}
-        self._every, self._count = 1, 0
+        self._every = 1
+        self._count = 0
 
     def add(self, values: Floats) -> None:
         """Take the stream's next samples."""
-        first, self._count = self._count, self._count + len(values)
+        first = self._count
+        self._count = self._count + len(values)
         for number in range(first // self._size, math.ceil(self._count / self._size)):
             if number % self._every == 0:
                 rows = slice(max(number * self._size - first, 0), (number + 1) * self._size - first)

@@ -14,11 +14,13 @@ _LEAST_ECG_HZ = 60.0
 _LEAST_S = 4.0
 _LEAST_LEVELS = 8
 _LEAST_CHANGES_HZ = 6.0
-_LEAST_BEATS, _LEAST_SHARE = 3, 0.3
+_LEAST_BEATS = 3
+_LEAST_SHARE = 0.3
 _LEAST_BPM = 30.0  # below it, the detectors find breaths
 # The share of the power from 0.7 to 30 Hz that lies above 8 Hz. A clean pulse has under 3%, and a narrow QRS over 15%.
 # Between them lie paced and wide complexes, and noisy pulses.
-_MAY_BE_QRS, _LIKELY_QRS = 0.03, 0.15
+_MAY_BE_QRS = 0.03
+_LIKELY_QRS = 0.15
 _SEEN_TWICE_S = 0.008  # as by the two colours of one probe
 _LONGEST_TRANSIT_S = 0.35
 
@@ -89,7 +91,8 @@ def _no_waveform(known: Floats, rate_hz: float | None) -> Holds | None:
     if not len(known):
         return Holds.NOTHING
     steps = np.diff(known)
-    if not (changes := steps[steps != 0]).size:
+    changes = steps[steps != 0]
+    if not changes.size:
         return Holds.FLAT
     if rate_hz and rate_hz < _LEAST_HZ:
         return Holds.SLOW
@@ -123,8 +126,10 @@ def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tu
         result = graph.add("beats", "qrs_beats" if kind is Holds.ECG else "pulse_beats", "source").run()
     except (UserError, RunError):
         return Finding(Holds.UNKNOWN), False
-    summary, beats = result.summary["beats"], result["beats"]
-    upside_down, rate_bpm = bool(summary.get("looks_upside_down")), summary["rate_bpm"]["median"]
+    summary = result.summary["beats"]
+    beats = result["beats"]
+    upside_down = bool(summary.get("looks_upside_down"))
+    rate_bpm = summary["rate_bpm"]["median"]
     share = min(summary["ok"] * 60 / rate_bpm / length_s, 1.0) if rate_bpm else 0.0
     if summary["ok"] < _LEAST_BEATS or share < _LEAST_SHARE or rate_bpm < _LEAST_BPM:
         return Finding(Holds.NO_BEATS, share), upside_down

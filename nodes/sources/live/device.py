@@ -27,7 +27,8 @@ class AddressTiming(NamedTuple):
     @classmethod
     def parse(cls, options: Mapping[str, str]) -> Self:
         """From the options `delay_ms` and `rate_hz`."""
-        delay_ms, rate_hz = _number(options.get("delay_ms", "0")), _number(options.get("rate_hz", "1"))
+        delay_ms = _number(options.get("delay_ms", "0"))
+        rate_hz = _number(options.get("rate_hz", "1"))
         if not abs(delay_ms) <= _MOST_DELAY_MS:
             raise SettingError("from", f"delay_ms is {options['delay_ms']!r}, but must be a number such as 35.")
         if not 0 < rate_hz <= 1e6:
@@ -39,7 +40,8 @@ class Device:
     """One address of a live input. Making it checks the address and touches nothing."""
 
     def __init__(self, context: FeedContext, address: str) -> None:
-        self.context, self.address = context, address
+        self.context = context
+        self.address = address
         self.tracks: list[Track] = []
         self.markers: list[Marker] = []
         """Those not yet handed over, with times on the host clock."""

@@ -22,14 +22,18 @@ from .track import Track
 _AND = re.compile(r"\s+\+\s+(?=\w+://)")
 ASLEEP = "computer asleep"
 
-_WARM_UP_S = 2.0, 8.0  # for a signal that is silent, and for one whose packets are few
+_WARM_UP_IF_SILENT_S = 2.0
+_WARM_UP_IF_FEW_PACKETS_S = 8.0
 _LATEST_S = 0.46  # a turn that comes later than this was this process's own hiccup, and no silence of a device
 _HEAD_START_S = 5.0
 
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
-_PAUSE_S = (0.04, 1.0)
+_SHORTEST_PAUSE_S = 0.04
+_LONGEST_PAUSE_S = 1.0
 _PAUSE_EACH_S = 0.007
-_SLOW_POLL_S, _STEADY_S, _PROMPT_S = 0.4, 3.0, 0.1
+_SLOW_POLL_S = 0.4
+_STEADY_S = 3.0
+_PROMPT_S = 0.1
 _FIRST_PAUSE = 0.275  # of the later ones: a stream that is timed by its arrivals needs them sharp from the start
 _GOLDEN_RATIO = 1.618033989  # its multiples spread the most evenly
 _OUT_OF_STEP = 0.9925  # with any sender's packets, so that now and then one is found the moment that it comes
@@ -57,7 +61,8 @@ class LiveFeed(Feed):
         if not self._tracks:
             advice = next((device.why_no_signal for device in self._devices if device.why_no_signal), "")
             raise SettingError("from", f"{self.context.settings.address} holds markers and no signal. {advice}".strip())
-        self.context.status, self.ready_s = "", now()
+        self.context.status = ""
+        self.ready_s = now()
         while self._warming_up():
             await asyncio.sleep(_FIRST_PAUSE * self._choose_pause_s())
             for device in self._devices:
@@ -68,8 +73,11 @@ class LiveFeed(Feed):
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         self._running.add(self)
-        self._slow_polling, pause_s = self._may_poll_slowly(), self._choose_pause_s()
-        self._from_s, before_s, asleep_s = self._since_s(), now(), slept_s()
+        self._slow_polling = self._may_poll_slowly()
+        pause_s = self._choose_pause_s()
+        self._from_s = self._since_s()
+        before_s = now()
+        asleep_s = slept_s()
         try:
             while True:
                 if slept_s() != asleep_s:
@@ -80,7 +88,8 @@ class LiveFeed(Feed):
                 now_s = now()
                 for track in self._tracks:
                     track.wait(min(now_s - before_s, pause_s + _LATEST_S), now_s)
-                before_s, pause_s = now_s, self._choose_pause_s()
+                before_s = now_s
+                pause_s = self._choose_pause_s()
                 self.context.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
                 yield self._gather()
                 turn_s = pause_s * _OUT_OF_STEP
@@ -121,7 +130,7 @@ class LiveFeed(Feed):
     def _choose_pause_s(self) -> float:
         """The time between two turns. The clocks are told how much that blurs the arrivals."""
         feeds = len(self._running) + self.context.run.concurrent_runs
-        pause_s = min(max(_PAUSE_EACH_S * feeds, _PAUSE_S[0]), _PAUSE_S[1])
+        pause_s = min(max(_PAUSE_EACH_S * feeds, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S)
         # A steady stream has a packet in every usual turn. So however long a turn is, its newest sample is no older.
         relaxed = self._slow_polling and pause_s < _SLOW_POLL_S and self._tracks[0].steady_s > _STEADY_S
         for track in self._tracks:
@@ -131,7 +140,7 @@ class LiveFeed(Feed):
     def _warming_up(self) -> bool:
         waited_s = now() - self.ready_s
         waiting = [track.clock for track in self._tracks if not track.clock.running]
-        return any(waited_s < _WARM_UP_S[1 if clock.held else 0] for clock in waiting)
+        return any(waited_s < (_WARM_UP_IF_FEW_PACKETS_S if clock.held else _WARM_UP_IF_SILENT_S) for clock in waiting)
 
     def _wake_up(self, asleep_s: float) -> None:
         for track in self._tracks:

@@ -21,7 +21,8 @@ _POLL_S = 0.05  # LabChart takes new samples in about 20 times a second
 _LONGEST_LAG_S = 3.0  # of one channel behind the others, before it counts as missing
 _LASTING_S = 5.0  # for an error, after which it is no passing one
 _MOST_NEWS = 5000
-_AS_DOUBLES, _ALL = 1, -1
+_AS_DOUBLES = 1
+_ALL = -1
 
 
 class LabChartBlock(NamedTuple):
@@ -90,18 +91,23 @@ class LabChart(DeviceThread[LabChartBlock | Ticks | Comment | BlockEnd]):
                 self.attachment.drop()
 
     def _keep_polling(self, pythoncom: Any, client: Any) -> None:
-        attachment, reached, answered_s = self.attachment, False, now()
+        attachment = self.attachment
+        reached = False
+        answered_s = now()
         while not self.stopping.is_set():
             try:
                 if self._block is None and attachment.refresh(client):
-                    self._ended, self._next_record = (-1, 0), None
+                    self._ended = (-1, 0)
+                    self._next_record = None
                 if attachment.document is None and not (reached or attachment.chosen):
                     raise SettingError("from", NO_DOCUMENT)
                 reached = True
                 attachment.listen(client)
                 if attachment.document is not None and len(self.queue) < _MOST_NEWS:
                     self._step(attachment.document)
-                self.busy, self.failure, answered_s = False, "", now()
+                self.busy = False
+                self.failure = ""
+                answered_s = now()
             except com_errors() as error:
                 self.busy = is_busy(error)
                 if self.busy:
@@ -141,7 +147,8 @@ class LabChart(DeviceThread[LabChartBlock | Ticks | Comment | BlockEnd]):
             if not self._begin(self._next_record, over=True):
                 self._next_record += 1
         elif record < 0:
-            self._next_record, self._reached_s = records, now()
+            self._next_record = records
+            self._reached_s = now()
             self._pass_comments(math.inf)
         elif record < records:
             self._begin(record, over=False)
@@ -170,15 +177,18 @@ class LabChart(DeviceThread[LabChartBlock | Ticks | Comment | BlockEnd]):
             if unit or own:
                 channels[number] = (str(document.GetChannelName(number) or "").strip() or f"Channel {number}", unit)
         unwatched_s = max(now() - self._reached_s - (length - first) * tick_s, 0.0) if over else 0.0
-        self._block, self._tick = LabChartBlock(record, first, tick_s, channels, unwatched_s), first
-        self._next_record, self._reached_s = record, self._reached_s if over else math.inf
+        self._block = LabChartBlock(record, first, tick_s, channels, unwatched_s)
+        self._tick = first
+        self._next_record = record
+        self._reached_s = self._reached_s if over else math.inf
         self.attachment.chosen = True
         self.queue.append(self._block)
         return True
 
     def _lengths(self, record: int, tick_s: float) -> dict[int, int]:
         """How many ticks each channel has. `GetRecordLength` is believed with the base that the samples bear out."""
-        document, slack = self.attachment.document, round(_LONGEST_LAG_S / tick_s)
+        document = self.attachment.document
+        slack = round(_LONGEST_LAG_S / tick_s)
         numbers = range(1, int(document.NumberOfChannels) + 1)
         for base in (1, 0) if self.length_base else (0, 1):
             try:
@@ -217,6 +227,7 @@ class LabChart(DeviceThread[LabChartBlock | Ticks | Comment | BlockEnd]):
 
     def _end(self, reason: str) -> None:
         if self._block:
-            self._ended, self._block = (self._block.record, self._tick), None
+            self._ended = (self._block.record, self._tick)
+            self._block = None
             self._reached_s = min(self._reached_s, now())
             self.queue.append(BlockEnd(reason))

@@ -31,7 +31,8 @@ class Attachment:
         """The name of another document that is sampling, and is not read."""
         self.deaf = ""
         """Why comments cannot be heard, if that is so."""
-        self._on_comment, self._follow_any = on_comment, follow_any
+        self._on_comment = on_comment
+        self._follow_any = follow_any
         self._sink: Any = None
         self._listener: object = None
 
@@ -48,26 +49,29 @@ class Attachment:
         self.stranger = ""
         if other or active is None or self.document is None:
             self.drop()
-            self.document, self.name = active, name or self.name
+            self.name = name or self.name
+            self.document = active
         return other
 
     def listen(self, client: Any) -> None:
         """Ask for the document's comments, unless that has been granted. The samples do not wait for it."""
         if self.document is None or self._listener is not None:
             return
-        attachment, listener = self, object()
+        attachment = self
+        listener = object()
 
-        class Events:
+        class CommentHandler:
             def OnCommentAdded(self, text: str, channel: int, record: int, tick: int) -> None:
                 attachment.hear(listener, str(text), int(record), int(tick))
 
         refusals: tuple[type[Exception], ...] = (*com_errors(), TypeError)  # pywin32 turns some into the last
         try:
-            self._sink = client.WithEvents(self.document, Events)
+            self._sink = client.WithEvents(self.document, CommentHandler)
         except refusals as error:
             self.deaf = str(error)
         else:
-            self._listener, self.deaf = listener, ""
+            self._listener = listener
+            self.deaf = ""
 
     def hear(self, listener: object, text: str, record: int, tick: int) -> None:
         """Take a comment, unless it comes from an earlier sink that could not be closed."""
@@ -112,7 +116,8 @@ def _describe(document: Any) -> str:
 def com() -> Iterator[tuple[Any, Any]]:
     """pywin32's `pythoncom` and `win32com.client`, ready for the calling thread."""
     try:
-        pythoncom, client = import_module("pythoncom"), import_module("win32com.client")
+        pythoncom = import_module("pythoncom")
+        client = import_module("win32com.client")
     except ImportError:
         raise SettingError("from", _without_com()) from None
     pythoncom.CoInitialize()

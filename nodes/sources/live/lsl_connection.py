@@ -18,8 +18,14 @@ from .lsl_library import library, lsl_lead_s, read_channels
 
 _TIMEOUT_S = 5.0
 # What liblsl keeps for a run that has stalled. It takes that room at once, 1 MB a minute at 1 kHz, so a ward shares it.
-_BUFFER_S, _WHOLE_WARD_S, _LEAST_BUFFER_S = 360, 9000, 60
-_PULL, _PULL_TEXTS = 2048, 32  # for text pylsl walks through all the room, however little has come
+_BUFFER_S = 360
+_WHOLE_WARD_S = 9000
+_LEAST_BUFFER_S = 60
+
+# For text pylsl walks through all the room, however little has come.
+_PULL = 2048
+_PULL_TEXTS = 32
+
 _SAME_CLOCK_S = 0.005
 _CORRECT_EVERY_S = 2.0
 _RESET_S = 0.5
@@ -36,12 +42,14 @@ class LslConnection:
     """
 
     def __init__(self, found: Any, concurrent_runs: int = 0) -> None:
-        pylsl, buffer_s = library(), min(max(_WHOLE_WARD_S // (concurrent_runs + 1), _LEAST_BUFFER_S), _BUFFER_S)
+        pylsl = library()
+        buffer_s = min(max(_WHOLE_WARD_S // (concurrent_runs + 1), _LEAST_BUFFER_S), _BUFFER_S)
         self._inlet = pylsl.StreamInlet(found, max_buflen=buffer_s, recover=True, as_numpy=True)
         self.info = self._inlet.info(_TIMEOUT_S)
         if self.info.channel_format() == pylsl.cf_int64:  # pylsl refuses these on Windows, so liblsl converts them
             self._inlet.do_pull_chunk = pylsl.lib.fmt2pull_chunk[pylsl.cf_double64]
-            self._inlet.value_type, self._inlet.np_dtype = ctypes.c_double, np.float64
+            self._inlet.value_type = ctypes.c_double
+            self._inlet.np_dtype = np.float64
         self.uid: str = self.info.uid()
         self.labels, self.units = read_channels(self.info)
         self.text: bool = self.info.channel_format() == pylsl.cf_string
@@ -54,7 +62,8 @@ class LslConnection:
             raise RuntimeError("another outlet answered")
         self.local = self.info.hostname() == socket.gethostname() and abs(correction_s) < _SAME_CLOCK_S
         self._offset = None if self.local else self._new_offset(correction_s - lsl_lead_s())
-        self._asleep_s, self._last_s = slept_s(), np.nan
+        self._asleep_s = slept_s()
+        self._last_s = np.nan
         self.created_s: float = self.info.created_at() + self._to_host_s()
         """When the outlet was made."""
 
@@ -65,7 +74,8 @@ class LslConnection:
 
     def pull(self) -> tuple[Floats, Any] | None:
         """The stamps and values that have come, if any. Text comes as bytes."""
-        chunks, most = [], _PULL_TEXTS if self.text else _PULL
+        chunks = []
+        most = _PULL_TEXTS if self.text else _PULL
         try:
             while not self.lost:
                 values, stamps = self._inlet.pull_chunk(0.0, most)
@@ -82,7 +92,8 @@ class LslConnection:
         stamps, values = chunks[0] if len(chunks) == 1 else map(np.concatenate, zip(*chunks, strict=True))
         if moved:  # only what follows on without a pause is still this outlet's
             own = int(np.append(np.abs(np.diff(stamps, prepend=self._last_s)) < _RECOVERY_S, False).argmin())
-            stamps, values = stamps[:own], values[:own]
+            stamps = stamps[:own]
+            values = values[:own]
             if not own:
                 return None
         self._last_s = stamps.item(-1)
@@ -93,7 +104,8 @@ class LslConnection:
         if self._offset is None:
             return -lsl_lead_s()
         if slept_s() != self._asleep_s:
-            self._asleep_s, self._correct_at_s = slept_s(), now() + _STALE_S
+            self._asleep_s = slept_s()
+            self._correct_at_s = now() + _STALE_S
         if not self.lost and (now_s := now()) >= self._correct_at_s:
             self._correct_at_s = now_s + 0.1
             with suppress(RuntimeError):  # while liblsl measures anew

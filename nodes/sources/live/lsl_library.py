@@ -89,7 +89,8 @@ def shortest_query(info: Any, others: list[Any]) -> Query:
 
 def read_channels(info: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The labels and units in a stream's full description. A lone channel without a label takes the stream's name."""
-    labels, units = [], []
+    labels = []
+    units = []
     channel = info.desc().child("channels").child("channel")
     for number in range(1, info.channel_count() + 1):
         label = channel.child_value("label").strip() or channel.child_value("name").strip()

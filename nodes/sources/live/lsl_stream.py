@@ -35,9 +35,13 @@ class LslStream:
         self.query = query
         self.track: Track | None = None
         self.text = connection.text
-        self._device, self._context, self._others = device, device.context, others
+        self._device = device
+        self._context = device.context
+        self._others = others
         self._connection: LslConnection | None = connection
-        self._layout, self._info, self._uid = connection.layout, connection.info, connection.uid
+        self._layout = connection.layout
+        self._info = connection.info
+        self._uid = connection.uid
         self._known: SenderIdentity = device.first_identity(
             f"lsl://{query}", SenderIdentity, identity_of(connection.info)
         )
@@ -68,7 +72,8 @@ class LslStream:
 
     def poll(self) -> None:
         """Take what has come."""
-        pulled, now_s = self._connection and self._connection.pull(), now()
+        pulled = self._connection and self._connection.pull()
+        now_s = now()
         if pulled:
             self._heard_s = self._alive_s = now_s
             self._take(*pulled, now_s)
@@ -103,7 +108,8 @@ class LslStream:
 
     def _rates_hz(self, connection: LslConnection, alone: bool) -> list[float]:
         """The rates that a signal may have, the likeliest first, and none for markers."""
-        own_hz, general_hz = self.query.timing.rate_hz, self._context.settings.rate_hz
+        own_hz = self.query.timing.rate_hz
+        general_hz = self._context.settings.rate_hz
         if connection.text or not (
             is_signal(connection.info) or own_hz or "marker" not in connection.info.type().lower()
         ):
@@ -132,7 +138,9 @@ class LslStream:
             if self.track:
                 self.track.interrupt("sender restarted", anew=True)
                 self.track.declared_s = connection.declared_s
-        self._info, self._uid, self._alive_s = connection.info, connection.uid, now()
+        self._info = connection.info
+        self._uid = connection.uid
+        self._alive_s = now()
         await self._replace(connection)
 
     def _objection(self, connection: LslConnection) -> str:
@@ -173,13 +181,16 @@ class LslStream:
         return now_s - late_s
 
     async def _replace(self, connection: LslConnection | None) -> None:
-        old, self._connection, self._heard_s = [self._connection], connection, now()
+        old = [self._connection]
+        self._connection = connection
+        self._heard_s = now()
         await self._context.in_thread(old.clear)
 
 
 def _clock(connection: LslConnection) -> tuple[str, float]:
     """The clock and its allowance. A stream that pulsegraph passes on names those of its origin."""
-    info, origin = connection.info, connection.info.desc().child("pulsegraph")
+    info = connection.info
+    origin = connection.info.desc().child("pulsegraph")
     error_s = LOCAL_ERROR_S + (0.0 if connection.local else NETWORK_ERROR_S)
     error_s += max(seconds_in(origin.child_value("clock_error_s")), 0.0)
     own = f"{info.name()}:{info.type()}:{info.source_id() or connection.uid}@{info.hostname()}"

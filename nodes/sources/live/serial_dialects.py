@@ -36,8 +36,10 @@ class Dialect:
         self.time_column: str | None = None
         self.hopeful = False
         """Whether `learn` has seen samples, and only needs more of them."""
-        self._context, self._name = context, name
-        self._given_hz, self._delay_s = timing.rate_hz or context.settings.rate_hz, timing.delay_s
+        self._context = context
+        self._name = name
+        self._given_hz = timing.rate_hz or context.settings.rate_hz
+        self._delay_s = timing.delay_s
 
     def learn(self, reads: Sequence[PortRead], now_s: float) -> Track | None:
         """The track for a device that began with these reads, or None if they are not enough or make no sense."""
@@ -63,7 +65,8 @@ class FrameDialect(Dialect):
 
     def __init__(self, context: FeedContext, name: str, timing: AddressTiming, decode: Decoder, rate_hz: float) -> None:
         super().__init__(context, name, timing)
-        self._decode, self._rate_hz = decode, rate_hz
+        self._decode = decode
+        self._rate_hz = rate_hz
         self._state = DecoderState()
 
     def learn(self, reads: Sequence[PortRead], now_s: float) -> Track | None:
@@ -93,8 +96,10 @@ class TextDialect(Dialect):
     def __init__(self, context: FeedContext, name: str, timing: AddressTiming, names: Sequence[str]) -> None:
         super().__init__(context, name, timing)
         self._names = tuple(names)
-        self._layout, self._timing = LineFormat((), ()), ByArrival()
-        self._rest, self._whole_from_s = b"", 0.0
+        self._layout = LineFormat((), ())
+        self._timing = ByArrival()
+        self._rest = b""
+        self._whole_from_s = 0.0
         self._begun: tuple[float, ...] = ()
         self._opened = 0
 
@@ -104,7 +109,8 @@ class TextDialect(Dialect):
             if data:
                 lines.append((time_s, self._lines(time_s, data)))
             else:
-                self._rest, self._whole_from_s = b"", time_s + _MID_LINE_S
+                self._rest = b""
+                self._whole_from_s = time_s + _MID_LINE_S
         layout = find_layout([text for _, texts in lines for text in texts], _LEAST_ROWS)
         self.hopeful = layout is not None
         if layout is None:
@@ -120,7 +126,9 @@ class TextDialect(Dialect):
         return self._track(np.array(timed))
 
     def restart(self, time_s: float) -> None:
-        self._rest, self._begun, self._whole_from_s = b"", (), time_s + _MID_LINE_S
+        self._rest = b""
+        self._begun = ()
+        self._whole_from_s = time_s + _MID_LINE_S
         if self._opened:
             self._timing.restart()
         self._opened += 1
@@ -143,8 +151,10 @@ class TextDialect(Dialect):
         return texts
 
     def _track(self, timed: Floats) -> Track:
-        context, names = self._context, list(self._names or self._layout.names)
-        arrivals, rows = timed[:, 0], timed[:, 1:]
+        context = self._context
+        names = list(self._names or self._layout.names)
+        arrivals = timed[:, 0]
+        rows = timed[:, 1:]
         if len(names) != rows.shape[1]:
             raise SettingError("from", f"columns names {len(names)}, but {self._name} sends {rows.shape[1]} a line.")
         self._timing = choose_timing(

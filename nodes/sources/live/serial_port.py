@@ -101,13 +101,15 @@ class SerialPort(DeviceThread[PortRead]):
         self.reopened = 0
         self.adapter = self.stranger = ""
         """The USB device that is to be read, if it is one, and another that now has its port."""
-        self._protocol, self._baud = protocol, baud
+        self._protocol = protocol
+        self._baud = baud
 
     def _keep_open(self) -> None:
         import serialx
 
         kind: Any = serialx.Serial  # this platform's class, though it is typed as their abstract base
-        first, port_errors = True, _port_errors()
+        first = True
+        port_errors = _port_errors()
         # The last two are for a name or a rate that the port cannot take.
         refusals: tuple[type[Exception], ...] = (*port_errors, ValueError, OverflowError)
         while first or not self.stopping.wait(_REOPEN_S):

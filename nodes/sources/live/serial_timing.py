@@ -55,14 +55,18 @@ class ByCounter(ByArrival):
 
     def __init__(self, column: int) -> None:
         self.column = column
-        self._last, self._lowest, self._highest = math.nan, math.inf, -math.inf
+        self._last = math.nan
+        self._lowest = math.inf
+        self._highest = -math.inf
 
     def restart(self) -> None:
         self._last = math.nan
 
     def add(self, track: Track, arrival_s: float, rows: Floats) -> None:
         assert self.column is not None
-        counts, rows, start = rows[:, self.column].tolist(), np.delete(rows, self.column, 1), 0
+        counts = rows[:, self.column].tolist()
+        rows = np.delete(rows, self.column, 1)
+        start = 0
         for index, count in enumerate(counts):
             lost = count - self._last - 1
             wrapped = self._last == self._highest and count <= min(self._lowest, 1)
@@ -74,7 +78,9 @@ class ByCounter(ByArrival):
                     super().add(track, arrival_s, np.full((int(lost), rows.shape[1]), float(fault_code(FRAMES_LOST))))
                 else:
                     track.interrupt(FRAMES_LOST)
-            self._last, self._lowest, self._highest = count, min(self._lowest, count), max(self._highest, count)
+            self._last = count
+            self._lowest = min(self._lowest, count)
+            self._highest = max(self._highest, count)
         super().add(track, arrival_s, rows[start:])
 
 
@@ -84,9 +90,12 @@ class ByDeviceTime(ByArrival):
     stamps = Stamps.SENDER
 
     def __init__(self, column: int, unit_s: float, first: tuple[float, float]) -> None:
-        self.column, self._unit_s = column, unit_s
+        self.column = column
+        self._unit_s = unit_s
         self._offset: Offset | None = Offset(*first, _RESONATOR_DRIFT)
-        self._last, self._wraps, self._arrival_s = math.nan, 0.0, math.inf
+        self._last = math.nan
+        self._wraps = 0.0
+        self._arrival_s = math.inf
 
     def rate_hz(self, arrivals: Floats, rows: Floats) -> float:
         ticks = rows[np.isfinite(rows[:, self.column]), self.column]
@@ -94,21 +103,25 @@ class ByDeviceTime(ByArrival):
         return half / (median(ticks[half:] - ticks[:-half]) * self._unit_s)
 
     def restart(self) -> None:
-        self._offset, self._last = None, math.nan
+        self._offset = None
+        self._last = math.nan
 
     def add(self, track: Track, arrival_s: float, rows: Floats) -> None:
         assert self.column is not None
-        ticks, rows = rows[:, self.column].copy(), np.delete(rows, self.column, 1)
+        ticks = rows[:, self.column].copy()
+        rows = np.delete(rows, self.column, 1)
         longest = (max(arrival_s - self._arrival_s, 0.0) + _LEAP_S) / self._unit_s
         start = 0
         for index, tick in enumerate(ticks.tolist()):
-            step, self._last = tick - self._last, tick
+            step = tick - self._last
+            self._last = tick
             if step < 0 or step > longest:
                 wrap = next((size for size in (2.0**16, 2.0**32) if 0 <= step + size <= min(longest, size / 8)), None)
                 if wrap is None:
                     self._hand_over(track, arrival_s, ticks[start:index], rows[start:index])
                     track.interrupt("clock reset", anew=True)
-                    start, self._offset = index, None
+                    start = index
+                    self._offset = None
                 self._wraps += wrap or 0.0
             ticks[index] += self._wraps
         self._hand_over(track, arrival_s, ticks[start:], rows[start:])
@@ -129,7 +142,9 @@ def choose_timing(
     if column is None:
         return ByArrival()
     known = np.isfinite(rows[:, column])
-    arrivals, rows, ticks = arrivals[known], rows[known], rows[known, column]
+    ticks = rows[known, column]
+    rows = rows[known]
+    arrivals = arrivals[known]
     steps = np.diff(ticks)
     if not (unit or _TIME_NAME.fullmatch(names[column])) and np.mean(steps == 1) > 0.8 and steps.all():
         return ByCounter(column)

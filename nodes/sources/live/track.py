@@ -58,7 +58,8 @@ class Track:
         advice: str = "",
         rates_hz: Sequence[float] = (),
     ) -> None:
-        self.name, self.spec = spec.name, spec
+        self.name = spec.name
+        self.spec = spec
         self.items: list[Samples | Gap | Idle] = []
         """Those not yet handed over. The feed fills in their `stream`."""
         self.trouble = ""
@@ -73,7 +74,10 @@ class Track:
         self.stall_s = _SILENT_S
         self.clock = SampleClock(rates_hz or [spec.rate_hz], stamps)
         self.alarmed = False
-        self._context, self._faults, self._advice, self._rates_hz = context, faults, advice, rates_hz
+        self._context = context
+        self._faults = faults
+        self._advice = advice
+        self._rates_hz = rates_hz
         self._error = StatedError(spec.clock_error_s)
         self._runaway = DriftDetector()
         self._reached_s = -math.inf
@@ -83,7 +87,9 @@ class Track:
 
     def add(self, stamps: Floats, values: Floats, arrival_s: float = math.nan) -> None:
         """Take one or more samples. With `arrival_s`, their stamps are checked against when they came."""
-        self.silent_s, self._stopped, self._heard = 0.0, False, True
+        self.silent_s = 0.0
+        self._stopped = False
+        self._heard = True
         if self.alarmed:
             self.alarmed = False
             self._context.alarm(self._alarm, None)
@@ -95,7 +101,8 @@ class Track:
             ):
                 self._time_by_arrival()
             if self._runaway.found:
-                stamps, arrival_s = np.full(len(stamps), arrival_s), math.nan
+                stamps = np.full(len(stamps), arrival_s)
+                arrival_s = math.nan
         self._take(self.clock.add(stamps, values, arrival_s))
         if self.clock.arrival_monitor.finding:
             self._tell(self.clock.arrival_monitor.finding)
@@ -109,7 +116,8 @@ class Track:
         if not self._stopped:
             self.flush()
             self._gap(reason)
-            self._stopped, self.trouble = True, reason
+            self._stopped = True
+            self.trouble = reason
         if anew:
             self.clock.restart()
 
@@ -191,7 +199,8 @@ class Track:
             if not self._faults:
                 self._samples(samples)
                 continue
-            samples, faults = samples._replace(values=piece.values[:, :-1]), piece.values[:, -1]
+            samples = samples._replace(values=piece.values[:, :-1])
+            faults = piece.values[:, -1]
             for start, stop in pairwise([0, *(np.flatnonzero(faults[1:] != faults[:-1]) + 1), len(times)]):
                 if faults[start]:
                     self.trouble = self._faults[int(faults[start]) - 1]
@@ -209,7 +218,8 @@ class Track:
             samples = samples.part(slice(late, None))
         if len(samples.times):
             self.items.append(samples)
-            self._reached_s, self._in_segment = samples.times.item(-1), True
+            self._reached_s = samples.times.item(-1)
+            self._in_segment = True
 
     def _squeeze(self, samples: Samples) -> None:
         """Keep samples whose time the run has passed: for the recording, in pieces too short to be analysed."""
@@ -223,7 +233,8 @@ class Track:
             times = self._reached_s + _SQUEEZED_S * np.arange(1, len(piece.times) + 1)
             self._gap(TOO_LATE)
             self.items.append(Samples(0, times, piece.values, times.item(0) - piece.times.item(0)))
-            self._reached_s, self._in_segment = times.item(-1), True
+            self._reached_s = times.item(-1)
+            self._in_segment = True
         self._gap(TOO_LATE)
 
     def _gap(self, reason: str) -> None:
@@ -237,7 +248,8 @@ class Track:
             self.items.append(Idle(0, time_s))
 
     def _check_rate(self) -> None:
-        measured, nominal = self.clock.rate_hz, self.spec.rate_hz
+        measured = self.clock.rate_hz
+        nominal = self.spec.rate_hz
         if abs(measured / nominal - 1) > _RATE_SHARE + self._rate_doubt:
             self._watch_rate = False
             self._context.warn(

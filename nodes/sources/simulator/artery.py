@@ -10,7 +10,10 @@ from pulsegraph.engine import Floats
 from ...measures.constants import BLOOD_KG_M3, KPA_PER_MMHG
 from .simulation import Channel, Heartbeat, Simulation
 
-_RISE_S, _FALL_S, _REBOUND_S, _REBOUND = 0.1, 0.18, 0.36, 0.2
+_RISE_S = 0.1
+_FALL_S = 0.18
+_REBOUND_S = 0.36
+_REBOUND = 0.2
 
 
 class FlowShape(NamedTuple):
@@ -33,12 +36,15 @@ class Artery:
     """U = U₊ + U₋ and ln D = ln D₀ + (U₊ − U₋)/2c, with P = P₀ + ρc(U₊ − U₋). Diastole is free of waves."""
 
     def __init__(self, subject: Simulation, diameter_mm: float, flow: Callable[[Heartbeat], FlowShape]) -> None:
-        self._subject, self._diameter_mm, self._flow = subject, diameter_mm, flow
+        self._subject = subject
+        self._diameter_mm = diameter_mm
+        self._flow = flow
 
     def channels(self, forward_m_s: float, lag_ms: float = 0.0) -> dict[str, Channel]:
         """The three channels. Their noise is scaled to a forward wave of this height."""
         options = self._subject.options
-        c_m_s, mmhg = options.pwv_m_s, BLOOD_KG_M3 / 1000 / KPA_PER_MMHG
+        c_m_s = options.pwv_m_s
+        mmhg = BLOOD_KG_M3 / 1000 / KPA_PER_MMHG
 
         def diameter(times: Floats, beats: Sequence[Heartbeat]) -> Floats:
             return self._diameter_mm * np.exp(self._sum(times, beats, 1, -1) / 2)
@@ -60,7 +66,8 @@ class Artery:
         out = np.zeros(len(times))
         for beat in beats:
             near = slice(*times.searchsorted([beat.foot_s, beat.foot_s + 2]))
-            flow, since = self._flow(beat), times[near] - beat.foot_s
+            flow = self._flow(beat)
+            since = times[near] - beat.foot_s
             forward, backward = (
                 _hump((since - delay_s) / self._subject.stretch, _RISE_S, _FALL_S)
                 for delay_s in (0, flow.reflection_ms / 1000)

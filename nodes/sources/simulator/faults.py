@@ -7,9 +7,12 @@ from pulsegraph.engine import Floats
 from .options import Fault
 
 _GRAIN = 1 / 4096  # of the channel's amplitude: one step of the converter
-_RIPPLE_HZ, _RIPPLE_GRAINS = 2.5, 4.5
-_SQUARE_HZ, _SHAKING_HZ = 1.5, 3.2
-_BLIP_EVERY_S, _BLIP_SAMPLES = 3.7, 2
+_RIPPLE_HZ = 2.5
+_RIPPLE_GRAINS = 4.5
+_SQUARE_HZ = 1.5
+_SHAKING_HZ = 3.2
+_BLIP_EVERY_S = 3.7
+_BLIP_SAMPLES = 2
 
 
 def spoil(fault: Fault, times: Floats, values: Floats, amplitude: float, rate_hz: float, noise: Floats) -> Floats:

@@ -33,8 +33,13 @@ _CONDUCTED = {
     # A peaked P wave before a low, wide complex.
     "low": np.array([[-0.22, 0.014, 0.26], [0, 0.028, -0.6], [0.28, 0.06, 0.15]]),
 }
-_PREMATURE, _RUN_INTERVAL = 0.35, 0.7  # of the sinus interval: how early a ventricular beat is, and how fast a run
-_SIGH_EVERY_S, _CREEP_S = 47.0, 8.0
+
+# Of the sinus interval: how early a ventricular beat is, and how fast a run.
+_PREMATURE = 0.35
+_RUN_INTERVAL = 0.7
+
+_SIGH_EVERY_S = 47.0
+_CREEP_S = 8.0
 _shapes = lru_cache(16)(pulse_shapes)
 
 
@@ -130,8 +135,11 @@ class Simulation:
 
     def heartbeats(self) -> Iterator[Heartbeat]:
         """Every beat, from a little before time 0 and without end."""
-        options, random = self.options, self.random("beats")
-        sinus_s, ectopic, last_s = -REACH_S - 1 + random.random(), False, -math.inf
+        options = self.options
+        random = self.random("beats")
+        sinus_s = -REACH_S - 1 + random.random()
+        ectopic = False
+        last_s = -math.inf
         while True:
             jitter, pwv_noise, b_a_noise = random.standard_normal(3).tolist()
             breath = math.sin(2 * math.pi * options.breathing_hz * sinus_s) * options.breathing_depth
@@ -142,14 +150,16 @@ class Simulation:
             sinus_s += _RUN_INTERVAL * interval_s if in_run else interval_s
             chance = 1.0 if options.rhythm == "bigeminy" else options.ectopic_share
             premature = random.random() < chance and not (ectopic or in_run)
-            ectopic, r_s = premature or in_run, sinus_s - _PREMATURE * interval_s if premature else sinus_s
+            ectopic = premature or in_run
+            r_s = sinus_s - _PREMATURE * interval_s if premature else sinus_s
             filling = min((r_s - last_s) / mean_s, 1.15) if ectopic or options.rhythm == "fibrillation" else 1.0
             if ectopic:
                 filling *= options.ectopic_strength
             pwv_m_s = options.pwv_m_s + float(self.wave("pwv", r_s)) + options.pwv_sd * pwv_noise
             b_a = options.b_a + float(self.wave("b_a", r_s)) + options.b_a_sd * b_a_noise
             height = filling * (1 + 0.04 * breath)
-            foot_s, pwv_m_s = r_s + options.arrival_ms / 1000, max(pwv_m_s, 0.5)
+            foot_s = r_s + options.arrival_ms / 1000
+            pwv_m_s = max(pwv_m_s, 0.5)
             yield self.vary(Heartbeat(r_s=r_s, foot_s=foot_s, pwv_m_s=pwv_m_s, b_a=b_a, height=height, ectopic=ectopic))
             last_s = r_s
 
@@ -198,7 +208,8 @@ class Simulation:
             from_s: Begin with the block that holds this time.
         """
         prepare(add_pulses, add_bumps)
-        options, upcoming = self.options, self.heartbeats()
+        options = self.options
+        upcoming = self.heartbeats()
         total = math.ceil(options.duration_s * options.rate_hz - 1e-9)
         beats = deque([next(upcoming)])
         yield self.markers()
@@ -224,7 +235,8 @@ class Simulation:
         for number, span in enumerate(self.options.motion):
             if span.channel in ("", name) and span.start_s <= times[-1] and span.end_s > times[0]:
                 inside = (times >= span.start_s) & (times < span.end_s)
-                random, during = self.random(f"motion {name}", number), times[inside]
+                random = self.random(f"motion {name}", number)
+                during = times[inside]
                 turns = np.outer(during, random.uniform(0.3, 6, 16)) + random.random(16)
                 fade = np.minimum(np.minimum(during - span.start_s, span.end_s - during) / 0.2, 1)
                 disturbance[inside] += 0.4 * fade * np.sin(2 * np.pi * turns).sum(axis=1)
@@ -245,7 +257,8 @@ class Simulation:
             start, stop = times.searchsorted(span[:2])
             if start < stop:
                 yield from (Samples(0, times[:start], values[:start]), Gap(0, "dropout"), Idle(0, times.item(stop - 1)))
-                times, values = times[stop:], values[stop:]
+                times = times[stop:]
+                values = values[stop:]
         yield Samples(0, times, values)
 
     def _site(self, distance_m: float) -> Callable[[Floats, Sequence[Heartbeat]], Floats]:
@@ -255,7 +268,8 @@ class Simulation:
         return render
 
     def _pressure(self, times: Floats, beats: Sequence[Heartbeat]) -> Floats:
-        options, (low, high) = self.options, self._range
+        options = self.options
+        low, high = self._range
         level = options.diastolic_mmhg + self.wave("pressure", times) + 2 * options.breathing_depth * self.breath(times)
         return level + options.pulse_pressure_mmhg * (self.pulses(times, beats, 0.0) - low) / (high - low)
 
@@ -282,7 +296,8 @@ class Simulation:
         """Four seconds of a steady rhythm at 1 kHz, with a foot at the middle."""
         prepare(add_pulses)
         feet = np.arange(-20, 20) * 60 / self.options.heart_rate_bpm + 2
-        out, ones = np.zeros(4000), np.ones(len(feet))
+        out = np.zeros(4000)
+        ones = np.ones(len(feet))
         add_pulses(np.arange(4000) / 1000, feet, ones, late * ones, self._shapes(), out)
         return out
 
@@ -292,7 +307,8 @@ class Simulation:
         plain, late = (
             np.diff(np.convolve(self._train(w)[1430:2900], smoothing_taps(1000), "valid"), 2) for w in (0, 1)
         )
-        lates, ratios = np.linspace(-0.4, 0.55, 96), []
+        lates = np.linspace(-0.4, 0.55, 96)
+        ratios = []
         for share in lates:
             curve = plain + share * (late - plain)
             a = int(curve[:100].argmax())

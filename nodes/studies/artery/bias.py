@@ -6,7 +6,8 @@ from ...measures.constants import BLOOD_KG_M3, KPA_PER_MMHG
 from .pressure import Pressures, extremes
 from .rows import ArteryWave
 
-TYPICAL_BIAS_PCT, LARGE_BIAS_PCT = 13.0, 50.0
+TYPICAL_BIAS_PCT = 13.0
+LARGE_BIAS_PCT = 50.0
 """The median and the 90th percentile of the error in the ADAN56 model's arteries, by the benchmark `wave_speed`."""
 BIAS = (
     f"Reflections bias the loop method, and the fit's error does not show it: in a model of the arteries it is "

@@ -6,9 +6,11 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-_BEFORE_MS, _AFTER_MS = 300, 1500
+_BEFORE_MS = 300
+_AFTER_MS = 1500
 _NEAR_MS = 120
-_STRAY, _LEAST_STRAY = 4.0, 0.05
+_STRAY = 4.0
+_LEAST_STRAY = 0.05
 
 
 class Ensemble:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 BEATS = 30
-MOST_P, LEAST_D = 0.05, 1.2
+MOST_P = 0.05
+LEAST_D = 1.2
 
 
 def difference(left: Sequence[float], right: Sequence[float]) -> dict[str, Any]:
@@ -18,7 +19,8 @@ def difference(left: Sequence[float], right: Sequence[float]) -> dict[str, Any]:
     found: dict[str, Any] = {"beats": min(map(len, legs))}
     if found["beats"] < BEATS:
         return found | dict.fromkeys(("left", "right", "p", "cohen_d", "differs"))
-    means, variances = np.mean(legs, axis=1), np.var(legs, axis=1, ddof=1)
+    means = np.mean(legs, axis=1)
+    variances = np.var(legs, axis=1, ddof=1)
     found |= {"left": float(means[0]), "right": float(means[1])}
     if variances.sum() <= 1e-20 * np.square(means).sum():  # as for a diameter that was typed in
         return found | dict.fromkeys(("p", "cohen_d", "differs"))

@@ -55,7 +55,8 @@ class LoopPanel(Panel):
                 curve.setData([], [])
             return
         time_ms, diameter, velocity, straight, *waves = row.curves
-        ln_d, part = np.log(diameter), straight > 0
+        ln_d = np.log(diameter)
+        part = straight > 0
         lines = [(ln_d, velocity), (ln_d[part], velocity[part]), *((time_ms[::2], wave[::2]) for wave in waves)]
         colours = [theme.MUTED, theme.GOOD, *theme.COLOURS[:2] * 3]
         for index, (curve, line) in enumerate(zip(self._curves, lines, strict=True)):
@@ -82,7 +83,8 @@ class Indices(Panel):
             self._grid.addWidget(theme.label(stream.node, 9, theme.MUTED), 0, place, Qt.AlignmentFlag.AlignRight)
 
     def refresh(self, now_s: float) -> None:
-        rows, first = [self.current(stream, now_s) for stream in self.streams], self.streams[0]
+        rows = [self.current(stream, now_s) for stream in self.streams]
+        first = self.streams[0]
         for line, name in enumerate(self._names, 1):
             values = [getattr(row, name, math.nan) for row in rows]
             if name not in self._cells and any(map(math.isfinite, values)):

@@ -12,7 +12,8 @@ from ...kernels.contour import denoised, smooth
 from ...kernels.loop import Line, Loop
 
 _SPEEDS_M_S = 1.0, 30.0
-_LEAST_R2, _MOST_ERROR = 0.8, 0.15
+_LEAST_R2 = 0.8
+_MOST_ERROR = 0.15
 _SYSTOLE_MS = 400
 
 
@@ -67,7 +68,8 @@ def measure(time_s: float, diameter_mm: Floats, velocity: Floats, top: int, half
     line = Loop(np.log(diameter_mm), velocity, top).line()
     if line is None or math.isnan(line.onset_ms):
         return WaveSpeedRow(time_s, reason="diameter and velocity do not rise together")
-    curves, reason = separate(diameter_mm, velocity, line, half_ms), _objection(line)
+    curves = separate(diameter_mm, velocity, line, half_ms)
+    reason = _objection(line)
     forward, backward, expansion = _peaks(curves, math.isfinite(line.reflection_ms), half_ms)
     return WaveSpeedRow(
         time_s=time_s,
@@ -92,7 +94,9 @@ def measure(time_s: float, diameter_mm: Floats, velocity: Floats, top: int, half
 
 def separate(diameter_mm: Floats, velocity: Floats, line: Line, half_ms: int) -> Curves:
     """dD± = ½(dD ± D·dU/2c) and dU± = ½(dU ± 2c·dD/D), summed to waves and multiplied to intensities."""
-    d, u, index = denoised(diameter_mm), denoised(velocity), np.arange(len(velocity), dtype=np.float64)
+    d = denoised(diameter_mm)
+    u = denoised(velocity)
+    index = np.arange(len(velocity), dtype=np.float64)
     mm_per_m_s = d / (2 * line.c_m_s)
 
     def parts(dd: Floats, du: Floats) -> list[Floats]:
@@ -119,7 +123,8 @@ def separate(diameter_mm: Floats, velocity: Floats, line: Line, half_ms: int) ->
 def _peaks(curves: Curves, reflected: bool, half_ms: int) -> tuple[_Peak, _Peak, _Peak]:
     """The height and time of the forward compression, backward compression and forward expansion waves."""
     times = curves.time_ms
-    forward, backward = smooth(curves.forward_mm, half_ms, 1), smooth(curves.backward_mm, half_ms, 1)
+    forward = smooth(curves.forward_mm, half_ms, 1)
+    backward = smooth(curves.backward_mm, half_ms, 1)
     systole = (times > -20) & (times < _SYSTOLE_MS)
 
     def peak(intensity: Floats, where: NDArray[np.bool_]) -> _Peak:

@@ -36,7 +36,8 @@ class ArterySimulation(Simulation):
     options: ArteryOptions
 
     def channels(self) -> dict[str, Channel]:
-        left, right = self._leg(1.0), self._leg(self.options.right_share)
+        left = self._leg(1.0)
+        right = self._leg(self.options.right_share)
         if self.options.turn_s:
             left |= {"diameter": self._in_turn(left["diameter"], 1), "velocity": self._in_turn(left["velocity"], -1)}
         return super().channels() | left | {f"right_{name}": right[name] for name in ("diameter", "velocity")}

@@ -93,7 +93,9 @@ class Stiffness(WithPressure, type="stiffness"):
         beta = math.log(systolic / diastolic) / (change / d)
         per_kpa = (2 * change * d + change**2) / (d**2 * (systolic - diastolic) * KPA_PER_MMHG)
         bramwell_hill = 1 / math.sqrt(BLOOD_KG_M3 * per_kpa / 1000)
-        (measured_s, measured), self._measured = self._measured, _NO_PWV  # each serves one beat
+        # Each serves one beat.
+        measured_s, measured = self._measured
+        self._measured = _NO_PWV
         pwv = self.pwv_m_s or (measured if time_s - measured_s <= _PWV_FRESH_S else math.nan)
         young_kpa = BLOOD_KG_M3 * d * pwv**2 / (self.wall_mm or math.nan) / 1000
         reason = self._pressure_flaw(pressure)

@@ -64,11 +64,14 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
         self._in_turn = all(at_r_peaks(port) for port in (self.diameter, self.velocity))
         units = dict.fromkeys(_INTENSITIES, "m²/s³")
         self.out.declare(EventSpec(WaveSpeedRow, None, ("c_m_s", "reflection_ms"), units, fresh_s=6.0))
-        self._tally, self._ensemble = Tally("c_m_s", "reflection_ms"), Ensemble()
+        self._tally = Tally("c_m_s", "reflection_ms")
+        self._ensemble = Ensemble()
         self._waiting: list[deque[ArteryWave]] = [deque(maxlen=_MOST_WAITING) for _ in _NAMES]
-        self._half_ms, self._odd_unit = round(self.smoothing_ms / 2), False
+        self._half_ms = round(self.smoothing_ms / 2)
+        self._odd_unit = False
         self._refused_error_ms = 0.0
-        self._mean, self._lag_ms = WaveSpeedRow(0.0, reason="the run was cut short"), math.nan
+        self._mean = WaveSpeedRow(0.0, reason="the run was cut short")
+        self._lag_ms = math.nan
 
     def start(self) -> None:
         for name, port in zip(_NAMES, (self.diameter, self.velocity), strict=True):
@@ -190,15 +193,19 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
         foot_ms, base = onset(smoothed, top)
         if math.isnan(foot_ms):
             return WaveSpeedRow(time_s, reason="velocity has no upstroke")
-        shift, foot = diameter.zero - velocity.zero, int(foot_ms)
+        shift = diameter.zero - velocity.zero
+        foot = int(foot_ms)
         length = int(velocity.duration_ms) - 40 if velocity.duration_ms > 0 else len(smoothed)
-        first, stop = max(foot - 200, -shift, 0), min(foot + length, len(smoothed), len(diameter.values) - shift)
-        d, u = diameter.values[first + shift : stop + shift], velocity.values[first:stop]
+        first = max(foot - 200, -shift, 0)
+        stop = min(foot + length, len(smoothed), len(diameter.values) - shift)
+        d = diameter.values[first + shift : stop + shift]
+        u = velocity.values[first:stop]
         if first > foot or stop < max(top + 40, first + 100):
             return WaveSpeedRow(time_s, reason=Reason.GAP)
         if d.min() <= 0:
             return WaveSpeedRow(time_s, reason="diameter drops to zero")
-        both, half_way = np.array([np.log(d), u]), max(round(crossing(smoothed, top, base, 0.5, 0.25)) - first, 1)
+        both = np.array([np.log(d), u])
+        half_way = max(round(crossing(smoothed, top, base, 0.5, 0.25)) - first, 1)
         if self._ensemble.strays(both, half_way):
             return WaveSpeedRow(time_s, reason="unlike the recent upstrokes")
         # A beat counts whatever its own fit: choosing by that would favour the beats whose noise happens to flatter it.
@@ -208,7 +215,8 @@ class WaveSpeed(WithPressure, _OnLoops, type="wave_speed"):
         return measure(time_s, d, u, top - first, self._half_ms)
 
     def _check_lag(self) -> None:
-        known, lag_ms = self._lag_ms, Loop(*self._ensemble.mean()).lag_ms()
+        known = self._lag_ms
+        lag_ms = Loop(*self._ensemble.mean()).lag_ms()
         self._lag_ms = lag_ms if abs(lag_ms) >= _LEAST_LAG_MS else math.nan
         if math.isfinite(self._lag_ms) and not abs(lag_ms - known) < _LEAST_LAG_MS:
             text = (

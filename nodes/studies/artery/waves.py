@@ -17,8 +17,15 @@ from ...measures.cycles import LONGEST_S, Cycle
 from ...measures.units import QUANTITIES, Unit
 from .rows import ArteryWave, WaveSpec
 
-_BEFORE_MS, _AFTER_MS, _LEAST_MS, _OPEN_MS = 500, 200, 250, 1000
-_LEAD_MS, _SHAPE_MS = 100, 600  # what is compared between beats
+_BEFORE_MS = 500
+_AFTER_MS = 200
+_LEAST_MS = 250
+_OPEN_MS = 1000
+
+# What is compared between beats.
+_LEAD_MS = 100
+_SHAPE_MS = 600
+
 _MOST_DISTENSION = 0.5
 
 
@@ -73,7 +80,8 @@ class ArteryWaves(JoinNode, type="artery_waves"):
         return {"unit": self._unit.name}
 
     def _close(self, following: Any) -> None:
-        cycle, self._open = Cycle(self._open, following), None
+        cycle = Cycle(self._open, following)
+        self._open = None
         wave = self._cut(cycle)
         places = wave.zero + np.arange(-_LEAD_MS, int(min(_SHAPE_MS, wave.duration_ms, len(wave.values) - wave.zero)))
         self._emit(self._likeness.add(wave, wave.values.take(places, mode="clip") if len(wave.values) else wave.values))
@@ -130,7 +138,8 @@ class ArteryWaves(JoinNode, type="artery_waves"):
 
     def _objection(self, values: Floats) -> tuple[str, str]:
         """What is wrong with the size or the sign of a well-formed beat, and what to do about it."""
-        low, high = float(values.min()), float(values.max())
+        low = float(values.min())
+        high = float(values.max())
         if self.quantity == "velocity" and -low > 1.5 * high:
             return Reason.INVERTED, f"the velocity is mostly negative. Try invert={str(not self.invert).lower()}."
         if self.quantity == "diameter" and high - low > _MOST_DISTENSION * low:

@@ -18,7 +18,10 @@ _SMOOTHING_S = 0.08
 _LOWEST_FOR_S = 0.45  # to either side, which passes over the dicrotic notch
 _LONGEST_S = 2.0  # without a lowest point, as where the diameter does not pulsate
 _STEP_S = 1.0
-_MOST_LEAP, _RECENT = 0.1, 3  # a diameter this far from the median of the last few is the tracker's slip
+
+# A diameter this far from the median of the last few is the tracker's slip.
+_MOST_LEAP = 0.1
+_RECENT = 3
 
 
 class EndDiastoles(SignalNode, type="end_diastoles"):
@@ -33,9 +36,12 @@ class EndDiastoles(SignalNode, type="end_diastoles"):
     out = EventOut(Diastole, "One row for each beat.")
 
     def setup(self) -> None:
-        self._unit, rate_hz = Unit("diameter", self.unit, self.signal.spec.units[0]), self.signal.spec.rate_hz
-        self._blur, self._half = round(_SMOOTHING_S * rate_hz / 2), max(round(_LOWEST_FOR_S * rate_hz), 0)
-        self._step, self._longest = math.ceil(_STEP_S * rate_hz), math.ceil(_LONGEST_S * rate_hz)
+        self._unit = Unit("diameter", self.unit, self.signal.spec.units[0])
+        rate_hz = self.signal.spec.rate_hz
+        self._blur = round(_SMOOTHING_S * rate_hz / 2)
+        self._half = max(round(_LOWEST_FOR_S * rate_hz), 0)
+        self._step = math.ceil(_STEP_S * rate_hz)
+        self._longest = math.ceil(_LONGEST_S * rate_hz)
         self._recent: deque[float] = deque(maxlen=_RECENT)
         self._doubted = False
         self.out.declare(EventSpec(Diastole, self.signal.spec))
@@ -63,7 +69,8 @@ class EndDiastoles(SignalNode, type="end_diastoles"):
 
     def _search(self, count: int) -> None:
         """Judge so many samples, each in view of its neighbours."""
-        held, margin = np.hstack(self._pieces) if len(self._pieces) > 1 else self._pieces[0], self._blur + self._half
+        held = np.hstack(self._pieces) if len(self._pieces) > 1 else self._pieces[0]
+        margin = self._blur + self._half
         wave = sliding_window_view(held[1, : count + 2 * margin], 2 * self._blur + 1).mean(axis=1)
         around = sliding_window_view(wave, 2 * self._half + 1)
         lowest = set(np.flatnonzero(around.argmin(axis=1) == self._half).tolist())
@@ -72,7 +79,8 @@ class EndDiastoles(SignalNode, type="end_diastoles"):
             if index in lowest or self._since >= self._longest:
                 self._since = 0
                 self._emit(held[0].item(margin + index), float(around[index].min()) * self._unit.factor)
-        self._pieces, self._count = [held[:, count:]], self._count - count
+        self._pieces = [held[:, count:]]
+        self._count -= count
         self.out.advance(held[0].item(margin + count - 1))
 
     def _emit(self, time_s: float, diameter_mm: float) -> None:

@@ -25,7 +25,10 @@ from .findings import LEAST_BASELINE_BEATS, baseline_of, findings, trimmed_mean
 from .protocol import WORDS, DilationProtocol
 from .rows import Diastole, DilationRow, Flow
 
-_MARKERS, _DIASTOLES = 0, 1  # their places among the readers
+# Their places among the readers.
+_MARKERS = 0
+_DIASTOLES = 1
+
 _MOST_ROWS = 20_000  # hours of them
 
 
@@ -45,13 +48,15 @@ class Dilation(JoinNode, type="dilation"):
     out = EventOut(DilationRow, "One row for each beat.")
 
     def setup(self) -> None:
-        self._protocol, self._baseline_mm = DilationProtocol(), math.nan
+        self._protocol = DilationProtocol()
+        self._baseline_mm = math.nan
         for marker in read_timetable(self.timetable or ""):
             self._protocol.take(marker)
         self._good: deque[tuple[float, float]] = deque(maxlen=_MOST_ROWS)
         self._flows: deque[Flow] = deque(maxlen=_MOST_ROWS)
         self._found: dict[str, Any] = {}
-        headline, units = ("change_pct", "diameter_mm"), {"since_release_s": "s"}
+        headline = ("change_pct", "diameter_mm")
+        units = {"since_release_s": "s"}
         origins = dict.fromkeys(headline, self.diastoles.name)
         self.out.declare(EventSpec(DilationRow, None, headline, units, fresh_s=6.0, origins=origins))
 

@@ -11,10 +11,12 @@ from pulsegraph.engine import Floats
 from .protocol import DilationProtocol
 from .rows import Flow
 
-BASELINE_S, LEAST_BASELINE_BEATS = 60.0, 5
+BASELINE_S = 60.0
+LEAST_BASELINE_BEATS = 5
 _LEAST_AVERAGED = 3
 _HOLE_S = 10.0  # without a diameter for this long, a peak may have been missed
-_SLOPE_S, _STILL_RISING_PCT = 10.0, 0.5
+_SLOPE_S = 10.0
+_STILL_RISING_PCT = 0.5
 _BLIND_S = 15.0  # no peak comes this soon after a release, so the probe may be on Doppler
 _LEAST_SHEAR_COVER = 0.9
 _LIKELY_PCT = 25.0
@@ -26,7 +28,8 @@ KEYS = (
 
 def baseline_of(times: Floats, diameters: Floats, protocol: DilationProtocol) -> Floats:
     """The last minute before the occlusion. If that was not marked, the first minute."""
-    start_s, end_s = max(protocol.baseline_s, protocol.occlusion_s - BASELINE_S), protocol.occlusion_s
+    start_s = max(protocol.baseline_s, protocol.occlusion_s - BASELINE_S)
+    end_s = protocol.occlusion_s
     if end_s == math.inf:
         start_s = max(protocol.baseline_s, times[0] if len(times) else 0.0)
         end_s = min(start_s + BASELINE_S, protocol.release_s)
@@ -41,7 +44,8 @@ def trimmed_mean(values: Floats) -> float:
 
 def smoothed(times: Floats, diameters: Floats, span_s: float) -> Floats:
     """Each diameter with its neighbours, or NaN if they are fewer than three."""
-    firsts, stops = times.searchsorted(times - span_s / 2), times.searchsorted(times + span_s / 2, "right")
+    firsts = times.searchsorted(times - span_s / 2)
+    stops = times.searchsorted(times + span_s / 2, "right")
     parts = (diameters[first:stop] for first, stop in zip(firsts, stops, strict=True))
     return np.array([trimmed_mean(part) if len(part) >= _LEAST_AVERAGED else math.nan for part in parts])
 
@@ -65,10 +69,8 @@ def findings(
         return found | {"reason": "no marker or timetable says when the cuff was released"}
     after = (times >= protocol.release_s) & (times < min(protocol.release_s + within_s, protocol.end_s))
     curve = smoothed(times[after], diameters[after], smoothing_s)
-    since_s, pct = (
-        times[after][np.isfinite(curve)] - protocol.release_s,
-        100 * (curve[np.isfinite(curve)] / baseline_mm - 1),
-    )
+    since_s = times[after][np.isfinite(curve)] - protocol.release_s
+    pct = 100 * (curve[np.isfinite(curve)] / baseline_mm - 1)
     if not len(pct):
         return found | {"reason": "there are too few good beats after the release"}
     top = int(pct.argmax())

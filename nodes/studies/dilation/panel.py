@@ -30,7 +30,8 @@ class DiameterPanel(Panel):
 
     def build(self) -> None:
         self._words = theme.shrinkable(theme.label("", 13))
-        plot, self._dots = theme.plot("mm", "Time (s)"), pg.ScatterPlotItem(size=4, pen=None)
+        plot = theme.plot("mm", "Time (s)")
+        self._dots = pg.ScatterPlotItem(size=4, pen=None)
         plot.getAxis("left").setWidth(theme.AXIS_WIDTH)
         plot.addItem(self._dots)
         self.box.addWidget(self._words)
@@ -46,7 +47,9 @@ class DiameterPanel(Panel):
     def refresh(self, now_s: float) -> None:
         if not self._changed:
             return
-        self._changed, rows, settings = False, self._rows, self.streams[0].settings
+        settings = self.streams[0].settings
+        rows = self._rows
+        self._changed = False
         brushes = [self._brushes[row.state] for row in rows]
         self._dots.setData(x=[row.time_s for row in rows], y=[row.diameter_mm for row in rows], brush=brushes)
         sought = [

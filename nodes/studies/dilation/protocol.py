@@ -9,7 +9,8 @@ from ...measures.cuff_states import BASELINE, HYPERAEMIA, OCCLUSION, PAUSE, RECO
 
 RELEASE = "release"
 WORDS = "baseline, occlusion, release, end"
-_RELEASED, _INFLATED = re.compile("releas|deflat", re.IGNORECASE), re.compile(r"inflat|cuff\W*(on|up)", re.IGNORECASE)
+_RELEASED = re.compile("releas|deflat", re.IGNORECASE)
+_INFLATED = re.compile(r"inflat|cuff\W*(on|up)", re.IGNORECASE)
 
 
 class DilationProtocol:
@@ -37,7 +38,8 @@ class DilationProtocol:
         elif named == HYPERAEMIA or _RELEASED.search(text):
             self.release_s = time_s
         elif named == BASELINE:
-            self.baseline_s, self.occlusion_s = time_s, math.inf
+            self.baseline_s = time_s
+            self.occlusion_s = math.inf
         elif named not in (PAUSE, RECOVERY):
             self.occlusion_s = min(self.occlusion_s, time_s)
         return True

@@ -57,7 +57,8 @@ def _figures(found: dict[str, Any]) -> KeyFigures:
 def _course(run: RunFolder, node: str, table: Columns, found: dict[str, Any]) -> Plot:
     flow = next((run.table(each) for each in run.inputs(node, "flow")), None)
     figure, plots = subplots(2 if flow else 1, height=1.7 if flow else 2.4, sharex=True)
-    times, diameters = table["time_s"][table["ok"]], table["diameter_mm"][table["ok"]]
+    times = table["time_s"][table["ok"]]
+    diameters = table["diameter_mm"][table["ok"]]
     plots[0].plot(times, diameters, ".", color=COLOURS[0], markersize=2.5)
     plots[0].plot(times, smoothed(times, diameters, run.settings(node)["smoothing_s"]), color=INK, linewidth=0.7)
     plots[0].set_ylabel("Diameter (mm)")

@@ -13,7 +13,9 @@ from ...sources.simulator.artery import Artery, FlowShape
 from ...sources.simulator.options import Listed, Options, SiteOption
 from ...sources.simulator.simulation import Channel, Heartbeat, Simulation
 
-_FORWARD_M_S, _HYPERAEMIA_M_S, _HYPERAEMIA_S = 0.3, 0.6, 25.0
+_FORWARD_M_S = 0.3
+_HYPERAEMIA_M_S = 0.6
+_HYPERAEMIA_S = 25.0
 
 
 class DilationOptions(Options):

@@ -22,7 +22,8 @@ class MeanVelocities(SignalNode, type="mean_velocities"):
     out = EventOut(Flow, "One row for each second.")
 
     def setup(self) -> None:
-        self._unit, self._doubted = Unit("velocity", self.unit, self.signal.spec.units[0]), False
+        self._unit = Unit("velocity", self.unit, self.signal.spec.units[0])
+        self._doubted = False
         self.out.declare(EventSpec(Flow, self.signal.spec))
 
     def start(self) -> None:
@@ -45,7 +46,8 @@ class MeanVelocities(SignalNode, type="mean_velocities"):
     def flush(self) -> None:
         if not self._pieces:
             return
-        m_s, self._pieces = np.concatenate(self._pieces) * (-1 if self.invert else 1) * self._unit.factor, []
+        m_s = np.concatenate(self._pieces) * (-1 if self.invert else 1) * self._unit.factor
+        self._pieces = []
         reason = Reason.UNIT_IMPLAUSIBLE if (highest := float(np.abs(m_s).max())) > _MOST_M_S else ""
         if reason and not self._doubted:
             self._doubted = True

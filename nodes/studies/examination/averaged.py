@@ -14,7 +14,8 @@ from ...kernels.fir import windowed_sinc
 from ...kernels.pulse_points import tangent_foot
 from .rules import LEAST_BEATS, plausible
 
-BEFORE_MS, AFTER_MS = 100, 600
+BEFORE_MS = 100
+AFTER_MS = 600
 """How much of the wave around each R peak is averaged, with a value for each ms."""
 MARGIN_MS = 60
 _TAPS = windowed_sinc(2 * MARGIN_MS + 1, 1000.0, None, 25.0)
@@ -22,7 +23,11 @@ _MOST_BEATS = 300
 _OUTLIER = 2.5  # times the median distance from the median wave
 _REPEATABLE = 0.95  # the correlation of the mean of every second beat with that of the rest
 _EARLIEST_MS = 45  # the aortic valve has not opened before this. A wave that rises sooner is venous
-_LATEST_MS, _LATEST_SHARE = 520, 0.75  # of the upstroke, and of the interval
+
+# Of the upstroke, and of the interval.
+_LATEST_MS = 520
+_LATEST_SHARE = 0.75
+
 _DRAWS = 400
 _BLOCKS = 8  # a beat is like its neighbours while the probe lies alike, so they are drawn in so many runs
 _WIDEST = 0.25  # of the transit time, to either side: a wider interval says nothing
@@ -71,10 +76,12 @@ class Beats:
             waves = waves[distances <= _OUTLIER * np.median(distances)]
         if len(waves) < LEAST_BEATS or not self._intervals_ms:
             return Average(len(waves), fault=f"has {len(waves)} beats, and needs {LEAST_BEATS}")
-        even, odd = waves[::2].mean(axis=0), waves[1::2].mean(axis=0)
+        even = waves[::2].mean(axis=0)
+        odd = waves[1::2].mean(axis=0)
         if not even @ odd > _REPEATABLE * np.linalg.norm(even) * np.linalg.norm(odd):
             return Average(len(waves), wave=waves.mean(axis=0), fault="shows no pulse that keeps time with the ECG")
-        arrival_ms, half = self._arrival_ms(waves), len(waves) // 2
+        arrival_ms = self._arrival_ms(waves)
+        half = len(waves) // 2
         starts = np.random.default_rng(0).integers(len(waves), size=(_DRAWS, _BLOCKS, 1))
         choices = (starts + np.arange(round(len(waves) / _BLOCKS))).reshape(_DRAWS, -1) % len(waves)
         too_soon = f"rises {arrival_ms:.0f} ms after the R peak, which is too soon for an artery"
@@ -94,8 +101,11 @@ class Beats:
 
 def averaged_value(sites: Mapping[str, Average], path_m: float, unstable: str) -> dict[str, Any]:
     """The velocity with its 95% confidence interval, or the `reason` why there is none."""
-    carotid, femoral = sites["carotid"], sites["femoral"]
-    ptt_ms, shortest_ms, longest_ms = femoral.arrival_ms - carotid.arrival_ms, math.nan, math.nan
+    carotid = sites["carotid"]
+    femoral = sites["femoral"]
+    ptt_ms = femoral.arrival_ms - carotid.arrival_ms
+    shortest_ms = math.nan
+    longest_ms = math.nan
     reason = next((f"The average at the {name} {site.fault}." for name, site in sites.items() if site.fault), "")
     if not reason:
         draws_ms = femoral.draws_ms - np.roll(carotid.draws_ms, 1)  # the sites' draws must not be the same ones

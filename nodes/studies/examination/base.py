@@ -59,14 +59,17 @@ class Examination(JoinNode):
             raise SettingError("distance_m", "give the tape distance between the sites: --set distance_m=METRES.")
         if self.distance_m < 0.1:
             raise SettingError("distance_m", f"{self.distance_m:g} m is too short a distance between the sites.")
-        self._tape_m, self._path_m, self._subtraction_m = self.distance_m, PATH_SHARE * self.distance_m, math.nan
+        self._tape_m = self.distance_m
+        self._path_m = PATH_SHARE * self.distance_m
+        self._subtraction_m = math.nan
         if self.notch_carotid_m or self.notch_femoral_m:
             self._subtraction_m = (self.notch_femoral_m or math.nan) - (self.notch_carotid_m or math.nan)
             if not self._subtraction_m > 0:
                 problem = "subtraction needs both notch_femoral_m and notch_carotid_m, and the first is the longer."
                 raise SettingError("notch_femoral_m", problem)
         self.start_s = max(self.start_s, self.run.resumed_s or 0.0)  # after an outage it begins anew
-        self._now_s, self._over = self.start_s, False
+        self._now_s = self.start_s
+        self._over = False
         self._inputs = self.run.about(self).inputs
         self._reasons: Counter[str] = Counter()
         self._sinus = SinusRule(self.any_rhythm)
@@ -115,7 +118,8 @@ class Examination(JoinNode):
                 reader.skip()
 
     def _end(self) -> None:
-        self._over, found = True, self._conclude()
+        found = self._conclude()
+        self._over = True
         final_m_s = found["final_m_s"]
         if final_m_s > _SUSPECT_M_S:
             self._notes.append("A loose carotid probe delays its foot, and can give a value this high. Check the feet.")

@@ -79,14 +79,16 @@ class CaseForm(Node, type="case_form"):
         return []  # its notes were told as warnings, and the rest is what the assessor typed
 
     def _check_keys(self, path: Path) -> None:
-        document, known = YamlMap.read(path), ("version", *_FIELDS, *_LENGTHS)
+        document = YamlMap.read(path)
+        known = ("version", *_FIELDS, *_LENGTHS)
         for key in (key for key in document if key not in known):
             raise SettingError("form", f"{document.where(key)}: unknown field {key!r}. {suggest(key, known)}")
         if str(document.get("version", 1)) != "1":
             raise UserError(f"{document.where('version')}: this pulsegraph reads forms of version 1.")
 
     def _pressure(self) -> dict[str, Any]:
-        readings, baseline_mmhg = self.blood_pressure, self.baseline_systolic_mmhg
+        readings = self.blood_pressure
+        baseline_mmhg = self.baseline_systolic_mmhg
         if not readings:
             return {}
         results: dict[str, Any] = dict.fromkeys(("systolic_mmhg", "diastolic_mmhg", "dysreflexia"))

@@ -58,7 +58,8 @@ class CfPwv(Examination, type="cfpwv"):
             raise SettingError("stretches", "the stretches overlap, but must be separate.")
         self.out.declare(EventSpec(CfBeat, headline=("pwv_m_s", "ptt_ms", "rate_bpm"), fresh_s=6.0))
         self._sites = {name: Recent(getattr(self, name), self.start_s) for name in ("carotid", "femoral")}
-        self._tangents, self._minima = Recent(self.tangent, self.start_s), Recent(self.minimum, self.start_s)
+        self._tangents = Recent(self.tangent, self.start_s)
+        self._minima = Recent(self.minimum, self.start_s)
         self._search = Search()
         self._until_s = max([self.start_s + self.record_s, *(each.end_s for each in self._named)])
         self._backwards: Counter[bool] = Counter()
@@ -90,10 +91,12 @@ class CfPwv(Examination, type="cfpwv"):
 
     def _beat(self, transit: Transit) -> Timed:
         time_s = transit.time_s
-        tangent, minimum = self._tangents.at(time_s), self._minima.at(time_s)
+        tangent = self._tangents.at(time_s)
+        minimum = self._minima.at(time_s)
         pulses = {"carotid": self._sites["carotid"].at(time_s), "femoral": self._sites["femoral"].at(tangent.distal_s)}
         # The table gives times to the microsecond, and an audit of it must arrive at the same figures.
-        carotid_s, femoral_s = round(transit.proximal_s, 6), round(transit.distal_s, 6)
+        carotid_s = round(transit.proximal_s, 6)
+        femoral_s = round(transit.distal_s, 6)
         ptt_ms = round(1000 * (femoral_s - carotid_s), 3)
         if all(pulse and pulse.ok for pulse in pulses.values()):
             self._backwards[ptt_ms < 0] += 1

@@ -160,7 +160,8 @@ class CfPwvGated(Examination, type="cfpwv_gated"):
     def _advice(self, name: str) -> str:
         if not name:
             return "between the sites" if self.carotid_span else "waiting for the marker `carotid` or `femoral`"
-        count, other = self._sites[name].count, "femoral" if name == "carotid" else "carotid"
+        count = self._sites[name].count
+        other = "femoral" if name == "carotid" else "carotid"
         parts = [f"{name}: {count} of {STRETCHES} stretches"]
         if count == STRETCHES and not self._sites[other].count:
             parts.append(f"move to the {other}" + ("" if self.carotid_span else " and mark it"))

@@ -87,7 +87,8 @@ def spread(values: Sequence[float]) -> Spread:
     """The mean, the sample SD and what follows from them; NaN for fewer than two values."""
     if len(values) < 2:
         return Spread(*[math.nan] * len(Spread._fields))
-    mean, sd = fmean(values), stdev(values)
+    mean = fmean(values)
+    sd = stdev(values)
     return Spread(
         mean=mean,
         sd=sd,

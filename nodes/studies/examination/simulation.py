@@ -62,8 +62,10 @@ class ExaminationSimulation(Simulation):
 
     def shapes(self) -> dict[str, SiteShape]:
         """The upstroke slows towards the periphery, and a stiff aorta sends its reflection back sooner."""
-        draw, speed = self.random("shapes").uniform, self.options.pwv_m_s
-        rise_s, back_s = draw(0.05, 0.08), 0.05 + 0.7 / speed
+        draw = self.random("shapes").uniform
+        speed = self.options.pwv_m_s
+        rise_s = draw(0.05, 0.08)
+        back_s = 0.05 + 0.7 / speed
         return {
             "carotid": SiteShape(
                 rise_s, draw(0.1, 0.25) + 0.02 * min(speed, 15), back_s, draw(0.06, 0.14), draw(0.3, 0.5)
@@ -76,7 +78,8 @@ class ExaminationSimulation(Simulation):
         }
 
     def channels(self) -> dict[str, Channel]:
-        options, shapes = self.options, self.shapes()
+        options = self.options
+        shapes = self.shapes()
         sites = {
             "carotid": (shapes["carotid"], _CAROTID_M, 0.0),
             "femoral": (shapes["femoral"], _CAROTID_M + 0.8 * options.distance_m, 0.0),
@@ -117,7 +120,8 @@ class ExaminationSimulation(Simulation):
 
     def _from_foot(self, shape: SiteShape) -> tuple[Floats, Floats]:
         """A pulse, with its times counted from the tangent foot that it has in a steady train."""
-        wave, period_s = shape.wave(math.sqrt(self.stretch)), 60 / self.options.heart_rate_bpm
+        wave = shape.wave(math.sqrt(self.stretch))
+        period_s = 60 / self.options.heart_rate_bpm
         times = _GRID[: _GRID.searchsorted(min(0.2, period_s / 2))]
         train = np.sum([np.interp(times + k * period_s, _GRID, wave) for k in range(math.ceil(3 / period_s))], axis=0)
         slope = np.gradient(train, times)

@@ -12,12 +12,17 @@ from .rows import tally_text
 
 STRETCH_BEATS = 11
 STRETCH_S = 10.0
-_BEFORE_S, _AFTER_S = 0.2, 0.25  # margins that reach no other beat
+
+# Margins that reach no other beat.
+_BEFORE_S = 0.2
+_AFTER_S = 0.25
+
 _LONGEST_BEAT_S = 2.5
 _SIZE_RATIO = 1.5
 _BASELINE_STEP = 1.0  # of the amplitude, from beat to beat
 _PAUSE_RATIO = 1.6
-_STRAY_MADS, _STRAY_MS = 7.0, 4.0
+_STRAY_MADS = 7.0
+_STRAY_MS = 4.0
 
 
 class Timed(NamedTuple):
@@ -74,7 +79,8 @@ class Search:
             else:
                 edges = round(self.open[0].row.time_s - _BEFORE_S, 2), round(beat.row.time_s + _AFTER_S, 2)
                 self.found.append(Stretch(*edges, self.open))
-                self.open, self._passing = [], True
+                self.open = []
+                self._passing = True
 
     def wait(self, time_s: float) -> None:
         """Note that no beat came before `time_s`."""

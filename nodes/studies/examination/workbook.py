@@ -10,7 +10,9 @@ from openpyxl.styles import Font
 
 from ...views.labels import label
 
-_TAPE, _SHARE, _LIMIT = "Result!$B$2", "Result!$B$3", "Result!$B$4"
+_TAPE = "Result!$B$2"
+_SHARE = "Result!$B$3"
+_LIMIT = "Result!$B$4"
 _COLUMNS = {"ptt_ms": "E", "pwv_100_m_s": "F", "pwv_m_s": "G"}
 _TITLES = {"ptt_ms": "PTT (ms)", "pwv_100_m_s": "PWV at 100% (m/s)", "pwv_m_s": "PWV at 80% (m/s)"}
 _STATISTICS = {
@@ -54,7 +56,8 @@ def _sheet(book: Any, title: str, rows: Sequence[Sequence[Any]], headers: Sequen
             cell = sheet.cell(number, column)
             if isinstance(value, str) and not isinstance(value, Formula):
                 cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
-                cell.data_type, cell.quotePrefix = "s", True
+                cell.data_type = "s"
+                cell.quotePrefix = True
             else:
                 cell.value = value if value == value else None
                 if isinstance(value, float) or (isinstance(value, Formula) and "=COUNT" not in value):
@@ -65,7 +68,8 @@ def _sheet(book: Any, title: str, rows: Sequence[Sequence[Any]], headers: Sequen
 
 
 def _stretch(beats: Sequence[Any], measured: bool) -> list[list[Any]]:
-    last, rows = _FIRST_BEAT + len(beats) - 1, [["", "", "", "", *_TITLES.values()]]
+    last = _FIRST_BEAT + len(beats) - 1
+    rows = [["", "", "", "", *_TITLES.values()]]
     for name, formula in _STATISTICS.items():
         cells = [Formula(formula.format(c=c, beats=f"{c}{_FIRST_BEAT}:{c}{last}")) for c in _COLUMNS.values()]
         rows.append([name, "", "", "", *(cells if measured else ())])

@@ -20,14 +20,16 @@ from pulsegraph.engine import (
     hide_passwords,
     setting,
 )
-from pulsegraph.tools.ward.lag import Lag
 
+from ...views.lag import Lag
 from ...views.wall_clock import clock_cell
 from .columns import CLEARED, OUTAGE, PHYSIOLOGICAL, RAISED, TECHNICAL, TrendSpec
 from .loss import LossWatch
 from .rules import Rule, RuleWatch, read_rules
 
-LOST, BEHIND, FAILED = "signal lost", "falling behind", "node failed"
+LOST = "signal lost"
+BEHIND = "falling behind"
+FAILED = "node failed"
 
 
 class Alarm(NamedTuple):
@@ -85,7 +87,8 @@ class Alarms(JoinNode, type="alarms"):
             if rule.condition.endswith("_per_h") and rule.over_s < 3 * spec.period_s:
                 raise SettingError(key, f"the alarm {name!r} needs an over_s of three rows of the trend or more.")
         self.out.declare(EventSpec(Alarm, lasting=True))
-        self._period_s, self._now_s = spec.period_s, max(spec.start_s, self.run.resumed_s or 0.0)
+        self._now_s = max(spec.start_s, self.run.resumed_s or 0.0)
+        self._period_s = spec.period_s
         self._start_s = spec.start_s
         self._watches = {name: RuleWatch(r, spec.period_s) for name, r in self.rules.items() if r.of in spec.columns}
         self._losses = {beats.name: LossWatch(self.lost_s, self._now_s) for beats in self.beats.events}
@@ -93,7 +96,8 @@ class Alarms(JoinNode, type="alarms"):
         self.standing: dict[tuple[str, str, str], Alarm] = {}
 
     def start(self) -> None:
-        self._lag, self._lag_due = Lag(self.run), 0.0
+        self._lag = Lag(self.run)
+        self._lag_due = 0.0
         self._reported: set[tuple[str, str]] = set()
         if self.run.resumed_s is None:
             self._listen()

@@ -18,7 +18,9 @@ class BeatStream:
     """A good row makes the time up to the next row usable, but no more than `reach_s`."""
 
     def __init__(self, reader: EventIn[Any], measures: Sequence[Measure], reach_s: float) -> None:
-        self.reader, self._measures, self._reach_s = reader, measures, reach_s
+        self.reader = reader
+        self._measures = measures
+        self._reach_s = reach_s
         self.usable_pct = 0.0
         """Of the period last taken."""
         self.reason = ""
@@ -32,10 +34,12 @@ class BeatStream:
         """The medians and spreads of one period. A measure that covers less than `least_pct` of it is NaN."""
         rows = [row for row in self.reader.read(end_s) if row.time_s >= start_s]
         good = [row for row in rows if row.ok]
-        usable_s, from_s = 0.0, start_s
+        usable_s = 0.0
+        from_s = start_s
         for row in rows:
             usable_s += max(min(self._good_until_s, row.time_s) - from_s, 0.0)
-            from_s, self._good_until_s = row.time_s, row.time_s + self._reach_s if row.ok else row.time_s
+            from_s = row.time_s
+            self._good_until_s = row.time_s + self._reach_s if row.ok else row.time_s
         usable_s += max(min(self._good_until_s, end_s) - from_s, 0.0)
         self.usable_pct = round(100 * usable_s / (end_s - start_s), 1) if good else 0.0
         reasons = Counter(row.reason for row in rows if not row.ok)
@@ -61,14 +65,18 @@ class BeatStream:
         Across one ectopic beat it is that of both intervals together, as the pause makes up for the short one.
         """
         rates: list[float] = []
-        before, covered_s = self._before, 0.0
+        before = self._before
+        covered_s = 0.0
         for row in rows:
             if row.ok and before and before[-1].ok:
-                new, since_s = [row.rate_bpm], row.time_s - before[-1].time_s
+                new = [row.rate_bpm]
+                since_s = row.time_s - before[-1].time_s
             elif row.ok and len(before) == 2 and before[0].ok and before[1].reason == Reason.ECTOPIC:
-                new, since_s = [2 / (1 / row.rate_bpm + 1 / before[1].rate_bpm)] * 2, row.time_s - before[0].time_s
+                new = [2 / (1 / row.rate_bpm + 1 / before[1].rate_bpm)] * 2
+                since_s = row.time_s - before[0].time_s
             else:
-                new, since_s = [], 0.0
+                new = []
+                since_s = 0.0
             if all(map(math.isfinite, new)):
                 covered_s += min(since_s, len(new) * self._reach_s)
             rates += new

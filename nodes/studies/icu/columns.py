@@ -11,8 +11,10 @@ OUTAGE = "outage"
 IRREGULAR = "irregular_pct"
 """The column with the share of the heartbeats that came in an irregular rhythm."""
 CLOCK = "clock_time"
-PHYSIOLOGICAL, TECHNICAL = "physiological", "technical"
-RAISED, CLEARED = "raised", "cleared"
+PHYSIOLOGICAL = "physiological"
+TECHNICAL = "technical"
+RAISED = "raised"
+CLEARED = "cleared"
 
 
 class Measure(NamedTuple):

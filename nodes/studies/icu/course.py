@@ -28,7 +28,8 @@ class Course:
         self._shares = [name for name in columns if name.endswith("usable_pct")]
         self.share = self._shares[0]
         """The column with the usable share of the first input, which stands for the whole."""
-        self._period_s, self._compare_h = period_s, compare_h
+        self._period_s = period_s
+        self._compare_h = compare_h
         self._baseline_rows = math.ceil(baseline_s / period_s)
         self._recent: deque[Values] = deque()
         self._needed = ["time_s", *(measure.name for measure in self.measures), *self._shares, IRREGULAR]
@@ -54,7 +55,8 @@ class Course:
         return changes
 
     def _follow(self, row: Values) -> None:
-        time_s, end_s = row["time_s"], row["time_s"] + self._period_s
+        time_s = row["time_s"]
+        end_s = row["time_s"] + self._period_s
         self._recent.append(row)
         while self._recent[0]["time_s"] < end_s - HOUR_S:
             self._recent.popleft()
@@ -62,7 +64,8 @@ class Course:
             if name not in self.baseline and time_s >= self.inclusion_s and math.isfinite(row[name]):
                 values.append(row[name])
                 if len(values) == self._baseline_rows:
-                    self.baseline[name], self.baseline_end_s[name] = median_and_spread(values)[0], end_s
+                    self.baseline[name] = median_and_spread(values)[0]
+                    self.baseline_end_s[name] = end_s
         for hours in self._compare_h:
             if time_s < self.inclusion_s + hours * HOUR_S <= end_s:
                 self.compared[hours] = self.last_hour()
@@ -74,7 +77,8 @@ class Course:
             return None
         values = self.last_hour()
         ok = any(math.isfinite(values[measure.name]) for measure in self.measures)
-        start_s, reason = last["time_s"] + self._period_s - HOUR_S, "" if ok else "too little signal"
+        start_s = last["time_s"] + self._period_s - HOUR_S
+        reason = "" if ok else "too little signal"
         return {"time_s": start_s, **values, "inclusion_s": self.inclusion_s, "ok": ok, "reason": reason}
 
     def last_hour(self) -> dict[str, float]:

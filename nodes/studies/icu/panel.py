@@ -48,7 +48,8 @@ class Changes(Panel):
     def add(self, stream: StreamInfo, rows: list[Any]) -> None:
         for row in rows if stream is self.streams[0] else ():
             if row.inclusion_s != self._inclusion_s:
-                self._inclusion_s, self._baselines = row.inclusion_s, {}
+                self._inclusion_s = row.inclusion_s
+                self._baselines = {}
             for measure in self._measures:
                 if math.isfinite(change := getattr(row, measure.change)):
                     self._baselines[measure.name] = getattr(row, measure.name) - change

@@ -84,7 +84,8 @@ def read_rules(path: Path) -> dict[str, Rule]:
     entries = document.get("alarms")
     if not isinstance(entries, YamlMap):
         raise UserError(f"{document.where('alarms')}: list the rules under `alarms:`, or write `alarms: {{}}`.")
-    rules, mistakes = {}, []
+    rules = {}
+    mistakes = []
     for name, entry in entries.items():
         try:
             rules[name] = Rule.model_validate(entry)
@@ -113,7 +114,8 @@ class RuleWatch:
     """Follows one rule. Empty rows count neither for nor against it, but a long run of them starts the hold anew."""
 
     def __init__(self, rule: Rule, period_s: int) -> None:
-        self.rule, self._period_s = rule, period_s
+        self.rule = rule
+        self._period_s = period_s
         self.standing = False
         self.value = math.nan
         """What was last compared with the limit: a level, a change or a slope."""
@@ -131,13 +133,15 @@ class RuleWatch:
             return False
         if row["time_s"] - self._last_s - self._period_s > self.rule.hold_s:
             self._held_s = 0.0
-        self.value, self._last_s = rounded(value), row["time_s"]
+        self.value = rounded(value)
+        self._last_s = row["time_s"]
         excess = self._sign * self.value - self._limit
         turning = excess < -self.rule.hysteresis if self.standing else excess >= 0
         self._held_s = self._held_s + self._period_s if turning else 0.0
         if not turning or self._held_s < self.rule.hold_s:
             return False
-        self.standing, self._held_s = not self.standing, 0.0
+        self.standing = not self.standing
+        self._held_s = 0.0
         return True
 
     def _value(self, row: Mapping[str, Any]) -> float:

@@ -54,7 +54,8 @@ class SepsisSimulation(Simulation):
 
     def _artefact(self, number: int) -> tuple[str, float, float]:
         """The kind, start and end of an artefact, each of which has an equal stretch of time to lie in."""
-        random, every_s = self.random("artefact", number), _HOUR_S / self.options.artefacts_per_h
+        random = self.random("artefact", number)
+        every_s = _HOUR_S / self.options.artefacts_per_h
         length_s = random.uniform(20, 240)
         start_s = number * every_s + random.uniform(0, every_s - length_s)
         return _KINDS[number % len(_KINDS)], start_s, start_s + length_s
@@ -66,7 +67,8 @@ class SepsisSimulation(Simulation):
         return [each for each in map(self.artefact, range(first, last + 1)) if each[1] <= end_s and each[2] > start_s]
 
     def _disturbed(self, name: str, channel: Channel) -> Channel:
-        options, is_probe = self.options, name in [site.name for site in self.options.sites]
+        options = self.options
+        is_probe = name in [site.name for site in self.options.sites]
 
         def render(times: Floats, beats: Sequence[Heartbeat]) -> Floats:
             values = channel.render(times, beats)

@@ -106,7 +106,8 @@ class Trend(JoinNode, type="trend"):
         written_s = max((hour.time_s for hour in self.run.previous_rows(self.hours)), default=-math.inf)
         for row in self.run.previous_rows(self.out):
             self._course.add(row._asdict())
-            self._next_s, self._inclusion_s = row.time_s + self.period_s, row.inclusion_s
+            self._next_s = row.time_s + self.period_s
+            self._inclusion_s = row.inclusion_s
             if (hour := self._course.hour()) and hour["time_s"] > written_s:
                 self._emit(self.hours, hour)
         if (marked_s := self.run.load_state(self.name, float)) is not None:
@@ -139,9 +140,11 @@ class Trend(JoinNode, type="trend"):
 
     @staticmethod
     def format_summary(summary: Mapping[str, Any]) -> list[str]:
-        last, found = summary["last_hour"], []
+        last = summary["last_hour"]
+        found = []
         for measure in [MEASURES[name] for name in _HEADLINE if last.get(name) is not None][:3]:
-            value, change = last[measure.name], last[measure.change]
+            value = last[measure.name]
+            change = last[measure.change]
             found.append(f"{measure.title} {shown(value)} {measure.unit}".rstrip())
             if change is not None:
                 found[-1] += f" ({signed(change, decimals_for(value))} from baseline)"
@@ -160,7 +163,8 @@ class Trend(JoinNode, type="trend"):
         return [measure for measure in measures.values() if getattr(self, measure.port).connected]
 
     def _close_period(self) -> None:
-        start_s, end_s = self._next_s, self._next_s + self.period_s
+        start_s = self._next_s
+        end_s = self._next_s + self.period_s
         while self._marked_s and self._marked_s[0][0] < end_s:
             _, self._inclusion_s = self._marked_s.pop(0)
         row: dict[str, Any] = {"time_s": start_s, "inclusion_s": self._inclusion_s}

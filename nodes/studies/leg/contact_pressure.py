@@ -119,7 +119,8 @@ class ProbeDrift(EventNode, type="probe_drift"):
     def setup(self) -> None:
         optima = earlier_result("reference", self.reference, "optima", "contact-pressure")["optima"]
         try:
-            self._opp, self._force = float(optima[-1]["opp"]), float(optima[-1]["force"] or math.nan)
+            self._opp = float(optima[-1]["opp"])
+            self._force = float(optima[-1]["force"] or math.nan)
         except (LookupError, TypeError, ValueError):
             self._opp = math.nan
         if not 0 < self._opp < math.inf:

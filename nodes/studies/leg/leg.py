@@ -17,7 +17,8 @@ from ...views.summary_text import amount
 from .medians import Medians
 from .previous_run import earlier_result
 
-SEGMENTS, SITES = ("thigh", "calf", "leg"), ("femoral", "popliteal", "tibial")
+SEGMENTS = ("thigh", "calf", "leg")
+SITES = ("femoral", "popliteal", "tibial")
 _COLUMNS = [
     *({f"{segment}_pwv_m_s": "pwv_m_s"} for segment in SEGMENTS),
     *({f"{site}_b_a_abs": "b_a_abs", f"{site}_d_s_ratio": "d_s_ratio"} for site in SITES),
@@ -32,7 +33,8 @@ Attempt = row_type(
 _LEAST_BEATS = 10  # Spronck et al. 2024
 _PAUSE_S = 10.0
 _MOST_ATTEMPTS = 1000
-_ENDS, _BEGINS = re.compile(r"\b(end|stop)\b", re.I), re.compile(r"\b(attempt|trial|start)", re.I)
+_ENDS = re.compile(r"\b(end|stop)\b", re.I)
+_BEGINS = re.compile(r"\b(attempt|trial|start)", re.I)
 
 
 class SpanningPwv(Pwv, type="spanning_pwv"):
@@ -126,7 +128,9 @@ class Leg(JoinNode, type="leg"):
             self._close(marker.time_s)
         elif _BEGINS.search(marker.text):
             if not self._marked:
-                self._marked, self._open = True, None  # what came before was setting up
+                # What came before was setting up.
+                self._marked = True
+                self._open = None
                 self._attempts.clear()
             self._close(marker.time_s)
             self._begin(marker.time_s)
@@ -139,10 +143,12 @@ class Leg(JoinNode, type="leg"):
                 self._close(end_s)
 
     def _begin(self, time_s: float) -> None:
-        self._open, self._good_s = Medians(MEASURES, time_s), {}
+        self._open = Medians(MEASURES, time_s)
+        self._good_s = {}
 
     def _close(self, time_s: float) -> None:
-        attempt, self._open = self._open, None
+        attempt = self._open
+        self._open = None
         if attempt:
             values = attempt.result(_LEAST_BEATS)
             lacking = [segment for segment in SEGMENTS if math.isnan(values[f"{segment}_pwv_m_s"])]
@@ -169,5 +175,6 @@ def _read(folder: str) -> list[dict[str, Any]]:
 
 def _repeatability(values: list[float]) -> dict[str, float]:
     values = [value for value in values if math.isfinite(value)]
-    mean, sd = fmean(values or [math.nan]), stdev(values) if len(values) > 1 else math.nan
+    mean = fmean(values or [math.nan])
+    sd = stdev(values) if len(values) > 1 else math.nan
     return {"mean": mean, "sd": sd, "cv_pct": 100 * sd / (abs(mean) or math.nan), "attempts": len(values)}

@@ -38,9 +38,14 @@ from .cuff.findings import STIFFNESS, THIRD, Gaussians, Shape, correlation, deco
 from .cuff.gaussians import LEAST_BEATS, representative
 from .medians import Medians
 
-_MARKERS, _CONTOURS = 0, 1  # their places among the readers
+# Their places among the readers.
+_MARKERS = 0
+_CONTOURS = 1
+
 _STEP_S = 5.0
-_MOST_CONTOURS, _MOST_STEPS, _MOST_STATES = 600, 5000, 100
+_MOST_CONTOURS = 600
+_MOST_STEPS = 5000
+_MOST_STATES = 100
 
 
 class Occlusion(JoinNode, type="occlusion"):
@@ -81,13 +86,15 @@ class Occlusion(JoinNode, type="occlusion"):
             self._units |= {name: reader.spec.unit(name) for name in names}
             self._readers.append(reader)
             self._columns.append({name: name for name in names})
-        measures, verdict = dict.fromkeys(self._units, float), {"ok": bool, "reason": str}
+        measures = dict.fromkeys(self._units, float)
+        verdict = {"ok": bool, "reason": str}
         for reader, column, unit in ((self.third_pwv, "pwv_m_s", "m/s"), (self.third, "b_a_abs", "")):
             if reader.connected:  # new columns go last
                 self._readers.append(reader)
                 self._columns.append({(name := f"third_{column}"): column})
                 self._measured.append(name)
-                self._units[name], verdict[name] = unit, float
+                self._units[name] = unit
+                verdict[name] = float
         shares = dict.fromkeys(STIFFNESS.values(), float)
         step = row_type("Step", {"time_s": float, "state": str, "since_release_s": float} | measures | shares | verdict)
         state = row_type("State", {"time_s": float, "start_s": float, "state": str, "beats": int} | measures | verdict)
@@ -188,7 +195,8 @@ class Occlusion(JoinNode, type="occlusion"):
                 self._end_step(next_s)
 
     def _obey(self, marker: Marker) -> None:
-        kind, time_s = state_after(marker.text, self._kind), max(marker.time_s, self._in_step.start_s)
+        kind = state_after(marker.text, self._kind)
+        time_s = max(marker.time_s, self._in_step.start_s)
         if kind is None:
             self.warn(f"the marker {marker.text[:60]!r} names no state, and changes none. The states: {WORDS}.")
         elif kind == BASELINE and not self._set:
@@ -200,8 +208,10 @@ class Occlusion(JoinNode, type="occlusion"):
         self._set |= kind is not None
 
     def _open(self, kind: str, time_s: float) -> None:
-        self._kind, self._name = kind, f"{kind}_{self._seen[kind] + 1}" if self._seen[kind] else kind
-        self._in_state, self._in_step = Medians(self._units, time_s), Medians(self._units, time_s)
+        self._kind = kind
+        self._name = f"{kind}_{self._seen[kind] + 1}" if self._seen[kind] else kind
+        self._in_state = Medians(self._units, time_s)
+        self._in_step = Medians(self._units, time_s)
         self._contours: deque[Contour] = deque(maxlen=_MOST_CONTOURS)
         if kind not in (RECOVERY, PAUSE):
             self._release_s = time_s if kind == HYPERAEMIA else math.nan
@@ -211,7 +221,8 @@ class Occlusion(JoinNode, type="occlusion"):
         if self._kind == PAUSE or time_s <= self._in_state.start_s:
             return
         self._seen[self._kind] += 1
-        values, beats = self._in_state.result(LEAST_BEATS), len(self._in_state.values["b_a_abs"])
+        values = self._in_state.result(LEAST_BEATS)
+        beats = len(self._in_state.values["b_a_abs"])
         reason = "too few good beats" if beats < LEAST_BEATS else ""
         row = self.states.spec.row(
             time_s=time_s,
@@ -230,9 +241,11 @@ class Occlusion(JoinNode, type="occlusion"):
             self._shapes.append(Shape(self._name, *representative(self._contours)))
 
     def _end_step(self, time_s: float) -> None:
-        step, self._in_step = self._in_step, Medians(self._units, time_s)
+        step = self._in_step
+        self._in_step = Medians(self._units, time_s)
         if time_s - step.start_s >= _STEP_S / 2:
-            middle_s, values = (step.start_s + time_s) / 2, step.result(2)
+            middle_s = (step.start_s + time_s) / 2
+            values = step.result(2)
             shares = {
                 share: 100 * values[name] / (self._baseline[name] or math.nan) for name, share in STIFFNESS.items()
             }

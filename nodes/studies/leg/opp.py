@@ -14,7 +14,10 @@ from ...beats.rows import Pulse
 from ...measures.constants import KPA_PER_MMHG
 from ...measures.cycles import Cycle, Cycles, time_average
 
-_SIDE, _SIDE_S = 2, 4.5  # beats to each side in the medians, and how far away they may be
+# Beats to each side in the medians, and how far away they may be.
+_SIDE = 2
+_SIDE_S = 4.5
+
 _PRESSURE_KPA = {"kpa": 1.0, "pa": 0.001, "mmhg": KPA_PER_MMHG, "cmh2o": 0.0980665, "mbar": 0.1}
 _FORCE_N = {"n": 1.0, "mn": 0.001, "g": 0.00980665, "gf": 0.00980665}
 
@@ -52,7 +55,8 @@ class Opp(JoinNode, type="opp"):
     out = EventOut(OppRow, "One row for each pulse.")
 
     def setup(self) -> None:
-        spec, known = self.signal.spec, _PRESSURE_KPA | _FORCE_N
+        spec = self.signal.spec
+        known = _PRESSURE_KPA | _FORCE_N
         if self.force_unit and self.force_unit.lower() not in known:
             raise SettingError(
                 "force_unit", f"force_unit is {self.force_unit!r}, but must be one of {', '.join(known)}."
@@ -86,12 +90,16 @@ class Opp(JoinNode, type="opp"):
 
     def _measure(self, cycle: Cycle) -> OppRow:
         beat, following = cycle
-        ratio, height, force, reason = beat.d_s_ratio, math.nan, math.nan, cycle.reason
+        ratio = beat.d_s_ratio
+        height = math.nan
+        force = math.nan
+        reason = cycle.reason
         found = math.isfinite(ratio)
         if following and following.minimum_s > beat.minimum_s:
             bounds = beat.minimum_s, following.minimum_s
             if span := self.signal.span(*bounds):
-                times, values = span[0], span[1][:, 0] * (-1 if self.invert else 1)
+                times = span[0]
+                values = span[1][:, 0] * (-1 if self.invert else 1)
                 height = time_average(times, values, *bounds) - (beat.baseline + following.baseline) / 2
                 if not found and beat.amplitude > 0:
                     delay_s = 0.45 * (bounds[1] - bounds[0]) if math.isnan(self._d_delay_s) else self._d_delay_s
@@ -123,5 +131,6 @@ def _smoothed(row: OppRow, around: list[OppRow]) -> OppRow:
     good = [each for each in around if each.ok]
     if len(good) <= _SIDE:
         return row._replace(ok=False, reason=row.reason or "too few good beats")
-    ratio, height = median(each.d_s_ratio for each in good), median(each.mean_amplitude for each in good)
+    ratio = median(each.d_s_ratio for each in good)
+    height = median(each.mean_amplitude for each in good)
     return row._replace(opp=max(ratio, 0.0) * max(height, 0.0))

@@ -28,14 +28,13 @@ class Guidance(Panel):
         return stream.holds(Advice)
 
     def build(self) -> None:
-        self._word, self._detail = (
-            theme.shrinkable(theme.label("", 42, bold=True)),
-            theme.shrinkable(theme.label("", 14)),
-        )
+        self._word = theme.shrinkable(theme.label("", 42, bold=True))
+        self._detail = theme.shrinkable(theme.label("", 14))
         for each in (self._word, self._detail):
             each.setAlignment(Qt.AlignmentFlag.AlignCenter)
             self.box.addWidget(each)
-        self._plot, self._dots = theme.plot("OPP", "Time (s)"), pg.ScatterPlotItem(size=7, pen=None)
+        self._plot = theme.plot("OPP", "Time (s)")
+        self._dots = pg.ScatterPlotItem(size=7, pen=None)
         self._plot.addItem(self._dots)
         self.box.addWidget(self._plot, 1)
         self._rows: deque[Any] = deque(maxlen=_BEATS)
@@ -55,6 +54,7 @@ class Guidance(Panel):
             self._detail.setText(f"{shown(row.pressure_kpa, 1)} kPa" if math.isfinite(row.pressure_kpa) else "")
         if self._changed and self._rows:
             self._changed = False
-            times, opp = [row.time_s for row in self._rows], [row.opp for row in self._rows]
+            times = [row.time_s for row in self._rows]
+            opp = [row.opp for row in self._rows]
             self._dots.setData(x=times, y=opp, brush=[_COLOURS[row.advice] for row in self._rows])
             self._plot.setYRange(0, 1.1 * max(opp) or 1.0, padding=0)

@@ -7,7 +7,9 @@ import numpy as np
 
 from .opp import OppRow
 
-PRESS, HOLD, EASE = "press more", "hold", "ease off"
+PRESS = "press more"
+HOLD = "hold"
+EASE = "ease off"
 
 _SWING = 0.12  # of the highest OPP: a smaller rise or fall is noise
 _MINOR = 0.6  # of the highest OPP: a lower maximum is no optimum
@@ -43,19 +45,23 @@ class Optimum(NamedTuple):
 def hills(opp: list[float], scatter: float) -> list[Hill]:
     """The major maxima, in order. `scatter` is the SD of OPP from beat to beat, before its medians."""
     highest = max(opp)
-    swing, found = max(_SWING * highest, min(3.5 * scatter, 0.4 * highest)), list[Hill]()
+    swing = max(_SWING * highest, min(3.5 * scatter, 0.4 * highest))
+    found = list[Hill]()
     start = top = low = 0
     falling = False
     for at, value in enumerate(opp):
         if falling and value > opp[low] + swing / 2:
             found.append(Hill(start, top, low + 1, opp[top] - min(opp[start : top + 1]) > swing / 2, True))
-            start, top, falling = low, at, False
+            start = low
+            top = at
+            falling = False
         elif falling:
             low = at if value < opp[low] else low
         elif value > opp[top]:
             top = at
         elif value < opp[top] - swing:
-            low, falling = at, True
+            low = at
+            falling = True
     found.append(Hill(start, top, len(opp), opp[top] - min(opp[start : top + 1]) > swing / 2, falling))
     return [hill for hill in found if opp[hill.top] >= _MINOR * highest]
 
@@ -120,16 +126,19 @@ class Sweep:
         optimal = [beat for beat, height in zip(beats, curve(along), strict=True) if height >= _OPTIMAL * heights[best]]
         if not measured:
             return Optimum(places.item(best), "", heights.item(best), math.nan, math.nan, optimal or [beats[nearest]])
-        force, direction = places.item(best), "up" if forces[-1] > forces[0] else "down"
+        force = places.item(best)
+        direction = "up" if forces[-1] > forces[0] else "down"
         scale = kpa.sum() / forces.sum()
         return Optimum(
             times.item(nearest), direction, heights.item(best), force, force * scale, optimal or [beats[nearest]]
         )
 
     def _advise(self) -> str:
-        now, opp = self._beats[-1], [beat.opp for beat in self._beats]
+        now = self._beats[-1]
+        opp = [beat.opp for beat in self._beats]
         found = hills(opp, self._scatter)
-        passed, last = self._passed(found), found[-1]
+        passed = self._passed(found)
+        last = found[-1]
         known = passed[-1] if passed else None
         if known and math.isfinite(off := (now.force - known.force) / abs(known.force or math.nan)):
             if abs(off) <= (0.08 if self.advice == HOLD else 0.05) or (

@@ -119,7 +119,8 @@ class Analysis:
         return combinations(self.accepted, 2)
 
     def _row(self, own: Spectrum) -> SeriesSpectrum:
-        refused, blank = bool(own.reason), np.full(len(own.frequency_hz), np.nan)
+        refused = bool(own.reason)
+        blank = np.full(len(own.frequency_hz), np.nan)
         low, high = (math.nan, math.nan) if refused else own.band_power()
         return SeriesSpectrum(
             time_s=self.window.end_s,

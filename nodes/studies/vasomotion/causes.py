@@ -16,9 +16,14 @@ from .spectrum import BROAD, REACH, Spectrum
 
 Flags = NDArray[np.bool_]
 
-BREATHING, PULSE_INTERVAL = "resp", "pulse_interval"
+BREATHING = "resp"
+PULSE_INTERVAL = "pulse_interval"
 
-_STRICT, _LENIENT = 0.0005, 0.02  # levels for coherence: with any series, and with one that has a peak there itself
+
+# Levels for coherence: with any series, and with one that has a peak there itself.
+_STRICT = 0.0005
+_LENIENT = 0.02
+
 _LOCAL_SHIFT_MS = 6.0  # how far a change in the artery itself may move the foot of a pulse
 _LEAST_SHARE = 0.002  # of its power, which a series must hold at a frequency to have a peak there
 _BREATHS_HZ = (0.06, 1.2)
@@ -56,7 +61,8 @@ def coherence_with(own: Spectrum, other: Spectrum) -> Floats:
 
 def _as_beats_see(own: Spectrum, wave: Floats) -> spectra.Complexes:
     """The transform of a wave that is sampled at the series' good beats, and so folded and torn as the series is."""
-    times, beats_s = np.arange(len(wave)) / GRID_HZ, own.stretch.beats_s
+    times = np.arange(len(wave)) / GRID_HZ
+    beats_s = own.stretch.beats_s
     if len(beats_s):
         wave = np.interp(times, beats_s, np.interp(beats_s, times, wave))
     return own.transform(np.where(np.isnan(own.stretch.values), 0.0, wave))
@@ -75,8 +81,10 @@ class Causes:
 
     def of(self, frequency_hz: float) -> Cause | None:
         """The best explanation of a peak, if there is one."""
-        own, at = self._own, self._own.index(frequency_hz)
-        found, number = list[tuple[float, Cause]](), own.independent(BROAD)[at]
+        own = self._own
+        at = self._own.index(frequency_hz)
+        found = list[tuple[float, Cause]]()
+        number = own.independent(BROAD)[at]
         for series, harmonic, coherences, raised in self._suspects:
             coherence = coherences.item(at)
             coherent = max(1 - coherence, 0.0) ** (number - 1) < (_LENIENT if raised[at] else _STRICT)

@@ -50,10 +50,12 @@ def find_components(spectra: Sequence[Spectrum], time_s: float, provisional: boo
     taken_hz = [hz for each in systemic if each.name in PUBLISHED for hz in each.peaks_hz if is_systemic(each, hz)]
     components = []
     for own in stiffness:
-        causes, found = Causes(own, systemic), list[Component]()
+        causes = Causes(own, systemic)
+        found = list[Component]()
         least = _SLIGHTEST * abs(np.nanmean(own.stretch.values))
         for hz, p_value in _peaks(own, len(stiffness)):
-            cause, amplitude = causes.of(hz), own.amplitude(hz)
+            cause = causes.of(hz)
+            amplitude = own.amplitude(hz)
             peak = Component(
                 time_s=time_s,
                 series=own.name,

@@ -34,7 +34,8 @@ class History:
 
     def __init__(self, reader: SignalReader) -> None:
         self.reader = reader
-        self.name, self.unit = reader.spec.channels[0], reader.spec.units[0]
+        self.name = reader.spec.channels[0]
+        self.unit = reader.spec.units[0]
         self.first = math.inf
         self._has_beats = reader.spec.channels[1:3] == ("bridged", "beat_s")
         self._parts = [np.empty((0, 1 + len(reader.spec.channels)))]
@@ -55,7 +56,9 @@ class History:
         """The series from `start` up to, but without, `stop`."""
         held = np.concatenate(self._parts)
         held = held[held[:, 0].searchsorted(start) : held[:, 0].searchsorted(stop)]
-        values, bridged, places = np.full(stop - start, np.nan), np.zeros(stop - start), held[:, 0].astype(int) - start
+        values = np.full(stop - start, np.nan)
+        bridged = np.zeros(stop - start)
+        places = held[:, 0].astype(int) - start
         values[places] = held[:, 1]
         if not self._has_beats:
             return SeriesWindow(self.name, values, bridged, np.empty(0))

@@ -14,7 +14,9 @@ from .series import GRID_HZ
 from .spectrum import BROAD, Spectrum
 
 _PIECE = round(30 * GRID_HZ)
-_BREATHS_HZ, _NOISE_HZ, _DRIFT_HZ = (0.09, 1.05), (1.2, 2.0), (0.02, 0.075)
+_BREATHS_HZ = (0.09, 1.05)
+_NOISE_HZ = (1.2, 2.0)
+_DRIFT_HZ = (0.02, 0.075)
 _OVER_NOISE = 2.5  # a live belt has this much more power, in each bin, among the breaths than above them
 _OVER_DRIFT = 2.5  # and somewhere among them this much more than its drift accounts for
 _STEADY = 0.25  # or else it shows steady breaths in this share of the time

@@ -62,7 +62,9 @@ class SeriesPanel(Panel):
                 plot.getAxis("left").setTicks([value_ticks(low, high, plot.height() * 0.7)])
 
     def _add_plot(self, series: str, index: int) -> tuple[pg.PlotWidget, pg.PlotCurveItem, Any]:
-        plot, curve, name = theme.plot(), pg.PlotCurveItem(), theme.label("", 9, bold=True)
+        plot = theme.plot()
+        curve = pg.PlotCurveItem()
+        name = theme.label("", 9, bold=True)
         plot.getAxis("left").setWidth(40)
         plot.disableAutoRange()
         plot.addItem(curve)

@@ -54,7 +54,8 @@ class BeatSeries(JoinNode, type="beat_series"):
         numbers = [name for name, kind in spec.columns.items() if kind is float]
         if self.column not in numbers:
             raise SettingError("column", f"no column of numbers is {self.column!r}. {suggest(self.column, numbers)}")
-        channels, units = (self.name, "bridged", "beat_s", "irregular"), (spec.unit(self.column), "", "s", "")
+        channels = (self.name, "bridged", "beat_s", "irregular")
+        units = (spec.unit(self.column), "", "s", "")
         self.out.declare(SignalSpec(channels, GRID_HZ, units))
         self._intervals: deque[float] = deque(maxlen=9)
         self._row_s = self._good_s = -math.inf
@@ -65,7 +66,8 @@ class BeatSeries(JoinNode, type="beat_series"):
 
     def process(self) -> None:
         for row in self.beats.read():
-            value, self._irregular = float_or_nan(getattr(row, self.column)), rhythm_of(row) == Rhythm.IRREGULAR
+            value = float_or_nan(getattr(row, self.column))
+            self._irregular = rhythm_of(row) == Rhythm.IRREGULAR
             typical_s = median(self._intervals or [row.time_s - self._row_s])
             follows = self._row_ok and row.time_s - self._row_s <= _MISSED * typical_s
             if row.ok and math.isfinite(value) and row.time_s > self._good_s and (follows or not self.interval):
@@ -76,7 +78,8 @@ class BeatSeries(JoinNode, type="beat_series"):
                     self.warn(f"good beats come without {self.column}. A PWV, for one, needs distance_m.")
             if 0 < row.time_s - self._row_s <= self.bridge_s:
                 self._intervals.append(row.time_s - self._row_s)
-            self._row_s, self._row_ok = row.time_s, row.ok
+            self._row_s = row.time_s
+            self._row_ok = row.ok
         self._write()
         if self.beats.watermark - self._good_s > self.bridge_s:
             self.out.gap("no good beat")
@@ -87,8 +90,10 @@ class BeatSeries(JoinNode, type="beat_series"):
 
     def _reach(self, time_s: float, value: float, skipped: bool, typical_s: float) -> None:
         """Fill the grid from the last good beat to this one."""
-        last_s, last = self._good_s, self._value
-        self._good_s, self._value = time_s, value
+        last_s = self._good_s
+        last = self._value
+        self._good_s = time_s
+        self._value = value
         if time_s - last_s > self.bridge_s:
             self._write()
             self.out.gap("no good beat")
@@ -100,7 +105,8 @@ class BeatSeries(JoinNode, type="beat_series"):
 
     def _write(self) -> None:
         if self._points:
-            points, self._points = np.array(self._points), []
+            points = np.array(self._points)
+            self._points = []
             self.out.write(points[:, 0], points[:, 1:])
 
 

@@ -12,7 +12,9 @@ from pulsegraph.engine import Floats
 from ...sources.simulator.options import Listed, Options, SiteOption, WaveOption
 from ...sources.simulator.simulation import Channel, Heartbeat, Simulation
 
-_PERIOD_S, _RATE_HZ = 4096, 16  # of the random processes, which repeat so that they need no more memory in a long run
+# Of the random processes, which repeat so that they need no more memory in a long run.
+_PERIOD_S = 4096
+_RATE_HZ = 16
 
 
 class VasomotionOptions(Options):
@@ -54,7 +56,8 @@ class VasomotionSimulation(Simulation):
         return own
 
     def vary(self, beat: Heartbeat) -> Heartbeat:
-        options, time_s = self.options, beat.r_s
+        options = self.options
+        time_s = beat.r_s
         driven = options.breathing_drive * float(self.breath(np.asarray(time_s - 0.5)))
         driven += options.pressure_drive * float(_at(self._mayer, time_s - 1.0))
         if options.background == "pink":

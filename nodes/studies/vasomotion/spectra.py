@@ -119,10 +119,13 @@ class Spectra(AsyncNode, type="spectra"):
     def _conclude(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The summary and the curves. Runs on the thread."""
         assert self._result is not None
-        units, window = {each.name: each.unit for each in self._histories}, self._soundest[1]
-        summary, curves = self._result.summary(units), self._result.curves()
+        units = {each.name: each.unit for each in self._histories}
+        window = self._soundest[1]
+        summary = self._result.summary(units)
+        curves = self._result.curves()
         if not self._result.ok and window and (part := self._analyse(window)).ok:
-            summary["best_stretch"], curves["best_stretch"] = part.summary(units), part.curves()
+            summary["best_stretch"] = part.summary(units)
+            curves["best_stretch"] = part.curves()
         return summary, curves
 
     def _analyse(self, window: AnalysisWindow) -> Analysis:

@@ -13,11 +13,14 @@ from ...kernels.background import fit_background, shapes
 from .history import SeriesWindow
 from .series import GRID_HZ
 
-LOW_HZ, SPLIT_HZ, HIGH_HZ = 0.008, 0.15, 0.45
+LOW_HZ = 0.008
+SPLIT_HZ = 0.15
+HIGH_HZ = 0.45
 SHORTEST_S = 120.0
 REACH = 6
 """Bins to each side of a peak that count as the peak: 6.6 mHz in 15 minutes."""
-NARROW, BROAD = 3, 2 * REACH + 1
+NARROW = 3
+BROAD = 2 * REACH + 1
 """The numbers of bins that the test averages, for a steady rhythm and for one that wanders."""
 
 _HENDERSON = spectra.henderson(23)
@@ -40,7 +43,8 @@ class Spectrum:
     """
 
     def __init__(self, stretch: SeriesWindow, window_s: float, most_bridged: float) -> None:
-        self.stretch, self.name = stretch, stretch.name
+        self.stretch = stretch
+        self.name = stretch.name
         self._window_s = window_s
         values = stretch.values
         self.length_s = len(values) / GRID_HZ
@@ -155,7 +159,8 @@ class Spectrum:
 
     def independent(self, size: int) -> Floats:
         """How many of the `size` bins around each are independent. The taper, gaps and bursts of noise tie them."""
-        counts, lags = self._counts(size)[:, None], np.arange(1, size)
+        counts = self._counts(size)[:, None]
+        lags = np.arange(1, size)
         tied = (np.maximum(counts - lags, 0) * self._ties[lags]).sum(axis=1)
         number: Floats = counts[:, 0] ** 2 / (counts[:, 0] + 2 * tied)
         return number
@@ -169,7 +174,8 @@ class Spectrum:
 
     def has_line(self, frequency_hz: float) -> bool:
         """Whether a steady rhythm stands at this very frequency, far above the background and its own surroundings."""
-        at, power = self.index(frequency_hz), abs(self.white) ** 2
+        at = self.index(frequency_hz)
+        power = abs(self.white) ** 2
         line, around = (power[max(at - reach, 0) : at + reach + 1].sum() for reach in (1, REACH))
         return bool(frequency_hz <= self.limit_hz and line > 30 and line > 0.7 * around)
 

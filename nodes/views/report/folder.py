@@ -103,7 +103,8 @@ class RunFolder:
             port: One of its inputs, or None for any.
             types: The names of the types to look for.
         """
-        wanted, waiting = self.nodes(*types), self.inputs(node, port)
+        wanted = self.nodes(*types)
+        waiting = self.inputs(node, port)
         while waiting and waiting[0] not in wanted:
             waiting += [each for each in self.inputs(waiting.pop(0)) if each not in waiting]
         return waiting[0] if waiting else None

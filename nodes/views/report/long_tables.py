@@ -34,7 +34,8 @@ def _read_plain(path: Path, types: Mapping[str, str], names: Collection[str]) ->
     for block in blocks:
         signs = np.frombuffer(block + bytes(_WIDEST_CELL), np.uint8)
         ends = np.flatnonzero((signs == _COMMA) | (signs == _NEWLINE))
-        starts, stops = np.append(0, ends[:-1] + 1).reshape(-1, len(header)), ends.reshape(-1, len(header))
+        starts = np.append(0, ends[:-1] + 1).reshape(-1, len(header))
+        stops = ends.reshape(-1, len(header))
         if len(stops) != np.count_nonzero(signs == _NEWLINE) or (signs[stops[:, -1]] != _NEWLINE).any():
             raise ValueError
         for name, part in parts.items():
@@ -71,11 +72,13 @@ def _cells(signs: NDArray[np.uint8], starts: NDArray[np.intp], stops: NDArray[np
 
 def _values(cells: NDArray[np.bytes_], kind: str) -> NDArray[Any]:
     if kind == "bool":
-        if not ((true := cells == b"true") | (cells == b"false")).all():
+        true = cells == b"true"
+        if not (true | (cells == b"false")).all():
             raise ValueError
         return np.asarray(true)
     if kind == "str":
-        texts, filled = np.full(len(cells), "", object), cells != b""
+        texts = np.full(len(cells), "", object)
+        filled = cells != b""
         words, places = np.unique(cells[filled], return_inverse=True)
         texts[filled] = np.array([word.decode() for word in words], object)[places]
         return texts

@@ -47,7 +47,8 @@ def write_page(path: str | Path, title: str, blocks: Iterable[Block], subtitle: 
         blocks: Its content.
         subtitle: A line below the title.
     """
-    path, page = Path(path), render_page(title, blocks, subtitle)
+    path = Path(path)
+    page = render_page(title, blocks, subtitle)
     try:
         with atomic_replace(path) as partial:
             partial.write_text(page, encoding="utf-8", errors="replace", newline="\n")

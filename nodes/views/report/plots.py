@@ -22,13 +22,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = ("#0b63a5", "#c8551b", "#14866d", "#8a4fa3", "#a07c00", "#3f9bc9", "#b23a6b", "#56606b")
-INK, MUTED, GOOD, WARNING, ALARM = "#1b2430", "#7b8591", "#1a7f4b", "#b86e00", "#c0272d"
+INK = "#1b2430"
+MUTED = "#7b8591"
+GOOD = "#1a7f4b"
+WARNING = "#b86e00"
+ALARM = "#c0272d"
 
 PAGE_WIDTH_IN = 8.6
 MOST_POINTS = 1500
-_BINS, _SHARES = 400, np.array([0.1, 0.5, 0.9])
+_BINS = 400
+_SHARES = np.array([0.1, 0.5, 0.9])
 _TIME_UNITS = (("s", 1, 300), ("min", 60, 3 * 3600), ("h", 3600, np.inf))  # each with its size, and the longest axis
-_MOST_SVG_BYTES, _MOST_SVG_POINTS = 250_000, 9_000
+_MOST_SVG_BYTES = 250_000
+_MOST_SVG_POINTS = 9_000
 _STYLE = {
     "font.size": 8.5, "text.color": INK, "text.parse_math": False, "lines.linewidth": 1.1, "lines.markersize": 4,
     "axes.edgecolor": "#9aa3ad", "axes.linewidth": 0.7, "axes.labelcolor": INK, "axes.axisbelow": True,
@@ -108,7 +114,8 @@ def plot_trend(
         colour: The colour.
     """
     good = np.isfinite(values) & (True if ok is None else ok)
-    times, values = times[good], values[good]
+    times = times[good]
+    values = values[good]
     if len(times) <= MOST_POINTS:
         axes.plot(times, values, ".", color=colour, markersize=3 if len(times) > 200 else 4.5, markeredgewidth=0)
         return
@@ -143,10 +150,12 @@ def plot_wave(axes: Axes, times: Floats, values: Floats, colour: str = COLOURS[0
     size = len(times) // MOST_POINTS
     if size > 2:
         whole = len(times) // size * size
-        groups, starts = values[:whole].reshape(-1, size), np.arange(0, whole, size)
+        groups = values[:whole].reshape(-1, size)
+        starts = np.arange(0, whole, size)
         kept = np.union1d(starts + groups.argmin(axis=1), starts + groups.argmax(axis=1))
         kept = np.concatenate([kept, np.arange(whole, len(times))])
-        times, values = times[kept], values[kept]
+        times = times[kept]
+        values = values[kept]
     axes.plot(times, values, **{"color": colour, "linewidth": 0.9, **options})
 
 
@@ -188,7 +197,8 @@ def data_address(figure: Figure) -> str:
     for text in figure.findobj(Text):  # an SVG file quotes each text, and XML allows no control character
         text.set_text("".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text.get_text()))
     figure.align_ylabels([axes for axes in figure.axes if axes.get_ylabel() and axes.get_subplotspec()])
-    kind, image = "svg+xml", BytesIO()
+    kind = "svg+xml"
+    image = BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied|Matplotlib currently")
         if layout := figure.get_layout_engine():  # once, where each saving would do it twice over
@@ -197,7 +207,8 @@ def data_address(figure: Figure) -> str:
         if small := _points(figure) <= _MOST_SVG_POINTS:
             figure.savefig(image, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
         if not small or image.tell() > _MOST_SVG_BYTES:
-            kind, image = "png", BytesIO()
+            kind = "png"
+            image = BytesIO()
             figure.savefig(image, format="png", dpi=170)
     return f"data:image/{kind};base64,{b64encode(image.getvalue()).decode()}"
 

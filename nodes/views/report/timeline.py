@@ -38,7 +38,8 @@ def gap_spans(run: RunFolder, join_s: float = 0.0) -> list[tuple[float, float]]:
     """The stretches in which any channel is missing. Those less than `join_s` apart become one."""
     spans: list[tuple[float, float]] = []
     for gap in sorted(run.gaps, key=lambda gap: gap["start_s"]):
-        start_s, end_s = gap["start_s"], max(run.duration_s, gap["start_s"]) if gap["end_s"] is None else gap["end_s"]
+        start_s = gap["start_s"]
+        end_s = max(run.duration_s, gap["start_s"]) if gap["end_s"] is None else gap["end_s"]
         if spans and start_s <= spans[-1][1] + join_s:
             spans[-1] = (spans[-1][0], max(spans[-1][1], end_s))
         else:
@@ -54,11 +55,13 @@ def markers(run: RunFolder) -> list[tuple[float, str]]:
 
 def mark_timeline(plots: Sequence["Axes"], run: RunFolder) -> None:
     """Shade the gaps, and draw the markers if they are few."""
-    spans, marks = gap_spans(run, run.duration_s / 1000), markers(run)
+    spans = gap_spans(run, run.duration_s / 1000)
+    marks = markers(run)
     for axes in plots:
         shade(axes, spans)
-        for time_s, text in marks if len(marks) <= _MOST_DRAWN else ():
-            axes.axvline(time_s, color=MUTED, linewidth=0.7, linestyle="--")
-            if axes is plots[0]:
-                place = axes.get_xaxis_transform()
-                axes.text(time_s, 1.02, text[:16], transform=place, size=7, rotation=30, rotation_mode="anchor")
+        if len(marks) <= _MOST_DRAWN:
+            for time_s, text in marks:
+                axes.axvline(time_s, color=MUTED, linewidth=0.7, linestyle="--")
+                if axes is plots[0]:
+                    place = axes.get_xaxis_transform()
+                    axes.text(time_s, 1.02, text[:16], transform=place, size=7, rotation=30, rotation_mode="anchor")

@@ -40,7 +40,9 @@ def read_waveforms(run: RunFolder, start_s: float, end_s: float) -> dict[str, Wa
     if run.info["status"] != "running":
         end_s = min(end_s, run.duration_s + 1e-6)
     waves: dict[str, Wave] = {}
-    for node in run.nodes("input") if end_s > start_s else ():
+    if end_s <= start_s:
+        return waves
+    for node in run.nodes("input"):
         for channel, wave in read_input(input_settings(run, node), start_s, end_s).items():
             waves[f"{node}.{channel}" if channel in waves else channel] = wave
     return waves
@@ -71,7 +73,8 @@ def is_recorded(run: RunFolder, node: str) -> bool:
 
 def input_settings(run: RunFolder, node: str) -> dict[str, Any]:
     """The settings that read the same samples again, and never from a device."""
-    settings, source = run.settings(node), run.info["sources"][node]
+    settings = run.settings(node)
+    source = run.info["sources"][node]
     address = source["from"]
     if is_recorded(run, node):
         chosen = {key: settings[key] for key in ("channels", "optional_channels")}

@@ -78,7 +78,8 @@ def thin(times: Floats, values: Floats, step_s: float) -> tuple[Floats, Floats]:
     starts = times.searchsorted(edges)
     starts = starts[starts < np.append(starts[1:], len(times))]
     ends = np.append(starts[1:], len(times)) - 1
-    low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+    low = np.minimum.reduceat(values, starts)
+    high = np.maximum.reduceat(values, starts)
     rising = values[ends] >= values[starts]
     pairs = np.column_stack([np.where(rising, low, high), np.where(rising, high, low)])
     return np.column_stack([times[starts], times[ends]]).ravel(), pairs.ravel()
@@ -96,7 +97,8 @@ class TrendHistory:
     def add(self, times: Floats, values: Floats) -> None:
         """Take values; those that are not finite are left out."""
         finite = np.isfinite(values)
-        times, values = times[finite], values[finite]
+        times = times[finite]
+        values = values[finite]
         while len(times) and times.max() - self._start_s >= self.width_s * _TREND_BINS:
             self.width_s *= 2
             self._sums = np.pad(self._sums[:, ::2] + self._sums[:, 1::2], ((0, 0), (0, _TREND_BINS // 2)))

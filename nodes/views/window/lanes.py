@@ -36,7 +36,8 @@ def time_ticks(start_s: float, end_s: float, pixels: float) -> list[tuple[float,
 def value_ticks(low: float, high: float, pixels: float) -> list[tuple[float, str]]:
     """Round values in a range, clear of its ends, as many as there is room for."""
     margin = (high - low) * min(7 / max(pixels, 1), 0.25)
-    low, high = low + margin, high - margin
+    low += margin
+    high -= margin
     least = (high - low) / min(max(pixels / 22, 2.0), 6.0)
     decade = 10.0 ** math.floor(math.log10(least))
     step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
@@ -65,8 +66,10 @@ class Lane:
         self.view: pg.ViewBox = self.plot.getViewBox()
         self.view.disableAutoRange()
         self.view.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
-        self.start_s, self.end_s = 0.0, 1.0
-        self.backdrop, self.marks = Backdrop(first), Marks()
+        self.start_s = 0.0
+        self.end_s = 1.0
+        self.backdrop = Backdrop(first)
+        self.marks = Marks()
         self._layers: list[Backdrop | Marks | ShadedSpans] = []
         self._scale: tuple[float, float, int] | None = None
         for layer in (self.backdrop, self.marks):
@@ -96,7 +99,8 @@ class Lane:
         size = max(high - low, least, 1e-9 * abs(high), 1e-30) if high > low or least else abs(high) * 0.1 or 1.0
         bottom, top, pixels = self._scale or (math.inf, -math.inf, 0)
         if low < bottom + 0.08 * size or high > top - 0.08 * size or top - bottom > 1.9 * size:
-            bottom, top = (low + high) / 2 - 0.68 * size, (low + high) / 2 + 0.68 * size
+            bottom = (low + high) / 2 - 0.68 * size
+            top = (low + high) / 2 + 0.68 * size
         if (bottom, top, self.plot.height()) != self._scale:
             pixels = self.plot.height()
             self._scale = (bottom, top, pixels)
@@ -136,7 +140,8 @@ class Lanes:
         grid.addWidget(theme.shrinkable(theme.label(caption, 8.5, theme.MUTED)), len(lanes), 0)
         grid.addWidget(self.ruler, len(lanes), 1)
         self._wall: WallClock | None = None
-        self._zone, self.clock_ruler = theme.shrinkable(theme.label(size=8.5, colour=theme.MUTED)), Ruler()
+        self._zone = theme.shrinkable(theme.label(size=8.5, colour=theme.MUTED))
+        self.clock_ruler = Ruler()
         for column, widget in enumerate((self._zone, self.clock_ruler)):
             grid.addWidget(widget, len(lanes) + 1, column)
             widget.hide()
@@ -159,7 +164,8 @@ class Lanes:
         ticks = time_ticks(start_s, end_s, self.ruler.width() - theme.AXIS_WIDTH)
         markers = sorted(marker for marker in self._markers if start_s <= marker.time_s <= end_s)
         for lane in self.lanes:
-            lane.start_s, lane.end_s = start_s, end_s
+            lane.start_s = start_s
+            lane.end_s = end_s
             lane.backdrop.grid = [lane.place(time_s) for time_s, _ in ticks]
             lane.backdrop.markers = [(lane.place(time_s), text) for time_s, text in markers]
             lane.backdrop.update()

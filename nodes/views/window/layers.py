@@ -49,10 +49,15 @@ class Backdrop(_Layer):
         self.gaps: Sequence[tuple[float, float]] = ()
         self.markers: Sequence[tuple[float, str]] = ()
         self._named = named
-        self._lines, self._dashes, self._font = theme.pen("#1f2934"), theme.pen(theme.MUTED, True), theme.font(9)
+        self._lines = theme.pen("#1f2934")
+        self._dashes = theme.pen(theme.MUTED, True)
+        self._font = theme.font(9)
 
     def _paint(self, painter: QPainter, transform: QTransform, area: QRectF) -> None:
-        left, top, width, height = area.x(), area.y(), area.width(), area.height()
+        left = area.x()
+        top = area.y()
+        width = area.width()
+        height = area.height()
         painter.setPen(self._lines)
         painter.drawLines([QLineF(left + x * width, top, left + x * width, top + height) for x in self.grid])
         painter.drawLine(QLineF(left, top + height - 1, left + width, top + height - 1))
@@ -115,7 +120,8 @@ class Marks(_Layer):
         self.points: list[tuple[float, float, Sign]] = []
         self.words: Sequence[tuple[float, str]] = ()
         self._font = theme.font(8.5)
-        self._cross, self._fill = theme.pen(theme.ALARM, width=2), QColor(theme.TEXT)
+        self._cross = theme.pen(theme.ALARM, width=2)
+        self._fill = QColor(theme.TEXT)
         self._heads = {
             sign: QPolygonF([QPointF(0, way), QPointF(-3.5, 8 * way), QPointF(3.5, 8 * way)])
             for sign, way in (("below", 1), ("above", -1))

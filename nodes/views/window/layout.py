@@ -130,7 +130,8 @@ def _full_name(kind: type) -> str:
 
 
 def _stream_info(run: RunContext, reader: EventReader[Any]) -> StreamInfo:
-    node, spec = run.origin(reader), reader.spec
+    node = run.origin(reader)
+    spec = reader.spec
     return StreamInfo(
         name=reader.name,
         node=node.name,

@@ -126,9 +126,12 @@ class Outbox:
             self._changed.wait_for(lambda: self._state or self._closed or not wait)
             if self._closed or self._state is None:
                 return None
-            state, self._state = self._state, None
-            pieces, self._pieces = self._pieces, {index: deque() for index in self._columns}
-            rows, self._rows = self._rows, {}
+            state = self._state
+            self._state = None
+            pieces = self._pieces
+            self._pieces = {index: deque() for index in self._columns}
+            rows = self._rows
+            self._rows = {}
         portable = {name: [tuple(map(_portable, row)) for row in each] for name, each in rows.items()}
         return Packet(state, {index: list(each) for index, each in pieces.items() if each}, portable, self.skipped)
 
@@ -136,7 +139,8 @@ class Outbox:
         """Drop what waits, and from now on whatever comes."""
         with self._changed:
             self._closed = True
-            self._pieces, self._rows = {}, {}
+            self._pieces = {}
+            self._rows = {}
             self._changed.notify()
 
     def _keep(self, name: str, rows: list[Any]) -> None:

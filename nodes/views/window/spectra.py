@@ -53,10 +53,10 @@ class _Spectrum:
             frequencies, power, pen=theme.pen(colour), fillLevel=low, brush=theme.tint(colour, 40), connect="finite"
         )
         known = bool(np.isfinite(power).any())
-        peaks, significant, threshold = (
-            np.asarray(found if current and known and (found := getattr(row, name, None)) is not None else (), float)
-            for name in ("peaks_hz", "significant_hz", "threshold")
-        )
+        judged = row if current and known else None
+        peaks = _optional_array(judged, "peaks_hz")
+        significant = _optional_array(judged, "significant_hz")
+        threshold = _optional_array(judged, "threshold")
         self.threshold.setData(frequencies[: len(threshold)], threshold, connect="finite")
         for item, at in ((self.peaks, peaks), (self.significant, significant)):
             item.setData(x=at, y=np.interp(at, frequencies, power) if len(at) else [])
@@ -145,6 +145,12 @@ class SpectraPanel(_Stack):
         if "significant_hz" in stream.fields:
             parts.append("○ peak  ● significant")
         self.note.setText(" · ".join(filter(None, parts)))
+
+
+def _optional_array(row: Any, field: str) -> Floats:
+    """A field that a row may lack. It is then empty."""
+    values = getattr(row, field, None)
+    return np.asarray(() if values is None else values, float)
 
 
 def _objection(row: Any) -> str:

@@ -16,9 +16,15 @@ from PySide6.QtWidgets import QApplication, QFrame, QLabel, QSizePolicy
 
 from pulsegraph._aliases import add_released_names
 
-BACKGROUND, SURFACE, RULE = "#0b0f14", "#131a22", "#2a3542"
-TEXT, MUTED, STALE = "#e6ebf0", "#93a1b0", "#5f6c7a"
-GOOD, WARNING, ALARM = "#4cd08a", "#ffb938", "#ff5d5d"
+BACKGROUND = "#0b0f14"
+SURFACE = "#131a22"
+RULE = "#2a3542"
+TEXT = "#e6ebf0"
+MUTED = "#93a1b0"
+STALE = "#5f6c7a"
+GOOD = "#4cd08a"
+WARNING = "#ffb938"
+ALARM = "#ff5d5d"
 COLOURS = ("#4fc3f7", "#f5d76e", "#6fdc9b", "#c9a0ff", "#ff9e80", "#80deea", "#f48fb1", "#b0bec5")
 AXIS_WIDTH = 52
 

@@ -24,7 +24,8 @@ from .lanes import Lane, Lanes
 from .layout import SLOW_S, StreamInfo
 
 _MOST_TRENDS = 4
-_RECENT_BEATS, _RECENT_S = 15, 20.0
+_RECENT_BEATS = 15
+_RECENT_S = 20.0
 _LEAST_FOR_SPREAD = 4
 _LEAST_SIZE = 10
 
@@ -36,7 +37,9 @@ class Number:
     """
 
     def __init__(self, stream: StreamInfo, column: str, colour: str, large: bool) -> None:
-        self.stream, self.column, self.colour = stream, column, colour
+        self.stream = stream
+        self.column = column
+        self.colour = colour
         self.channels = stream.channels.get(column, "")
         self._row: Any = None
         self._by_beat = "ok" in stream.fields and stream.fresh_s < SLOW_S and stream.columns[column] is float
@@ -47,7 +50,8 @@ class Number:
         self.value = theme.label(DASH, self._size, bold=True)
         self.value.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.value.setMinimumHeight(24)
-        self.note, self.spread = theme.label(size=9), theme.label(size=9, colour=theme.MUTED)
+        self.note = theme.label(size=9)
+        self.spread = theme.label(size=9, colour=theme.MUTED)
         unit = theme.label(stream.unit(column), 11, theme.MUTED)
         grid = QGridLayout(self.widget)
         grid.setContentsMargins(12, 7, 12, 6)
@@ -117,7 +121,8 @@ class TrendLane(Lane):
     """The good values of a column. The line breaks wherever they went stale."""
 
     def __init__(self, number: Number, start_s: float, first: bool) -> None:
-        self.stream, self.column = number.stream, number.column
+        self.stream = number.stream
+        self.column = number.column
         detail = " · ".join(filter(None, [self.stream.unit(self.column), number.channels]))
         super().__init__(quantity(self.column), detail, number.colour, first)
         self.trend = TrendHistory(start_s)
@@ -164,7 +169,8 @@ class Trends(Lanes):
         """Draw, if there is anything new. The axis grows in steps, so that the picture mostly stands still."""
         length_s = 30 * 1.1 ** math.ceil(math.log(max(now_s - self._start_s, 30) / 30, 1.1))
         wanted = (length_s, self._markers and self._markers[-1], self.widget.size())
-        moved, self._drawn = wanted != self._drawn, wanted
+        moved = wanted != self._drawn
+        self._drawn = wanted
         if moved:
             self.show(self._start_s, self._start_s + length_s)
         for lane in self.trends:

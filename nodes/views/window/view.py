@@ -39,7 +39,8 @@ class View(QWidget):
 
     def __init__(self, layout: WindowLayout, say: Callable[[dict[str, Any]], None]) -> None:
         super().__init__()
-        self.plan, self._say = layout, say
+        self.plan = layout
+        self._say = say
         self.state = RunStatus(layout.start_s, math.inf, False, [], [], None, False)
         self.now_s = layout.start_s
         self.failures: list[Exception] = []
@@ -57,7 +58,8 @@ class View(QWidget):
         replaced = {stream for panel in self.panels if panel.replaces for stream in panel.streams}
         ordinary = [stream for stream in layout.streams if stream not in replaced]
         self._add_panel(SpectraPanel, ordinary)
-        self.header, self.waves = StatusBar(layout), Waves(layout, self.markers)
+        self.header = StatusBar(layout)
+        self.waves = Waves(layout, self.markers)
         # A value that comes from one trace has that trace's colour.
         colours = {trace.info.beats: trace.colour for trace in self.waves.traces}
         named = {stream.name: stream for stream in ordinary}
@@ -80,7 +82,8 @@ class View(QWidget):
 
     def take(self, packet: Packet) -> None:
         """Store what has arrived."""
-        self.state, self._skipped = packet.state, packet.skipped
+        self.state = packet.state
+        self._skipped = packet.skipped
         for lanes in (self.waves, self.trends):
             lanes.set_clock(self.state.wall)
         # The scrolling follows a smoothed copy of the run's clock, which moves in steps.
@@ -172,7 +175,8 @@ class View(QWidget):
     def _arrange(self, controls: Controls) -> None:
         places = ("top", "side", "bottom", "trends")
         placed = {place: [each for each in self.panels if each.place == place] for place in places}
-        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+        across = Qt.Orientation.Horizontal
+        down = Qt.Orientation.Vertical
         trends: list[QWidget] = [*placed["trends"]]
         if not trends and self.trends.trends:
             trends.append(self.trends.widget)

@@ -52,7 +52,8 @@ class Trace(Lane):
 
     def draw(self) -> None:
         """Draw the range of time that is in view."""
-        start_s, end_s = self.start_s, self.end_s
+        start_s = self.start_s
+        end_s = self.end_s
         samples, beats = self.held or (self.samples, self.beats)
         times, values = samples.between(start_s, end_s)
         x, y = thin(times, values, 2.0 ** math.ceil(math.log2((end_s - start_s) / max(self.view.width(), 50))))
@@ -131,7 +132,8 @@ class Waves(Lanes):
 
     def zoom(self, factor: float) -> None:
         """Widen the view by a factor, around its middle."""
-        middle_s, half_s = self.end_s - self.span_s / 2, self.span_s * factor / 2
+        middle_s = self.end_s - self.span_s / 2
+        half_s = self.span_s * factor / 2
         self._moved(middle_s - half_s, middle_s + half_s)
 
     def draw(self, now_s: float) -> None:

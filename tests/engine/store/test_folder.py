@@ -123,7 +123,7 @@ def test_a_program_that_has_run_json_open_fails_no_run(tmp_path, monkeypatch, he
 
     if sys.platform != "win32":
         monkeypatch.setattr(Path, "replace", refuse)
-    monkeypatch.setattr(files, "_PATIENCE_S", 1.0)
+    monkeypatch.setattr(files, "_RETRY_S", 1.0)
     timer = threading.Timer(held_s, lambda: held[0].close())
     _, sent = run_with(tmp_path, lambda: (held.append((tmp_path / "run.json").open("rb")), timer.start()))
     timer.cancel()

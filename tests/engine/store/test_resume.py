@@ -202,7 +202,7 @@ def test_a_changed_parameter_is_named_and_so_is_a_changed_input(tmp_path):
         Graph.load("record", input=file).run(tmp_path / "run", resume=True)
 
 
-@pytest.mark.parametrize(("text", "message"), [("{", "not as pulsegraph wrote"), ('{"format_version": 2}', "newer")])
+@pytest.mark.parametrize(("text", "message"), [("{", "run.json is damaged"), ('{"format_version": 2}', "newer")])
 def test_a_manifest_that_cannot_be_understood_is_refused(tmp_path, text, message):
     (tmp_path / "run.json").write_text(text)
     with pytest.raises(UserError, match=message):

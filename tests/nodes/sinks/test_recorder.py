@@ -121,7 +121,7 @@ def test_a_run_that_ends_on_a_full_disk_fails_and_leaves_the_rest_where_there_is
 
 
 def test_a_disk_that_does_not_answer_costs_a_device_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(disk, "_PATIENCE_S", 0.01)
+    monkeypatch.setattr(disk, "_WRITE_TIMEOUT_S", 0.01)
     monkeypatch.setattr(disk, "_SLOW_S", 0.0)
     answers, append = threading.Event(), growing_file.GrowingFile.append
     monkeypatch.setattr(growing_file.GrowingFile, "append", lambda *given: answers.wait() and append(*given))

@@ -114,7 +114,7 @@ assert "numba" not in sys.modules
 
 from typing import NamedTuple
 from pulsegraph.engine import EventNode, EventOut, Graph
-from pulsegraph.nodes.views.window import screenshot
+from pulsegraph.nodes.sinks.window import screenshot
 
 class Advice(NamedTuple):
     time_s: float

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.tools.ward.job import stored
+from pulsegraph.engine.store import read_manifest
 from support import cli, read_table, recording
 from support.broker import wait_until
 from support.lsl import lsl_network
@@ -192,8 +192,8 @@ def test_a_users_graph_gets_a_form_and_its_run_outlives_the_window_until_it_is_e
         assert "This run has not finished" in hand.text()
         hand.click(hand.page.header.end)
         hand.answer(yes=True)
-        hand.until(lambda: stored(out / "run.json")["status"] == "stopped")
+        hand.until(lambda: read_manifest(out)["status"] == "stopped")
     finally:
         with suppress(psutil.NoSuchProcess):
             run.kill()
-    assert stored(out / "run.json")["graph"]["nodes"]["beats"]["smoothing_hz"] == 12
+    assert read_manifest(out)["graph"]["nodes"]["beats"]["smoothing_hz"] == 12

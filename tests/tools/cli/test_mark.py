@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from pulsegraph.engine import Graph, Marker, UserError, encode_marker_time, resolve_marker_time, send_marker
-from pulsegraph.engine.store import requests as marks
+from pulsegraph.engine.store import markers as marks
+from pulsegraph.engine.store import read_manifest
 from pulsegraph.tools.cli.marking import clock_time, mark
-from pulsegraph.tools.ward.job import stored
 from support import PULSEGRAPH, cli, read_table
 from support.broker import wait_until
 from support.trend import minutes, trend_graph
@@ -34,14 +34,14 @@ def running(folder, *options):
 
 
 def listed(out):
-    return [(each["time_s"], each["text"]) for each in stored(out / "run.json")["sources"]["source"]["markers"]]
+    return [(each["time_s"], each["text"]) for each in read_manifest(out)["sources"]["source"]["markers"]]
 
 
 def test_markers_for_now_and_for_earlier_outlast_a_kill_and_set_the_baseline(tmp_path):
     out, text = tmp_path / "out", '=1+1, "µg" <b>'
     with running(tmp_path):
         wait_until(lambda: (out / "trend.csv").exists() and len(read_table(out / "trend.csv")) > 2)
-        start = datetime.fromisoformat(stored(out / "run.json")["start_utc"])
+        start = datetime.fromisoformat(read_manifest(out)["start_utc"])
         with pytest.raises(UserError, match="NOT taken: that time is 60 s before the run began"):
             send_marker(out, "early", start - timedelta(seconds=60))
         done = cli("mark", out, "Inclusion", "--at", (start + timedelta(seconds=3)).astimezone(RIGA).time().isoformat())
@@ -69,7 +69,7 @@ def test_a_marker_that_no_run_takes_is_refused_and_left_nowhere(tmp_path, monkey
         mark(tmp_path, "drug", None)
     with pytest.raises(UserError, match=r"is not going \(done\)"):
         mark(out, "drug", None)
-    (out / "run.json").write_text(json.dumps(stored(out / "run.json") | {"status": "running"}))
+    (out / "run.json").write_text(json.dumps(read_manifest(out) | {"status": "running"}))
     before = sorted(out.iterdir())
     with pytest.raises(UserError, match="does not answer, so the marker was NOT taken"):
         mark(out, "drug", None)

@@ -1,9 +1,10 @@
 import psutil
 
 from pulsegraph.engine import Graph
+from pulsegraph.engine.store import read_manifest
 from pulsegraph.tools.ward import attempt as module
 from pulsegraph.tools.ward.attempt import attempt
-from pulsegraph.tools.ward.job import Job, stored
+from pulsegraph.tools.ward.job import Job
 from support.trend import Breaks
 
 
@@ -28,6 +29,6 @@ def test_a_run_with_a_failed_node_records_on_for_its_grace(tmp_path):
     graph.add("broken", Breaks, "source.ppg")
     outcome = attempt(job(tmp_path, graph, grace_s=1.0), lambda _: None, lambda: None)
     assert outcome == ("degraded", "broken: ZeroDivisionError: on purpose")
-    assert stored(tmp_path / "bed" / "run.json")["stop_reason"] == "to restart a failed node"
+    assert read_manifest(tmp_path / "bed")["stop_reason"] == "to restart a failed node"
     assert list((tmp_path / "bed").glob("recording/*.xdf"))
     assert not (tmp_path / "bed" / "report.html").exists()

@@ -9,9 +9,9 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
+from pulsegraph.engine.store import read_manifest
 from pulsegraph.nodes.formats.batch import Samples
 from pulsegraph.nodes.formats.recording.replay import Replay
-from pulsegraph.tools.ward.job import stored
 from support import cli, read_table
 from support.broker import wait_until
 from support.cluster import LoopbackCluster
@@ -63,7 +63,7 @@ def test_ten_admissions_and_discharges_leave_the_other_beds_whole(tmp_path, plug
         ward.says(r" [xy]: its report is ", 10)
         assert ward.stop() == 0, ward.log
     for name in calm:
-        info, samples = stored(ward.out / name / "run.json"), recorded(ward.out / name)
+        info, samples = read_manifest(ward.out / name), recorded(ward.out / name)
         assert (info["gaps"], info["losses"], info.get("parts")) == ([], {}, None)
         assert ward.log.count(f" {name}: running as") == 1
         assert len(samples) > 1000
@@ -71,7 +71,7 @@ def test_ten_admissions_and_discharges_leave_the_other_beds_whole(tmp_path, plug
     rows = {row["patient"]: row for row in read_table(ward.out / "summaries.csv") if row["patient"]}
     assert sorted(rows) == [f"{name}{turn}" for name in "xy" for turn in range(1, 6)]
     for patient, row in rows.items():
-        info = stored(ward.out / row["folder"] / "run.json")
+        info = read_manifest(ward.out / row["folder"])
         assert (row["status"], info["status"], info.get("parts")) == ("discharged", "stopped", None)
         assert f"/{patient}?" in info["graph"]["params"]["input"]
         assert (ward.out / row["folder"] / "report.html").exists()
@@ -108,7 +108,7 @@ def test_bad_edits_change_nothing_and_good_ones_only_their_bed(tmp_path, plug):
         ward.save(beds | {"b": plug("another port") | {"patient": "P1", "readmit": undo}})
         ward.runs("b", 3)
         assert ward.stop() == 0
-    calm, moved = (stored(ward.out / name / "run.json") for name in "ab")
+    calm, moved = (read_manifest(ward.out / name) for name in "ab")
     assert (calm["gaps"], calm.get("parts")) == ([], None)
     assert [len(part.get("changed_after", ())) for part in moved["parts"]] == [1, 0]
     assert "another port" in moved["parts"][0]["changed_after"][0]

@@ -8,9 +8,9 @@ import psutil
 import pytest
 
 from pulsegraph.engine import FolderBusy, UserError
+from pulsegraph.engine.store import read_manifest
 from pulsegraph.engine.store.folder import _lock
 from pulsegraph.tools.cohort.batch import run_batch
-from pulsegraph.tools.ward.job import stored
 from pulsegraph.tools.ward.ward import run_ward
 from support import PULSEGRAPH, read_table
 from support.broker import wait_until
@@ -50,7 +50,7 @@ def test_a_crashed_bed_restarts_alone_and_beds_stop_when_their_ward_dies(tmp_pat
         for each in family:
             kill_tree(each)
         child.wait()
-    crashed, calm = (stored(out / name / "run.json") for name in ("a", "___b"))
+    crashed, calm = (read_manifest(out / name) for name in ("a", "___b"))
     assert "a: failed: its process was killed by SIGKILL. (next start in 1 s)" in log.read_text()
     assert re.search(r"c: failed: .*absent.csv", log.read_text())
     assert [gap["reason"] for gap in crashed["gaps"]] == ["outage"]

@@ -24,7 +24,8 @@ class Canvas(QObject):
     def __init__(self, pictures: Pictures) -> None:
         super().__init__()
         self._size = pictures.width, pictures.height
-        self.widget, self._view = pg.GraphicsView(background=theme.SURFACE), pg.ViewBox(invertY=True, enableMenu=False)
+        self.widget = pg.GraphicsView(background=theme.SURFACE)
+        self._view = pg.ViewBox(invertY=True, enableMenu=False)
         self.widget.setCentralItem(self._view)
         self._view.setAspectLocked(True, pictures.aspect)
         self._image = pg.ImageItem(axisOrder="row-major")

@@ -51,19 +51,19 @@ class RegionsDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle(f"Regions of {pictures.path.name}")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self._pictures, self._time_s = pictures, 0.0
-        file, regions = file or beside(pictures.path), Regions(None, None)
+        self._pictures = pictures
+        self._time_s = 0.0
+        file = file or beside(pictures.path)
+        regions = Regions(None, None)
         self._own: Path | None = None
         """The file that was read, which may be replaced unasked."""
         with suppress(UserError):  # the start page tells what is wrong with it
             regions = read_regions(file if file.is_file() else None, pictures)
             self._own = file
         self._drawing = Drawing(regions)
-        self.canvas, self.note, self.found = (
-            Canvas(pictures),
-            Note(colour=theme.ALARM),
-            Note(colour=theme.GOOD, size=11),
-        )
+        self.canvas = Canvas(pictures)
+        self.note = Note(colour=theme.ALARM)
+        self.found = Note(colour=theme.GOOD, size=11)
         self.worker = Worker(self.note.say)
         self.file = QLineEdit(str(file))
         self._build()
@@ -75,7 +75,8 @@ class RegionsDialog(QDialog):
     def _build(self) -> None:
         self.tools = {tool: QRadioButton(tool.title) for tool in TOOLS}
         self.amounts = {tool: self._amount(tool) for tool in TOOLS if tool.unit}
-        self._advice, side = Note(colour=theme.TEXT, size=10), QWidget()
+        self._advice = Note(colour=theme.TEXT, size=10)
+        side = QWidget()
         self._advice.setMinimumHeight(56)
         box = column()
         for part in Regions._fields:
@@ -91,7 +92,8 @@ class RegionsDialog(QDialog):
         self.slider.setPageStep(_STEPS_A_S)
         self.slider.valueChanged.connect(self._changed)
         self.slider.setEnabled(self._pictures.rate_hz is not None)
-        self._clock, self.save = theme.label(), button("Save and use", self._save, main=True)
+        self._clock = theme.label()
+        self.save = button("Save and use", self._save, main=True)
         left = column(self.canvas.widget, row(self.slider, self._clock, grow=self.slider), grow=self.canvas.widget)
         top = row(left, side)
         top.setStretch(0, 1)

@@ -55,7 +55,8 @@ class Drawing:
     def scale(self, tool: Tool, amount: float) -> None:
         """Say how much a ruler spans."""
         if tool in self.rulers:
-            (start, end), axis = self.rulers[tool], 0 if tool.key == "px_per_s" else 1
+            start, end = self.rulers[tool]
+            axis = 0 if tool.key == "px_per_s" else 1
             self.parts[tool.part][tool.key] = round(abs(end[axis] - start[axis]) * tool.per / amount, 2)
 
     def remove(self, part: str) -> None:
@@ -65,7 +66,8 @@ class Drawing:
 
     def strokes(self) -> list[list[Point]]:
         """The lines to show."""
-        walls, box = self.parts.get("walls", {}), self.parts.get("spectrum", {})
+        walls = self.parts.get("walls", {})
+        box = self.parts.get("spectrum", {})
         lines = [list(walls[key]) for key in ("near", "far") if key in walls] + list(map(list, self.rulers.values()))
         if "x" in box:
             (left, right), (top, bottom) = ([each - 0.5 for each in box[axis]] for axis in "xy")

@@ -29,15 +29,19 @@ class BeatPanel(QWidget):
 
     def __init__(self, reviewed: ReviewedRun, colours: Mapping[ReviewedChannel, str]) -> None:
         super().__init__()
-        self._reviewed, self._colours = reviewed, colours
+        self._reviewed = reviewed
+        self._colours = colours
         self.heartbeat: HeartbeatDetail | None = None
-        self.note, self.grid = Note(_HINT, size=9.5), TableWidget()
-        self.waves, self.bend = theme.plot("Wave"), theme.plot("Second derivative", "ms")
+        self.note = Note(_HINT, size=9.5)
+        self.grid = TableWidget()
+        self.waves = theme.plot("Wave")
+        self.bend = theme.plot("Second derivative", "ms")
         for plot in (self.waves, self.bend):
             plot.getAxis("left").setTicks([[]])
             plot.getAxis("left").setWidth(22)
         self.grid.horizontalHeader().hide()
-        self.setLayout(box := column(self.note, self.waves, self.bend, self.grid))
+        box = column(self.note, self.waves, self.bend, self.grid)
+        self.setLayout(box)
         for widget, share in ((self.waves, 4), (self.bend, 4), (self.grid, 3)):
             box.setStretchFactor(widget, share)
         self.grid.setSizePolicy(self.waves.sizePolicy())
@@ -70,11 +74,14 @@ class BeatPanel(QWidget):
             plot.setXRange(1000 * (start_s - zero_s), 1000 * (end_s - zero_s), padding=0)
 
     def _draw_wave(self, site: SiteDetail, zero_s: float, inside: np.ndarray) -> None:
-        colour, wave = self._colours[site.detector.channel], site.wave[inside]
-        low, high = np.fmin.reduce(wave), np.fmax.reduce(wave)
+        colour = self._colours[site.detector.channel]
+        wave = site.wave[inside]
+        low = np.fmin.reduce(wave)
+        high = np.fmax.reduce(wave)
         if not high > low:
             return
-        x, y = 1000 * (site.times[inside] - zero_s), (wave - low) / (high - low)
+        x = 1000 * (site.times[inside] - zero_s)
+        y = (wave - low) / (high - low)
         self.waves.plot(x, y, pen=theme.pen(colour, width=1.6), connect="finite")
         foot_ms = 1000 * (site.row["time_s"] - zero_s)
         self.waves.addItem(pg.InfiniteLine(foot_ms, pen=theme.pen(colour, dashed=True)))
@@ -91,7 +98,8 @@ class BeatPanel(QWidget):
 
     def _draw_bend(self, site: SiteDetail, zero_s: float, inside: np.ndarray) -> None:
         colour = self._colours[site.detector.channel]
-        x, y = 1000 * (site.times[inside] - zero_s), site.bend[inside]
+        x = 1000 * (site.times[inside] - zero_s)
+        y = site.bend[inside]
         if not (size := np.fmax.reduce(np.abs(y))) > 0:
             return
         self.bend.addItem(pg.InfiniteLine(0, angle=0, pen=theme.pen(theme.RULE)))
@@ -99,7 +107,8 @@ class BeatPanel(QWidget):
         self.bend.setYRange(-1.4, 1.4, padding=0)
         for letter in "abcde":
             at_ms = 1000 * (site.row[f"{letter}_s"] - zero_s)
-            if math.isfinite(level := float(np.interp(at_ms, x, y)) / size):
+            level = float(np.interp(at_ms, x, y)) / size
+            if math.isfinite(level):
                 _dots(self.bend, [at_ms], [level], theme.TEXT)
                 text = pg.TextItem(letter, theme.TEXT, anchor=(0.5, 1 if letter in "ace" else 0))
                 text.setPos(at_ms, level)

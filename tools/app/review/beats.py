@@ -83,7 +83,8 @@ def run_again(reviewed: ReviewedRun, references: Sequence[str], start_s: float, 
     for name in needed:
         needed += [each for each in dict.fromkeys(run.inputs(name)) if each not in needed]
     from_s = run.start_s if start_s < run.start_s + _FROM_START_S else start_s - _LEAD_IN_S
-    samples, graph = reviewed.samples(from_s, end_s + _LEAD_OUT_S), Graph()
+    samples = reviewed.samples(from_s, end_s + _LEAD_OUT_S)
+    graph = Graph()
     for name in needed:
         node = run.info["graph"]["nodes"][name]
         if node["type"] == "input":

@@ -33,10 +33,13 @@ class CorrectionsPanel(QWidget):
 
     def __init__(self, reviewed: ReviewedRun, edits: Edits, worker: Worker) -> None:
         super().__init__()
-        self._reviewed, self._edits, self._worker = reviewed, edits, worker
+        self._reviewed = reviewed
+        self._edits = edits
+        self._worker = worker
         self.applied = edits.first
         """The parameters of the latest analysis."""
-        self.list, self.command = QListWidget(), CommandBox(120)
+        self.list = QListWidget()
+        self.command = CommandBox(120)
         self.list.setWordWrap(True)
         self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.list.setSelectionMode(QListWidget.SelectionMode.NoSelection)
@@ -66,7 +69,8 @@ class CorrectionsPanel(QWidget):
 
     def analyse(self) -> None:
         """Start the command."""
-        folder, own = self._folder, self._reviewed.run.path.resolve()
+        folder = self._folder
+        own = self._reviewed.run.path.resolve()
         if not self.out.text().strip() or own in (folder.resolve(), *folder.resolve().parents):
             raise UserError("Name a new folder for the result, outside the run's own.")
         self._started = folder, dict(self._edits.params)
@@ -88,7 +92,8 @@ class CorrectionsPanel(QWidget):
         if status is None:
             return
         self._timer.stop()
-        self._process, (folder, params) = None, self._started
+        self._process = None
+        folder, params = self._started
         if status == 2 or not has_summary(folder):
             self.said.emit(said.rpartition("error: ")[2] or f"The analysis ended with status {status}.", theme.ALARM)
             return
@@ -106,10 +111,12 @@ class CorrectionsPanel(QWidget):
         self._worker.ask("settings", partial(choices_of, self._reviewed.fields), self._show_settings)
 
     def _show_settings(self, choices: dict[str, list[str]]) -> None:
-        fields, edits = self._reviewed.fields, self._edits
+        fields = self._reviewed.fields
+        edits = self._edits
         assert fields
         streams = self._reviewed.run.info["sources"][fields.source]["streams"]
-        form, note = Form(fields, choices, [name for each in streams for name in each["channels"]]), Note()
+        form = Form(fields, choices, [name for each in streams for name in each["channels"]])
+        note = Note()
         form.fill(edits.params)
         dialog = QDialog(self)
         dialog.setWindowTitle("Settings of the next analysis")
@@ -129,7 +136,8 @@ class CorrectionsPanel(QWidget):
                 edits.set(values)
                 dialog.accept()
 
-        buttons = row(None, button("Cancel", dialog.reject), use := button("Use these", check, main=True))
+        use = button("Use these", check, main=True)
+        buttons = row(None, button("Cancel", dialog.reject), use)
         use.setDefault(True)
         dialog.setLayout(column(form, note, buttons, grow=form))
         dialog.resize(440, min(self.window().height() - 80, 700))

@@ -36,10 +36,15 @@ _BLOCKS_AT_ONCE = 10
 
 def reasons(rows: Columns, excluded: Sequence[Span]) -> list[str]:
     """Each row's, as it will be once the corrections are applied. A good row has none."""
-    return [
-        Reason.EXCLUDED if any(names_beat(span, time_s) for span in excluded) else "" if ok else reason or "not ok"
-        for time_s, ok, reason in zip(rows["time_s"].tolist(), rows["ok"], rows.get("reason", ()), strict=True)
-    ]
+    found: list[str] = []
+    for time_s, ok, reason in zip(rows["time_s"].tolist(), rows["ok"], rows.get("reason", ()), strict=True):
+        if any(names_beat(span, time_s) for span in excluded):
+            found.append(Reason.EXCLUDED)
+        elif ok:
+            found.append("")
+        else:
+            found.append(reason or "not ok")
+    return found
 
 
 class WaveLane(BandedLane):
@@ -48,7 +53,8 @@ class WaveLane(BandedLane):
     def __init__(self, channel: ReviewedChannel, detector: Detector | None, colour: str) -> None:
         role = channel.name if channel.name != channel.own_name else f"{channel.rate_hz:.5g} Hz"
         super().__init__(channel.own_name, " · ".join(filter(None, [channel.unit, role])), colour)
-        self.channel, self.detector = channel, detector
+        self.channel = channel
+        self.detector = detector
         self.curve = pg.PlotCurveItem(pen=theme.pen(colour), connect="finite")
         self.view.addItem(self.curve, ignoreBounds=True)
         if detector and not detector.tabled:
@@ -85,7 +91,10 @@ class Detail:
     """It draws at once what it has, and again when the workers have read the rest."""
 
     def __init__(self, reviewed: ReviewedRun, edits: Edits, quick: Worker, slow: Worker) -> None:
-        self._reviewed, self._edits, self._quick, self._slow = reviewed, edits, quick, slow
+        self._reviewed = reviewed
+        self._edits = edits
+        self._quick = quick
+        self._slow = slow
         self.waves = [
             WaveLane(channel, reviewed.detectors.get(channel), theme.COLOURS[index % len(theme.COLOURS)])
             for index, channel in enumerate(reviewed.channels)
@@ -113,7 +122,8 @@ class Detail:
         """Put a range of time in view."""
         self.timeline.aim(start_s, end_s)
         if end_s - start_s > LONGEST_S:
-            self._held, self.rows = (math.inf, -math.inf), {}
+            self._held = (math.inf, -math.inf)
+            self.rows = {}
             self._slow.forget("beats")
             self._quick.ask("view", partial(self._outline, start_s, end_s), self._take_outline)
         elif not self._held[0] <= start_s < end_s <= self._held[1]:
@@ -138,8 +148,10 @@ class Detail:
 
     def _mark_values(self) -> None:
         """Cross out the rejected rows of the series' table, at the foot of its lane."""
-        lane, rows = self.values, self.rows.get(self.series.stream) if self.series else None
-        lane.marks.points, lane.marks.words = [], []
+        lane = self.values
+        rows = self.rows.get(self.series.stream) if self.series else None
+        lane.marks.points = []
+        lane.marks.words = []
         if rows and self.series:
             low, high = lane.view.viewRange()[1]
             found = zip(

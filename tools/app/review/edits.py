@@ -43,13 +43,17 @@ class Edits:
     """The parameters of the next analysis, with their history. A change that cannot be made raises UserError."""
 
     def __init__(self, reviewed: ReviewedRun, changed: Callable[[], object]) -> None:
-        self._reviewed, self._fields, self._changed = reviewed, reviewed.fields, changed
+        self._reviewed = reviewed
+        self._fields = reviewed.fields
+        self._changed = changed
         self.first = dict(reviewed.run_command.params) if reviewed.run_command else {}
-        self._past, self._future = [self.first], list[dict[str, str]]()
+        self._past = [self.first]
+        self._future = list[dict[str, str]]()
         params = self._fields.params if self._fields else {}
         self.span_params = {name: each for name, each in params.items() if each.spans}
         added = read_markers(self.first.get("add_markers"))
-        self._input_markers = [m for each in markers(reviewed.run) if not _named(m := Marker(*each), added)]
+        listed = [Marker(*each) for each in markers(reviewed.run)]
+        self._input_markers = [marker for marker in listed if not _named(marker, added)]
         self._input_markers += [Marker(*each) for each in read_markers(self.first.get("remove_markers")) if each.text]
 
     @property
@@ -162,9 +166,11 @@ class Edits:
         """Each way in which the next analysis differs from the run."""
         lines = []
         for name in dict.fromkeys([*self.params, *self.first]):
-            before, now = self.first.get(name, ""), self.params.get(name, "")
+            before = self.first.get(name, "")
+            now = self.params.get(name, "")
             if before != now and (name in self.span_params or name == self.exclude_param(None)):
-                old, new = set(read_spans(before or None)), set(read_spans(now or None))
+                old = set(read_spans(before or None))
+                new = set(read_spans(now or None))
                 lines += [f"{label(name)}: {span_text(*span)}" for span in sorted(new - old)]
                 lines += [f"{label(name)}: no longer {span_text(*span)}" for span in sorted(old - new)]
             elif before != now:

@@ -36,7 +36,8 @@ class ReviewHeader(QWidget):
 
     def __init__(self, reviewed: ReviewedRun, extra: QWidget) -> None:
         super().__init__()
-        self._reviewed, run = reviewed, reviewed.run
+        self._reviewed = reviewed
+        run = reviewed.run
         self.complaint = Note(colour=theme.ALARM, size=9.5)
         self.worker = Worker(self.complaint.say)
         going = run.info["status"] == "running"
@@ -57,7 +58,8 @@ class ReviewHeader(QWidget):
         others = button("Open…", lambda: ask_path(self, "A run's folder", self.asked_to_open.emit, "folder"))
         for each in (*((self.reload, self.end) if going else (self.other,)), self.next, others):
             line.addWidget(each)
-        self.setLayout(box := column(line, self.troubles, self.complaint))
+        box = column(line, self.troubles, self.complaint)
+        self.setLayout(box)
         box.setContentsMargins(0, 0, 0, 0)
 
     def show_report(self, run: RunFolder) -> None:
@@ -90,7 +92,8 @@ class ReviewHeader(QWidget):
 
 
 def _report_of(run: RunFolder) -> Path:
-    if (path := run.path / "report.html").is_file() and run.info["status"] != "running":
+    path = run.path / "report.html"
+    if path.is_file() and run.info["status"] != "running":
         return path
     path = Path(tempfile.mkdtemp(prefix="pulsegraph-"), "report.html")
     process = Process(["report", str(run.path), "--to", str(path)])

@@ -15,13 +15,15 @@ from .beats import BeatReference, all_beats, nearest, run_again
 from .run import Detector, ReviewedRun
 from .samples import NOTHING, SampleRange
 
-BEFORE_S, AFTER_S = 0.25, 0.75
+BEFORE_S = 0.25
+AFTER_S = 0.75
 _AROUND_S = 3.0
 _SAME_ROW_S = 0.001
 _PARTNER_S = 0.35
 _GRID_HZ = 1000.0
 _TIMING_CYCLES = 3
-_UPSTROKE_S, _DIASTOLE_S = 0.25, 0.12
+_UPSTROKE_S = 0.25
+_DIASTOLE_S = 0.12
 
 
 class SiteDetail(NamedTuple):
@@ -37,7 +39,8 @@ class SiteDetail(NamedTuple):
 
     def tangent(self) -> tuple[float, float, float, float]:
         """The time, level and slope of the steepest point of the upstroke, and the level that it rises from."""
-        foot_s, slopes = self.row["time_s"], np.gradient(self.wave, self.times)
+        foot_s = self.row["time_s"]
+        slopes = np.gradient(self.wave, self.times)
         rising = (self.times >= foot_s) & (self.times <= foot_s + _UPSTROKE_S) & np.isfinite(slopes)
         before = (self.times >= foot_s - _DIASTOLE_S) & (self.times <= foot_s) & np.isfinite(slopes)
         if not (rising.any() and before.any()):
@@ -86,7 +89,9 @@ def _row_with(rows: Columns, time_s: float) -> dict[str, Any] | None:
 
 def _partner(detector: Detector, rows: Columns, beat: BeatReference, from_ecg: bool) -> dict[str, Any] | None:
     """An R peak comes before its pulse."""
-    shift_s = 0.0 if detector.is_ecg == from_ecg else _PARTNER_S if from_ecg else -_PARTNER_S
+    shift_s = 0.0
+    if detector.is_ecg != from_ecg:
+        shift_s = _PARTNER_S if from_ecg else -_PARTNER_S
     return nearest(rows, beat.time_s + shift_s, _PARTNER_S)
 
 
@@ -94,7 +99,8 @@ def seen_by(
     reviewed: ReviewedRun, detector: Detector, start_s: float, end_s: float
 ) -> tuple[SampleRange, dict[str, Any]]:
     """The signal that a detector was given, the right way up, and the settings with which it looked."""
-    run, channel = reviewed.run, detector.channel
+    run = reviewed.run
+    channel = detector.channel
     nodes = run.info["graph"]["nodes"]
     finder = detector.stream
     if nodes[finder]["type"] not in ("pulse_beats", "qrs_beats", "flow_beats"):
@@ -110,7 +116,8 @@ def seen_by(
 
 
 def _site(reviewed: ReviewedRun, detector: Detector, row: dict[str, Any]) -> SiteDetail:
-    start_s, end_s = row["time_s"] - _AROUND_S, row["time_s"] + _AROUND_S
+    start_s = row["time_s"] - _AROUND_S
+    end_s = row["time_s"] + _AROUND_S
     (times, values), settings = seen_by(reviewed, detector, start_s, end_s)
     grid = np.arange(start_s, end_s, 1 / _GRID_HZ)
     wave = np.interp(grid, times, values) if len(times) else np.full(len(grid), np.nan)

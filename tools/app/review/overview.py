@@ -43,7 +43,8 @@ class ValueLane(BandedLane):
         table = scans[series.stream]
         rows = slice(*table["time_s"].searchsorted([self.start_s - series.period_s / 2, self.end_s]))
         good = (table["ok"][rows] > 0) & np.isfinite(table[series.column][rows])
-        times, values = table["time_s"][rows][good] + series.period_s / 2, table[series.column][rows][good]
+        times = table["time_s"][rows][good] + series.period_s / 2
+        values = table[series.column][rows][good]
         x, y = thin(times, values, (self.end_s - self.start_s) / max(self.view.width(), 50))
         self.dots.setData(x=self.place(x), y=y, size=6 if len(x) < 60 else 3)
         if len(y):
@@ -55,7 +56,8 @@ class Overview:
 
     def __init__(self, reviewed: ReviewedRun) -> None:
         self._reviewed = reviewed
-        self.trend, self.quality = ValueLane(), BandedLane("Good beats", "", theme.GOOD)
+        self.trend = ValueLane()
+        self.quality = BandedLane("Good beats", "", theme.GOOD)
         self._good, self._rest = (
             pg.BarGraphItem(x0=[], width=0, height=[], pen=(0, 0, 0, 0), brush=each)
             for each in (theme.tint(theme.GOOD, 170), theme.tint(theme.ALARM, 200))
@@ -73,7 +75,8 @@ class Overview:
         if found := self._shares(series, scans):
             starts, shares = found
             known = np.isfinite(shares)
-            x, width = self.quality.place(starts[known]), (starts[1] - starts[0]) / self._reviewed.end_s
+            x = self.quality.place(starts[known])
+            width = (starts[1] - starts[0]) / self._reviewed.end_s
             self._good.setOpts(x0=x, width=width, y0=0, height=shares[known])
             self._rest.setOpts(x0=x, width=width, y0=shares[known], height=1 - shares[known])
 
@@ -83,15 +86,22 @@ class Overview:
         usable = next((each for each in reviewed.series if each.column == "usable_pct"), None)
         streams = [name for name in (series and series.stream, *reviewed.by_beat) if name in reviewed.by_beat]
         if usable and not (series and series.stream in reviewed.by_beat):
-            stream, column, whole, least_s = usable.stream, usable.column, 100, usable.period_s
+            stream = usable.stream
+            column = usable.column
+            whole = 100
+            least_s = usable.period_s
         elif streams and streams[0]:
-            stream, column, whole, least_s = streams[0], "ok", 1, _LEAST_BIN_S
+            stream = streams[0]
+            column = "ok"
+            whole = 1
+            least_s = _LEAST_BIN_S
         else:
             return None
         if stream not in scans:
             return None
         width_s = least_s * np.ceil(reviewed.end_s / _QUALITY_BINS / least_s)
         edges = np.arange(0, reviewed.end_s + 2 * width_s, width_s)
-        times, values = scans[stream]["time_s"], np.nan_to_num(scans[stream][column]) / whole
+        times = scans[stream]["time_s"]
+        values = np.nan_to_num(scans[stream][column]) / whole
         counts, sums = (np.histogram(times, edges, weights=weights)[0] for weights in (None, values))
         return edges[:-1], np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)

@@ -32,7 +32,8 @@ from .search import Kind, next_beat
 from .span_panel import SpanPanel, span_facts
 from .timeline import BandedLane
 
-_FIRST_VIEW_S, _SHORTEST_VIEW_S = 10.0, 0.25
+_FIRST_VIEW_S = 10.0
+_SHORTEST_VIEW_S = 0.25
 _LONGEST_BEAT_S = 3.0
 _HALF_PULSE_S = 0.25  # from its foot to the middle of its wave
 _STEP_VIEW_S = 30.0  # in a longer view single beats are hard to see
@@ -47,18 +48,22 @@ class ReviewPage(Page):
 
     def __init__(self, reviewed: ReviewedRun) -> None:
         super().__init__()
-        self.reviewed, self.title = reviewed, reviewed.run.path.resolve().name
+        self.reviewed = reviewed
+        self.title = reviewed.run.path.resolve().name
         self.answer = theme.shrinkable(theme.label(_KEY, 9, theme.MUTED))
-        self._quick, self._slow = Worker(self._complain), Worker(self._complain)
+        self._quick = Worker(self._complain)
+        self._slow = Worker(self._complain)
         self.edits = Edits(reviewed, self._edited)
-        self.overview, self.detail = Overview(reviewed), Detail(reviewed, self.edits, self._quick, self._slow)
+        self.overview = Overview(reviewed)
+        self.detail = Detail(reviewed, self.edits, self._quick, self._slow)
         self._timelines = self.overview.timeline, self.detail.timeline
         self.selected: BeatReference | Span | Item | None = None
         self._source: str | None = None
         """The input that the selection was made on."""
         self._scans: dict[str, dict[str, Floats]] = {}
         self._unread = list(reviewed.tables)
-        self.detail.scans, self.detail.series = self._scans, next(iter(reviewed.series), None)
+        self.detail.scans = self._scans
+        self.detail.series = next(iter(reviewed.series), None)
         self._build()
         self._listen()
         self._edited()
@@ -100,7 +105,8 @@ class ReviewPage(Page):
         reviewed = self.reviewed
         colours = {lane.channel: lane.colour for lane in self.detail.waves}
         self.result = ResultPanel(reviewed.run, reviewed.fields.output if reviewed.fields else None)
-        self.beat, self.span = BeatPanel(reviewed, colours), SpanPanel(colours)
+        self.beat = BeatPanel(reviewed, colours)
+        self.span = SpanPanel(colours)
         self.corrections = CorrectionsPanel(reviewed, self.edits, self._slow)
         self.tabs = QTabWidget()
         panels = {"Result": self.result, "Beat": self.beat, "Span": self.span, "Corrections": self.corrections}
@@ -163,10 +169,8 @@ class ReviewPage(Page):
         self.mark = act("Mark (M)", self._mark, "M")
         self.marker_text.returnPressed.connect(self.mark.click)
         self.remove = act("Remove (Del)", self._remove, "Del", "Backspace")
-        self.undo, self.redo = (
-            act("Undo", self.edits.undo, "Ctrl+Z"),
-            act("Redo", self.edits.redo, "Ctrl+Y", "Ctrl+Shift+Z"),
-        )
+        self.undo = act("Undo", self.edits.undo, "Ctrl+Z")
+        self.redo = act("Redo", self.edits.redo, "Ctrl+Y", "Ctrl+Shift+Z")
         self.analyse = act("Analyse again", self.corrections.analyse, "Ctrl+Return")
         on_selection = self.exclude, *self.use_as.values(), self.only, self.marker_text, self.mark, self.remove
         return row(*on_selection, None, self.undo, self.redo, self.analyse)
@@ -234,14 +238,16 @@ class ReviewPage(Page):
     @property
     def _here_s(self) -> float:
         """The selection's start if that is in view, and else the middle of the view."""
-        (start_s, end_s), span = self.detail.span, self._span
+        start_s, end_s = self.detail.span
+        span = self._span
         return span[0] if span and start_s <= span[0] <= end_s else (start_s + end_s) / 2
 
     def _select(self, selected: BeatReference | Span | Item | None) -> None:
         self.selected = selected
         self._slow.forget("selection")
         for timeline in self._timelines:
-            timeline.selection, timeline.selected_item = self._span, selected if isinstance(selected, Item) else None
+            timeline.selection = self._span
+            timeline.selected_item = selected if isinstance(selected, Item) else None
             timeline.redraw()
         self._enable()
         if isinstance(selected, BeatReference):
@@ -275,9 +281,11 @@ class ReviewPage(Page):
         if end_s - start_s > LONGEST_S:
             self.go_to(time_s)
             return
-        stream, shift_s = None, 0.0
+        stream = None
+        shift_s = 0.0
         if isinstance(lane, WaveLane) and lane.detector:
-            stream, shift_s = lane.detector.stream, 0.0 if lane.detector.is_ecg else _HALF_PULSE_S
+            stream = lane.detector.stream
+            shift_s = 0.0 if lane.detector.is_ecg else _HALF_PULSE_S
         elif lane is self.detail.values and self.detail.series:
             stream = self.detail.series.stream
         self._source = lane.channel.source if isinstance(lane, WaveLane) else None
@@ -299,7 +307,9 @@ class ReviewPage(Page):
     def _search(self, kind: Kind, way: int) -> None:
         start_s, end_s = self.detail.span
         span = self._span
-        from_s = span[0] if span and start_s <= span[0] <= end_s else (start_s - 1 if way > 0 else end_s + 1)
+        from_s = start_s - 1 if way > 0 else end_s + 1
+        if span and start_s <= span[0] <= end_s:
+            from_s = span[0]
         work = partial(next_beat, self.reviewed, kind, self.detail.series, from_s, way)
         self._slow.ask("search", work, partial(self._found, kind, way))
 
@@ -357,8 +367,10 @@ class ReviewPage(Page):
         self._draw()
 
     def _enable(self) -> None:
-        possible, span = self.reviewed.run_command is not None, self._span
-        is_item, is_span = isinstance(self.selected, Item), span is not None and span[1] > span[0]
+        possible = self.reviewed.run_command is not None
+        span = self._span
+        is_item = isinstance(self.selected, Item)
+        is_span = span is not None and span[1] > span[0]
         self.exclude.setEnabled(possible and not is_item and (is_span or isinstance(self.selected, BeatReference)))
         for each in (*self.use_as.values(), self.only):
             each.setEnabled(possible and is_span and not is_item)

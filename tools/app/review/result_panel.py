@@ -60,9 +60,11 @@ class ResultPanel(QWidget):
 
     def __init__(self, run: RunFolder, first: str | None) -> None:
         super().__init__()
-        self._old, self._first = run, first
+        self._old = run
+        self._first = first
         self.new: RunFolder | None = None
-        self.grid, self.remarks = TableWidget(), Note(colour=theme.WARNING)
+        self.grid = TableWidget()
+        self.remarks = Note(colour=theme.WARNING)
         self.remarks.setMaximumHeight(110)
         self.report = button("Report", lambda: self.asked_for_report.emit(run))
         self.new_report = button("New report", lambda: self.asked_for_report.emit(self.new))
@@ -81,7 +83,8 @@ class ResultPanel(QWidget):
         self.new = new
         runs = [self._old, new] if new else [self._old]
         results = [results_of(run, self._first) for run in runs]
-        rows, colours = list[list[str]](), []
+        rows = list[list[str]]()
+        colours = []
         for title in dict.fromkeys(title for each in reversed(results) for title in each):
             values = [each.get(title) for each in results]
             if any(value is not None for value in values) or not rows:

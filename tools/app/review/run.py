@@ -79,7 +79,8 @@ class ReviewedRun:
 
     def rows(self, stream: str, start_s: float, end_s: float) -> Columns:
         """A table's rows in a range of time, with all their columns."""
-        path, types = self.run.path / self.files[stream], self.run.info["streams"][stream]["types"]
+        path = self.run.path / self.files[stream]
+        types = self.run.info["streams"][stream]["types"]
         with self._reading(stream):
             lines = lines_between(path, start_s, end_s)
         return (read_table(path, types, lines) if lines else None) or {"time_s": np.empty(0), "ok": np.empty(0, bool)}
@@ -157,7 +158,8 @@ class ReviewedRun:
         """That of the whole input, of which the run may have analysed a part."""
         info = self.run.info
         ends_s = [info["duration_s"], *(each.get("input_length_s") or 0.0 for each in info["sources"].values())]
-        for stream in self.files if info["status"] == "running" else ():
-            with self._reading(stream):
-                ends_s.append(time_range(self.run.path / self.files[stream])[1] + LONGEST_BEAT_S)
+        if info["status"] == "running":
+            for stream in self.files:
+                with self._reading(stream):
+                    ends_s.append(time_range(self.run.path / self.files[stream])[1] + LONGEST_BEAT_S)
         return float(max(1.0, *filter(math.isfinite, ends_s)))

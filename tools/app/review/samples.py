@@ -20,7 +20,8 @@ from pulsegraph.nodes.views.report.waveforms import input_settings, read_input
 _WHOLE_VALUES = 8_000_000  # a file with no more than these is read once and held
 _BLOCK_VALUES = 1_000_000
 _GAP_PERIODS = 2.5
-_STEP_S, _STEPS_A_BLOCK = 0.25, 240
+_STEP_S = 0.25
+_STEPS_A_BLOCK = 240
 
 
 class ReviewedChannel(NamedTuple):
@@ -85,7 +86,8 @@ class _Recorded:
                 times = np.concatenate([chunk.times for chunk in chunks]) + shift_s
                 values = np.concatenate([chunk.values[:, list(columns.values())] for chunk in chunks])
                 breaks = 1 + np.flatnonzero(np.diff(times) > _GAP_PERIODS / self._replay.streams[stream].rate_hz)
-                times, values = np.insert(times, breaks, times[breaks - 1]), np.insert(values, breaks, np.nan, axis=0)
+                times = np.insert(times, breaks, times[breaks - 1])
+                values = np.insert(values, breaks, np.nan, axis=0)
                 for index, channel in enumerate(columns):
                     found[channel] = SampleRange(times, values[:, index]).between(start_s, end_s)
         return found
@@ -94,10 +96,12 @@ class _Recorded:
 class _FromFile:
     def __init__(self, settings: dict[str, object], channels: Sequence[ReviewedChannel], end_s: float) -> None:
         self._settings = {key: value for key, value in settings.items() if key != "exclude"}
-        self._channels, self._end_s = channels, end_s
+        self._channels = channels
+        self._end_s = end_s
         values_a_s = sum(channel.rate_hz for channel in channels)
         self._block_s = end_s + 1 if end_s * values_a_s <= _WHOLE_VALUES else _BLOCK_VALUES / values_a_s
-        self._block, self._lock = lru_cache(4)(self._read), threading.Lock()
+        self._block = lru_cache(4)(self._read)
+        self._lock = threading.Lock()
 
     def between(self, start_s: float, end_s: float) -> dict[ReviewedChannel, SampleRange]:
         numbers = range(int(max(start_s, 0) // self._block_s), math.ceil(min(end_s, self._end_s) / self._block_s))
@@ -147,10 +151,11 @@ class MinMaxSummary:
         starts = np.arange(0, len(self._known[blocks]) * _STEPS_A_BLOCK, size)
         times = (blocks.start * self.BLOCK_S + (starts + size / 2) * _STEP_S).repeat(2)
         found = {}
-        for channel, levels in self._levels.items() if len(starts) else ():
-            known = np.where(self._known[blocks, None, None], levels[blocks], np.nan).reshape(-1, 2)
-            pairs = np.column_stack([np.fmin.reduceat(known[:, 0], starts), np.fmax.reduceat(known[:, 1], starts)])
-            found[channel] = SampleRange(times, pairs.ravel().astype(float))
+        if len(starts):
+            for channel, levels in self._levels.items():
+                known = np.where(self._known[blocks, None, None], levels[blocks], np.nan).reshape(-1, 2)
+                pairs = np.column_stack([np.fmin.reduceat(known[:, 0], starts), np.fmax.reduceat(known[:, 1], starts)])
+                found[channel] = SampleRange(times, pairs.ravel().astype(float))
         return found
 
     def _blocks(self, start_s: float, end_s: float) -> slice:

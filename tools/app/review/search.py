@@ -30,7 +30,8 @@ _LEAST_SHARE = 0.01  # of the value: in a very steady signal a smaller step is n
 def outlying(times: Floats, values: Floats) -> Floats:
     """The times of the values that lie over 4 robust SDs from the median of the 31 around them."""
     known = np.isfinite(values)
-    times, values = times[known], values[known]
+    times = times[known]
+    values = values[known]
     if len(values) < _NEIGHBOURS:
         return times[:0]
     usual = _running_median(values)
@@ -58,10 +59,10 @@ def next_beat(
         flagged = {name: _flagged(reviewed.scan(name, whole=True)[0], column) for name, column in columns.items()}
         return _first(flagged, from_s, way)
     for start_s, end_s in _steps(reviewed, from_s, way):
-        flagged = {
-            name: _flagged(rows, "ok" if kind == "rejected" else "b_a" if "b_a" in rows else "rate_bpm")
-            for name, rows in detect_again(reviewed, start_s, end_s).items()
-        }
+        flagged = {}
+        for name, rows in detect_again(reviewed, start_s, end_s).items():
+            measure = "b_a" if "b_a" in rows else "rate_bpm"
+            flagged[name] = _flagged(rows, "ok" if kind == "rejected" else measure)
         if beat := _first(flagged, from_s, way):
             return beat
     reached_s = from_s + way * FURTHEST_S

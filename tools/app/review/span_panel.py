@@ -50,17 +50,20 @@ class SpanFacts(NamedTuple):
 
 def span_facts(reviewed: ReviewedRun, span: Span, excluded: Sequence[Span]) -> SpanFacts:
     """The beats that are about to be excluded count in none of it."""
-    start_s, end_s = span[0], min(span[1], span[0] + _LONGEST_S)
+    start_s = span[0]
+    end_s = min(span[1], span[0] + _LONGEST_S)
     tables = all_beats(reviewed, start_s, end_s)
     detectors = sorted(reviewed.detectors.values(), key=lambda each: each.is_ecg)
-    feet_s, averages = np.empty(0), {}
+    feet_s = np.empty(0)
+    averages = {}
     if detectors:
         feet_s = tables[detectors[0].stream]["time_s"][_counting(tables[detectors[0].stream], excluded)]
     for detector in detectors:
         times, values = seen_by(reviewed, detector, start_s - BEFORE_S, end_s + AFTER_S)[0]
         if len(times):
             waves = np.interp(feet_s[:, None] + _OFFSETS_S, times, values, np.nan, np.nan)
-            if len(waves := waves[np.isfinite(waves).all(axis=1)]):
+            waves = waves[np.isfinite(waves).all(axis=1)]
+            if len(waves):
                 waves -= waves.mean(axis=1, keepdims=True)
                 averages[detector.channel] = AverageBeat(waves.mean(axis=0), waves.std(axis=0))
     lead = [*(each.stream for each in reviewed.series if each.stream in tables), *tables][:1]
@@ -94,7 +97,8 @@ def _statistics(
 
 
 def _described(title: str, values: Floats) -> Iterator[list[str]]:
-    if len(values := values[np.isfinite(values)]):
+    values = values[np.isfinite(values)]
+    if len(values):
         low, middle, high = np.percentile(values, [25, 50, 75]).tolist()
         figures = middle, high - low, values.mean(), values.std(ddof=1) if len(values) > 1 else None
         yield [title, str(len(values)), *(shown(each, decimals_for(middle)) for each in figures)]
@@ -107,13 +111,16 @@ class SpanPanel(QWidget):
         super().__init__()
         self._colours = colours
         self.facts: SpanFacts | None = None
-        self.note, self.plot, self.grid = Note(_HINT, size=9.5), theme.plot("Mean ± SD", "ms"), TableWidget()
+        self.note = Note(_HINT, size=9.5)
+        self.plot = theme.plot("Mean ± SD", "ms")
+        self.grid = TableWidget()
         self.plot.getAxis("left").setTicks([[]])
         self.plot.getAxis("left").setWidth(22)
         self.grid.setWordWrap(True)
         self.grid.verticalHeader().setDefaultSectionSize(34)
         self.grid.setSizePolicy(self.plot.sizePolicy())
-        self.setLayout(box := column(self.note, self.plot, self.grid, grow=self.plot))
+        box = column(self.note, self.plot, self.grid, grow=self.plot)
+        self.setLayout(box)
         box.setStretchFactor(self.grid, 1)
 
     def show_facts(self, facts: SpanFacts) -> None:
@@ -129,7 +136,9 @@ class SpanPanel(QWidget):
         self.plot.clear()
         for channel, (mean, sd) in facts.averages.items():
             if size := np.ptp(mean):
-                colour, x, level = self._colours[channel], 1000 * _OFFSETS_S, (mean - mean.min()) / size
+                colour = self._colours[channel]
+                x = 1000 * _OFFSETS_S
+                level = (mean - mean.min()) / size
                 edges = [pg.PlotCurveItem(x, level + way * sd / size, pen=None) for way in (-1, 1)]
                 self.plot.addItem(pg.FillBetweenItem(*edges, brush=theme.tint(colour, 45)))
                 self.plot.plot(x, level, pen=theme.pen(colour, width=1.6))

@@ -65,7 +65,9 @@ class TimelineLanes(QObject):
         self.stack.size_lane(self.track, pixels=_TRACK_HEIGHT)
         self.stack.set_clock(reviewed.run.wall)
         self.widget = self.stack.widget
-        self.start_s, self.end_s, self._last_s = 0.0, 1.0, reviewed.end_s
+        self.start_s = 0.0
+        self.end_s = 1.0
+        self._last_s = reviewed.end_s
         self.items: Sequence[Item] = ()
         self.selection: Span | None = None
         self.selected_item: Item | None = None
@@ -80,7 +82,9 @@ class TimelineLanes(QObject):
 
     def aim(self, start_s: float, end_s: float) -> None:
         """Choose the range of time that `redraw` puts in view."""
-        self.start_s, self.end_s = float(start_s), float(end_s)  # Qt refuses what numpy's numbers compare to
+        # Qt refuses what numpy's numbers compare to.
+        self.start_s = float(start_s)
+        self.end_s = float(end_s)
 
     def redraw(self) -> None:
         """Draw the axis, the gaps, the items and the selection."""
@@ -111,7 +115,8 @@ class TimelineLanes(QObject):
             bands.append(band(chosen, SELECTED, 60 if chosen[1] > chosen[0] else 160))
         gaps = [(place(a), place(b)) for a, b in self._gaps if b > self.start_s and a < self.end_s]
         for lane in self.lanes[1:]:
-            lane.bands.bands, lane.backdrop.gaps = bands, gaps
+            lane.bands.bands = bands
+            lane.backdrop.gaps = gaps
         for lane in self.lanes:
             lane.plot.viewport().update()
 
@@ -139,7 +144,8 @@ class TimelineLanes(QObject):
         return float(self.start_s + (x - lane.view.sceneBoundingRect().x()) * self._pixel_s)
 
     def _wheel(self, time_s: float, event: QWheelEvent) -> None:
-        across, down = event.angleDelta().x() / 120, event.angleDelta().y() / 120
+        across = event.angleDelta().x() / 120
+        down = event.angleDelta().y() / 120
         if abs(across) > abs(down) or event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
             self.panned.emit(-0.2 * (across or down))
         elif down:
@@ -154,9 +160,12 @@ class TimelineLanes(QObject):
             grip = self._grip(time_s) if lane is self.track else None
             shapes = Qt.CursorShape
             whole = grip and grip.moves_start and grip.moves_end
-            lane.plot.viewport().setCursor(
-                shapes.OpenHandCursor if whole else shapes.SizeHorCursor if grip else shapes.ArrowCursor
-            )
+            cursor = shapes.ArrowCursor
+            if whole:
+                cursor = shapes.OpenHandCursor
+            elif grip:
+                cursor = shapes.SizeHorCursor
+            lane.plot.viewport().setCursor(cursor)
         elif (event.buttons() | event.button()) & Qt.MouseButton.LeftButton:
             self._drag(time_s)
             if event.type() == kinds.MouseButtonRelease:
@@ -184,7 +193,8 @@ class TimelineLanes(QObject):
             return
         edges = [from_s, time_s]
         if grip:
-            item, shift_s = grip.item, time_s - from_s
+            item = grip.item
+            shift_s = time_s - from_s
             if grip.moves_start and grip.moves_end:
                 shift_s = min(max(shift_s, -item.start_s), self._last_s - item.end_s)
             edges = [edge_s + shift_s if moves else edge_s for edge_s, moves in zip(item.span, grip[1:], strict=True)]
@@ -194,7 +204,8 @@ class TimelineLanes(QObject):
 
     def _release(self, lane: BandedLane, time_s: float) -> None:
         assert self._pressed
-        grip, span = self._pressed[1], self._dragged
+        grip = self._pressed[1]
+        span = self._dragged
         self._pressed = self._dragged = None
         if span and grip:
             self.item_moved.emit(grip.item, span)

@@ -18,7 +18,8 @@ def interpreter(engine: str) -> Path:
     if engine not in PACKAGES:
         return Path(sys.executable)
     folder = Path("build", "peers", engine).resolve()
-    python, stamp = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python"), folder / "installed"
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    stamp = folder / "installed"
     wanted = " ".join(PACKAGES[engine])
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing {wanted} in {folder} ...", flush=True)

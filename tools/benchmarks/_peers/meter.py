@@ -18,7 +18,9 @@ class Meter:
     """Its arguments are `paced` or `unpaced`, the numbers of chunks and of channels, and the file for the results."""
 
     def __init__(self) -> None:
-        self.paced, self.chunks, self._path = sys.argv[1] == "paced", int(sys.argv[2]), sys.argv[4]
+        self.paced = sys.argv[1] == "paced"
+        self.chunks = int(sys.argv[2])
+        self._path = sys.argv[4]
         self.values = np.random.default_rng(0).standard_normal((self.chunks * CHUNK, int(sys.argv[3])))
         self.values[0] = 0  # the engines start their filters in different ways, which agree on a signal at rest
         self._sent: list[float] = []

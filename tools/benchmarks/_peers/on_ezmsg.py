@@ -36,7 +36,8 @@ class Sink(ez.Unit):
 
 
 if __name__ == "__main__":
-    source, sink = Source(), Sink()
+    source = Source()
+    sink = Sink()
     band = ButterworthFilter(axis="time", order=ORDER, cuton=BAND_HZ[0], cutoff=BAND_HZ[1], coef_type="sos")
     low = ButterworthFilter(axis="time", order=ORDER, cutoff=LOW_HZ, coef_type="sos")
     links = [(source.OUT, band.INPUT_SIGNAL), (band.OUTPUT_SIGNAL, low.INPUT_SIGNAL), (low.OUTPUT_SIGNAL, sink.IN)]

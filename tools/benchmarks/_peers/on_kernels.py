@@ -12,10 +12,8 @@ from .meter import BAND_HZ, CHUNK, LOW_HZ, ORDER, RATE_HZ, Meter
 
 if __name__ == "__main__":
     meter = Meter()
-    band, low = (
-        butter(ORDER, BAND_HZ, "band", fs=RATE_HZ, output="sos"),
-        butter(ORDER, LOW_HZ, fs=RATE_HZ, output="sos"),
-    )
+    band = butter(ORDER, BAND_HZ, "band", fs=RATE_HZ, output="sos")
+    low = butter(ORDER, LOW_HZ, fs=RATE_HZ, output="sos")
     band_state, low_state = (np.zeros((len(sections), 2, meter.values.shape[1])) for sections in (band, low))
     between, out = np.empty((2, CHUNK, meter.values.shape[1]))
     prepare(sos_filter)

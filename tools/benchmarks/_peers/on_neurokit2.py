@@ -7,6 +7,7 @@ import neurokit2
 import numpy as np
 
 if __name__ == "__main__":
-    values, began_s = np.load(sys.argv[1]), time.process_time()
+    values = np.load(sys.argv[1])
+    began_s = time.process_time()
     neurokit2.ppg_process(values, sampling_rate=float(sys.argv[2]))
     print(time.process_time() - began_s)

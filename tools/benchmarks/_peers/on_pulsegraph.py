@@ -23,7 +23,8 @@ class Sink(SignalNode):
 
 if __name__ == "__main__":
     channels = {str(number): column for number, column in enumerate(meter.values.T)}
-    graph, repeats = Graph().add("low0", Timed, from_=channels, rate_hz=RATE_HZ), int(sys.argv[5])
+    graph = Graph().add("low0", Timed, from_=channels, rate_hz=RATE_HZ)
+    repeats = int(sys.argv[5])
     for k in range(1, repeats + 1):
         graph.add(f"band{k}", "bandpass", f"low{k - 1}", low_hz=BAND_HZ[0], high_hz=BAND_HZ[1], order=ORDER)
         graph.add(f"low{k}", "lowpass", f"band{k}", cutoff_hz=LOW_HZ, order=ORDER)

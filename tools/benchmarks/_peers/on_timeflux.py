@@ -17,12 +17,14 @@ meter = Meter()
 
 class Source(Node):
     def __init__(self) -> None:
-        self._times, self._next = pd.date_range("2020-01-01", periods=len(meter.values), freq="ms"), 0
+        self._times = pd.date_range("2020-01-01", periods=len(meter.values), freq="ms")
+        self._next = 0
 
     def update(self) -> None:
         if meter.paced:
             meter.send()
-        rows, self._next = slice(self._next, self._next + CHUNK), self._next + CHUNK
+        rows = slice(self._next, self._next + CHUNK)
+        self._next += CHUNK
         self.o.data = pd.DataFrame(meter.values[rows], self._times[rows])
 
 

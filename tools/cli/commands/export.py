@@ -24,7 +24,8 @@ def command(
         raise UserError(f"the export is EDF+, so give a name that ends in .edf, not {file.name!r}.")
     if file.exists():
         raise UserError(f"{file} exists, and is not overwritten. Choose another name.")
-    start_s, end_s = -math.inf if start is None else start, math.inf if end is None else end
+    start_s = -math.inf if start is None else start
+    end_s = math.inf if end is None else end
     if not start_s < end_s:
         raise UserError("--end must be later than --start.")
     export = EdfExport(folder, start_s, end_s, lambda text: print(printable(f"warning: {text}"), file=sys.stderr))

@@ -17,7 +17,8 @@ Pairs = Sequence[tuple[float, float]]
 def analyse(study: Study) -> dict[str, Any]:
     """Everything that the report shows. It needs two complete participants."""
     people = study.participants
-    overall, checks = bland_altman(against_reference(people)), check_cohort(people)
+    overall = bland_altman(against_reference(people))
+    checks = check_cohort(people)
     return {
         **rate(overall["mean_m_s"], overall["sd_m_s"])._asdict(),
         "cohort_ok": all(check.ok for check in checks),
@@ -61,8 +62,10 @@ def bland_altman(pairs: Pairs) -> dict[str, Any]:
     from scipy.stats import linregress
 
     values = np.array(pairs)
-    levels, differences = values.mean(axis=1), values[:, 1] - values[:, 0]
-    mean, sd = float(differences.mean()), float(differences.std(ddof=1)) if len(pairs) > 1 else math.nan
+    levels = values.mean(axis=1)
+    differences = values[:, 1] - values[:, 0]
+    mean = float(differences.mean())
+    sd = float(differences.std(ddof=1)) if len(pairs) > 1 else math.nan
     line = dict.fromkeys(("slope", "intercept_m_s", "r2", "p"), math.nan)
     if len(pairs) > 2 and np.ptp(levels) > 1e-9 and np.ptp(differences) > 1e-9:
         fit = linregress(levels, differences)

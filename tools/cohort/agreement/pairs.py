@@ -11,7 +11,8 @@ from pulsegraph.nodes.formats.tables.small_table import Row, SmallTable, read_sm
 
 from .participants import EXCLUDING_BMI, LEAST_AGE, Participant
 
-_REFERENCE, _TEST = ("r1", "r2", "r3"), ("t1", "t2", "t3")
+_REFERENCE = ("r1", "r2", "r3")
+_TEST = ("t1", "t2", "t3")
 _NEEDED = ("participant", *_REFERENCE, *_TEST)
 _COLUMNS = {
     **{name: f"{name}(ms)?" for name in (*_REFERENCE, "r4", *_TEST)},
@@ -56,11 +57,13 @@ def read_study(path: Path, encoding: str | None = None) -> Study:
     table = read_small_table(path, lambda cells: {"r1", "t1"} <= set(map(_column, cells)), encoding)
     reader = _Reader(table)
     rows = [reader.read(row) for row in table.rows if not reader.is_heading(row)]
-    people, left_out = [r for r in rows if isinstance(r, Participant)], [r for r in rows if isinstance(r, LeftOut)]
+    people = [r for r in rows if isinstance(r, Participant)]
+    left_out = [r for r in rows if isinstance(r, LeftOut)]
     if len(people) < 2:
         listed = "".join(f"\n  {row}" for row in left_out[:20])
         raise UserError(f"{path}: {len(people)} of {len(rows)} rows are complete, and an SD needs two.{listed}")
-    if len(labels := sorted({each.sex for each in people} - {""})) > _MOST_SEXES:
+    labels = sorted({each.sex for each in people} - {""})
+    if len(labels) > _MOST_SEXES:
         raise UserError(f"{path}: the column sex has {len(labels)} different entries: {', '.join(labels):.200}.")
     unused = ", ".join(repr(cell) for cell in table.header.cells if cell and not _column(cell))
     notes = [f"These columns are not used: {unused}."] if unused else []
@@ -78,7 +81,8 @@ def _column(title: str) -> str:
 class _Reader:
     def __init__(self, table: SmallTable) -> None:
         self._table = table
-        names, place = [_column(cell) for cell in table.header.cells], f"{table.path}:{table.header.line}"
+        names = [_column(cell) for cell in table.header.cells]
+        place = f"{table.path}:{table.header.line}"
         if absent := [name for name in _NEEDED if name not in names]:
             found = ", ".join(table.header.cells[:20])
             raise UserError(f"{place}: there is no column {', '.join(absent)}. The header reads: {found:.300}.")
@@ -105,7 +109,8 @@ class _Reader:
             return LeftOut(row.line, name, "incomplete", "no participant")
         if name.casefold().rstrip(":") in _SUMS:
             return LeftOut(row.line, name, "a summary row")
-        age, bmi = self._trait(row, "age", 130), self._trait(row, "bmi", 150)
+        age = self._trait(row, "age", 130)
+        bmi = self._trait(row, "bmi", 150)
         if age is not None and age < LEAST_AGE:
             return LeftOut(row.line, name, f"younger than {LEAST_AGE}", f"age {age:g}")
         if bmi is not None and bmi >= EXCLUDING_BMI:
@@ -137,7 +142,8 @@ class _Reader:
         return math.nan if value is None else value
 
     def _trait(self, row: Row, column: str, most: float) -> float | None:
-        value, text = self._number(row, column), self._text(row, column)
+        value = self._number(row, column)
+        text = self._text(row, column)
         if text and (value is None or not 0 < value <= most):
             raise self._mistake(row, f"{text!r:.40} is no {column}. Write a number, or leave the cell empty")
         return value

@@ -57,7 +57,8 @@ def check_cohort(people: Sequence[Participant]) -> list[Check]:
     """Every requirement on the complete participants."""
     groups = {name: [each for each in people if each.age_group == name] for name in AGE_GROUPS}
     readings = [reading for each in people for reading in each.reference]
-    labels, aged = sexes(people), any(groups.values())
+    labels = sexes(people)
+    aged = any(groups.values())
     return [
         Check("85 or more complete participants", str(len(people)), len(people) >= 85),
         _known_for_all(f"All aged {LEAST_AGE} or over", [each.age for each in people]),
@@ -85,7 +86,8 @@ def _known_for_all(requirement: str, values: Sequence[float | None]) -> Check:
 
 
 def _balance(among: str, people: Sequence[Participant], labels: Sequence[str]) -> Check:
-    requirement, counts = f"40% or more of each sex, {among}", Counter(each.sex for each in people)
+    requirement = f"40% or more of each sex, {among}"
+    counts = Counter(each.sex for each in people)
     if counts[""] == len(people):
         return Check(requirement, "not given", None)
     found = [f"{100 * counts[label] / len(people):.1f}% {label}" for label in labels]

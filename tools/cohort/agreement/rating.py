@@ -20,7 +20,8 @@ class Rating(NamedTuple):
 
 def rate(mean_m_s: float, sd_m_s: float) -> Rating:
     """Rate a device by the mean and the SD of its differences from the reference."""
-    mean, sd = _round_up(abs(mean_m_s), 20), _round_up(sd_m_s, 20)
+    mean = _round_up(abs(mean_m_s), 20)
+    sd = _round_up(sd_m_s, 20)
     error = _round_up(_bound(mean, sd), 100)
     return Rating(rounded_mean_m_s=mean, rounded_sd_m_s=sd, error_m_s=error, verdict=_verdict(error))
 

@@ -129,10 +129,12 @@ def _retest(study: Study, found: Mapping[str, Any]) -> Iterator[Block]:
 
 def _draw(axes: Axes, name: str, pairs: Pairs, difference: str) -> None:
     first, second = np.array(pairs).T
-    levels, found = (first + second) / 2, bland_altman(pairs)
+    levels = (first + second) / 2
+    found = bland_altman(pairs)
     axes.plot(levels, second - first, "o", color=COLOURS[0], markersize=3.5, alpha=0.75)
     axes.axhline(found["mean_m_s"], color=INK, linewidth=1)
-    title, line = f"{name}, n = {len(pairs)}", found["regression"]
+    title = f"{name}, n = {len(pairs)}"
+    line = found["regression"]
     if len(pairs) > 1:
         for key in ("lower_m_s", "upper_m_s"):
             axes.axhline(found[key], color=MUTED, linewidth=1, linestyle="--")

@@ -17,7 +17,8 @@ from .report import blocks
 
 def validate(pairs: Path, out: Path, encoding: str | None = None) -> dict[str, Any]:
     """Analyse a study, and write summary.json and report.html. Returns the summary's `agreement`."""
-    summary, report = out / "summary.json", out / "report.html"
+    summary = out / "summary.json"
+    report = out / "report.html"
     for path in filter(Path.exists, (summary, report)):
         raise UserError(f"{path} exists, and results are never overwritten. Choose another --out folder.")
     study = read_study(pairs, encoding)

@@ -9,7 +9,8 @@ import socket
 from contextlib import suppress
 from ipaddress import ip_address
 
-TOKEN, HOSTS = "PULSEGRAPH_WEB_TOKEN", "PULSEGRAPH_WEB_HOSTS"
+TOKEN = "PULSEGRAPH_WEB_TOKEN"
+HOSTS = "PULSEGRAPH_WEB_HOSTS"
 
 
 class Access:

@@ -51,11 +51,15 @@ _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 class _Handlers:
     def __init__(self, access: Access, title: str, tiles: Callable[[], list[Tile]], notice: Callable[[], str]) -> None:
-        self._access, self._title, self._tiles, self._notice = access, title, tiles, notice
+        self._access = access
+        self._title = title
+        self._tiles = tiles
+        self._notice = notice
         self._files = {
             path: ((Path(__file__).parent / name).read_bytes(), kind) for path, (name, kind) in _FILES.items()
         }
-        self._answer, self._answer_due = b"", 0.0
+        self._answer = b""
+        self._answer_due = 0.0
         self._stay_of = lru_cache(_MOST_STAYS)(lambda _key: StayTrends())
         self.reader = ThreadPoolExecutor(1, "pulsegraph trends")
 
@@ -75,7 +79,8 @@ class _Handlers:
         own_address, port, *_ = request.get_extra_info("sockname") or ("::", 0)
         if not self._access.knows(request.headers.get("Host", ""), own_address):
             return web.Response(status=403, text=f"This page is not served under that name. {HOSTS} can allow it.")
-        cookie, given = f"pulsegraph-{port}", request.query.get("token", "")
+        cookie = f"pulsegraph-{port}"
+        given = request.query.get("token", "")
         bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
         if not self._access.admits(given, bearer, unquote(request.cookies.get(cookie, ""))):
             return web.Response(status=401, text="This page needs its token: add ?token=… to the address.")
@@ -92,7 +97,8 @@ class _Handlers:
         if monotonic() > self._answer_due:
             beds = [tile.as_data() for tile in self._tiles()]
             content = {"title": self._title, "notice": hide_passwords(self._notice()), "beds": beds}
-            self._answer, self._answer_due = _encoded(content), monotonic() + _SHARED_S
+            self._answer = _encoded(content)
+            self._answer_due = monotonic() + _SHARED_S
         return web.Response(body=self._answer, content_type="application/json")
 
     async def _stay(self, request: web.Request) -> web.Response:
@@ -120,7 +126,8 @@ def serve_web_page(
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, UnicodeError, TypeError) as error:
         raise UserError(f"cannot serve the page at {host}:{port}: {error}.") from None
-    access, loop = Access(host), asyncio.SelectorEventLoop()
+    access = Access(host)
+    loop = asyncio.SelectorEventLoop()
     handlers = _Handlers(access, title, tiles, notice)
     runner = web.AppRunner(handlers.application(), access_log=None, logger=_SILENT, shutdown_timeout=0.2)
 
@@ -129,9 +136,10 @@ def serve_web_page(
         await web.SockSite(runner, listener).start()
 
     async def stop() -> None:
-        for connection in runner.server.connections if runner.server else ():
-            if connection.transport:
-                connection.transport.abort()  # closing would wait for a frozen browser to read the rest
+        if runner.server:
+            for connection in runner.server.connections:
+                if connection.transport:
+                    connection.transport.abort()  # closing would wait for a frozen browser to read the rest
         await runner.cleanup()
 
     thread = threading.Thread(target=loop.run_forever, name="pulsegraph web page", daemon=True)

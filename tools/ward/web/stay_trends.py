@@ -40,7 +40,8 @@ class StayTrends:
         }
         found = [(title, each, tables[each.file]) for title, each in series]
         ends_s = [table["time_s"][-1] + each.period_s for _, each, table in found if len(table["time_s"])]
-        end_s, wall = max([info["duration_s"], 60.0, *ends_s]), WallClock.of_info(info)
+        end_s = max([info["duration_s"], 60.0, *ends_s])
+        wall = WallClock.of_info(info)
         marks = sorted((marker["time_s"], marker["text"]) for marker in markers_of(info))
         return {
             "end_s": end_s,
@@ -69,7 +70,8 @@ def _plot(times: Floats, values: Floats, period_s: float, end_s: float) -> dict[
     least_s = period_s or _BEAT_BIN_S
     step_s = least_s * math.ceil(end_s / least_s / _MOST_POINTS)
     known = np.isfinite(values) & (times >= 0) & (times <= end_s)
-    steps, values = (times[known] / step_s + 1e-9).astype(np.int64), values[known]
+    steps = (times[known] / step_s + 1e-9).astype(np.int64)
+    values = values[known]
     order = np.lexsort((values, steps))
     filled, firsts, counts = np.unique(steps[order], return_index=True, return_counts=True)
     medians = (values[order][firsts + counts // 2] + values[order][firsts + (counts - 1) // 2]) / 2
@@ -78,9 +80,11 @@ def _plot(times: Floats, values: Floats, period_s: float, end_s: float) -> dict[
         points[step] = float(f"{value:.5g}")
     if not len(medians):
         return {"step_s": step_s, "points": points, "low": 0, "high": 1, "range": ["", ""]}
-    low, high = float(medians.min()), float(medians.max())
+    low = float(medians.min())
+    high = float(medians.max())
     spare = max(LEAST_RANGE * max(abs(low), abs(high)) - (high - low), 0.0) / 2 or (0.0 if high > low else 0.5)
-    low, high = low - spare, high + spare
+    low -= spare
+    high += spare
     return {"step_s": step_s, "points": points, "low": low, "high": high, "range": [shown(low), shown(high)]}
 
 

@@ -32,7 +32,9 @@ class Tile(NamedTuple):
         """`age_s` is that of its newest sample, by which the page tells what is stale."""
         status = self.status if self.state == "running" else None
         snapshot = (status and status.snapshot) or {}
-        alarms = [_PLACE.sub("", self.trouble)] if self.trouble else self.status.alarms if self.status else []
+        alarms = self.status.alarms if self.status else []
+        if self.trouble:
+            alarms = [_PLACE.sub("", self.trouble)]
         return {
             "key": self.key,
             "name": self.name,

@@ -39,7 +39,8 @@ def covers(run: RunFolder) -> list[str]:
 def blocks(run: RunFolder) -> Iterator[Block]:
     for node in covers(run):
         yield Heading("Local wave speed")
-        found, curves = run.summary.get(node), run.info["details"].get(node, {}).get("ensemble")
+        found = run.summary.get(node)
+        curves = run.info["details"].get(node, {}).get("ensemble")
         if not found or not curves:
             yield Text(
                 f"There is no result: {found['ensemble_reason'] if found else 'the run was cut short'}.", "warning"
@@ -59,8 +60,10 @@ def blocks(run: RunFolder) -> Iterator[Block]:
 
 
 def _ensemble(found: dict[str, Any], curves: Curves) -> Iterator[Block]:
-    reason, lag_ms = found["ensemble_reason"], found["suspected_lag_ms"]
-    note, notes = f"the method is typically {TYPICAL_BIAS_PCT:g}% off", found.get("notes", [])
+    reason = found["ensemble_reason"]
+    lag_ms = found["suspected_lag_ms"]
+    note = f"the method is typically {TYPICAL_BIAS_PCT:g}% off"
+    notes = found.get("notes", [])
     part = f"from {shown(found['fit_start_ms'], 0)} to {shown(found['fit_end_ms'], 0)} ms"
     figures = [
         KeyFigure("Wave speed", found["c_m_s"], "m/s", note, "warning" if reason or lag_ms or notes else "", 2),
@@ -96,7 +99,9 @@ def _ensemble(found: dict[str, Any], curves: Curves) -> Iterator[Block]:
 
 def _loop(curves: Curves, c_m_s: float) -> Plot:
     figure, (whole, early) = subplots(1, 2, height=2.9)
-    ln_d, velocity, straight = np.log(curves.diameter_mm), curves.velocity_m_s, curves.straight > 0
+    ln_d = np.log(curves.diameter_mm)
+    velocity = curves.velocity_m_s
+    straight = curves.straight > 0
     rising = (curves.time_ms > -60) & (curves.time_ms < curves.time_ms[straight][-1] + 40)
     for axes, part, title in ((whole, slice(None), "The whole beat"), (early, rising, "Early systole")):
         ends = np.array([velocity[straight].min(), velocity[part].max()])

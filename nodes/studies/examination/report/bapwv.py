@@ -34,7 +34,8 @@ def covers(run: RunFolder) -> list[str]:
 
 def blocks(run: RunFolder) -> Iterator[Block]:
     for node in run.nodes("bapwv"):
-        found, beats = run.summary.get(node, {}), run.table(node)
+        found = run.summary.get(node, {})
+        beats = run.table(node)
         yield from shared.opening(run, node, "Brachial-ankle PWV", found)
         if not found:
             continue
@@ -94,7 +95,8 @@ def _result(run: RunFolder, node: str, found: Mapping[str, Any]) -> Iterator[Blo
 
 
 def _plots(run: RunFolder, sites: list[Site | None], beats: Columns) -> Iterator[Block]:
-    times, ok = beats["time_s"], beats["ok"]
+    times = beats["time_s"]
+    ok = beats["ok"]
     figure, (trend,) = subplots(1, height=1.6)
     for colour, method in zip(COLOURS, _METHODS, strict=False):
         plot_trend(trend, times, beats[f"{method}_m_s"], ok, colour)

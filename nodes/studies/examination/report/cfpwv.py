@@ -41,7 +41,8 @@ def covers(run: RunFolder) -> list[str]:
 
 def blocks(run: RunFolder) -> Iterator[Block]:
     for node in run.nodes("cfpwv"):
-        found, beats = run.summary.get(node, {}), run.table(node)
+        found = run.summary.get(node, {})
+        beats = run.table(node)
         yield from shared.opening(run, node, "Carotid-femoral PWV", found)
         if not found:
             continue
@@ -75,7 +76,8 @@ def _result(found: Mapping[str, Any]) -> Iterator[Block]:
 def _choice(found: Mapping[str, Any], beats: Columns) -> Iterator[Block]:
     yield Heading("All beats", 2)
     figure, (axes,) = subplots(1, height=1.6)
-    times, ok = beats["time_s"], beats["ok"]
+    times = beats["time_s"]
+    ok = beats["ok"]
     axes.plot(times[ok], beats["pwv_m_s"][ok], ".", color=COLOURS[0])
     axes.plot(times[~ok], np.full((~ok).sum(), 0.04), "x", color=ALARM, transform=axes.get_xaxis_transform())
     shade(axes, [(each["start_s"], each["end_s"]) for each in found["stretches"]], GOOD, 0.12)
@@ -89,7 +91,8 @@ def _choice(found: Mapping[str, Any], beats: Columns) -> Iterator[Block]:
 def _stretch(
     run: RunFolder, node: str, method: str, number: int, stretch: Mapping[str, Any], all_beats: Columns
 ) -> Iterator[Block]:
-    start_s, end_s = stretch["start_s"], stretch["end_s"]
+    start_s = stretch["start_s"]
+    end_s = stretch["end_s"]
     inside = (all_beats["time_s"] >= start_s) & (all_beats["time_s"] < end_s)
     beats = {name: column[inside] for name, column in all_beats.items()}
     yield Heading(f"Stretch {number}: {start_s:g} to {end_s:g} s", 2)
@@ -111,7 +114,8 @@ def _waves(waves: list[tuple[Site, Wave]], method: str, span: tuple[float, float
     minima = [beats["carotid_minimum_s"], beats["carotid_minimum_s"] + beats["minimum_ptt_ms"] / 1000]
     feet = [beats["carotid_s"], beats["femoral_s"]]
     if method == "minimum":
-        method, feet = "tangent", [beats["time_s"], beats["time_s"] + beats["tangent_ptt_ms"] / 1000]
+        method = "tangent"
+        feet = [beats["time_s"], beats["time_s"] + beats["tangent_ptt_ms"] / 1000]
     for index, (name, (site, wave)) in enumerate(zip(_SITES, waves, strict=True)):
         drawn = draw(axes[index], site, wave, site.smoothing, span, COLOURS[index])
         mark(axes[index], drawn, feet[index], beats["ok"])

@@ -33,7 +33,8 @@ def covers(run: RunFolder) -> list[str]:
 
 def blocks(run: RunFolder) -> Iterator[Block]:
     for node in run.nodes("cfpwv_gated"):
-        found, beats = run.summary.get(node, {}), run.table(node)
+        found = run.summary.get(node, {})
+        beats = run.table(node)
         yield from shared.opening(run, node, "Carotid-femoral PWV, gated by the ECG", found)
         if not found:
             continue
@@ -76,7 +77,8 @@ def _averaged(found: Mapping[str, Any], details: Mapping[str, Any]) -> Iterator[
         figure, (axes,) = subplots(1, height=2.2)
         for site, colour in zip(found["sites"], COLOURS, strict=False):
             if (wave := waves.get(site["site"])) is not None:
-                times_ms, label = np.arange(len(wave)) - details["before_ms"], f"{site['site']}, {site['beats']} beats"
+                times_ms = np.arange(len(wave)) - details["before_ms"]
+                label = f"{site['site']}, {site['beats']} beats"
                 axes.plot(times_ms, (wave - wave.min()) / np.ptp(wave), color=colour, label=label)
                 if site["arrival_ms"] is not None:
                     axes.axvline(site["arrival_ms"], color=colour, linewidth=0.8, linestyle="--")
@@ -94,7 +96,9 @@ def _waves(run: RunFolder, node: str, method: str, site: Mapping[str, Any], beat
             return no_waveforms(run)
         (sensor, pulse), (_, lead) = waves
         inside = (beats["time_s"] >= span[0]) & (beats["time_s"] < span[1])
-        r_s, ok, ecg = beats["r_s"][inside], beats["ok"][inside], (lead.times, lead.values)
+        r_s = beats["r_s"][inside]
+        ok = beats["ok"][inside]
+        ecg = (lead.times, lead.values)
         plot_wave(upper, *ecg, MUTED)
         mark(upper, ecg, r_s, ok)
         upper.set(xlim=span, ylabel="ECG")

@@ -96,9 +96,11 @@ def draw(
 ) -> tuple[Floats, Floats]:
     """Plot a span of a channel, filtered much as the examination had it. Returns what was drawn."""
     near = slice(*wave.times.searchsorted([span[0] - _MARGIN_S, span[1] + _MARGIN_S]))
-    times, values = wave.times[near], -wave.values[near] if site.invert else wave.values[near]
+    times = wave.times[near]
+    values = -wave.values[near] if site.invert else wave.values[near]
     if len(times):
-        size, nyquist_hz = odd_length(2.0 if band.low_hz else 0.5, wave.rate_hz), wave.rate_hz / 2
+        size = odd_length(2.0 if band.low_hz else 0.5, wave.rate_hz)
+        nyquist_hz = wave.rate_hz / 2
         taps = windowed_sinc(size, wave.rate_hz, band.low_hz, min(band.high_hz or nyquist_hz, nyquist_hz))
         values = np.convolve(np.pad(values, size // 2, "edge"), taps, "valid")
     shown = (times >= span[0]) & (times <= span[1])

@@ -23,8 +23,10 @@ class Episode:
 
 def episodes(run: RunFolder, node: str) -> list[Episode]:
     """The alarms in a node's table, in the order in which they were raised."""
-    table, names = run.table(node) or {}, ("time_s", "kind", "name", "of", "state", "text")
-    found, standing = [], {}
+    table = run.table(node) or {}
+    names = ("time_s", "kind", "name", "of", "state", "text")
+    found = []
+    standing = {}
     for time_s, kind, name, of, state, text in zip(*(table.get(name, ()) for name in names), strict=False):
         if state == RAISED:
             standing[kind, name, of] = Episode(str(kind), str(name), str(of), str(text), float(time_s))
@@ -38,7 +40,8 @@ def alarm_blocks(run: RunFolder, node: str) -> Iterator[Block]:
     """What was watched, and each kind of alarm in a table of its own."""
     if run.table(node) is None:
         return
-    found, rules = episodes(run, node), run.info["details"].get(node, {}).get("rules", {})
+    found = episodes(run, node)
+    rules = run.info["details"].get(node, {}).get("rules", {})
     yield Heading("Alarms", 2)
     yield Text(f"Watched: {'; '.join(sorted(rules.values()))}." if rules else "No rule applied to this bed's channels.")
     for kind in (PHYSIOLOGICAL, TECHNICAL):

@@ -21,7 +21,8 @@ def plotted_columns(columns: Iterable[str]) -> dict[str, str]:
 
 def patient_trend(run: RunFolder, node: str) -> PatientTrend:
     """Raises UserError for a patient who has no course."""
-    table, settings = run.table(node), run.settings(node)
+    table = run.table(node)
+    settings = run.settings(node)
     if not table or "inclusion_s" not in table or not len(table["time_s"]):
         raise UserError("It has no trend as yet.")
     course, _ = course_of(table, settings)

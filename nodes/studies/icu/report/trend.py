@@ -48,7 +48,8 @@ def blocks(run: RunFolder) -> Iterator[Block]:
     for node in run.nodes("trend"):
         yield Heading("Trend")
         yield Text(RESEARCH_ONLY, "note")
-        table, settings = run.table(node), run.settings(node)
+        table = run.table(node)
+        settings = run.settings(node)
         if not table or "inclusion_s" not in table or not len(table["time_s"]):
             yield Text("The run has no whole table of its trend.", "warning")
             continue
@@ -78,9 +79,11 @@ def course_of(table: Columns, settings: Mapping[str, Any]) -> tuple[Course, list
 
 
 def _key_figures(course: Course) -> KeyFigures:
-    last, figures = course.last_hour(), []
+    last = course.last_hour()
+    figures = []
     for measure in [measure for measure in course.measures if measure.name in _LEADING][:3]:
-        value, change = last[measure.name], last[measure.change]
+        value = last[measure.name]
+        change = last[measure.change]
         note = f"last hour; {signed(change, decimals_for(value))} from baseline" if math.isfinite(change) else ""
         figures.append(KeyFigure(measure.title, value, measure.unit, note or "last hour"))
     note = f"{course.usable_rows} of {course.rows} rows have values"
@@ -92,7 +95,8 @@ def _comparison(run: RunFolder, course: Course, settings: Mapping[str, Any]) -> 
     times["Last hour"] = course.last_hour()
     rows = []
     for measure in course.measures:
-        baseline, end_s = course.baseline.get(measure.name), course.baseline_end_s.get(measure.name)
+        baseline = course.baseline.get(measure.name)
+        end_s = course.baseline_end_s.get(measure.name)
         cells = [_with_change(found, measure) if found else "not reached" for found in times.values()]
         rows.append([measure.label, shown(baseline), shown(end_s and clock(end_s)), *cells])
     header = ["Measure", "Baseline", "Fixed at", *times]
@@ -105,7 +109,8 @@ def _comparison(run: RunFolder, course: Course, settings: Mapping[str, Any]) -> 
 
 
 def _with_change(values: Mapping[str, float], measure: Measure) -> str:
-    change, decimals = values[measure.change], decimals_for(values[measure.name])
+    change = values[measure.change]
+    decimals = decimals_for(values[measure.name])
     return shown(values[measure.name], decimals) + (f" ({signed(change, decimals)})" if math.isfinite(change) else "")
 
 
@@ -124,7 +129,8 @@ def _plot(
     edges = np.column_stack([table["time_s"], table["time_s"] + settings["period_s"]]).ravel()
     for axes, (title, measures), colour in zip(plots, groups.items(), COLOURS * 2, strict=False):
         for measure in measures:
-            middle, half = table[measure.name].repeat(2), table[measure.spread].repeat(2) / 2
+            middle = table[measure.name].repeat(2)
+            half = table[measure.spread].repeat(2) / 2
             axes.fill_between(edges, middle - half, middle + half, color=colour, alpha=0.2, linewidth=0)
             axes.plot(edges, middle, color=colour, linewidth=0.8)
             if measure.name in course.baseline:

@@ -60,11 +60,9 @@ def decompose(shapes: Sequence[Shape], time_s: float) -> Iterator[tuple[Gaussian
             yield Gaussians(time_s=time_s, state=state, beats=beats, reason=reason), None
             continue
         fit = first.get(state) or fit_open(beat, held)
-        (h1, h2, h3, h4), (mu1, mu2, mu3, _), (sigma1, _, sigma3, _) = (
-            fit.heights.tolist(),
-            fit.means.tolist(),
-            fit.widths.tolist(),
-        )
+        h1, h2, h3, h4 = fit.heights.tolist()
+        mu1, mu2, mu3, _ = fit.means.tolist()
+        sigma1, _, sigma3, _ = fit.widths.tolist()
         echoed = state not in first
         reason = "the Gaussians do not describe this beat" if fit.residual > _MOST_RESIDUAL else ""
         row = Gaussians(

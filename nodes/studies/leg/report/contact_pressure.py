@@ -45,9 +45,11 @@ def blocks(run: RunFolder) -> Iterator[Block]:
 
 
 def _sweep(run: RunFolder, node: str, found: dict[str, Any]) -> Iterator[Block]:
-    optimal, optima = found["optimal_beats"], found["optima"]
+    optimal = found["optimal_beats"]
+    optima = found["optima"]
     if found["ok"]:
-        kpa, cv_pct = found["optimal_pressure_kpa"], optimal["b_a_cv_pct"]
+        kpa = found["optimal_pressure_kpa"]
+        cv_pct = optimal["b_a_cv_pct"]
         yield KeyFigures(
             [
                 KeyFigure("Optimum at", found["optimal_time_s"], "s", "the highest maximum of OPP", decimals=1),
@@ -88,7 +90,8 @@ def _course(run: RunFolder, stream: str, table: Columns, optima: list[dict[str, 
 
 
 def _drift(run: RunFolder, node: str, found: dict[str, Any]) -> Iterator[Block]:
-    drifted, settings = found["reasons"].get(Reason.PROBE_DRIFTED, 0), run.settings(node)
+    drifted = found["reasons"].get(Reason.PROBE_DRIFTED, 0)
+    settings = run.settings(node)
     if drifted:
         yield Text(f"The probe drifted from its optimum, first at {clock(found['first_drift_s'])}.", "alarm")
     yield KeyFigures(

@@ -37,7 +37,8 @@ def covers(run: RunFolder) -> list[str]:
 def blocks(run: RunFolder) -> Iterator[Block]:
     for node in covers(run):
         yield Heading("Cuff occlusion")
-        found, course = run.summary.get(node), run.table(node)
+        found = run.summary.get(node)
+        course = run.table(node)
         if not found or not found["states"]:
             yield Text("The run has no result: it was cut short, or found no pulse.", "warning")
             continue
@@ -101,7 +102,8 @@ def _course(run: RunFolder, course: Columns, states: list[dict[str, Any]], measu
         shade(axes, [(state["start_s"], state["end_s"]) for state in states[1::2]], alpha=0.13)
         axes.set_ylabel(title.replace(" (", "\n("))
     for state in states[:20]:
-        middle_s, place = (state["start_s"] + state["end_s"]) / 2, plots[0].get_xaxis_transform()
+        middle_s = (state["start_s"] + state["end_s"]) / 2
+        place = plots[0].get_xaxis_transform()
         plots[0].text(
             middle_s, 1.03, _title(state["state"]), transform=place, size=7.5, rotation=40, rotation_mode="anchor"
         )

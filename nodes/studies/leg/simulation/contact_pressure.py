@@ -12,7 +12,9 @@ from ....measures.constants import KPA_PER_MMHG
 from ....sources.simulator.options import Listed, Options, SiteOption
 from ....sources.simulator.simulation import Channel, Heartbeat, Simulation
 
-_SLACK, _FULL = 1.0, 3.0  # the artery's volume with no pressure across its wall, and at its fullest
+# The artery's volume with no pressure across its wall, and at its fullest.
+_SLACK = 1.0
+_FULL = 3.0
 
 
 class ContactOptions(Options):
@@ -50,7 +52,8 @@ class ContactSimulation(Simulation):
 
     def optimal_kpa(self) -> float:
         """The truth: the probe pressure at which the OPP of a clean, steady beat is greatest."""
-        period_s, b_a = 60 / self.options.heart_rate_bpm, self.options.b_a
+        period_s = 60 / self.options.heart_rate_bpm
+        b_a = self.options.b_a
         beats = [Heartbeat(k * period_s, k * period_s, 8.0, b_a, 1.0, False) for k in range(-8, 3)]
         times = np.arange(0, period_s, 0.001)
         low, high = self._range

@@ -41,7 +41,8 @@ class LegSimulation(Simulation):
         return beat._replace(pwv_m_s=beat.pwv_m_s * self.factor(max(int(beat.foot_s // self.options.attempt_s), 0)))
 
     def _site(self, distance_m: float) -> Callable[[Floats, Sequence[Heartbeat]], Floats]:
-        options, knee_m = self.options, self.options.sites[1].distance_m
+        options = self.options
+        knee_m = self.options.sites[1].distance_m
         as_thigh_m = min(distance_m, knee_m) + max(distance_m - knee_m, 0) / options.calf_ratio
         dicrotic = options.dicrotic * max(1 - distance_m / 2, 0)
 

@@ -32,9 +32,15 @@ STATES = {
     "occlusion": CuffState(0.236, 0.0, 0.88),
     "release": CuffState(0.299, 0.335, 0.78),
 }
-_HYPERAEMIA_S, _RECOVERY_S = 30.0, 40.0
+_HYPERAEMIA_S = 30.0
+_RECOVERY_S = 40.0
 _FORWARD_M_S = 0.6
-_MEAN, _GAP, _WIDTHS, _H3 = 0.12, 0.12, np.array([0.055, 0.055, 0.085, 0.085]), 0.5  # from the foot, in beats
+
+# From the foot, in beats.
+_MEAN = 0.12
+_GAP = 0.12
+_WIDTHS = np.array([0.055, 0.055, 0.085, 0.085])
+_H3 = 0.5
 
 
 class OcclusionOptions(Options):
@@ -62,7 +68,8 @@ class OcclusionSimulation(Simulation):
 
     def state(self, time_s: float) -> CuffState:
         """The truth at a time. After the hyperaemia it returns to that of the baseline."""
-        starts, states = self._starts(), list(STATES.values())
+        starts = self._starts()
+        states = list(STATES.values())
         now = states[max(bisect_right(starts, time_s) - 1, 0)]
         left = math.exp(min(starts[-1] + _HYPERAEMIA_S - time_s, 0) / _RECOVERY_S)
         return CuffState(*(left * value + (1 - left) * rest for value, rest in zip(now, states[0], strict=True)))
@@ -86,7 +93,8 @@ class OcclusionSimulation(Simulation):
             for beat, following in pairwise(beats):
                 delay, echo, _ = self.state(beat.foot_s)
                 if echo or not distance_m:
-                    foot_s, length_s = beat.foot_s + distance_m / beat.pwv_m_s, following.foot_s - beat.foot_s
+                    foot_s = beat.foot_s + distance_m / beat.pwv_m_s
+                    length_s = following.foot_s - beat.foot_s
                     near = slice(*times.searchsorted([foot_s - 0.3 * length_s, foot_s + 1.2 * length_s]))
                     means = _MEAN + np.array([0, delay, _GAP, _GAP + delay])
                     parts = np.exp(-0.5 * (((times[near, None] - foot_s) / length_s - means) / _WIDTHS) ** 2)

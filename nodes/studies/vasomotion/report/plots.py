@@ -23,11 +23,13 @@ def series_names(run: RunFolder, node: str) -> list[str]:
 
 def stacked_spectra(names: list[str], curves: dict[str, Any], found: dict[str, Any]) -> Plot:
     """Each accepted spectrum with its peaks, over one frequency axis."""
-    hz, peaks = np.array(curves["frequency_hz"]), found.get("components", [])
+    hz = np.array(curves["frequency_hz"])
+    peaks = found.get("components", [])
     figure, plots = subplots(len(curves["spectra"]), height=1.0 if len(curves["spectra"]) > 3 else 1.6, sharex=True)
     for axes, series in zip(plots, sorted(curves["spectra"], key=names.index), strict=True):
         curve = curves["spectra"][series]
-        colour, power = COLOURS[names.index(series) % len(COLOURS)], np.array(curve["power_nu"], float)
+        colour = COLOURS[names.index(series) % len(COLOURS)]
+        power = np.array(curve["power_nu"], float)
         axes.fill_between(hz, np.maximum(power, 0), color=colour, alpha=0.15, linewidth=0)
         axes.plot(hz, power, color=colour, label="FFT, smoothed")
         axes.plot(
@@ -77,7 +79,8 @@ def series(run: RunFolder, node: str, found: dict[str, Any] | None) -> Iterator[
 
 def coherence(curves: dict[str, Any]) -> Plot:
     """One strip for each pair of series."""
-    pairs, hz = curves["coherence"], curves["frequency_hz"]
+    pairs = curves["coherence"]
+    hz = curves["frequency_hz"]
     figure, (axes,) = subplots(height=0.35 + 0.19 * len(pairs))
     values = np.array([pair["values"] for pair in pairs], float)
     extent = hz[0], hz[-1], len(pairs) - 0.5, -0.5
@@ -94,11 +97,14 @@ def spectrogram(run: RunFolder, node: str) -> Iterator[Plot]:
     table = run.table(f"{node}.spectrogram")
     if not table or len(times := np.unique(table["time_s"])) < _LEAST_WINDOWS:
         return
-    hz, names = np.unique(table["frequency_hz"]), list(dict.fromkeys(table["series"].tolist()))
-    peaks, half_s = run.table(f"{node}.components"), run.settings(node)["window_s"] / 2
+    hz = np.unique(table["frequency_hz"])
+    names = list(dict.fromkeys(table["series"].tolist()))
+    peaks = run.table(f"{node}.components")
+    half_s = run.settings(node)["window_s"] / 2
     figure, plots = subplots(len(names), height=1.35, sharex=True)
     for axes, each in zip(plots, names, strict=True):
-        own, power = table["series"] == each, np.full((len(hz), len(times)), np.nan)
+        own = table["series"] == each
+        power = np.full((len(hz), len(times)), np.nan)
         cells = hz.searchsorted(table["frequency_hz"][own]), times.searchsorted(table["time_s"][own])
         power[cells] = np.maximum(table["power_nu"][own], 0.02)
         image = axes.pcolormesh(times - half_s, hz, power, norm="log", vmin=0.02, vmax=5, cmap="magma", rasterized=True)

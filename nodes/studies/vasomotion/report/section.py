@@ -16,14 +16,16 @@ def covers(run: RunFolder) -> list[str]:
 
 def blocks(run: RunFolder) -> Iterator[Block]:
     for node in covers(run):
-        found, curves = run.summary.get(node), run.info["details"].get(node, {})
+        found = run.summary.get(node)
+        curves = run.info["details"].get(node, {})
         yield Heading("Vasomotion" if node in run.nodes("vasomotion") else "Spectra")
         if not found:
             yield Text("The run did not reach its final result. Its tables hold the updates up to then.", "warning")
         else:
             if not found["ok"]:
                 yield from _refusal(run, node, found)
-                found, curves = found.get("best_stretch", found), curves.get("best_stretch", curves)
+                found = found.get("best_stretch", found)
+                curves = curves.get("best_stretch", curves)
             if found["ok"]:
                 yield from _verdict(found)
             if run.summary[node]["ok"] and found["window_end_s"] < run.duration_s - 1:
@@ -58,7 +60,8 @@ def _refusal(run: RunFolder, node: str, found: dict[str, Any]) -> Iterator[Block
 
 
 def _verdict(found: dict[str, Any]) -> Iterator[Block]:
-    start_s, end_s = found["window_start_s"], found["window_end_s"]
+    start_s = found["window_start_s"]
+    end_s = found["window_end_s"]
     if "components" in found:
         peaks = [peak for peak in found["components"] if peak["significant"]]
         figures = [
@@ -86,7 +89,8 @@ def _verdict(found: dict[str, Any]) -> Iterator[Block]:
 
 
 def _components(found: dict[str, Any]) -> Table:
-    peaks, diameter = found["components"], "diameter" in found["series"]
+    peaks = found["components"]
+    diameter = "diameter" in found["series"]
     header = ["Series", "Frequency (Hz)", "Power (n.u.)", "Amplitude", "P", "Unique", "Significant", "Explained by"]
     rows = [
         [

@@ -18,7 +18,8 @@ def blocks(run: RunFolder) -> Iterator[Block]:
 def _of_inputs(run: RunFolder) -> Iterator[list[str]]:
     for node in run.nodes("input"):
         settings = run.settings(node)
-        start_s, end_s = settings.get("start_s"), settings.get("end_s")
+        start_s = settings.get("start_s")
+        end_s = settings.get("end_s")
         if start_s or end_s:
             until = f"{seconds_text(end_s)} s" if end_s else "the end"
             yield ["Analysis window", f"{seconds_text(start_s or 0)} s to {until}", "Nothing outside it is analysed"]
@@ -31,11 +32,13 @@ def _of_exclusions(run: RunFolder) -> Iterator[list[str]]:
         counted = run.info["sources"].get(node, {}).get("excluded", ())
         rows = {(each["start_s"], each["end_s"]): each["rows"] for each in counted}
         for start_s, end_s in rows or _listed(run.settings(node).get("exclude")):
-            what, detail = "Beat excluded" if start_s == end_s else "Span excluded", f"In {node}"
+            what = "Beat excluded" if start_s == end_s else "Span excluded"
+            detail = f"In {node}"
             if rows and rows[start_s, end_s]:
                 detail = "Rows: " + ", ".join(f"{count} of {name}" for name, count in rows[start_s, end_s].items())
             elif rows:
-                what, detail = "Nothing excluded", "No beat is there"
+                what = "Nothing excluded"
+                detail = "No beat is there"
             yield [what, span_text(start_s, end_s), detail]
 
 

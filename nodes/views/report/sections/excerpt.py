@@ -19,7 +19,9 @@ def blocks(run: RunFolder) -> Iterator[Block]:
     end_s = min(start_s + _LENGTH_S, run.duration_s)
     waves = run.waveforms(start_s, end_s)
     if waves and not any(np.isfinite(wave.values).any() for wave in waves.values()):  # a gap, or no longer kept
-        start_s, end_s, good = max(run.duration_s - _LENGTH_S, run.start_s), run.duration_s, False
+        start_s = max(run.duration_s - _LENGTH_S, run.start_s)
+        end_s = run.duration_s
+        good = False
         waves = run.waveforms(start_s, end_s)
     if not waves:
         if run.waveform_problem:
@@ -63,6 +65,7 @@ def _start(run: RunFolder) -> tuple[float, bool]:
         bad = np.concatenate([[0], np.cumsum(~table["ok"])])
         full = ends - np.arange(len(times)) >= _LENGTH_S / 2
         fits = (times >= earliest_s) & (times + _LENGTH_S <= run.duration_s)
-        if len(clean := np.flatnonzero((bad[ends] == bad[:-1]) & full & fits)):
+        clean = np.flatnonzero((bad[ends] == bad[:-1]) & full & fits)
+        if len(clean):
             return max(float(times[clean[0]]) - 0.3, run.start_s), True
     return earliest_s, False

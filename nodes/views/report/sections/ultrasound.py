@@ -49,7 +49,8 @@ def _pictures(run: RunFolder, video: dict[str, Any], rate_hz: float | None) -> I
     pictures = open_pictures(Path(video["path"]), rate_hz)
     walls, box = read_regions(file, pictures)
     offset_s = video.get("offset_s", 0.0)
-    first_s, last_s = max(run.start_s - offset_s, 0.0), min(run.duration_s - offset_s, pictures.length_s)
+    first_s = max(run.start_s - offset_s, 0.0)
+    last_s = min(run.duration_s - offset_s, pictures.length_s)
     frames = [pictures.at(first_s + share * (last_s - first_s)) for share in (_SHARES if pictures.rate_hz else [0])]
     if walls:
         figure, plots = subplots(1, len(frames), height=1.9)

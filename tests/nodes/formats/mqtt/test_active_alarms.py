@@ -17,7 +17,7 @@ def retained(broker):
         return late.messages[TOPIC][-1]
 
 
-@pytest.mark.parametrize(("fault", "standing"), [("dead:20:150:ppg", ["ppg"]), ("dead:20:80:ppg", [])])
+@pytest.mark.parametrize(("fault", "active_alarms"), [("dead:20:150:ppg", ["ppg"]), ("dead:20:80:ppg", [])])
 def test_an_alarm_is_retained_until_it_is_cleared(broker, tmp_path, fault, active_alarms):
     rows = Graph.load("icu", input=SIM + fault, mqtt=broker.url, report=False).run(tmp_path / "run")["alarms"]
     message = retained(broker)

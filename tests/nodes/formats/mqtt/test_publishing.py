@@ -220,3 +220,17 @@ def test_a_column_may_not_take_the_place_of_seq():
 
     with pytest.raises(UserError, match="column 'seq'"):
         Graph().add("rows", Rows, rows=[Row(0.0, 1)]).add("publish", "mqtt", "*", broker=f"mqtt://{HOST}").check()
+
+
+def test_none_is_null_in_any_kind_of_column(broker, listener):
+    class Row(NamedTuple):
+        time_s: float
+        level: float | None
+        count: int | None
+        note: str | None
+
+    graph = Graph("run").add("rows", Rows, rows=[Row(1.0, None, None, None), Row(2.0, 0.5, 3, "x")])
+    graph.add("publish", "mqtt", "rows", broker=broker.url).run()
+    listener.farewell("run")
+    cells = [[row[name] for name in Row._fields] for row in listener.messages["pulsegraph/run/rows"]]
+    assert cells == [[1.0, None, None, None], [2.0, 0.5, 3, "x"]]

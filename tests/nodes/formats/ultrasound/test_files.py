@@ -204,3 +204,20 @@ def test_a_replay_of_the_traces_gives_the_same_tables(tmp_path, frames):
     Graph.load("doppler", input=tmp_path / "first", **params).run(tmp_path / "again", chunk=7)
     first, again = ((tmp_path / name / "doppler.csv").read_text() for name in ("first", "again"))
     assert first == again and first.count("true") >= 4
+
+
+def test_a_title_that_is_not_unicode_is_no_damage(tmp_path, frames):
+    path = tmp_path / "scan.avi"
+    write_video(path, frames[:30], walls=WALLS)
+    data = path.read_bytes()
+    assert b"Lavf" in data
+    path.write_bytes(data.replace(b"Lavf", b"L\xe4\xfff"))
+    assert open_pictures(path, None).rate_hz == pytest.approx(25)
+
+
+def test_a_wrong_call_of_the_video_library_is_a_bug_and_no_damage(tmp_path, frames, monkeypatch):
+    path = tmp_path / "scan.avi"
+    write_video(path, frames[:30], walls=WALLS)
+    monkeypatch.setattr("pulsegraph.nodes.formats.ultrasound.video._LENIENT_METADATA", {"no_such_option": 1})
+    with pytest.raises(TypeError, match="no_such_option"):
+        open_pictures(path, None)

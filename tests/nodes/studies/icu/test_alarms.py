@@ -3,7 +3,7 @@ import re
 import pytest
 
 from pulsegraph.engine import EventNode, Graph, RunError, UserError
-from pulsegraph.tools.ward import lag
+from pulsegraph.nodes.views import lag
 from support.trend import alarm_rows, minutes, pulse, trend_graph
 
 

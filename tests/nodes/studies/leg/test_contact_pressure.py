@@ -73,7 +73,13 @@ def test_a_later_recording_warns_when_the_probe_drifts_from_the_reference(tmp_pa
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(None, "cannot read"), ("{", "damaged"), ("[]", "not the summary"), ('{"x": {"optima": []}}', "no optimum")],
+    [
+        (None, "cannot read"),
+        ("{", "damaged"),
+        ("[]", "no format_version"),
+        ('{"format_version": 1}', "not the summary"),
+        ('{"format_version": 1, "x": {"optima": []}}', "no optimum"),
+    ],
 )
 def test_a_reference_that_is_none_is_refused_before_the_run(tmp_path, text, message):
     if text:

@@ -170,8 +170,8 @@ def test_what_a_section_covers_is_not_repeated(copied, monkeypatch):
     ("name", "content", "message"),
     [
         ("run.json", "", "is damaged"),
-        ("run.json", "[]", "not written by pulsegraph"),
-        ("run.json", '{"format_version": 1}', "does not describe"),
+        ("run.json", "[]", "no format_version"),
+        ("run.json", '{"format_version": 1}', "software_version is missing"),
         ("summary.json", '{"format_version": 99}', "newer pulsegraph"),
         ("pwv.csv", "time_s,ok\n1,true,3\n2,true\n", "not as many cells"),
         ("pwv.csv", "time_s;ok\n1;true\n", "has a column 'time_s;ok'"),
