@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from pulsegraph._aliases import with_released_names
 
@@ -24,15 +24,6 @@ _RESERVED = {
 }
 
 
-class _RunAttribute:
-    """Guards `Node.run`. It has no `__get__`, so that reading the attribute stays as quick as reading any other."""
-
-    def __set__(self, node: Node, value: object) -> None:
-        if "__engine__" in vars(node) and node.__engine__.in_graph and not isinstance(value, RunContext):
-            raise UserError(reserved_name(type(node), "run"))
-        vars(node)["run"] = value
-
-
 @with_released_names
 class Node:
     """What all nodes share: settings, ports and a life cycle. Subclass one of its kinds, not this.
@@ -47,8 +38,6 @@ class Node:
     type_name: ClassVar[str] = ""
     needs_folder: ClassVar[bool] = False
     """Whether the node is left out of a run that has no folder."""
-    if not TYPE_CHECKING:
-        run = _RunAttribute()
 
     def __init_subclass__(cls, type: str | None = None) -> None:
         cls.type_name = type or cls.__name__
@@ -59,8 +48,7 @@ class Node:
             raise UserError("\n".join(map(str, mistakes)))
         self.name = self.type_name
         """The node's name in its graph."""
-        self.run = RunContext()
-        """The `RunContext` of its run, from `setup` on."""
+        self.__run = RunContext()
         self.status = ""
         """A few words on what the node is doing, for the status line and the window."""
         self.lost = 0
@@ -71,6 +59,17 @@ class Node:
         self.__engine__.outputs = {name: deepcopy(port) for name, port in output_ports(type(self)).items()}
         for name, value in (values | self.__engine__.inputs | self.__engine__.outputs).items():
             setattr(self, name, value)
+
+    @property
+    def run(self) -> RunContext:
+        """The node's run, from `setup` on."""
+        return self.__run
+
+    @run.setter
+    def run(self, value: RunContext) -> None:
+        if hasattr(self, "__engine__") and self.__engine__.in_graph and not isinstance(value, RunContext):
+            raise UserError(reserved_name(type(self), "run"))
+        self.__run = value
 
     def setup(self) -> None:
         """Check the settings against the inputs and declare the outputs. `check` runs this too: touch nothing."""
@@ -195,7 +194,7 @@ def reserved_name(kind: type[Node], name: str) -> str:
 
 def check_class(kind: type[Node]) -> None:
     """Raise UserError for a class whose members the engine would overwrite."""
-    if not isinstance(_members(kind)["run"], _RunAttribute):
+    if _members(kind)["run"] is not vars(Node)["run"]:
         raise UserError(reserved_name(kind, "run"))
     declared = {*settings_model(kind).model_fields, *input_ports(kind), *output_ports(kind)}
     for name in _RESERVED:
@@ -206,7 +205,7 @@ def check_class(kind: type[Node]) -> None:
 def check_instance(node: Node) -> None:
     """Raise SettingError for a node whose own `__init__` has left it unusable."""
     kind = type(node)
-    if "__engine__" not in vars(node):
+    if not hasattr(node, "__engine__"):
         advice = f"{kind.__name__}.__init__ must take **settings, and call super().__init__(**settings) first."
         raise SettingError("type", advice)
     if not isinstance(node.run, RunContext):

@@ -55,7 +55,7 @@ def _instantiate(kind: type[Node], settings: Mapping[str, Any]) -> Node:
 
 def _is_missing_super(node: Node, settings: Mapping[str, Any]) -> bool:
     """Whether the `__init__` that has just failed either does not take the settings or never calls the base's."""
-    if "__engine__" in vars(node):
+    if hasattr(node, "__engine__"):
         return False
     init = type(node).__init__
     try:

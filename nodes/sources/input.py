@@ -247,8 +247,11 @@ class Input(Source, type="input"):
 
     async def _hand_over(self, batch: Batch, going: set[int]) -> None:
         paced = self.run.realtime and not self.live
+        # The loop runs for every chunk, and a local name is quicker than an attribute.
         routes = self._routes
         logs = self._logs
+        queue = self._queue
+        deliver = self.deliver
         if any(self._shifts_s):
             batch = moved(batch, self._shifts_s)
         for time_s, stream, times, content in self._in_order(batch, going, self.stop_s):
@@ -263,9 +266,9 @@ class Input(Source, type="input"):
                         all_finite = False
                 if stream in logs:
                     logs[stream].add(times, content, time_s, all_finite)
-            if time_s >= self._queue.due_s:
-                self._queue.release(time_s)
-            await self.deliver(time_s)
+            if time_s >= queue.due_s:
+                queue.release(time_s)
+            await deliver(time_s)
 
     def _chosen(self) -> dict[str, str | None]:
         return self.channels | {name: channel for name, channel in self.optional_channels.items() if channel}

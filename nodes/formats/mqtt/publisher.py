@@ -25,7 +25,7 @@ _STATUS_TRIES = 2  # after which the status itself may be what the broker hangs 
 
 
 class Publisher(BrokerConnection):
-    """Its coroutines run on the link's thread, through `call`."""
+    """Its coroutines run on the connection's thread, through `call`."""
 
     _logins = (LoginMethod(True), LoginMethod(True, brief=True), LoginMethod(False), LoginMethod(False, brief=True))
 

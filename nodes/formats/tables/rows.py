@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
@@ -11,6 +12,7 @@ from pulsegraph.engine import EventSpec
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ZEROS = 16
+_NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 _PARSERS: dict[type | None, Callable[[str], Any]] = {
     float: lambda cell: float(cell or "nan"),
     int: lambda cell: int(float(cell or 0)),
@@ -24,7 +26,7 @@ def text_cell(text: str) -> str:
     """Text as a cell. An apostrophe goes before text that a spreadsheet would run as a formula."""
     if text.lstrip(" ").startswith(_FORMULA_STARTS):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if any(sign in text for sign in ',;\t"\r\n') else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def header_line(names: Sequence[str]) -> str:

@@ -37,7 +37,7 @@ class LslConnection:
     """An open inlet. Making one blocks, and raises RuntimeError if the outlet does not answer.
 
     When its outlet goes, liblsl moves an inlet to any other of the same name and source id, on whichever computer.
-    The link is then `lost`, and gives nothing of the other's. An inlet that is told not to recover would do as much,
+    It is then `lost`, and gives nothing of the other's. An inlet that is told not to recover would do as much,
     but throws away the samples that it still holds.
     """
 

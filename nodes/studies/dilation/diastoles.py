@@ -19,7 +19,7 @@ _LOWEST_FOR_S = 0.45  # to either side, which passes over the dicrotic notch
 _LONGEST_S = 2.0  # without a lowest point, as where the diameter does not pulsate
 _STEP_S = 1.0
 
-# A diameter this far from the median of the last few is the tracker's slip.
+# A diameter this far from the median of the last few is an error of the tracker.
 _MOST_LEAP = 0.1
 _RECENT = 3
 

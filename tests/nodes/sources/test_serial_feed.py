@@ -126,7 +126,7 @@ def test_unplugging_fingers_and_noise_each_leave_one_gap(tmp_path):
 
 def test_a_bug_in_the_loop_is_not_taken_for_an_unplugged_device(tmp_path, monkeypatch):
     def listen(self, port):
-        raise AttributeError("a slip of ours")
+        raise AttributeError("a bug of ours")
 
     monkeypatch.setattr(SerialPort, "_listen", listen)
     (result,) = together([device(tmp_path, "nonin2", MODELS["nonin2"].frames(levels("nonin2")))], 3)

@@ -1,6 +1,7 @@
 """Brokers that refuse a message, a topic or a protocol, or that hang up."""
 
 import asyncio
+import gc
 import json
 import selectors
 import socket
@@ -90,7 +91,9 @@ def test_a_closed_socket_does_not_break_a_select():
         assert [key.fd for key, _ in selector.select(5) + selector.select(5)] == [near.fileno()]
 
 
-def test_a_link_whose_thread_dies_fails_its_node_and_hangs_nothing(monkeypatch):
+# Only the dead thread could have closed its spool, and Python 3.13 and later warn of that.
+@pytest.mark.filterwarnings("ignore:unclosed database")
+def test_a_connection_whose_thread_dies_fails_its_node_and_hangs_nothing(monkeypatch):
     select = client.Selector.select
 
     def fail_once(*given):
@@ -102,6 +105,7 @@ def test_a_link_whose_thread_dies_fails_its_node_and_hangs_nothing(monkeypatch):
     monkeypatch.setattr(client.Selector, "select", fail_once)
     with OldBroker() as broker, pytest.raises(RunError, match="too many"):
         publish(broker.url)
+    gc.collect()
 
 
 async def test_a_consumer_leaves_no_session_behind(broker, tmp_path):
