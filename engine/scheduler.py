@@ -154,8 +154,9 @@ class Scheduler:
         for entry in self._called:
             if entry.due:
                 entry.due = False
+                step = entry.step  # as `entry.step()`, Python would first look for a method of that name
                 try:
-                    entry.step()
+                    step()
                 except Exception as error:
                     self._fail(entry, error)
         return False
