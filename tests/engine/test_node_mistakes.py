@@ -12,12 +12,11 @@ from pulsegraph.engine import (
     Marker,
     RunError,
     SignalNode,
-    SignalOut,
     Sink,
     UserError,
     setting,
 )
-from support import read_table
+from support import Breaks, read_table
 
 
 def source(duration_s=30):
@@ -64,18 +63,6 @@ def test_a_node_without_outputs_that_raises_in_a_long_run_leaves_its_own_error_a
     assert (info["status"], [error["node"] for error in info["errors"]]) == ("failed", ["bad"])
     assert info["duration_s"] == pytest.approx(600, abs=0.02)
     assert json.loads((tmp_path / "summary.json").read_text())["beats"]["ok"] > 600
-
-
-class Breaks(SignalNode):
-    out = SignalOut()
-
-    def setup(self):
-        self.out.declare(self.signal.spec)
-
-    def process(self, times, values):
-        if times[-1] > 10:
-            raise ZeroDivisionError("on purpose")
-        self.out.write(times, values)
 
 
 class LastWord(EventNode):

@@ -5,22 +5,10 @@ import time
 import numpy as np
 import pytest
 
-from pulsegraph.engine import AsyncNode, Graph, ManyIn, RunError, SignalNode, SignalOut, UserError
-from support import read_table
+from pulsegraph.engine import AsyncNode, Graph, ManyIn, RunError, UserError
+from support import Breaks, read_table
 
 SIMULATION = "sim://rest?rate_hz=100&duration_s=30"
-
-
-class Breaks(SignalNode):
-    out = SignalOut()
-
-    def setup(self):
-        self.out.declare(self.signal.spec)
-
-    def process(self, times, values):
-        if times[-1] > 10:
-            raise ZeroDivisionError("on purpose")
-        self.out.write(times, values)
 
 
 class Dawdles(AsyncNode):

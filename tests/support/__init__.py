@@ -8,7 +8,7 @@ from typing import Any
 
 import pytest
 
-from pulsegraph.engine import EventOut, EventSpec, Graph, Source, setting
+from pulsegraph.engine import EventOut, EventSpec, Graph, SignalNode, SignalOut, Source, setting
 
 from .data import data_folder
 
@@ -74,6 +74,20 @@ def run_node(kind, channels, rate_hz, *, chunk=None, **settings):
     """The output of one node on arrays."""
     graph = Graph().add("source", "input", from_=channels, rate_hz=rate_hz).add("node", kind, "source", **settings)
     return graph.run(collect=["node"], chunk=chunk)["node"]
+
+
+class Breaks(SignalNode):
+    """Passes its signal on, and raises after 10 s."""
+
+    out = SignalOut()
+
+    def setup(self):
+        self.out.declare(self.signal.spec)
+
+    def process(self, times, values):
+        if times[-1] > 10:
+            raise ZeroDivisionError("on purpose")
+        self.out.write(times, values)
 
 
 class Rows(Source):
