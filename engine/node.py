@@ -48,7 +48,6 @@ class Node:
             raise UserError("\n".join(map(str, mistakes)))
         self.name = self.type_name
         """The node's name in its graph."""
-        self.__run = RunContext()
         self.status = ""
         """A few words on what the node is doing, for the status line and the window."""
         self.lost = 0
@@ -63,13 +62,15 @@ class Node:
     @property
     def run(self) -> RunContext:
         """The node's run, from `setup` on."""
-        return self.__run
+        return self.__engine__.run
 
     @run.setter
     def run(self, value: RunContext) -> None:
-        if hasattr(self, "__engine__") and self.__engine__.in_graph and not isinstance(value, RunContext):
+        if not hasattr(self, "__engine__"):
+            return  # `__init__` has yet to run, and would replace the value
+        if self.__engine__.in_graph and not isinstance(value, RunContext):
             raise UserError(reserved_name(type(self), "run"))
-        self.__run = value
+        self.__engine__.run = value
 
     def setup(self) -> None:
         """Check the settings against the inputs and declare the outputs. `check` runs this too: touch nothing."""

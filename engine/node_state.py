@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
+from .context import RunContext
 from .events import EventReader, Events
 from .signals import Signal, SignalReader
 
@@ -44,6 +45,7 @@ class NodeState:
 
     def __init__(self, node: Node, settings: dict[str, Any]) -> None:
         self.node = node
+        self.run = RunContext()
         self.settings = settings
         self.inputs: dict[str, InPort] = {}
         self.outputs: dict[str, OutPort] = {}

@@ -48,7 +48,8 @@ MAIN_TESTS = (
     "tests/nodes/formats/ultrasound/test_files.py::test_a_replay_of_the_traces_gives_the_same_tables",
     "tests/nodes/formats/ultrasound/test_files.py::test_a_title_that_is_not_unicode_is_no_damage",
     "tests/nodes/formats/mqtt/test_publishing.py::test_after_an_outage_a_subscriber_has_every_seq",
-    "tests/nodes/sinks/test_csv_columns.py", "tests/nodes/kernels/test_numba_internals.py",
+    "tests/nodes/sinks/test_csv_columns.py",
+    "tests/nodes/kernels/test_numba_internals.py::test_the_installed_numba_still_has_the_quick_ways",
     "tests/nodes/sinks/test_window.py", "tests/tools/cli/test_cli.py", "tests/tools/ward/web/test_server.py",
     "tests/tools/ward/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
 )  # fmt: skip
