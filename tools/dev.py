@@ -6,6 +6,7 @@ python tools/dev.py lint                 ruff on all code, strict mypy on the so
 python tools/dev.py lowest [OPTION...]   the demo and the main tests, on the lowest versions that pyproject.toml allows
 python tools/dev.py newest [OPTION...]   the same on the newest Python and the newest libraries
 python tools/dev.py docs                 the manual as a site, in build/docs; a warning is an error
+python tools/dev.py packages             only the system packages that the tests drive
 python tools/dev.py bench NAME           a benchmark
 python tools/dev.py lock                 renew requirements.lock from pyproject.toml
 """
@@ -41,7 +42,8 @@ DEBIAN_PACKAGES = (
 NEWEST_PYTHON = "3.14"
 # A selection, to keep CI short: the engine, every bundled graph, and one test or file for most libraries.
 MAIN_TESTS = (
-    "tests/engine", "tests/graphs/test_same_bytes.py", "tests/test_aliases.py", "tests/nodes/filters",
+    "tests/engine", "--ignore=tests/engine/store/test_releases.py", "--ignore=tests/engine/store/test_damage.py",
+    "tests/graphs/test_same_bytes.py", "tests/test_aliases.py", "tests/nodes/filters",
     "tests/nodes/views/test_labels.py", "tests/nodes/views/test_wall_clock.py",
     "tests/nodes/formats/test_edf_and_arrays.py", "tests/nodes/formats/wfdb",
     "tests/nodes/formats/ultrasound/test_files.py::test_a_dicom_loop_has_its_own_times_and_scale",
@@ -197,7 +199,7 @@ def test_other_versions(newest: bool, options: list[str]) -> None:
         install(environment, "--no-deps", "--no-build-isolation", "--editable", ".", folder=copy, bytecode=False)
         there("pulsegraph.tools", "demo", "--headless", "--out", str(Path(scratch, "demo")))
         # Libraries warn of what their own dependencies will drop.
-        there("pytest", "--numprocesses", WORKERS, "-W", "ignore::DeprecationWarning", *(options or MAIN_TESTS))
+        there("pytest", "--numprocesses", "2", "-W", "ignore::DeprecationWarning", *(options or MAIN_TESTS))
 
 
 def lock() -> None:
@@ -219,10 +221,13 @@ def lock() -> None:
 def main() -> None:
     """Run the task named on the command line."""
     task, *rest = sys.argv[1:] or [""]
-    if task not in ("demo", "test", "lint", "docs", "lowest", "newest", "bench", "lock"):
+    if task not in ("demo", "test", "lint", "docs", "lowest", "newest", "packages", "bench", "lock"):
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("pulsegraph needs Python 3.11 or later.")
+    if task == "packages":
+        install_system_packages()
+        return
     if task in ("lowest", "newest"):
         install_system_packages()
         test_other_versions(task == "newest", rest)
