@@ -63,7 +63,7 @@ def measure(stamps: Floats) -> Pace | None:
     spread = float(np.quantile(np.ptp(_groups(steps, size), axis=1), 0.3, method="lower"))
     if spread < 1e-3 * period:
         period = _middle(steps) if _middle(steps) > 0 else period
-    spread = max(spread, _slip(steps, period))
+    spread = max(spread, _recurring_long_step(steps, period))
     lows = np.diff(_groups(stamps - period * np.arange(len(stamps)), size).min(axis=1))
     wander = _middle(np.abs(lows - _middle(lows))) if len(lows) else 0.0
     irregular = spread > 0.05 * period and tick_rows == 1 and _adds_up(stamps, spread)
@@ -155,7 +155,7 @@ def _anchors(stamps: Floats) -> NDArray[np.bool_]:
     return last if last.mean() < 0.4 else np.ones(len(stamps), bool)
 
 
-def _slip(steps: Floats, period: float) -> float:
+def _recurring_long_step(steps: Floats, period: float) -> float:
     """The size of a long step that recurs like clockwork: rounding, at a rate just short of one row a tick."""
     long = np.flatnonzero(steps > 1.5 * period)
     long = long[steps[long] < 2.5 * period]

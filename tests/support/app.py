@@ -1,4 +1,4 @@
-"""A hand on the window of `pulsegraph open`. Its start page looks for LSL streams, so show that only in a network."""
+"""Drives the window of `pulsegraph open`. Its start page looks for LSL streams, so show that only in a network."""
 
 import gc
 import shlex
@@ -17,7 +17,7 @@ LEFT = Qt.MouseButton.LeftButton
 LAPTOP = (1366, 740)
 
 
-class Hand:
+class WindowDriver:
     """It changes nothing but by mouse and keys. After each action it waits until the page has settled."""
 
     def __init__(self, window):
@@ -115,21 +115,21 @@ class Hand:
 
 
 @contextmanager
-def desk_on(path=None, platform="offscreen"):
+def open_app(path=None, platform="offscreen"):
     """The window as the command opens it, at a laptop's size. A fault in one of its slots fails the test."""
     theme.application("-platform", platform)
-    hand, hook = Hand(MainWindow(resolve_path(path))), sys.excepthook
-    sys.excepthook = lambda _kind, error, _trace: hand.faults.append(error)
+    driver, hook = WindowDriver(MainWindow(resolve_path(path))), sys.excepthook
+    sys.excepthook = lambda _kind, error, _trace: driver.faults.append(error)
     try:
-        hand.window.resize(*LAPTOP)
-        hand.window.show()
-        hand.settle()
-        yield hand
+        driver.window.resize(*LAPTOP)
+        driver.window.show()
+        driver.settle()
+        yield driver
     finally:
         sys.excepthook = hook
-        hand.page.leave()
-        hand.window.hide()
-        hand.window.deleteLater()
+        driver.page.leave()
+        driver.window.hide()
+        driver.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         gc.unfreeze()
         gc.collect()

@@ -14,8 +14,8 @@ def qt(monkeypatch):
 
 @pytest.fixture
 def review(qt):
-    """Opens a run's folder, and gives the hand on its window."""
-    from support.app import desk_on
+    """Opens a run's folder, and gives the driver of its window."""
+    from support.app import open_app
 
     with ExitStack() as stack:
-        yield lambda folder: stack.enter_context(desk_on(folder))
+        yield lambda folder: stack.enter_context(open_app(folder))

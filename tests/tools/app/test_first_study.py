@@ -1,4 +1,4 @@
-"""From an empty start to a corrected report, by mouse and keys. The functions that have a hand run inside a network."""
+"""From an empty start to a corrected report, by mouse and keys. Functions that open the window run inside a network."""
 
 import json
 import os
@@ -39,34 +39,34 @@ def contents(folder, pattern="**/*"):
 
 def examine_and_correct(folder, source, fields):
     """Returns what the window showed on the way."""
-    from support.app import desk_on, words_of
+    from support.app import open_app, words_of
 
-    with desk_on() as hand:
-        hand.pick(hand.page.studies, "cfpwv")
+    with open_app() as driver:
+        driver.pick(driver.page.studies, "cfpwv")
         if source.startswith("lsl://"):
-            hand.pick(hand.page.inputs.devices, source)
+            driver.pick(driver.page.inputs.devices, source)
         else:
-            hand.click(hand.page.inputs.file)
-            hand.name_file(source)
-        hand.until(lambda: len(hand.page.form.values().keys() & {"carotid", "femoral"}) == 2)
-        hand.fill(**fields)
-        hand.enter(hand.page.out, folder / "first")
-        seen = {"roles": [hand.page.form.values()[name] for name in ("carotid", "femoral")]}
-        seen["first"] = words_of(hand.page.command)
-        hand.click(hand.page.start)
-        hand.until(lambda: hasattr(hand.page, "reviewed"), 200)
-        hand.settle()
+            driver.click(driver.page.inputs.file)
+            driver.name_file(source)
+        driver.until(lambda: len(driver.page.form.values().keys() & {"carotid", "femoral"}) == 2)
+        driver.fill(**fields)
+        driver.enter(driver.page.out, folder / "first")
+        seen = {"roles": [driver.page.form.values()[name] for name in ("carotid", "femoral")]}
+        seen["first"] = words_of(driver.page.command)
+        driver.click(driver.page.start)
+        driver.until(lambda: hasattr(driver.page, "reviewed"), 200)
+        driver.settle()
         seen["folder"] = contents(folder / "first")
-        page, whole, near = hand.page, hand.page.overview.timeline, hand.page.detail.timeline
+        page, whole, near = driver.page, driver.page.overview.timeline, driver.page.detail.timeline
         first, *_, last = seen["stretches"] = [item.span for item in whole.items if item.kind == "span"]
-        hand.click_at(whole, page.overview.trend, sum(first) / 2)
-        hand.click_at(near, page.detail.waves[0], sum(first) / 2)
+        driver.click_at(whole, page.overview.trend, sum(first) / 2)
+        driver.click_at(near, page.detail.waves[0], sum(first) / 2)
         seen["beat_s"] = page.selected.time_s
-        hand.key("X")
-        hand.click_at(whole, page.overview.quality, sum(last) / 2)
-        hand.drag(near, near.track, sum(last) / 2, sum(last) / 2 + 1)
+        driver.key("X")
+        driver.click_at(whole, page.overview.quality, sum(last) / 2)
+        driver.drag(near, near.track, sum(last) / 2, sum(last) / 2 + 1)
         seen["corrected"] = words_of(page.corrections.command)
-        hand.click(page.analyse)
+        driver.click(page.analyse)
         seen["final"] = page.result.grid.rows[0]
         return seen
 
@@ -117,32 +117,32 @@ def test_from_a_live_stream(tmp_path):
 
 
 def set_up_and_save(folder, source):
-    from support.app import desk_on, words_of
+    from support.app import open_app, words_of
 
-    with desk_on(source) as hand:
-        page = hand.page
-        hand.pick(page.studies, "pwv")
-        hand.until(lambda: "distal" in page.form.values())
+    with open_app(source) as driver:
+        page = driver.page
+        driver.pick(page.studies, "pwv")
+        driver.until(lambda: "distal" in page.form.values())
 
         def mistakes():
-            hand.settle()
+            driver.settle()
             beside = {name: each.mistake.text() for name, each in page.form.fields.items() if each.mistake.isVisible()}
             assert page.start.isEnabled() != bool(beside or page.note.isVisible())
             return beside
 
         assert mistakes() == {"distance_m": "This needs a value."}
-        hand.fill(distance_m="far", distal="Input 2")
+        driver.fill(distance_m="far", distal="Input 2")
         assert mistakes().keys() == {"distance_m", "distal"}
-        hand.fill(distance_m="0.5", distal="Input 1", method="patching")
+        driver.fill(distance_m="0.5", distal="Input 1", method="patching")
         assert mistakes() == {}
-        hand.enter(page.duration, "soon")
+        driver.enter(page.duration, "soon")
         assert mistakes() == {} and "duration in seconds" in page.note.text()
-        hand.enter(page.duration, "20")
-        hand.click(page.save)
-        hand.name_file(folder / "lab")
+        driver.enter(page.duration, "20")
+        driver.click(page.save)
+        driver.name_file(folder / "lab")
         assert "To be given anew each time: input, distance_m" in page.note.text()
-    with desk_on(folder / "lab.yaml") as hand:
-        return words_of(hand.page.command)[:-2]
+    with open_app(folder / "lab.yaml") as driver:
+        return words_of(driver.page.command)[:-2]
 
 
 def test_mistakes_show_beside_their_fields_and_a_set_up_keeps_nothing_of_the_participant(tmp_path):
@@ -153,20 +153,20 @@ def test_mistakes_show_beside_their_fields_and_a_set_up_keeps_nothing_of_the_par
 
 
 def start_and_die(graph, folder):
-    from support.app import desk_on
+    from support.app import open_app
 
-    with desk_on(graph) as hand:
-        page = hand.page
-        hand.pick(page.inputs.devices, "sim://rest")
-        hand.until(lambda: page.form.values().get("finger") == "ppg")
+    with open_app(graph) as driver:
+        page = driver.page
+        driver.pick(page.inputs.devices, "sim://rest")
+        driver.until(lambda: page.form.values().get("finger") == "ppg")
         assert list(page.form.fields)[:2] == ["finger", "smoothing"]
-        hand.fill(smoothing=12)
-        hand.click(page.form.more)
-        hand.tick(page.form.fields["view"].editor)
-        hand.enter(page.out, folder)
-        hand.click(page.start)
-        hand.until((folder / "run.json").exists)
-        (folder.parent / "pid").write_text(str(hand.page.process.child.pid))
+        driver.fill(smoothing=12)
+        driver.click(page.form.more)
+        driver.tick(page.form.fields["view"].editor)
+        driver.enter(page.out, folder)
+        driver.click(page.start)
+        driver.until((folder / "run.json").exists)
+        (folder.parent / "pid").write_text(str(driver.page.process.child.pid))
         os._exit(0)  # as a crash would, with no cleaning up
 
 
@@ -188,11 +188,11 @@ def test_a_users_graph_gets_a_form_and_its_run_outlives_the_window_until_it_is_e
     try:
         rows = len(read_table(out / "table.csv")) if (out / "table.csv").exists() else 0
         wait_until(lambda: (out / "table.csv").exists() and len(read_table(out / "table.csv")) > rows + 2, 60)
-        hand = review(out)
-        assert "This run has not finished" in hand.text()
-        hand.click(hand.page.header.end)
-        hand.answer(yes=True)
-        hand.until(lambda: read_manifest(out)["status"] == "stopped")
+        driver = review(out)
+        assert "This run has not finished" in driver.text()
+        driver.click(driver.page.header.end)
+        driver.answer(yes=True)
+        driver.until(lambda: read_manifest(out)["status"] == "stopped")
     finally:
         with suppress(psutil.NoSuchProcess):
             run.kill()

@@ -17,41 +17,41 @@ def draw_and_run(video, folder):
     from PySide6.QtTest import QTest
 
     from pulsegraph.tools.app.regions.dialog import RegionsDialog
-    from support.app import LEFT, desk_on
+    from support.app import LEFT, open_app
 
-    with desk_on(video) as hand:
-        page = hand.page
-        hand.pick(page.studies, "doppler")
-        assert not page.start.isEnabled() and "where its walls or its spectrum lie" in hand.text()
-        hand.click(page.draw)
-        dialog = hand.opened(RegionsDialog)
+    with open_app(video) as driver:
+        page = driver.page
+        driver.pick(page.studies, "doppler")
+        assert not page.start.isEnabled() and "where its walls or its spectrum lie" in driver.text()
+        driver.click(page.draw)
+        dialog = driver.opened(RegionsDialog)
         canvas, tools = dialog.canvas, {tool.key: tool for tool in dialog.tools}
 
         def stroke(start, end):
-            hand.until(lambda: not dialog.worker.busy())
+            driver.until(lambda: not dialog.worker.busy())
             QTest.mousePress(canvas.widget.viewport(), LEFT, pos=canvas.point(*start))
             QTest.mouseRelease(canvas.widget.viewport(), LEFT, pos=canvas.point(*end))
-            hand.until(lambda: not dialog.worker.busy())
+            driver.until(lambda: not dialog.worker.busy())
 
         stroke((100, 42), (220, 52))
         assert dialog.note.text() == "Still to draw: far wall." and not dialog.save.isEnabled()
         stroke((220, 101), (100, 86))
         stroke((300, 5), (300, 125))
         assert float(dialog.found.text().split()[1]) == pytest.approx(4.0, abs=0.15)
-        hand.click(dialog.tools[tools["x"]], QPoint(7, dialog.tools[tools["x"]].height() // 2))
+        driver.click(dialog.tools[tools["x"]], QPoint(7, dialog.tools[tools["x"]].height() // 2))
         for start, end in [((9.5, 140), (289.5, 250)), ((50, 222), (50, 222)), ((300, 222), (300, 177))]:
             stroke(start, end)
         stroke((20, 252), (180, 252))
-        hand.enter(dialog.amounts[tools["px_per_s"]].lineEdit(), "2")
-        hand.until(lambda: not dialog.worker.busy())
+        driver.enter(dialog.amounts[tools["px_per_s"]].lineEdit(), "2")
+        driver.until(lambda: not dialog.worker.busy())
         assert len(canvas.traced) == 4
-        hand.click(dialog.save)
-        hand.until(lambda: page.form.values().get("diameter") and page.start.isEnabled())
-        hand.enter(page.out, folder)
-        hand.click(page.start)
-        hand.until(lambda: hasattr(hand.page, "reviewed"), 200)
-        hand.settle()
-        return hand.page.reviewed.problems, [np.isfinite(lane.curve.yData).sum() for lane in hand.page.detail.waves]
+        driver.click(dialog.save)
+        driver.until(lambda: page.form.values().get("diameter") and page.start.isEnabled())
+        driver.enter(page.out, folder)
+        driver.click(page.start)
+        driver.until(lambda: hasattr(driver.page, "reviewed"), 200)
+        driver.settle()
+        return driver.page.reviewed.problems, [np.isfinite(lane.curve.yData).sum() for lane in driver.page.detail.waves]
 
 
 def test_regions_are_drawn_saved_and_used(tmp_path):

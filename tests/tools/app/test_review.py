@@ -32,19 +32,19 @@ def tables(folder):
 @pytest.mark.parametrize("name", sorted(name for name, case in CASES.items() if "no_tables" not in case))
 def test_every_study_shows_a_beat_and_a_span_and_its_command_repeats_it(tmp_path, review, name):
     Graph.load(name, **CASES[name]["params"]).run(tmp_path / "run", collect=())
-    hand = review(tmp_path / "run")
-    page, near = hand.page, hand.page.detail.timeline
+    driver = review(tmp_path / "run")
+    page, near = driver.page, driver.page.detail.timeline
     assert page.reviewed.problems == []
     assert all(np.isfinite(lane.curve.yData).sum() > 100 for lane in page.detail.waves)
     detected = [lane for lane in page.detail.waves if lane.detector]
     assert detected or name == "dilation"
-    hand.click_at(near, [*detected, page.detail.values][0], 7)
+    driver.click_at(near, [*detected, page.detail.values][0], 7)
     assert page.selected.time_s == pytest.approx(7, abs=1)
     assert not detected or page.beat.heartbeat.sites[0].row["time_s"] == page.selected.time_s
-    hand.drag(near, page.detail.waves[0], 3, 9.5)
+    driver.drag(near, page.detail.waves[0], 3, 9.5)
     assert (page.span.facts.beats >= 3 and page.span.facts.averages) if detected else page.span.grid.rows
     for key in ("R", "O", "End", "Left"):
-        hand.key(key)
+        driver.key(key)
     assert not page.header.complaint.isVisible()
     run_command = page.edits.run_command()
     Graph.load(run_command.graph, **{**run_command.params, "report": False}).run(tmp_path / "again", collect=())
@@ -52,9 +52,9 @@ def test_every_study_shows_a_beat_and_a_span_and_its_command_repeats_it(tmp_path
 
 
 def test_a_click_on_the_trend_goes_to_that_beat_with_its_tangent_and_partner(recorded, review):
-    hand, rows = review(recorded.folder), recorded["pwv"]
-    page = hand.page
-    hand.click_at(page.overview.timeline, page.overview.trend, 300)
+    driver, rows = review(recorded.folder), recorded["pwv"]
+    page = driver.page
+    driver.click_at(page.overview.timeline, page.overview.trend, 300)
     index = rows["time_s"].round(6).tolist().index(page.selected.time_s)
     assert page.selected.time_s == pytest.approx(300, abs=1)
     assert page.detail.span == pytest.approx((295, 305), abs=0.5)
@@ -65,25 +65,25 @@ def test_a_click_on_the_trend_goes_to_that_beat_with_its_tangent_and_partner(rec
         assert at_s - (level - base) / slope == pytest.approx(site.row["time_s"], abs=0.002)
         a, b = np.interp([site.row["a_s"], site.row["b_s"]], site.times, site.bend)
         assert b / a == pytest.approx(site.row["b_a"], abs=0.02)
-    hand.key("Right")
+    driver.key("Right")
     assert page.selected.time_s == pytest.approx(rows["time_s"][index + 1])
 
 
 def test_keys_go_to_the_rejected_beats_whose_reasons_show(recorded, review):
-    hand = review(recorded.folder)
-    page, rows = hand.page, recorded["pwv"]
+    driver = review(recorded.folder)
+    page, rows = driver.page, recorded["pwv"]
     rejected_s = rows["time_s"][~rows["ok"] & (rows["time_s"] > 60)]
-    hand.click_at(page.overview.timeline, page.overview.trend, 60)
+    driver.click_at(page.overview.timeline, page.overview.trend, 60)
     for key, expected_s in (("R", rejected_s[0]), ("R", rejected_s[1]), ("Shift+R", rejected_s[0])):
-        hand.key(key)
+        driver.key(key)
         assert page.selected.time_s == pytest.approx(expected_s, abs=0.1)
     assert "motion" in {text for _, text in page.detail.waves[0].marks.words}
 
 
 def test_a_span_has_the_statistics_of_its_good_rows(recorded, review):
-    hand, rows = review(recorded.folder), recorded["pwv"]
-    page = hand.page
-    hand.drag(page.overview.timeline, page.overview.trend, 80, 140)
+    driver, rows = review(recorded.folder), recorded["pwv"]
+    page = driver.page
+    driver.drag(page.overview.timeline, page.overview.trend, 80, 140)
     start_s, end_s = page.selected
     values = rows["pwv_m_s"][rows["ok"] & (rows["time_s"] >= start_s) & (rows["time_s"] <= end_s)]
     title, *figures = page.span.grid.rows[0]
@@ -93,48 +93,48 @@ def test_a_span_has_the_statistics_of_its_good_rows(recorded, review):
 
 
 def test_the_whole_run_shows_its_gap_and_marker_and_any_zoom_its_samples(recorded, review):
-    hand = review(recorded.folder)
-    page, lane = hand.page, hand.page.detail.waves[0]
+    driver = review(recorded.folder)
+    page, lane = driver.page, driver.page.detail.waves[0]
     assert page.overview.trend.backdrop.gaps == [pytest.approx((0.5, 0.5125), abs=0.001)]
     assert page.overview.trend.backdrop.markers == [(pytest.approx(0.125, abs=0.001), "drug")]
     source = Graph().add("source", "input", from_=PWV["input"]).run(collect=["source"])["source"]
     for key, count, length_s in (("-", 6, 400), ("+", 12, 0.25)):
         for _ in range(count):
-            hand.key(key)
+            driver.key(key)
         start_s, end_s = page.detail.span
         assert end_s - start_s == pytest.approx(length_s, abs=0.01)
-        hand.key("Home")
+        driver.key("Home")
         values = source["proximal"][source["time_s"] <= length_s + 0.004]
         drawn = lane.curve.yData
         assert (np.nanmin(drawn), np.nanmax(drawn)) == pytest.approx((values.min(), values.max()), abs=0.02)
 
 
 def test_corrections_are_parameters_and_can_be_undone(folder, review):
-    hand = review(folder)
-    page, whole = hand.page, hand.page.overview.timeline
+    driver = review(folder)
+    page, whole = driver.page, driver.page.overview.timeline
 
     def changes():
         return {name: value for name, value in page.edits.params.items() if page.edits.first.get(name) != value}
 
-    hand.drag(whole, page.overview.trend, 20, 350)
-    hand.key("W")
-    hand.drag(whole, page.overview.trend, 120, 130)
-    hand.key("X")
-    hand.drag(whole, whole.track, 50, 70)
-    hand.click(page.marker_text)
-    hand.enter(page.marker_text, "<i>rx</i>, 2 mg")
-    hand.key("Return")
+    driver.drag(whole, page.overview.trend, 20, 350)
+    driver.key("W")
+    driver.drag(whole, page.overview.trend, 120, 130)
+    driver.key("X")
+    driver.drag(whole, whole.track, 50, 70)
+    driver.click(page.marker_text)
+    driver.enter(page.marker_text, "<i>rx</i>, 2 mg")
+    driver.key("Return")
     made = changes()
     assert made.keys() == {"start_s", "end_s", "exclude", "remove_markers", "add_markers"}
     for _ in range(4):
-        hand.key("Ctrl+Z")
+        driver.key("Ctrl+Z")
     assert changes() == {} and not page.undo.isEnabled()
     for _ in range(4):
-        hand.key("Ctrl+Y")
+        driver.key("Ctrl+Y")
     assert changes() == made
-    hand.window.close()
-    assert "will be lost" in hand.answer(yes=False)
-    hand.key("Ctrl+Return")
+    driver.window.close()
+    assert "will be lost" in driver.answer(yes=False)
+    driver.key("Ctrl+Return")
     new = page.result.new
     markers = [(each["time_s"], each["text"]) for each in new.info["sources"]["source"]["markers"]]
     assert markers == [(pytest.approx(70, abs=1), "drug"), (pytest.approx(125, abs=1), "<i>rx</i>, 2 mg")]
@@ -143,22 +143,22 @@ def test_corrections_are_parameters_and_can_be_undone(folder, review):
     assert [float(rows[0]["time_s"]), excluded_s[0], excluded_s[-1], float(rows[-1]["time_s"])] == pytest.approx(
         [20, 120, 130, 350], abs=1.6
     )
-    hand.click(page.result.review_new)
-    again = hand.page
+    driver.click(page.result.review_new)
+    again = driver.page
     assert again.reviewed.run.path == new.path
     assert [item.kind for item in again.overview.timeline.items] == ["window", "excluded", "marker", "marker"]
-    hand.click_at(again.overview.timeline, again.overview.timeline.track, 120)
-    hand.key("Del")
+    driver.click_at(again.overview.timeline, again.overview.timeline.track, 120)
+    driver.key("Del")
     assert "exclude" not in again.edits.params
 
 
 def test_the_runs_own_folder_takes_no_new_result(folder, review):
-    hand, before = review(folder), sorted(folder.rglob("*"))
-    hand.show_tab(hand.page.corrections)
+    driver, before = review(folder), sorted(folder.rglob("*"))
+    driver.show_tab(driver.page.corrections)
     for place in (folder, folder / "inside"):
-        hand.enter(hand.page.corrections.out, place)
-        hand.click(hand.page.analyse)
-        assert "outside the run's own" in hand.text()
+        driver.enter(driver.page.corrections.out, place)
+        driver.click(driver.page.analyse)
+        assert "outside the run's own" in driver.text()
     assert sorted(folder.rglob("*")) == before
 
 
@@ -172,9 +172,9 @@ def test_the_runs_own_folder_takes_no_new_result(folder, review):
 )
 def test_a_harmed_folder_opens_and_says_what_is_wrong(folder, review, harm, words):
     harm(folder)
-    hand = review(folder)
-    hand.key("R")
-    assert words in hand.text()
+    driver = review(folder)
+    driver.key("R")
+    assert words in driver.text()
 
 
 def test_a_run_of_the_first_release_opens(review):

@@ -1,4 +1,4 @@
-"""The whole run at a glance: one trend, and how many of the beats were good."""
+"""An overview of the whole run: one trend, and how many of the beats were good."""
 
 from __future__ import annotations
 
