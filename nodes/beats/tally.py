@@ -66,8 +66,8 @@ class Tally:
         }
 
     def _absorb(self) -> None:
-        values = np.array(self._new[: self._batch], float).reshape(-1, len(self._columns))
-        del self._new[: self._batch]
+        values = np.array(self._new, float).reshape(-1, len(self._columns))
+        self._new.clear()
         self._kept.append(values[-self._good % self._every :: self._every].copy())
         self._good += len(values)
         if len(self._kept) > _MOST_PARTS:

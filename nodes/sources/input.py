@@ -101,7 +101,7 @@ class Input(Source, type="input"):
     @cached_property
     def feed(self) -> Feed:
         """What reads this kind of input. Only the one in use is imported, which keeps the start short."""
-        context = FeedContext(self._feed_settings(), self)
+        context = self._feed_context
         feed = self._main_feed(context)
         if not self.video:
             return feed
@@ -111,9 +111,11 @@ class Input(Source, type="input"):
         video = VideoSettings(self.video, self.video_offset_s, self.video_match, self.video_error_ms, recording)
         return JoinedFeed(context, feed, video)
 
-    def _feed_settings(self) -> FeedSettings:
+    @cached_property
+    def _feed_context(self) -> FeedContext:
         address = self.from_ if isinstance(self.from_, str) else ""
-        return FeedSettings(address, *(getattr(self, name) for name in FeedSettings._fields[1:]))
+        settings = FeedSettings(address, *(getattr(self, name) for name in FeedSettings._fields[1:]))
+        return FeedContext(settings, self)
 
     def _main_feed(self, context: FeedContext) -> Feed:
         if not isinstance(self.from_, str):
@@ -140,7 +142,7 @@ class Input(Source, type="input"):
     @property
     def from_s(self) -> float:
         """Nothing earlier is used."""
-        return max(self.start_s or -math.inf, self.run.resumed_s or -math.inf)
+        return self._feed_context.from_s
 
     @property
     def stop_s(self) -> float:
