@@ -85,9 +85,14 @@ def row_type(name: str, columns: Mapping[str, type]) -> Any:
     return make(name, list(columns.items()))
 
 
+def _without_alias(hint: Any) -> Any:
+    """The type that a `type` statement names, or else the hint itself."""
+    return getattr(hint, "__value__", hint)
+
+
 def _column_type(hint: Any) -> type | None:
     """The type of column that holds every value of a field, None aside. None if there is no such type."""
-    hint = getattr(hint, "__value__", hint)  # what a `type` statement names
+    hint = _without_alias(hint)
     if get_origin(hint) is Literal:
         kinds = {_column_type(type(value)) for value in get_args(hint) if value is not None}
     elif get_origin(hint) in (Union, UnionType):
@@ -143,7 +148,7 @@ class EventSpec:
     def optional_columns(self) -> tuple[str, ...]:
         """The columns whose type allows None."""
         hints = get_type_hints(self.row)
-        return tuple(name for name in self.columns if NoneType in get_args(hints[name]))
+        return tuple(name for name in self.columns if NoneType in get_args(_without_alias(hints[name])))
 
     @cached_property
     def added_fields(self) -> tuple[str, ...]:

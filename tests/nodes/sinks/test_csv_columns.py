@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pytest
+from typing_extensions import TypeAliasType
 
 from pulsegraph.engine import EventSpec, Floats, Graph, NotAColumn
 from pulsegraph.nodes.formats.tables.rows import row_reader
@@ -68,3 +69,14 @@ def test_none_is_no_value_for_arrays_for_other_nodes_and_after_resuming(result):
     header, *lines = (result.folder / "table.csv").read_bytes().splitlines()
     read = row_reader(EventSpec(Reading), header.decode().split(","))
     assert [read(line)[:5] for line in lines] == [row[:5] for row in ROWS]
+
+
+def test_a_type_alias_may_allow_none(tmp_path):
+    level = TypeAliasType("level", float | None)  # as a `type` statement makes it
+
+    class Row(NamedTuple):
+        time_s: float
+        value: level
+
+    Graph().add("rows", Rows, rows=[Row(1.0, None), Row(2.0, 0.5)]).add("table", "csv", "rows").run(tmp_path)
+    assert (tmp_path / "table.csv").read_text().splitlines() == ["time_s,value", "1.000000,", "2.000000,0.5"]
