@@ -5,6 +5,7 @@ import math
 import shutil
 import time
 from collections import deque
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -32,6 +33,12 @@ class PendingWrite(NamedTuple):
     """How far the timeline had come with them."""
     last_s: tuple[float, ...] = ()
     """For a recorder: the same for each signal."""
+    cuts: tuple[int, ...] = ()
+    """For a recorder: the offsets in `data` at which one stretch with a checksum ends, and another begins."""
+
+    def stretches(self) -> list[bytes]:
+        """The data, divided at the `cuts`."""
+        return [self.data[start:end] for start, end in pairwise([0, *self.cuts, len(self.data)])]
 
 
 class DiskSink(Sink):

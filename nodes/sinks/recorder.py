@@ -4,13 +4,15 @@ import json
 import math
 import os
 import shutil
+from collections.abc import Iterator
 from contextlib import closing, suppress
-from itertools import chain
+from itertools import accumulate, chain
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
 from pulsegraph.engine import (
+    Floats,
     ManyIn,
     Marker,
     SettingError,
@@ -33,6 +35,7 @@ from .disk import DiskSink, PendingWrite
 from .recorded_gaps import OUTAGE, LastStretch, with_removed
 
 _PROGRESS_EVERY_S = 5.0
+_LONGEST_STRETCH_S = 10.0  # of one signal under one checksum, which is what a damaged byte costs
 _ASK_ZERO_EVERY_S = 600.0
 _COUNT_FILES_EVERY_S = 10.0
 _REREAD_S = 60.0  # of the recording before an outage, for the gaps that run.json had not yet been told of
@@ -128,12 +131,14 @@ class Recorder(DiskSink, type="recorder"):
     def details(self) -> dict[str, Any]:
         if not (writer := self._writer):
             return {}
+        files, last_size = writer.written
         return {
-            "files": writer.number,
+            "files": files,
             "files_removed": writer.removed,
             "first_file": writer.first,
             "until_s": self._until_s if self._unwritten else writer.until_s,
             "unwritten": self._unwritten,
+            "last_file_bytes": last_size,
         }
 
     def correct_gaps(self, gaps: list[GapEntry]) -> list[GapEntry]:
@@ -166,7 +171,8 @@ class Recorder(DiskSink, type="recorder"):
                 self._ask_zero_s = max(self._until_s, 0.0) + _ASK_ZERO_EVERY_S
                 self._layout = self._layout._replace(lsl_zero_s=self._lsl_zero_s())
             self._until_s = max(self._until_s, *self._last_s, *self._progress_s, *(row[0] for row in markers))
-            self._queue(PendingWrite(b"".join(chunks), count, self._until_s, tuple(self._last_s)))
+            cuts = tuple(accumulate(map(len, chunks[:-1])))
+            self._queue(PendingWrite(b"".join(chunks), count, self._until_s, tuple(self._last_s), cuts))
 
     def _take_signal(self, index: int, signal: SignalReader, chunks: list[bytes], room: bool) -> int:
         count = 0
@@ -184,9 +190,7 @@ class Recorder(DiskSink, type="recorder"):
                 values = values[new:]
             if len(times) and room:
                 for rows, error_s in self.run.clock_errors.split(signal.spec, times):
-                    if error_s != signal.spec.clock_error_s:
-                        chunks.append(self._progress(index + 1, times.item(rows.start), clock_error_s=error_s))
-                    chunks.append(encode_numbers(index + 1, times[rows], values[rows]))
+                    chunks += self._encode_samples(index, times[rows], values[rows], error_s)
                 count += len(times)
                 self._last_s[index] = times.item(-1)
                 if unrecorded := self._dropping.pop(index, None):
@@ -201,6 +205,17 @@ class Recorder(DiskSink, type="recorder"):
             self._progress_s[index] = signal.watermark
             chunks.append(self._progress(index + 1, signal.watermark))
         return count
+
+    def _encode_samples(self, index: int, times: Floats, values: Floats, error_s: float) -> Iterator[bytes]:
+        """Stretches of samples. Each has the note of its clock error with it, so that neither is read alone."""
+        spec = self._layout.signals[index]
+        size = math.ceil(_LONGEST_STRETCH_S * spec.rate_hz)
+        for start in range(0, len(times), size):
+            rows = slice(start, start + size)
+            note = b""
+            if error_s != spec.clock_error_s:
+                note = self._progress(index + 1, times.item(start), clock_error_s=error_s)
+            yield note + encode_numbers(index + 1, times[rows], values[rows])
 
     def _drop(self, index: int, reason: str, chunks: list[bytes]) -> None:
         if index not in self._dropping:
@@ -269,7 +284,7 @@ class Recorder(DiskSink, type="recorder"):
         assert self._writer
         self._writer.layout = self._layout._replace(start_utc=self.run.timeline.start_utc)
         self._writer.remove_old(self._until_s)
-        self._writer.write(piece.data, piece.until_s)
+        self._writer.write(piece.stretches(), piece.until_s)
         self._stored_s = piece.last_s or self._stored_s
         if piece.rows and any(each.end_s is None for each in self._missing):
             self._count_at = min(self._count_at, monotonic() + 1)
@@ -296,7 +311,7 @@ class Recorder(DiskSink, type="recorder"):
             try:
                 with closing(RecordingWriter(folder, self._writer.layout, -math.inf, None)) as writer:
                     for piece in pieces:
-                        writer.write(piece.data, piece.until_s)
+                        writer.write(piece.stretches(), piece.until_s)
             except OSError:
                 shutil.rmtree(folder, ignore_errors=True)
             else:

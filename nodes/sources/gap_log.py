@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pulsegraph.engine import Floats, Signal, SignalSpec
+from pulsegraph.engine.store import DAMAGED
 
 MOST_GAPS = 10_000
 
@@ -13,8 +14,11 @@ MOST_GAPS = 10_000
 class GapLog:
     """Follows some channels of one stream. A gap runs from the last sample before it to the first one after it."""
 
-    def __init__(self, spec: SignalSpec, columns: Sequence[int], interrupted_s: float | None = None) -> None:
+    def __init__(
+        self, spec: SignalSpec, columns: Sequence[int], interrupted_s: float | None = None, from_s: float = 0.0
+    ) -> None:
         self.count = 0
+        self._from_s = from_s
         self._columns = list(columns)
         self._names = [spec.channels[column] for column in columns]
         self._gaps: list[dict[str, Any]] = []
@@ -37,7 +41,9 @@ class GapLog:
         self._last_s = times.item(-1) if last_s is None else last_s
 
     def interrupt(self, reason: str) -> None:
-        """Note a gap in every channel."""
+        """Note a gap in every channel. Before the first sample only damage is one, and it begins at `from_s`."""
+        if self._last_s is None and reason == DAMAGED:
+            self._last_s = self._from_s
         for index in range(len(self._columns)):
             if index not in self._open and self._last_s is not None:
                 self._begin(index, self._last_s, reason)

@@ -188,7 +188,7 @@ class Input(Source, type="input"):
                 signal = self.out.add(replace(spec.pick(columns), channels=tuple(names)))
                 self._routes[index] = [(signal, None if columns == list(everything) else columns)]
                 self._wanted[index] = sorted(set(columns))
-                self._logs[index] = GapLog(spec, self._wanted[index], self.run.interrupted_s)
+                self._logs[index] = GapLog(spec, self._wanted[index], self.run.interrupted_s, self.start_s or 0.0)
             if self.raw.wanted:
                 self._routes.setdefault(index, []).append((self.raw.add(spec), None))
                 self._wanted[index] = everything

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pulsegraph.engine import Floats, Marker, UserError, atomic_replace, resolve_marker_time
+from pulsegraph.engine.store import DAMAGED
 from pulsegraph.nodes.formats.batch import Gap, Item, Samples
 from pulsegraph.nodes.formats.edf.writer import Annotation, EdfChannel, EdfWriter
 from pulsegraph.nodes.formats.recording.replay import Replay
@@ -31,7 +32,7 @@ class EdfExport:
             (length for length in _RECORD_LENGTHS_S if all((spec.rate_hz * length) % 1 == 0 for spec in streams)), 1
         )
         self._samples = [math.ceil(spec.rate_hz * self._record_s) for spec in streams]
-        self._logs = [GapLog(spec, range(len(spec.channels))) for spec in streams]
+        self._logs = [GapLog(spec, range(len(spec.channels)), from_s=max(start_s, 0.0)) for spec in streams]
         self._lows = [np.full(len(spec.channels), math.inf) for spec in streams]
         self._highs = [-low for low in self._lows]
         self._spans: dict[int, tuple[float, float]] = {}
@@ -44,6 +45,11 @@ class EdfExport:
         self.until_s = self.from_s + self._count * self._record_s
         if unlisted := sum(log.unlisted for log in self._logs):
             warn(f"there are too many gaps to annotate: {unlisted} are blank, but have no annotation.")
+
+    @property
+    def is_damaged(self) -> bool:
+        """Whether damage to the recording has left a gap in this part."""
+        return any(gap["reason"] == DAMAGED for log in self._logs for gap in log.gaps())
 
     def write(self, path: Path) -> None:
         """Make the file, or leave none."""

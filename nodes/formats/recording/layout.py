@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, fields
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from pulsegraph.engine import SignalSpec, UserError
 
 from ..xdf.chunks import (
     MAGIC,
+    SIGNATURE,
     StreamHeader,
     Tag,
     XdfChunk,
@@ -21,7 +24,9 @@ from ..xdf.chunks import (
     parse_header,
     parse_xml,
     read_chunks,
+    split_chunks,
 )
+from .stretches import CHECKSUM_BYTES, Stretch, read_stretches
 
 FOLDER = "recording"
 VERSION = 1
@@ -38,6 +43,8 @@ class RecordingLayout(NamedTuple):
     """Nothing in the files before this one is later."""
     lsl_zero_s: float | None = None
     """What LSL's clock read at time 0, if an input has that clock."""
+    earlier_size: int = 0
+    """The bytes in the file before this one, or 0 if that is not known."""
 
     @property
     def markers(self) -> int:
@@ -59,6 +66,8 @@ class RecordingLayout(NamedTuple):
             "simulated": self.simulated,
             "earlier_until_s": self.earlier_until_s if self.earlier_until_s > -math.inf else None,
             "lsl_zero_s": self.lsl_zero_s,
+            "earlier_file_bytes": self.earlier_size,
+            "checksum": "crc32",
         }
         when = {"datetime": self.start_utc.isoformat()} if self.start_utc else {}
         chunks = [MAGIC, encode_xml(Tag.FILE_HEADER, {"version": "1.0", **when, "pulsegraph": json.dumps(own)})]
@@ -68,6 +77,21 @@ class RecordingLayout(NamedTuple):
             # The offset of zero tells readers that every stream is on one clock already.
             chunks += [encode_xml(Tag.STREAM_HEADER, header, stream), encode_chunk(Tag.CLOCK_OFFSET, bytes(16), stream)]
         return b"".join(chunks)
+
+
+class FileHeaders(NamedTuple):
+    """The beginning of one file, as it was read."""
+
+    layout: RecordingLayout
+    streams: dict[int, StreamHeader]
+    has_checksums: bool
+    data_offset: int
+    """All before it is headers, and in a file with checksums their first copy."""
+
+
+def encode_header_copy(headers: bytes) -> bytes:
+    """A chunk that other readers skip, from which the beginning of a file can be read if that is damaged."""
+    return encode_chunk(Tag.BOUNDARY, headers)
 
 
 def numbered_files(folder: Path) -> dict[int, Path]:
@@ -80,25 +104,70 @@ def file_path(folder: Path, number: int) -> Path:
     return folder / FOLDER / f"{number:05}.xdf"
 
 
-def read_layout(path: Path) -> tuple[RecordingLayout, dict[int, StreamHeader]] | None:
-    """A file's layout and stream headers, or None if they are not whole."""
+def read_headers(path: Path) -> FileHeaders | None:
+    """A file's headers, or None if they are not whole. Raises UserError for a newer format."""
     with path.open("rb") as file:
-        chunks = (each for each in read_chunks(file) if isinstance(each, XdfChunk) and each.tag != Tag.CLOCK_OFFSET)
-        try:
-            info = parse_xml(next(chunks).content)
-            own = json.loads(info.findtext("pulsegraph", ""))
-            if own["format_version"] <= VERSION:
-                count = own["signal_count"]
-                headers = {stream: parse_header(next(chunks).content) for stream in range(1, count + 4)}
-                signals = tuple(_spec(headers[stream]) for stream in range(1, count + 1))
-                when = info.findtext("datetime")
-                earlier_s = own["earlier_until_s"]
-                start_utc = datetime.fromisoformat(when) if when else None
-                earlier_s = -math.inf if earlier_s is None else earlier_s
-                return RecordingLayout(signals, start_utc, own["simulated"], earlier_s, own.get("lsl_zero_s")), headers
-        except (StopIteration, ValueError, KeyError, TypeError, UserError):
+        unchecked = _parse_headers(file)
+        if isinstance(unchecked, FileHeaders) and not unchecked.has_checksums:
+            return unchecked
+        copy = next(_checked_headers(file), b"")
+    checked = _parse_headers(io.BytesIO(copy))
+    if isinstance(checked, FileHeaders):
+        return checked._replace(data_offset=len(copy) + len(encode_header_copy(copy)) + 2 * CHECKSUM_BYTES)
+    version = checked or unchecked
+    if isinstance(version, int):
+        raise UserError(f"{path} has format version {version}, which needs a newer pulsegraph.")
+    return None
+
+
+def _checked_headers(file: BinaryIO) -> Iterator[bytes]:
+    """The beginning of a file and its copies, as far as they match their checksums."""
+    for stretch in read_stretches(file):
+        if not isinstance(stretch, Stretch):
+            continue
+        if stretch.offset == 0:
+            yield stretch.data
+        else:
+            yield from (chunk.content for chunk in split_chunks(stretch.data) if chunk.tag == Tag.BOUNDARY)
+
+
+def _parse_headers(file: BinaryIO) -> FileHeaders | int | None:
+    """Of a newer format, only its version."""
+    chunks = (each for each in read_chunks(file) if isinstance(each, XdfChunk) and each.tag != Tag.CLOCK_OFFSET)
+    try:
+        info = parse_xml(next(chunks).content)
+        own = json.loads(info.findtext("pulsegraph", ""))
+        if own["format_version"] > VERSION:
+            return int(own["format_version"])
+        count = own["signal_count"]
+        if count < 1:
             return None
-    raise UserError(f"{path} has format version {own['format_version']}, which needs a newer pulsegraph.")
+        streams = {}
+        size = 0
+        for stream in range(1, count + 1 + len(_TEXT_STREAMS)):
+            chunk = next(chunks)
+            streams[stream] = parse_header(chunk.content)
+            size = chunk.end
+        when = info.findtext("datetime")
+        earlier_s = own["earlier_until_s"]
+        layout = RecordingLayout(
+            signals=tuple(_spec(streams[stream]) for stream in range(1, count + 1)),
+            start_utc=datetime.fromisoformat(when) if when else None,
+            simulated=own["simulated"],
+            earlier_until_s=-math.inf if earlier_s is None else earlier_s,
+            lsl_zero_s=own.get("lsl_zero_s"),
+            earlier_size=own.get("earlier_file_bytes", 0),
+        )
+    except (StopIteration, ValueError, KeyError, TypeError, UserError):
+        return None
+    # Either sign is enough, since damage may have taken the other.
+    following = next(chunks, None)
+    checksum_follows = following is not None and following.tag == Tag.BOUNDARY and _has_prefix(following.content)
+    return FileHeaders(layout, streams, "checksum" in own or checksum_follows, size)
+
+
+def _has_prefix(boundary: bytes) -> bool:
+    return boundary.endswith(SIGNATURE) and not boundary.startswith(SIGNATURE)
 
 
 def _header(name: str, kind: str, channels: int, rate_hz: float, number_format: str) -> dict[str, Any]:
@@ -126,4 +195,7 @@ def _spec(header: StreamHeader) -> SignalSpec:
     stored = json.loads(header.xml.findtext("desc/pulsegraph", ""))
     known: dict[str, Any] = {each.name: stored[each.name] for each in fields(SignalSpec) if each.name in stored}
     known |= {name: tuple(value) for name, value in known.items() if isinstance(value, list)}
-    return SignalSpec(**known)
+    spec = SignalSpec(**known)
+    if spec.rate_hz != header.rate_hz or not len(spec.channels) == len(spec.units) == header.channel_count:
+        raise ValueError("a header contradicts itself")
+    return spec

@@ -10,7 +10,7 @@ from pulsegraph.engine import Marker
 
 from ..batch import Batch, Idle, Item, Samples, Wanted
 from ..reader import Format, Hints, Reader
-from .layout import read_layout
+from .layout import read_headers
 from .replay import Replay
 
 
@@ -44,4 +44,4 @@ class OwnXdf(Reader):
         return item
 
 
-FORMAT = Format("XDF", lambda head: head.data.startswith(b"XDF:") and bool(read_layout(head.path)), OwnXdf)
+FORMAT = Format("XDF", lambda head: head.data.startswith(b"XDF:") and bool(read_headers(head.path)), OwnXdf)

@@ -1,23 +1,27 @@
 """Reads the recording in a run's folder, a chunk at a time."""
 
-import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
+from typing import BinaryIO
 
 from pulsegraph.engine import Marker, UserError
 from pulsegraph.engine.store import DAMAGED
 
 from ..batch import Batch, Gap, Idle, Item, Samples
-from ..xdf.chunks import Damage, StreamHeader, Tag, XdfChunk, decode_numbers, decode_texts, read_chunks
-from .layout import RecordingLayout, numbered_files, read_layout
+from ..xdf.chunks import Damage, Tag, split_chunks
+from .decoder import ALL_STREAMS, ChunkDecoder
+from .extent import read_extent
+from .layout import FileHeaders, numbered_files, read_headers
+from .plausibility import PlausibleItems
+from .stretches import read_stretches
 
-_ALL = -1  # as the stream of an Idle: the run ended at that time
 _BATCH_SAMPLES = 16384
 _MOST_LAG_S = 600.0  # of one stream behind another
 _NEAR_BYTES = 1 << 18
+_ABSENT = Damage(0, 0, False)  # for bytes or files that are not there at all
 
 
 @dataclass
@@ -35,10 +39,11 @@ class Tail:
 
 
 class Replay:
-    """The files of one run. A file with a torn tail is read up to its last whole chunk, and is never changed."""
+    """The files of one run. What is damaged or missing becomes a gap. No file is ever changed."""
 
     def __init__(self, folder: Path) -> None:
         """`folder` may also be one file of a recording."""
+        self._extent = read_extent(folder)
         self._files = {1: folder} if folder.is_file() else numbered_files(folder)
         if not self._files:
             raise UserError(
@@ -46,12 +51,12 @@ class Replay:
                 "use that run's own input, or record a run with record=true."
             )
         try:
-            self._heads = {number: head for number, path in self._files.items() if (head := read_layout(path))}
+            self._heads = {number: head for number, path in self._files.items() if (head := read_headers(path))}
         except OSError as error:
             raise UserError(f"cannot read {error.filename}: {error.strerror}.") from None
         if not self._heads:
             raise UserError(f"the recording in {folder} holds no samples: no file of it has whole headers.")
-        self.layouts = {number: layout for number, (layout, _) in self._heads.items()}
+        self.layouts = {number: head.layout for number, head in self._heads.items()}
         first = next(iter(self.layouts.values()))
         self.streams = list(first.signals)
         self.start_utc = first.start_utc
@@ -130,78 +135,107 @@ class Replay:
         return tail
 
     def _items(self, warn: Callable[[str], None], start_s: float, end_s: float) -> Iterator[Item]:
-        passed = {a for a, b in pairwise(self._heads) if self.layouts[b].earlier_until_s < start_s}
-        gaps = [Gap(stream, DAMAGED) for stream in range(len(self.streams))]
-        expected = 1
-        reached_s = -math.inf
+        """Damage is a gap in every stream, since it cannot be told whose samples or notes it held."""
+        streams = range(len(self.streams))
+        last_s = [-math.inf] * len(streams)
+        damaged_early: set[int] = set()  # the streams with damage before `start_s`, and no sample since
         ended_s = -math.inf
+        for item in self._read_files(warn, start_s, end_s):
+            if isinstance(item, Samples) and item.times.item(0) < last_s[item.stream]:
+                warn(f"samples at {last_s[item.stream]:.1f} s are left out: their times do not rise.")
+                yield Gap(item.stream, DAMAGED)
+            elif isinstance(item, Samples):
+                if item.stream in damaged_early:
+                    damaged_early.remove(item.stream)
+                    if item.times.item(0) > start_s:
+                        yield Gap(item.stream, DAMAGED)
+                last_s[item.stream] = item.times.item(-1)
+                yield item
+            elif isinstance(item, Damage):
+                damaged_early.update(stream for stream in streams if last_s[stream] < start_s)
+                yield from (Gap(stream, DAMAGED) for stream in streams if start_s <= last_s[stream] < end_s)
+            elif isinstance(item, Idle) and item.stream == ALL_STREAMS:
+                ended_s = item.time_s
+            else:
+                yield item
+        yield from (Gap(stream, DAMAGED) for stream in sorted(damaged_early))
+        if ended_s > max(last_s):
+            yield from (Idle(stream, ended_s) for stream in streams)
+
+    def _read_files(self, warn: Callable[[str], None], start_s: float, end_s: float) -> Iterator[Item | Damage]:
+        """The files that reach into a range of time. The `Damage` is only that which may have cost something."""
+        passed = {a for a, b in pairwise(self._heads) if self.layouts[b].earlier_until_s < start_s}
+        expected = 1
         for number, path in self._files.items():
-            if number not in self._heads:
-                warn(f"{path.name} is left out: its headers are not whole.")
-                continue
-            if self.layouts[number].earlier_until_s > end_s + _MOST_LAG_S:
-                return
-            if number != expected and self.layouts[number].earlier_until_s >= start_s:
-                until_s = self.layouts[number].earlier_until_s
-                warn(f"the recording lacks {number - expected} of its files before {path.name}, up to {until_s:.1f} s.")
-                yield from gaps
+            layout = self.layouts.get(number)
+            absent = number - expected
             expected = number + 1
-            for item in () if number in passed else self._read(number):
-                if isinstance(item, Damage):
-                    what = "ends in a torn chunk" if item.at_end else f"is damaged at byte {item.offset}"
-                    warn(f"{path.name} {what}: {item.size} bytes are left out.")
-                    if not item.at_end or number != max(self._heads):
-                        yield from gaps
-                elif isinstance(item, Idle) and item.stream == _ALL:
-                    ended_s = item.time_s
-                else:
-                    reached_s = max(reached_s, item.times.item(-1)) if isinstance(item, Samples) else reached_s
+            if layout is None:
+                warn(f"{path.name} is left out: its headers are not whole.")
+                yield _ABSENT
+                continue
+            if layout.earlier_until_s > end_s + _MOST_LAG_S:
+                return
+            if absent and layout.earlier_until_s >= start_s:
+                until_s = layout.earlier_until_s
+                warn(f"the recording lacks {absent} of its files before {path.name}, up to {until_s:.1f} s.")
+                if number > min(self._files):  # the oldest files may have been removed on purpose
+                    yield _ABSENT
+            if number not in passed:
+                yield from self._read_with_warnings(number, warn)
+        if self._extent.files >= expected:
+            warn(f"the recording lacks its last {self._extent.files - expected + 1} of {self._extent.files} files.")
+            yield _ABSENT
+
+    def _read_with_warnings(self, number: int, warn: Callable[[str], None]) -> Iterator[Item | Damage]:
+        """One file, with a warning for all its damage."""
+        path = self._files[number]
+        written = self._bytes_written(number)
+        is_short = path.stat().st_size < written
+        may_be_unfinished = number == max(self._files) and not self._extent.has_ended
+        for item in self._read(number):
+            if not isinstance(item, Damage):
+                yield item
+            elif item.at_end:
+                warn(f"{path.name} ends in a torn chunk: {item.size} bytes are left out.")
+                is_short = False
+                if item.offset < written or not may_be_unfinished:
                     yield item
-        if ended_s > reached_s:
-            yield from (Idle(stream, ended_s) for stream in range(len(self.streams)))
+            elif item.offset + item.size <= self._heads[number].data_offset:
+                warn(f"{path.name} is damaged in its headers, of which it has a good copy. Nothing is lost.")
+            else:
+                warn(f"{path.name} is damaged at byte {item.offset}: {item.size} bytes are left out.")
+                yield item
+        if is_short:
+            warn(f"{path.name} is cut short: it had {written} bytes.")
+            yield _ABSENT
+
+    def _bytes_written(self, number: int) -> int:
+        """How long a file is known to have been, or else 0."""
+        if following := self.layouts.get(number + 1):
+            return following.earlier_size
+        return self._extent.last_size if number == self._extent.files else 0
 
     def _read(self, number: int, skip: int = 0) -> Iterator[Item | Damage]:
-        """One file. Times that do not rise are damage, and so are the zeros that a power cut can leave."""
-        layout, headers = self._heads[number]
-        offset = 0
-        last_s = [-math.inf] * len(self.streams)
-        errors_s: dict[int, float] = {}
+        headers = self._heads[number]
         with self._files[number].open("rb") as file:
-            for chunk in read_chunks(file, skip):
-                if isinstance(chunk, Damage):
-                    yield chunk
-                    continue
-                try:
-                    items = _decode(chunk, layout, headers, last_s, errors_s) if chunk.tag == Tag.SAMPLES else []
-                except (ValueError, KeyError, IndexError, TypeError):
-                    yield Damage(offset, chunk.end - offset, False)
-                else:
-                    yield from items
-                offset = chunk.end
+            if headers.has_checksums:
+                yield from _checked_items(file, headers, skip)
+            else:
+                yield from PlausibleItems(file, headers, skip, self._extent.duration_s)
 
 
-def _decode(
-    chunk: XdfChunk,
-    layout: RecordingLayout,
-    headers: Mapping[int, StreamHeader],
-    last_s: list[float],
-    errors_s: dict[int, float],
-) -> list[Item]:
-    """`errors_s` holds the clock errors that notes have announced, each for its stream's next chunk."""
-    header = headers[chunk.stream]
-    if chunk.stream < layout.markers:
-        times, values = decode_numbers(chunk.content, header)
-        if not (last_s[chunk.stream - 1] <= times[0] and times[-1] < math.inf and (times[1:] >= times[:-1]).all()):
-            raise ValueError("the times do not rise")
-        last_s[chunk.stream - 1] = times.item(-1)
-        error_s = errors_s.pop(chunk.stream, layout.signals[chunk.stream - 1].clock_error_s)
-        return [Samples(chunk.stream - 1, times, values, error_s)]
-    times, rows = decode_texts(chunk.content, header)
-    if chunk.stream == layout.markers:
-        return [Marker(time_s, text) for time_s, (text,) in zip(times.tolist(), rows, strict=True)]
-    notes = [json.loads(text) for (text,) in rows]
-    if chunk.stream == layout.gaps:
-        return [Gap(note["stream"] - 1, note["reason"]) for note in notes]
-    errors_s |= {note["stream"]: float(note["clock_error_s"]) for note in notes if "clock_error_s" in note}
-    timed = zip(times.tolist(), notes, strict=True)
-    return [Idle(note["stream"] - 1, time_s) for time_s, note in timed if "clock_error_s" not in note]
+def _checked_items(file: BinaryIO, headers: FileHeaders, skip: int) -> Iterator[Item | Damage]:
+    decoder = ChunkDecoder(headers)
+    for stretch in read_stretches(file, skip):
+        if isinstance(stretch, Damage):
+            yield stretch
+            continue
+        if stretch.offset < headers.data_offset:
+            continue
+        for chunk in split_chunks(stretch.data):
+            items = decoder.decode(chunk) if chunk.tag == Tag.SAMPLES else []
+            if items is None:
+                yield Damage(stretch.offset, len(stretch.data), False)
+            else:
+                yield from items

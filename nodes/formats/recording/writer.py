@@ -2,17 +2,20 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from pulsegraph.engine import atomic_replace
 
 from ..growing_file import GrowingFile
-from ..xdf.chunks import encode_boundary
-from .layout import FOLDER, RecordingLayout, file_path, numbered_files, read_layout
+from .layout import FOLDER, RecordingLayout, encode_header_copy, file_path, numbered_files, read_headers
+from .stretches import with_checksum
 
 FILE_S = 3600.0
-_BOUNDARY_EVERY_S = 10.0
+# The headers are copied at once, then beyond the reach of one bad block, and then ever more seldom.
+_COPY_AFTER_BYTES = 8192
+_COPY_GROWTH = 8
 
 
 class RecordingWriter:
@@ -32,17 +35,22 @@ class RecordingWriter:
         self.first = min(files, default=1)
         """The oldest file that should be there."""
         self._file: GrowingFile | None = None
-        self._closes_s = self._boundary_s = -math.inf
+        self.written = (self.number, 0)
+        """The last file's number and its size, or 0 for a size that is not known. Any thread may read it."""
+        self._closes_s = -math.inf
+        self._header_copy = b""
+        self._copy_at = 0
         self._closed: deque[tuple[int, float]] = deque()
         for number, path in reversed(files.items()):
             self._closed.appendleft((number, until_s))
-            if head := read_layout(path):
-                until_s = head[0].earlier_until_s
+            if headers := read_headers(path):
+                until_s = headers.layout.earlier_until_s
         self._before_s = until_s
 
     def expect(self, first: int, last: int) -> None:
         """Take the numbers of the files that the run had before an outage, of which some may be gone."""
         self.number = max(self.number, last)
+        self.written = (self.number, 0)
         if not -math.inf < self._before_s < self.until_s - self._keep_s:
             self.first = min(self.first, first)
 
@@ -58,17 +66,20 @@ class RecordingWriter:
             self._file = None
         return self._file is not None
 
-    def write(self, chunks: bytes, until_s: float) -> None:
-        """Append whole chunks that reach to `until_s`: all of them, or none."""
+    def write(self, stretches: Iterable[bytes], until_s: float) -> None:
+        """Append stretches of whole chunks that reach to `until_s`: all of them, or none."""
         if self._file and self.until_s >= self._closes_s:
             self.close()
         if self._file is None:
             self._file = self._begin()
             self._closes_s = (max(until_s, 0.0) // FILE_S + 1) * FILE_S
-        if until_s >= self._boundary_s:
-            self._file.append(encode_boundary())
-            self._boundary_s = until_s + _BOUNDARY_EVERY_S
-        self._file.append(chunks)
+        copy_is_due = self._file.size >= self._copy_at
+        if copy_is_due:
+            stretches = [self._header_copy, *stretches]
+        self._file.append(_with_checksums(stretches, self._file.size))
+        if copy_is_due:
+            self._copy_at = _COPY_GROWTH * self._file.size
+        self.written = (self.number, self._file.size)
         self.until_s = max(self.until_s, until_s)
 
     def close(self) -> None:
@@ -90,10 +101,24 @@ class RecordingWriter:
     def _begin(self) -> GrowingFile:
         """A file gets its name only once its headers are whole."""
         path = file_path(self.folder, self.number + 1)
-        headers = self.layout._replace(earlier_until_s=self.until_s).encode()
+        previous = file_path(self.folder, self.number)
+        earlier_size = previous.stat().st_size if previous.is_file() else 0
+        headers = self.layout._replace(earlier_until_s=self.until_s, earlier_size=earlier_size).encode()
+        self._header_copy = encode_header_copy(headers)
+        beginning = _with_checksums([headers, self._header_copy], 0)
         path.parent.mkdir(exist_ok=True)
         with atomic_replace(path) as partial:
-            partial.write_bytes(headers)
-        file = GrowingFile(path, len(headers), durable=True)
+            partial.write_bytes(beginning)
+        file = GrowingFile(path, len(beginning), durable=True)
         self.number += 1
+        self.written = (self.number, file.size)
+        self._copy_at = _COPY_AFTER_BYTES + file.size
         return file
+
+
+def _with_checksums(stretches: Iterable[bytes], offset: int) -> bytes:
+    pieces = []
+    for stretch in stretches:
+        pieces.append(with_checksum(stretch, offset))
+        offset += len(pieces[-1])
+    return b"".join(pieces)

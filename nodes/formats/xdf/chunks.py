@@ -17,11 +17,11 @@ import numpy as np
 from pulsegraph.engine import Floats, UserError
 
 MAGIC = b"XDF:"
-_SIGNATURE = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+SIGNATURE = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 _FORMATS = {"int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _STAMPED = 8
-_SEARCH_BYTES = 1 << 20
+_SEARCH_BYTES = 1 << 16
 
 
 class Tag(IntEnum):
@@ -68,27 +68,45 @@ class StreamHeader(NamedTuple):
     xml: ElementTree.Element
 
 
-def read_chunks(file: BinaryIO, skip: int = 0) -> Iterator[XdfChunk | Damage]:
-    """The chunks that a file holds when this is called, and the damage between and after them.
-
-    With `skip`, they begin at the first boundary after so many bytes.
-    """
+def read_chunks(file: BinaryIO) -> Iterator[XdfChunk | Damage]:
+    """The chunks that a file holds when this is called, and the damage between and after them."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     magic = file.read(len(MAGIC))
     if not MAGIC.startswith(magic):
         raise UserError("this is not an XDF file: it does not begin with `XDF:`.")
     offset = len(MAGIC) if magic == MAGIC else 0
-    if skip:
-        offset = _after_boundary(file, skip, size)
     while offset < size:
-        if chunk := _read_chunk(file, offset, size):
+        if chunk := read_chunk(file, offset, size):
             offset = chunk.end
             yield chunk
         else:
-            end = _after_boundary(file, offset, size)
+            end = next(boundary_ends(file, offset, size), size)
             yield Damage(offset, end - offset, end == size)
             offset = end
+
+
+def split_chunks(data: bytes) -> Iterator[XdfChunk]:
+    """The chunks in bytes that are known to be whole ones."""
+    end = 0
+    while end < len(data):
+        length, start = _varint(data, end)
+        end = start + length
+        tag = int.from_bytes(data[start : start + 2], "little")
+        lead = 6 if tag in _OF_A_STREAM else 2
+        stream = int.from_bytes(data[start + 2 : start + lead], "little")
+        yield XdfChunk(tag, stream, data[start + lead : end], end)
+
+
+def boundary_ends(file: BinaryIO, offset: int, size: int) -> Iterator[int]:
+    """Where each boundary's signature ends, between `offset` and `size`. The caller may use the file meanwhile."""
+    for start in range(offset, size, _SEARCH_BYTES):
+        file.seek(start)
+        block = file.read(min(_SEARCH_BYTES + len(SIGNATURE) - 1, size - start))
+        found = block.find(SIGNATURE)
+        while found >= 0:
+            yield start + found + len(SIGNATURE)
+            found = block.find(SIGNATURE, found + len(SIGNATURE))
 
 
 def parse_xml(content: bytes) -> ElementTree.Element:
@@ -168,9 +186,9 @@ def encode_chunk(tag: Tag, content: bytes, stream: int = 0) -> bytes:
     return _as_varint(len(head) + len(content)) + head + content
 
 
-def encode_boundary() -> bytes:
-    """The chunk from which a reader goes on after damage."""
-    return encode_chunk(Tag.BOUNDARY, _SIGNATURE)
+def encode_boundary(prefix: bytes = b"") -> bytes:
+    """The chunk from which a reader goes on after damage. Readers skip any `prefix` before its signature."""
+    return encode_chunk(Tag.BOUNDARY, prefix + SIGNATURE)
 
 
 def encode_xml(tag: Tag, fields: Mapping[str, Any], stream: int = 0) -> bytes:
@@ -195,7 +213,8 @@ def encode_texts(stream: int, rows: Sequence[tuple[float, str]]) -> bytes:
     return encode_chunk(Tag.SAMPLES, _as_varint(len(rows)) + b"".join(samples), stream)
 
 
-def _read_chunk(file: BinaryIO, offset: int, size: int) -> XdfChunk | None:
+def read_chunk(file: BinaryIO, offset: int, size: int) -> XdfChunk | None:
+    """The chunk at an offset in a file of that size, or None if no whole chunk begins there."""
     file.seek(offset)
     head = file.read(15)
     try:
@@ -209,15 +228,6 @@ def _read_chunk(file: BinaryIO, offset: int, size: int) -> XdfChunk | None:
     file.seek(offset + start + lead)
     stream = int.from_bytes(head[start + 2 : start + lead], "little")
     return XdfChunk(tag, stream, file.read(length - lead), offset + start + length)
-
-
-def _after_boundary(file: BinaryIO, offset: int, size: int) -> int:
-    for start in range(offset, size, _SEARCH_BYTES):
-        file.seek(start)
-        found = file.read(_SEARCH_BYTES + len(_SIGNATURE)).find(_SIGNATURE)
-        if found >= 0:
-            return min(start + found + len(_SIGNATURE), size)
-    return size
 
 
 def _stamped_layout(kind: str, channels: int) -> np.dtype[np.void]:

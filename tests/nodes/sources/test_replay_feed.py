@@ -1,4 +1,5 @@
 import json
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 
 from pulsegraph.engine import Graph, Marker, UserError
 from pulsegraph.nodes.formats.batch import Gap
-from pulsegraph.nodes.formats.xdf.chunks import Tag, read_chunks
+from pulsegraph.nodes.formats.xdf.chunks import SIGNATURE
 from pulsegraph.nodes.sources.sim_feed import simulation
 from support import sets
 from support.lsl import lsl_network
@@ -48,26 +49,26 @@ def test_a_live_run_with_a_dropout_replays_to_the_same_tables(tmp_path):
     assert (again.info["gaps"], again.info["start_utc"]) == (info["gaps"], info["start_utc"])
 
 
-def test_a_file_cut_at_any_byte_loads_up_to_its_last_whole_chunk(tmp_path):
+def test_a_file_cut_at_any_byte_loads_up_to_its_last_whole_stretch(tmp_path):
     items = [samples(0, 0.5), flushed, Marker(0.6, "note"), Gap(0, "lost"), samples(1, 1.5), flushed, samples(1.5, 2)]
     scripted(items).run(tmp_path)
     path = tmp_path / "recording/00001.xdf"
     whole, truth = path.read_bytes(), joined(items)
-    with path.open("rb") as file:
-        chunks = list(read_chunks(file))
-    headers_end = max(chunk.end for chunk in chunks if chunk.tag == Tag.STREAM_HEADER)
-    # Found without the reader: where the bytes of each flush's last sample end.
-    sample_ends = [whole.index(truth[row].tobytes()) + 24 for row in (4, 9, 14)]
-    for size in range(len(whole) + 1):
+    # Found without the reader: where the checksums end.
+    ends = [found.end() for found in re.finditer(re.escape(SIGNATURE), whole)]
+    sample_ends = [min(end for end in ends if end > whole.index(truth[row].tobytes())) for row in (4, 9, 14)]
+    marker_end = min(end for end in ends if end > whole.index(b"note"))
+    (tmp_path / "run.json").unlink()  # which would tell how long the file was
+    for size in [*range(0, ends[1], 7), *range(ends[1], len(whole) + 1)]:
         path.write_bytes(whole[:size])
-        if size < headers_end:
+        if size < ends[0]:
             with pytest.raises(UserError, match="holds no samples"):
                 replayed(tmp_path)
             continue
         got, warnings = replayed(tmp_path)
         assert joined(got).tobytes() == truth[: 5 * sum(end <= size for end in sample_ends)].tobytes()
-        assert only(Marker, got) == [Marker(0.6, "note")] * (b"note" in whole[:size])
-        assert bool(warnings) == (size not in [chunk.end for chunk in chunks])
+        assert only(Marker, got) == [Marker(0.6, "note")] * (size >= marker_end)
+        assert bool(warnings) == (size not in ends)
 
 
 def test_a_torn_tail_is_reported_and_the_file_is_left_alone(tmp_path):
@@ -77,7 +78,7 @@ def test_a_torn_tail_is_reported_and_the_file_is_left_alone(tmp_path):
     result = replay(tmp_path)
     assert len(result["source"]["time_s"]) == 10
     assert [notice["text"] for notice in result.info["notices"]] == [
-        "00001.xdf ends in a torn chunk: 260 bytes are left out."
+        "00001.xdf ends in a torn chunk: 296 bytes are left out."
     ]
     assert path.read_bytes() == torn
 

@@ -31,3 +31,6 @@ def command(
     export = EdfExport(folder, start_s, end_s, lambda text: print(printable(f"warning: {text}"), file=sys.stderr))
     export.write(file)
     print(printable(f"Wrote {file}: from {export.from_s} s to {export.until_s} s of the run."))
+    if export.is_damaged:
+        print("The recording is damaged, so the file lacks some of the signal.")
+        raise typer.Exit(1)
