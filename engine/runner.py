@@ -20,6 +20,7 @@ from .plan import Step
 from .result import Collector, Result
 from .resume import Resumption
 from .scheduler import Failure, Scheduler
+from .store.folder import check_writable
 from .store.manifest import FORMAT_VERSION, Manifest, Status
 from .store.reading import MANIFEST, STATE, SUMMARY, is_run_folder
 from .tasks import AsyncNode, Sink, Source
@@ -65,6 +66,8 @@ class Runner:
         try:
             if self._resume and (completed := self._reopen()):
                 return completed
+            if self.context.folder and not self._store.is_locked:
+                check_writable(self.context.folder)  # before the wait for a device, or for a long file
             self._store.claim_own_files()
             try:
                 with self._adding_hidden_mistakes():

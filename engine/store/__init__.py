@@ -5,7 +5,8 @@ The names below serve pulsegraph's own nodes and tools. They are private: what i
 
 from .digests import file_digest, inputs_are_unchanged, save_input_digests
 from .fallback import find_run, relocate_run
-from .folder import new_run_folder
+from .files import encode_json, write_durably
+from .folder import check_writable, lock_folder, new_run_folder
 from .losses import DAMAGED, DISK_FULL, REMOVED, describe_losses
 from .manifest import GapEntry, Manifest, MarkerEntry, details_of, markers_of, tables_of
 from .previous_run import CannotResume
@@ -32,13 +33,16 @@ __all__ = [
     "GapEntry",
     "Manifest",
     "MarkerEntry",
+    "check_writable",
     "describe_losses",
     "details_of",
+    "encode_json",
     "file_digest",
     "find_run",
     "has_summary",
     "inputs_are_unchanged",
     "is_run_folder",
+    "lock_folder",
     "manifest_saved_at",
     "markers_of",
     "new_run_folder",
@@ -54,4 +58,5 @@ __all__ = [
     "save_input_digests",
     "summary_saved_at",
     "tables_of",
+    "write_durably",
 ]

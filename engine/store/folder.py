@@ -36,8 +36,27 @@ def new_run_folder(name: str) -> Path:
     return next(folder for folder in folders if not folder.exists())
 
 
+def check_writable(folder: Path) -> None:
+    """Raise UserError if a folder cannot be made or written to. It leaves nothing behind, and a full disk passes.
+
+    It tries, since on Windows and on a network the permissions do not tell.
+    """
+    try:
+        nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+        trial = nearest / f".trial-{os.urandom(4).hex()}"
+        trial.mkdir()
+    except StopIteration:
+        raise UserError(f"cannot write results to {folder}: there is no such drive.") from None
+    except OSError as error:
+        if error.errno in (*DISK_FULL_ERRNOS, errno.ENOENT):  # a folder that has just gone is dealt with later
+            return
+        raise UserError(f"cannot write results to {folder}: {error.strerror}. Choose another folder.") from None
+    with suppress(OSError):
+        trial.rmdir()
+
+
 @contextmanager
-def _lock(folder: Path, make: bool = True, seen: os.stat_result | None = None) -> Iterator[None]:
+def lock_folder(folder: Path, make: bool = True, seen: os.stat_result | None = None) -> Iterator[None]:
     """Make the folder, and be its only writer. The lock is the system's, so it ends with the process.
 
     With `seen`, it must still be the folder that had that status.
@@ -50,6 +69,7 @@ def _lock(folder: Path, make: bool = True, seen: os.stat_result | None = None) -
 
     lock = FileLock(folder / LOCK, timeout=0, thread_local=False)
     check()
+    check_writable(folder)
     try:
         if make:
             folder.mkdir(parents=True, exist_ok=True)
@@ -129,7 +149,7 @@ class LockedFolder:
                 remove_spares(self._path)
 
     def _acquire(self, path: Path, make: bool = False, seen: os.stat_result | None = None) -> None:
-        self._held.enter_context(_lock(path, make, seen))
+        self._held.enter_context(lock_folder(path, make, seen))
         self._path = path.resolve()
         self._stat = self._path.stat()
         self._lock_stat = (self._path / LOCK).stat()

@@ -23,7 +23,7 @@ from pulsegraph.engine import (
     create_fallback_dirs,
     setting,
 )
-from pulsegraph.engine.store import DISK_FULL, REMOVED, GapEntry
+from pulsegraph.engine.store import DISK_FULL, REMOVED, GapEntry, check_writable
 
 from ..formats.batch import Gap, Samples
 from ..formats.recording.layout import FOLDER, RecordingLayout, numbered_files
@@ -89,6 +89,7 @@ class Recorder(DiskSink, type="recorder"):
         try:
             folder = self.run.path_of("")
             (folder / FOLDER).mkdir(exist_ok=True)
+            check_writable(folder / FOLDER)
             if self._tail.torn and (path := folder / FOLDER / self._tail.torn[0].name).exists():
                 size = self._tail.torn[1]
                 self.warn(f"{path.name} ended in a torn chunk: {path.stat().st_size - size} bytes were cut off.")

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import AsyncNode, EventOut, Graph, ManyIn, Marker, SignalNode, UserError, setting
-from pulsegraph.engine.store.folder import FolderBusy, _lock
+from pulsegraph.engine.store.folder import FolderBusy, lock_folder
 from pulsegraph.nodes.formats.batch import Gap
 from support import PULSEGRAPH, read_table, sets, stoppable
 from support.lsl import lsl_network
@@ -220,7 +220,7 @@ async def test_two_runs_in_one_process_cannot_share_a_folder(tmp_path):
     runs = [graph().run_async(tmp_path, realtime=True, resume=True) for _ in range(2)]
     first, second = await asyncio.gather(*runs, return_exceptions=True)
     assert (first.status, type(second)) == ("stopped", FolderBusy)
-    with _lock(tmp_path / "new"), pytest.raises(FolderBusy):
+    with lock_folder(tmp_path / "new"), pytest.raises(FolderBusy):
         await graph().run_async(tmp_path / "new")
 
 
@@ -237,7 +237,7 @@ def test_a_killed_live_run_frees_its_folder_and_goes_on_along_its_timeline(tmp_p
         net.send(net.stream("bed", np.arange(100_000.0)[:, None] / 100, 100.0, labels=["clock"]))
         child = net.popen([*PULSEGRAPH, *run])
         wait_for(lambda: table.exists() and table.stat().st_size > 3000 and info()["start_utc"], child)
-        with pytest.raises(FolderBusy), _lock(table.parent):
+        with pytest.raises(FolderBusy), lock_folder(table.parent):
             pass
         child.kill()
         child.wait()

@@ -9,7 +9,7 @@ import pytest
 
 from pulsegraph.engine import FolderBusy, UserError
 from pulsegraph.engine.store import read_manifest
-from pulsegraph.engine.store.folder import _lock
+from pulsegraph.engine.store.folder import lock_folder
 from pulsegraph.tools.cohort.batch import run_batch
 from pulsegraph.tools.ward.ward import run_ward
 from support import PULSEGRAPH, read_table
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these send POSI
 
 def is_free(folder):
     try:
-        with _lock(folder):
+        with lock_folder(folder):
             return True
     except FolderBusy:
         return False

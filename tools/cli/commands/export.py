@@ -16,6 +16,7 @@ def command(
 ) -> None:
     """Export a run's recording as EDF+, for clinical viewers."""
     from pulsegraph.engine import UserError
+    from pulsegraph.engine.store import check_writable
     from pulsegraph.nodes.views.terminal import printable
 
     from ..export import EdfExport
@@ -28,6 +29,7 @@ def command(
     end_s = math.inf if end is None else end
     if not start_s < end_s:
         raise UserError("--end must be later than --start.")
+    check_writable(file.parent)
     export = EdfExport(folder, start_s, end_s, lambda text: print(printable(f"warning: {text}"), file=sys.stderr))
     export.write(file)
     print(printable(f"Wrote {file}: from {export.from_s} s to {export.until_s} s of the run."))
