@@ -19,7 +19,7 @@ from pulsegraph.nodes.views.terminal import printable
 from ..ward.executors import open_executor
 from ..ward.job import Job, folder_name, is_finished, planned
 from ..ward.overview import print_messages
-from ..ward.summaries import Entry, make_folder, write_summaries
+from ..ward.summaries import Entry, lock_results, write_summaries
 from ..ward.supervisor import Supervisor
 from .groups import Groups
 from .results import write_cohort_report
@@ -43,10 +43,14 @@ def run_batch(
     for name, each in graphs.items():  # a file that is named twice is analysed once
         names.setdefault(_folder(name, each), name)
     jobs = [Job(name, graphs[name], _current(out.resolve() / folder), Path.cwd()) for folder, name in names.items()]
+    with lock_results(out):
+        return _run_jobs(jobs, out, slots, scheduler, groups)
+
+
+def _run_jobs(jobs: list[Job], out: Path, slots: int | None, scheduler: str | None, groups: Groups | None) -> int:
     entries = {job.name: Entry(job.name, "done", "", job.folder) for job in jobs}
     to_do = [job for job in jobs if not is_finished(peek_manifest(job.folder))]
     if to_do:
-        make_folder(out)
         with closing(open_executor(scheduler, slots or _cores(), all_at_once=False)) as executor:
             supervisor = Supervisor(to_do, executor, restart=False)
             with _progress(supervisor) as show:

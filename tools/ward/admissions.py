@@ -13,7 +13,8 @@ from typing import NamedTuple
 from pulsegraph.engine import UserError
 from pulsegraph.engine.store import CannotResume, find_run, is_run_folder, peek_manifest, summary_saved_at
 
-from .register import Register, Stay
+from .register import Register
+from .stay import Stay
 from .summaries import Entry, write_summaries
 from .supervisor import SupervisedJob, Supervisor
 from .ward_file import Bed
@@ -124,6 +125,9 @@ class Admissions:
         for name, report in [(name, report) for name, report in self._reports if report.done()]:
             self._reports.remove((name, report))
             self._supervisor.messages.append(f"{name}: {report.result()}")
+        for each in self._occupied:
+            if self._register.follow(each.stay, each.watched.job.folder):
+                self._save_at = 0.0
         if self._save_at is not None and monotonic() >= self._save_at:
             self._save()
 
@@ -165,8 +169,8 @@ class Admissions:
             self._report(stay, folder, summary_saved_at(folder) or time())
 
     def _report(self, stay: Stay, folder: Path | None, since: float) -> None:
-        if folder and folder != self._register.out / stay.folder:
-            stay.folder = folder.name if folder.parent == self._register.out else str(folder)
+        if folder:
+            self._register.follow(stay, folder)
         if folder and is_run_folder(folder):
             self._reports.append((stay.bed, self._reporter.submit(_write_report, folder, since)))
 

@@ -1,12 +1,13 @@
 """One table of many runs' summaries."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
-from pulsegraph.engine import UserError, atomic_replace, hide_passwords
-from pulsegraph.engine.store import describe_losses, find_run, peek_manifest, peek_summary
+from pulsegraph.engine import FolderBusy, UserError, atomic_replace, hide_passwords
+from pulsegraph.engine.store import describe_losses, find_run, lock_folder, peek_manifest, peek_summary
 from pulsegraph.nodes.formats.tables.rows import header_line, text_cell
 
 from .supervisor import SupervisedJob
@@ -41,12 +42,16 @@ class Entry(NamedTuple):
         return cls(watched.job.name, state, " ".join(errors), folder or watched.job.folder, shown and bool(folder))
 
 
-def make_folder(out: Path) -> None:
-    """Make the folder of all the runs, before any starts."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UserError(f"cannot write results to {out}: {error.strerror}.") from None
+@contextmanager
+def lock_results(out: Path) -> Iterator[None]:
+    """Make the folder of all the runs before any starts, and keep every other ward or batch out of it."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(lock_folder(out))
+        except FolderBusy:
+            remedy = "Stop that one, or choose another --out folder."
+            raise UserError(f"another ward, batch or run is writing to {out}. {remedy}") from None
+        yield
 
 
 def write_summaries(out: Path, first_column: str, entries: Sequence[Entry]) -> Path:

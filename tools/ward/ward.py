@@ -19,7 +19,7 @@ from .job import folder_name
 from .metrics import serve_metrics
 from .overview import print_messages, show_ward
 from .register import Register
-from .summaries import Entry, make_folder, write_summaries
+from .summaries import Entry, lock_results, write_summaries
 from .supervisor import Supervisor
 from .ward_file import MOST_BEDS, Bed, read_ward
 from .web.tiles import Tile
@@ -63,16 +63,17 @@ def run_ward(
         raise UserError("the duration must be above 0.")
     out = out or new_run_folder(folder_name(path.stem))
     path = path.absolute()
-    register = _register(out)
 
     def read_edit(known: list[Bed]) -> list[Bed]:
         edited = read_ward(path, register.out, realtime, duration_s, known)
         admissions.check(edited)
         return edited
 
-    with ExitStack() as stack:
+    with ExitStack() as lock, ExitStack() as stack:
         watcher = stack.enter_context(closing(WardFileWatcher(path, read_edit)))
-        beds = read_ward(path, register.out, realtime, duration_s)
+        beds = read_ward(path, out.resolve(), realtime, duration_s)
+        lock.enter_context(lock_results(out))
+        register = _register(out)
         _check_unused(beds, register, resume)
         # A bed that is leaving still has its thread while the next is admitted.
         executor = stack.enter_context(closing(open_executor(scheduler, 2 * MOST_BEDS, all_at_once=True)))
@@ -87,13 +88,13 @@ def run_ward(
             from .web.server import serve_web_page
 
             stack.enter_context(serve_web_page(web, path.stem, following.tiles, lambda: following.refusal))
-        make_folder(out)
         supervisor.messages.append(f"{len(beds)} beds write to {out}")
         admissions.apply(beds, quietly=True)
         following.show = stack.enter_context(show_ward(supervisor))
         supervisor.run(following.tick)
-    print_messages(supervisor, "")
-    return _conclude(out, register, admissions, supervisor, write_report)
+        stack.close()  # the last tables are written after all else has ended, but under the lock
+        print_messages(supervisor, "")
+        return _conclude(out, register, admissions, supervisor, write_report)
 
 
 class _WardLoop:

@@ -13,7 +13,10 @@ import pytest
 
 from pulsegraph.engine import Graph
 from pulsegraph.engine.store import read_manifest, run_folders_in
+from pulsegraph.nodes.formats.batch import Gap
+from pulsegraph.nodes.formats.recording.layout import read_headers
 from support import cli, read_table
+from support.scripted import only, replayed
 
 STORED = Path(__file__).parents[1] / "stored"
 SIM = "sim://rest?rate_hz=50&duration_s=3000&sites=ppg:0.2,distal:0.7"
@@ -87,6 +90,9 @@ def test_the_killed_run_resumes(study, release):
     markers = [marker["text"] for marker in info["sources"]["source"]["markers"]]
     assert markers == ([] if release.name == "release_1" else ["cuff on"])
     assert_only_grown(study / "run", release / "run")
+    assert [read_headers(path).has_checksums for path in sorted(study.glob("run/recording/*"))] == [False, True]
+    items, warnings = replayed(study / "run")
+    assert ({gap.reason for gap in only(Gap, items)}, warnings) == ({"outage"}, [])
 
 
 def test_the_ward_resumes_each_bed_in_its_folder(study, release):
@@ -96,5 +102,6 @@ def test_the_ward_resumes_each_bed_in_its_folder(study, release):
     for bed in ("bed-1", "bed-2"):
         info = read_manifest(study / "ward" / bed)
         assert (info["status"], len(info["parts"]), info["errors"]) == ("done", 1, [])
+        assert json.loads((study / "ward" / bed / "stay.json").read_bytes())["bed"] == bed
         assert_only_grown(study / "ward" / bed, release / "ward" / bed)
     assert [row["status"] for row in read_table(study / "ward" / "summaries.csv")] == ["done", "done"]
