@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+from time import monotonic
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .node_state import NodeState
+
+GRACE_S = 30.0
+"""For how long a reader in a live run may be beyond its backlog. After a stall a device sends minutes at once."""
 
 
 class Cursor:
@@ -16,6 +20,9 @@ class Cursor:
         self._stream = stream
         self._backlog = backlog
         self._position = stream.count
+        self._overdue_until = 0
+        """What lies before this index was beyond the backlog at `_overdue_since`."""
+        self._overdue_since = 0.0
         self.lost = 0
         """How many rows or samples were overwritten before this reader took them."""
         stream._cursors.append(self)
@@ -39,6 +46,17 @@ class Cursor:
         """Pass over all that is waiting."""
         self._position = self._stream.count
 
+    def _limit_backlog(self) -> None:
+        """Give up what is beyond the backlog, if the reader has had its time to take it."""
+        oldest = self._stream.count - self._backlog
+        if self._position >= self._overdue_until:
+            self._overdue_until = oldest
+            self._overdue_since = monotonic()
+        if monotonic() - self._overdue_since >= GRACE_S:
+            self.lost += oldest - self._position
+            self._position = oldest
+            self._overdue_until = oldest + 1  # there is no new grace until it reads again
+
     def _next_time_s(self) -> float:
         """The time of the oldest unread row or sample."""
         stream = self._stream
@@ -49,7 +67,8 @@ class Stream:
     """A ring addressed by absolute index.
 
     It keeps what its slowest reader has not taken. In a live run it keeps no more than the backlog that each reader
-    declared, and counts the rest as lost. In any other run the sources wait, and nothing is lost.
+    declared. What a reader then leaves unread for `GRACE_S` is lost, and counted. In any other run the sources wait,
+    and nothing is lost.
     """
 
     def __init__(self) -> None:
@@ -82,10 +101,8 @@ class Stream:
     def _oldest_needed(self) -> int:
         """The first index to keep, after moving on any reader that a live run may no longer wait for."""
         for cursor in self._cursors:
-            excess = cursor.unread - cursor._backlog
-            if self._lossy and excess > 0:
-                cursor.lost += excess
-                cursor._position += excess
+            if self._lossy and cursor.unread > cursor._backlog:
+                cursor._limit_backlog()
         return min((cursor._position for cursor in self._cursors), default=self.count)
 
     def _too_early(self, time_s: float, reached_s: float) -> ValueError:

@@ -160,6 +160,9 @@ class Feed:
         """
         raise NotImplementedError
 
+    async def catch_up(self) -> None:
+        """When the run ends before the data: fetch what a device still has waiting, for `drain` to return."""
+
     def drain(self) -> Batch:
         """Return what a live feed still holds back when the run is stopped."""
         return []

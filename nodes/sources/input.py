@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import aclosing
@@ -214,6 +215,11 @@ class Input(Source, type="input"):
                     await self._hand_over(batch, going)
                     if not going or (self.run.timeline.now() or 0.0) > stop_s + _LAST_WAIT_S:
                         break
+            if going:
+                await self.feed.catch_up()
+        except asyncio.CancelledError:
+            await self.feed.catch_up()
+            raise
         finally:
             await self._hand_over(self.feed.drain(), going)
             # A stop in the middle of a file leaves that file's later markers out.
@@ -254,6 +260,7 @@ class Input(Source, type="input"):
         logs = self._logs
         queue = self._queue
         deliver = self.deliver
+        stop: asyncio.CancelledError | None = None
         if any(self._shifts_s):
             batch = moved(batch, self._shifts_s)
         for time_s, stream, times, content in self._in_order(batch, going, self.stop_s):
@@ -270,7 +277,14 @@ class Input(Source, type="input"):
                     logs[stream].add(times, content, time_s, all_finite)
             if time_s >= queue.due_s:
                 queue.release(time_s)
-            await deliver(time_s)
+            try:
+                await deliver(time_s)
+            except asyncio.CancelledError as cancelled:
+                if not self.live:
+                    raise
+                stop = cancelled  # the rest of a device's batch cannot be read again
+        if stop:
+            raise stop
 
     def _chosen(self) -> dict[str, str | None]:
         return self.channels | {name: channel for name, channel in self.optional_channels.items() if channel}

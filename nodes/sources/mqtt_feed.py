@@ -16,10 +16,12 @@ from ..formats.batch import Batch, Gap, Item, Samples, Wanted
 from ..formats.mqtt.address import Address
 from ..formats.mqtt.messages import StampedPayload, WavePayload
 from ..formats.mqtt.subscription import ReceivedMessage, Subscription
+from .backlog import BEHIND, fetch_backlog
 from .feed import Feed, FeedContext
 from .mqtt_rows import MqttRows
 
 _WALL_CLOCK_ERROR_S = 0.05
+_USUAL_LAG_S = 5.0  # a bed of a large ward publishes only every few seconds
 
 
 class _Note(StampedPayload):
@@ -35,6 +37,7 @@ class MqttFeed(Feed):
     def __init__(self, context: FeedContext) -> None:
         super().__init__(context)
         self._address = Address(context.settings.address, "from")
+        self._last_items: list[Item] = []
         if not self._address.run:
             raise self._address.mistake("name the run to follow: mqtt://HOST:PORT/RUN.")
 
@@ -53,15 +56,32 @@ class MqttFeed(Feed):
         self.streams = [self._spec(signals[name]) for name in chosen]
         self._indices = {streams[name].topic: index for index, name in enumerate(chosen)}
         self._reached_s = [-math.inf] * len(chosen)
+        self._models: dict[str, type[StampedPayload]] = dict.fromkeys(self._indices, WavePayload)
+        self._models |= {each.topic: _Note for name, each in streams.items() if name.endswith(".markers")}
+        self._keep_times = any(isinstance(node, MqttRows) for node in self.context.run.nodes)
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         assert self._subscription
-        models: dict[str, type[StampedPayload]] = dict.fromkeys(self._indices, WavePayload)
-        models |= {each.topic: _Note for name, each in self._status.streams.items() if name.endswith(".markers")}
-        keep_times = any(isinstance(node, MqttRows) for node in self.context.run.nodes)
-        async with aclosing(self._subscription.arrivals(models, keep_times)) as arrivals:
-            async for take_messages in arrivals:
-                yield [item for arrival in take_messages for item in self._items(arrival)]
+        async with aclosing(self._subscription.arrivals(self._models, self._keep_times)) as arrivals:
+            async for messages in arrivals:
+                yield [item for message in messages for item in self._items(message)]
+
+    async def catch_up(self) -> None:
+        assert self._subscription
+        stop_s = self.context.run.timeline.now()
+        if stop_s is None or self._subscription.has_ended:
+            return
+        patient = -math.inf < min(self._reached_s) < stop_s - _USUAL_LAG_S
+        all_fetched = await fetch_backlog(self._take_waiting, stop_s, patient)
+        for index, reached_s in enumerate(self._reached_s):
+            missing_s = stop_s - reached_s
+            if _USUAL_LAG_S < missing_s < math.inf and not self._subscription.has_ended:
+                self._last_items.append(Gap(index, BEHIND))
+                if not all_fetched:
+                    self.context.lost += round(missing_s * self.streams[index].rate_hz)
+
+    def drain(self) -> Batch:
+        return self._last_items
 
     async def close(self) -> None:
         if self._subscription:
@@ -69,6 +89,13 @@ class MqttFeed(Feed):
 
     def details(self) -> dict[str, Any]:
         return self._subscription.details() if self._subscription else {}
+
+    def _take_waiting(self) -> list[float]:
+        """Keep the messages that have come, and return how far each stream has come with them."""
+        assert self._subscription
+        for message in self._subscription.take(self._models, self._keep_times):
+            self._last_items += self._items(message)
+        return list(self._reached_s)
 
     def _spec(self, spec: SignalSpec) -> SignalSpec:
         """Against any other source, the times are only as good as two wall clocks agree."""

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pulsegraph.engine import EventSpec, Marker, SignalSpec, merged
+from pulsegraph.engine import EventSpec, Marker, SignalSpec, merged, stream
 from pulsegraph.engine.events import EventReader, Events
 from pulsegraph.engine.signals import Signal, SignalReader
 
@@ -61,7 +61,8 @@ def test_reads_are_read_only_views_and_the_ring_does_not_grow():
 
 
 @pytest.mark.parametrize("live", [False, True])
-def test_only_a_live_run_drops_for_a_slow_reader_and_counts_it(live):
+def test_only_a_live_run_drops_for_a_slow_reader_and_counts_it(live, monkeypatch):
+    monkeypatch.setattr(stream, "GRACE_S", 0.0)
     signal = Signal(SPEC)
     signal._lossy = live
     slow = SignalReader(signal, backlog_s=10)
@@ -73,6 +74,25 @@ def test_only_a_live_run_drops_for_a_slow_reader_and_counts_it(live):
     assert (slow.lost > 0) == live
     assert slow.lost + sum(len(chunk.times) for chunk in chunks) == 20_000
     assert chunks[0].gap == ("reader too slow" if live else None)
+
+
+def test_a_reader_has_time_to_take_a_burst_and_only_one_that_stays_behind_loses(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(stream, "monotonic", lambda: clock[0])
+    signal = Signal(SPEC)
+    signal._lossy = True
+    quick = SignalReader(signal, backlog_s=10)
+    stuck = SignalReader(signal, backlog_s=10)
+    capacities = []
+    for _ in range(12):
+        for _ in range(300):
+            write(signal, 100)
+        assert sum(len(chunk.times) for chunk in quick.read()) == 30_000
+        capacities.append(signal._capacity)
+        clock[0] += 3600
+    assert (quick.lost, stuck.lost + stuck.unread) == (0, 360_000)
+    assert stuck.lost > 250_000
+    assert capacities[-1] == capacities[5]
 
 
 def test_a_span_never_crosses_a_gap():
@@ -90,8 +110,8 @@ def test_a_span_never_crosses_a_gap():
 
 def test_nothing_can_be_written_behind_the_watermark():
     signal, events = Signal(SPEC), Events(EventSpec(Marker))
-    for stream in (signal, events):
-        stream.advance(5.0)
+    for each in (signal, events):
+        each.advance(5.0)
     with pytest.raises(ValueError, match="already complete"):
         write(signal, 1)
     for time_s in (4.0, math.nan):

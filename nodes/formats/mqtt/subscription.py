@@ -83,23 +83,33 @@ class Subscription(BrokerConnection):
         """
         heard_s = monotonic()
         while True:
-            news = []
-            for _ in range(len(self._queue)):
-                topic, payload = self._queue.popleft()
+            if self._queue:
                 heard_s = monotonic()
-                if topic == self._status_topic:
-                    self._follow(self._read_status(payload))
-                elif topic in models and (arrival := self._read(topic, models[topic], payload)):
-                    news.append(arrival)
-            if news and math.isnan(self.shift_s):
-                self._align(min((each.payload for each in news), key=lambda stamp: stamp.time_s), keep_times)
-            yield news
+            yield self.take(models, keep_times)
             if (last := self._status.last_seq) is not None:
                 missing = sum(last.get(topic, 0) - seq for topic, seq in self._seqs.items())
                 if missing <= 0 or monotonic() > heard_s + _STRAGGLERS_S:
                     self._count_lost(missing)
                     return
             await self._wait()
+
+    def take(self, models: Mapping[str, type[Payload]], keep_times: bool) -> list[ReceivedMessage[Payload]]:
+        """One turn of `arrivals`, without waiting."""
+        news = []
+        for _ in range(len(self._queue)):
+            topic, payload = self._queue.popleft()
+            if topic == self._status_topic:
+                self._follow(self._read_status(payload))
+            elif topic in models and (arrival := self._read(topic, models[topic], payload)):
+                news.append(arrival)
+        if news and math.isnan(self.shift_s):
+            self._align(min((each.payload for each in news), key=lambda stamp: stamp.time_s), keep_times)
+        return news
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the publisher has said that its run is over."""
+        return self._status.last_seq is not None
 
     def details(self) -> dict[str, Any]:
         """Facts for run.json, once it is open."""

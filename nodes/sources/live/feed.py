@@ -14,6 +14,7 @@ from pulsegraph.engine import AsyncNode, SettingError, SignalSpec, Source, norma
 
 from ...formats.batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ...formats.reader import unique
+from ..backlog import fetch_backlog
 from ..feed import Feed, FeedContext, scheme_feed
 from .device import Device
 from .host_clock import now, on_timeline
@@ -52,6 +53,7 @@ class LiveFeed(Feed):
         self._tracks: list[Track] = []
         self._from_s: float | None = None
         self._slow_polling = False
+        self._asleep_s = slept_s()
         self.ready_s = 0.0
 
     async def open(self) -> None:
@@ -77,14 +79,10 @@ class LiveFeed(Feed):
         pause_s = self._choose_pause_s()
         self._from_s = self._since_s()
         before_s = now()
-        asleep_s = slept_s()
+        self._asleep_s = slept_s()
         try:
             while True:
-                if slept_s() != asleep_s:
-                    self._wake_up(slept_s() - asleep_s)
-                    asleep_s = slept_s()
-                for device in self._devices:
-                    device.poll()
+                self._poll_devices()
                 now_s = now()
                 for track in self._tracks:
                     track.wait(min(now_s - before_s, pause_s + _LATEST_S), now_s)
@@ -96,6 +94,13 @@ class LiveFeed(Feed):
                 await asyncio.sleep(turn_s - (now() / turn_s + _phase()) % 1 * turn_s)
         finally:
             self._running.discard(self)
+
+    async def catch_up(self) -> None:
+        stop_s = now()
+        patient = any(track.is_behind(stop_s) for track in self._tracks)
+        all_fetched = await fetch_backlog(self._poll_devices, stop_s, patient)
+        for track in self._tracks:
+            track.end(stop_s, more_waiting=not all_fetched)
 
     def drain(self) -> Batch:
         for track in self._tracks:
@@ -119,6 +124,15 @@ class LiveFeed(Feed):
         if not issubclass(kind, LiveFeed):
             raise SettingError("from", f"{address} cannot be joined with +: only lsl, labchart and serial inputs can.")
         return kind.device(self.context, address)
+
+    def _poll_devices(self) -> list[float]:
+        """Take what has come, and return how far each track has come with it."""
+        if slept_s() != self._asleep_s:
+            self._wake_up(slept_s() - self._asleep_s)
+            self._asleep_s = slept_s()
+        for device in self._devices:
+            device.poll()
+        return [track.received_s for track in self._tracks]
 
     def _may_poll_slowly(self) -> bool:
         """Not if a node wants its samples promptly, or if two streams' clocks have to be watched against each other."""

@@ -19,6 +19,8 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}
 _TIME_NAME = re.compile(r"(.*[ _])?(t|ts|time|timestamp|millis|micros|ms|us)([ _(\[].*)?", re.IGNORECASE)
 _RESONATOR_DRIFT = 0.005
 _LEAP_S = 2.0
+_BACKLOG_S = 0.5
+_STEADY_S = 0.05
 
 
 def fault_code(fault: str) -> int:
@@ -96,6 +98,7 @@ class ByDeviceTime(ByArrival):
         self._last = math.nan
         self._wraps = 0.0
         self._arrival_s = math.inf
+        self._late_s = 0.0
 
     def rate_hz(self, arrivals: Floats, rows: Floats) -> float:
         ticks = rows[np.isfinite(rows[:, self.column]), self.column]
@@ -131,7 +134,13 @@ class ByDeviceTime(ByArrival):
         if len(ticks):
             times = ticks * self._unit_s
             self._offset = self._offset or Offset(times.item(-1), arrival_s, _RESONATOR_DRIFT)
-            track.add(times + self._offset.update(times.item(-1), arrival_s), rows)
+            # A backlog comes in reads that are late, and each less so. They say nothing about the device's clock.
+            late_s = arrival_s - times.item(-1) - self._offset.value
+            is_backlog = late_s > _BACKLOG_S and abs(late_s - self._late_s) > _STEADY_S
+            self._late_s = late_s
+            if not is_backlog:
+                self._offset.update(times.item(-1), arrival_s)
+            track.add(times + self._offset.value, rows)
 
 
 def choose_timing(

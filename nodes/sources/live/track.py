@@ -18,6 +18,7 @@ from ...formats.clocks.clock import RESET, SampleClock
 from ...formats.clocks.packets import Stamps
 from ...formats.clocks.segment import Break, TimedSamples
 from ...formats.clocks.stated import StatedError, believed_rate
+from ..backlog import BEHIND
 from ..feed import FeedContext
 
 NO_DATA = "no data"
@@ -81,6 +82,7 @@ class Track:
         self._error = StatedError(spec.clock_error_s)
         self._runaway = DriftDetector()
         self._reached_s = -math.inf
+        self._last_stamp_s = -math.inf
         self._in_segment = self._stopped = self._watch_rate = self._heard = False
         self._late = 0
         self._blamed = "", -math.inf
@@ -103,6 +105,7 @@ class Track:
             if self._runaway.found:
                 stamps = np.full(len(stamps), arrival_s)
                 arrival_s = math.nan
+        self._last_stamp_s = stamps.item(-1)
         self._take(self.clock.add(stamps, values, arrival_s))
         if self.clock.arrival_monitor.finding:
             self._tell(self.clock.arrival_monitor.finding)
@@ -110,6 +113,22 @@ class Track:
     def flush(self) -> None:
         """Hand over what the clock holds back."""
         self._take(self.clock.flush())
+
+    def is_behind(self, time_s: float) -> bool:
+        """Whether its samples end well before a time, though it has not been found to have stopped."""
+        return not self._stopped and -math.inf < self.received_s < time_s - _SILENT_S
+
+    def end(self, stop_s: float, more_waiting: bool) -> None:
+        """The run ends. If the samples do not reach that far, the rest is a gap, and a loss if the device has them."""
+        if not self.is_behind(stop_s):
+            return
+        if not (more_waiting or self.clock.kind is Stamps.LOSSLESS):
+            self.interrupt(NO_DATA)
+            return
+        missing_s = stop_s - self.received_s
+        self.interrupt(BEHIND)
+        self._context.lost += round(missing_s * self.spec.rate_hz)
+        self._context.warn(f"the run ended before the last {missing_s:.0f} s of {self.name} could be fetched.")
 
     def interrupt(self, reason: str, anew: bool = False) -> None:
         """End the segment. The first reason stands until samples come again, which with `anew` are no backlog."""
@@ -168,6 +187,11 @@ class Track:
             "clock_error_ms": 1000 * self._error.latest_s,
             "largest_clock_error_ms": 1000 * self._error.largest_s,
         }
+
+    @property
+    def received_s(self) -> float:
+        """The time to which samples have come, with those that the clock still holds back."""
+        return self.clock.next_s if self.clock.running else self._last_stamp_s + self.clock.shift_s
 
     @property
     def _alarm(self) -> str:

@@ -158,3 +158,21 @@ async def test_a_run_that_lacks_what_is_wanted_is_refused(broker, listener, foll
 def test_check_asks_for_the_whole_address(kind, path):
     with pytest.raises(UserError, match="name the run"):
         Graph().add("in", kind, from_=f"mqtt://{HOST}{path}").check()
+
+
+async def test_a_stop_takes_the_messages_that_wait(broker, listener):
+    runner = Graph().add("source", "input", from_=f"{broker.url}/bed").prepare(collect=["source"])
+    run = runner.context
+    task = asyncio.create_task(runner.execute())
+    sender = Sender(listener)
+    while not run.time_s:
+        sender.status()
+        sender.wave(1)
+        await asyncio.sleep(0.05)
+    run.timeline._continue_from(20.0)  # as if the run had been held up until then
+    for seq in range(2, 26):
+        sender.wave(seq)
+    run.stop("by the test")
+    result = await task
+    assert result["source"]["x"][:40].tolist() == np.repeat(np.arange(1, 21), 2).tolist()
+    assert (result.info["gaps"], result.info["losses"]) == ([], {})
