@@ -18,6 +18,8 @@ from .store.previous_run import seconds_since
 from .tasks import Sink
 
 _MOST_AHEAD_S = 86400.0
+_SAME_CLOCK_S = 30.0  # the computer's clock may drift this far from the run's, without having been set
+_TYPED_AHEAD_S = 600.0
 _SOON_S = 1.0
 _WAIT_FOR_FIRST_SAMPLE_S = 0.2
 _FOLDER_ALARM = "folder moved"
@@ -122,7 +124,7 @@ class _Checkpointer:
         time_s = self._marker_time_s(request)
         if time_s < 0:
             raise UserError(f"that time is {-time_s:,.0f} s before the run began")
-        if time_s > run._present_s() + _MOST_AHEAD_S:
+        if not time_s <= run._present_s() + _MOST_AHEAD_S:
             raise UserError("that time is more than a day ahead")
         if not run.mark(request.text, time_s):
             raise UserError("the run is ending, or has no input that takes markers")
@@ -130,6 +132,8 @@ class _Checkpointer:
         return time_s
 
     def _marker_time_s(self, request: MarkerRequest) -> float:
+        if request.time_s is not None:
+            return request.time_s
         run = self._run
         now_s = run._present_s()
         paced = run.live or run.realtime
@@ -139,7 +143,8 @@ class _Checkpointer:
             waited_s = min(max(age_s, 0.0), 2 * run.pacing.requests_every_s) if paced else 0.0
             return max(now_s - waited_s, 0.0)
         if run.timeline.start_utc:
-            return (request.utc - run.timeline.start_utc).total_seconds()
+            by_run_s = (request.utc - run.timeline.start_utc).total_seconds()
+            return _choose_clock(by_run_s, now_s - age_s, now_s) if paced else by_run_s
         if paced:
             return now_s - age_s
         raise UserError("the run's input does not say when it began, so it has no clock time")
@@ -164,6 +169,29 @@ class _Checkpointer:
     def _on_state_change(self) -> None:
         self._state_due = _NOW
         self._wake.set()
+
+
+def _choose_clock(by_run_s: float, by_computer_s: float, now_s: float) -> float:
+    """A clock time on the timeline, given what it means by the run's clock and by the computer's.
+
+    The two differ once the computer's clock has been set. The user may have read either, so one is taken only if the
+    other cannot have been meant. Otherwise it raises UserError.
+    """
+    step_s = by_run_s - by_computer_s
+    if abs(step_s) <= _SAME_CLOCK_S:
+        return by_run_s
+    fits_run = 0 <= by_run_s <= now_s + _TYPED_AHEAD_S
+    fits_computer = 0 <= by_computer_s <= now_s + _TYPED_AHEAD_S
+    if fits_run and not fits_computer:
+        return by_run_s
+    # A time that is older than the step may be the run's, which was taken for yesterday's since it lay ahead.
+    if fits_computer and not fits_run and now_s - by_computer_s < abs(step_s):
+        return by_computer_s
+    raise UserError(
+        f"the computer's clock is {abs(step_s):,.0f} s {'ahead of' if step_s > 0 else 'behind'} the run's, so that "
+        f"time is unclear. It is {by_computer_s:.0f} s into the run by the computer's clock, and {by_run_s:.0f} s by "
+        f"the run's. Give the one that you mean, as in --at {max(by_computer_s, 0):.0f}s"
+    )
 
 
 async def _try_to_save(save: Callable[[Any], None], content: Any) -> bool:

@@ -56,6 +56,8 @@ class MarkerRequest(NamedTuple):
     utc: datetime
     is_for_now: bool
     """Whether `utc` is only when it was sent."""
+    time_s: float | None
+    """The time on the timeline that it is for, if the sender gave that and no clock time."""
 
     def confirm(self, time_s: float) -> None:
         """Tell the sender where on the timeline the marker stands."""
@@ -80,21 +82,27 @@ def take_marker_requests(folder: Path) -> list[MarkerRequest]:
         with suppress(OSError, ValueError, KeyError, TypeError):
             taken = path.replace(path.with_suffix(_TAKEN))
             asked = json.loads(taken.read_bytes())
-            utc = datetime.fromisoformat(asked["utc"]).astimezone(UTC)
-            requests.append(MarkerRequest(taken, str(asked["text"]), utc, bool(asked["present"])))
+            utc = datetime.fromisoformat(asked["utc"]).astimezone(UTC) if "utc" in asked else datetime.now(UTC)
+            time_s = float(asked["time_s"]) if "time_s" in asked else None
+            requests.append(MarkerRequest(taken, str(asked["text"]), utc, bool(asked["present"]), time_s))
     return requests
 
 
-def send_marker(folder: Path, text: str, at: datetime | None = None) -> float:
+def send_marker(folder: Path, text: str, at: datetime | float | None = None) -> float:
     """Give a marker to a run in another process, and return its `time_s`. Raises UserError if it is not taken.
 
     Args:
         folder: The run's folder.
         text: The text of the marker.
-        at: The clock time that it is for, with its time zone. By default the present.
+        at: The clock time that it is for, with its time zone, or else seconds on the run's timeline. By default the
+            present.
     """
     path = folder / f".mark-{time.time_ns()}-{os.urandom(4).hex()}{_ASKED}"
-    asked = {"text": text, "utc": (at or datetime.now(UTC)).isoformat(), "present": at is None}
+    asked: dict[str, Any] = {"text": text, "present": at is None}
+    if at is None or isinstance(at, datetime):
+        asked["utc"] = (at or datetime.now(UTC)).isoformat()
+    else:
+        asked["time_s"] = at
     try:
         with atomic_replace(path) as partial:
             partial.write_text(json.dumps(asked), encoding="utf-8")

@@ -15,6 +15,8 @@ from pulsegraph.nodes.views.wall_clock import WallClock
 from ..ward.register import Register
 
 _LONGEST = 500
+_ROUNDING_S = 0.001  # of the run's answer, which must not turn 14:05:00 into 14:04:59
+_SECONDS = re.compile(r"\s*(\d{1,10}(?:\.\d+)?)\s*s\s*")
 _AHEAD = timedelta(minutes=10)  # a time of day that is further ahead than this was yesterday's
 
 
@@ -32,10 +34,10 @@ def mark(folder: Path, text: str, at: str | None) -> str:
     if manifest["status"] != "running":
         raise UserError(f"the run in {folder} is not going ({manifest['status']}), so the marker was NOT taken.")
     zone = zone_named(manifest.get("time_zone") or own_zone()) or UTC
-    time_s = send_marker(folder, text, None if at is None else clock_time(at, zone, datetime.now(UTC)))
+    time_s = send_marker(folder, text, _parse_at(at, zone))
     when = clock(time_s)
     if wall := WallClock.of_info(peek_manifest(folder) or manifest):  # by now it may know when the run began
-        when += f", {wall.text(time_s)}"
+        when += f", {wall.text(time_s + _ROUNDING_S)}"
     return f"{manifest['name']} took the marker {text!r} at {when}."
 
 
@@ -46,21 +48,44 @@ def clock_time(text: str, zone: tzinfo, now: datetime) -> datetime:
         if ":" not in text:
             raise ValueError
         if re.match(r"\d\d:", text):
-            of_day = time.fromisoformat(text)
-            latest = (now + _AHEAD).astimezone(of_day.tzinfo or zone)
-            day = latest.date() - timedelta(days=of_day.replace(tzinfo=None) > latest.time())
-            moment = datetime.combine(day, of_day)
+            moments = _latest_moments(time.fromisoformat(text), zone, now + _AHEAD)
         else:
-            moment = datetime.fromisoformat(text)
-        if moment.tzinfo:
-            return moment.astimezone(UTC)
-        first, second = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
-        if first.utcoffset() == second.utcoffset():
-            return first.astimezone(UTC)
+            moments = _moments(datetime.fromisoformat(text), zone)
+        if len(moments) == 1:
+            return moments[0].astimezone(UTC)
     except (ValueError, OverflowError):
-        raise UserError(f"--at takes a time such as 14:05 or 2026-03-29T14:05:30, not {text!r}.") from None
-    choices = f"{first.isoformat(timespec='minutes')} or {second.isoformat(timespec='minutes')}"
+        raise UserError(f"--at takes a time such as 14:05, 2026-03-29T14:05:30 or 3600s, not {text!r}.") from None
+    choices = " or ".join(each.isoformat(timespec="seconds" if each.second else "minutes") for each in moments)
     raise UserError(f"the clocks change at {text}, so it is skipped or comes twice. Give its offset: {choices}.")
+
+
+def _parse_at(at: str | None, zone: tzinfo) -> datetime | float | None:
+    if at is None:
+        return None
+    if seconds := _SECONDS.fullmatch(at):
+        return float(seconds[1])
+    return clock_time(at, zone, datetime.now(UTC))
+
+
+def _latest_moments(of_day: time, zone: tzinfo, latest: datetime) -> list[datetime]:
+    """What a time of day can mean on the last day that has had it. They are compared as moments, not as readings."""
+    day = latest.astimezone(of_day.tzinfo or zone).date()
+    while True:
+        moments = _moments(datetime.combine(day, of_day), zone)
+        passed = [each for each in moments if each.timestamp() <= latest.timestamp()]
+        if passed:
+            is_skipped = moments[0].timestamp() > moments[-1].timestamp()
+            return moments if is_skipped else passed
+        day -= timedelta(days=1)
+
+
+def _moments(reading: datetime, zone: tzinfo) -> list[datetime]:
+    """What a clock's reading can mean. There are two moments if the clocks skip it or repeat it."""
+    if reading.tzinfo:
+        return [reading]
+    first = reading.replace(tzinfo=zone, fold=0)
+    second = reading.replace(tzinfo=zone, fold=1)
+    return [first] if first.utcoffset() == second.utcoffset() else [first, second]
 
 
 def _check_not_discharged(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """`pulsegraph mark`, into runs in other processes."""
 
+import asyncio
 import json
 import subprocess
 from contextlib import contextmanager
@@ -8,12 +9,22 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from pulsegraph.engine import Graph, Marker, UserError, encode_marker_time, resolve_marker_time, send_marker
+from pulsegraph.engine import (
+    Graph,
+    Marker,
+    Pacing,
+    UserError,
+    checkpointer,
+    encode_marker_time,
+    resolve_marker_time,
+    send_marker,
+)
 from pulsegraph.engine.store import markers as marks
 from pulsegraph.engine.store import read_manifest
 from pulsegraph.tools.cli.marking import clock_time, mark
 from support import PULSEGRAPH, cli, read_table
 from support.broker import wait_until
+from support.scripted import samples, scripted
 from support.trend import minutes, trend_graph
 
 RIGA = ZoneInfo("Europe/Riga")
@@ -114,3 +125,48 @@ def test_a_clock_time_is_the_latest_such(text, utc):
 def test_a_clock_time_that_is_not_one_moment_is_refused(text, words):
     with pytest.raises(UserError, match=words):
         clock_time(text, RIGA, datetime(2026, 3, 29, 12, tzinfo=RIGA))
+
+
+@pytest.mark.parametrize(
+    ("now", "text", "meant"),
+    [
+        ("03:01+02:00", "03:56", "03:56+03:00"),
+        ("03:55+03:00", "03:50", "03:50+03:00"),
+        ("03:20+02:00", "02:59", "02:59+03:00"),
+        ("03:55+02:00", "04:02", "04:02+02:00"),
+        ("03:30+02:00", "03:25", None),
+        ("03:58+03:00", "03:05", None),
+    ],
+)
+def test_a_time_in_the_repeated_hour_is_the_one_that_has_passed_or_is_refused(now, text, meant):
+    present = datetime.fromisoformat(f"2026-10-25T{now}")
+    if meant:
+        assert clock_time(text, RIGA, present) == datetime.fromisoformat(f"2026-10-25T{meant}")
+    else:
+        with pytest.raises(UserError, match=rf"2026-10-25T{text}\+03:00 or 2026-10-25T{text}\+02:00"):
+            clock_time(text, RIGA, present)
+
+
+def test_a_marker_lands_where_it_was_meant_after_the_computers_clock_is_set(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpointer, "_SOON_S", 0.0)
+    answers = []
+
+    async def operator(run):
+        run.pacing = Pacing(requests_every_s=0.01)
+        run.on_mark.append(lambda _: True)
+        run.timeline._continue_from(36_000)
+        for step_s, age_s in [(0, 300), (7200, 300), (-7200, 300), (-7200, 32_400), (-72_000, 300)]:
+            run.timeline.start_utc = datetime.now(UTC) - timedelta(seconds=run.timeline.now() + step_s)
+            at = datetime.now(UTC) - timedelta(seconds=age_s)
+            try:
+                answers.append(await asyncio.to_thread(send_marker, tmp_path, "drug", at))
+            except UserError as refusal:
+                answers.append(str(refusal))
+        answers.append(await asyncio.to_thread(mark, tmp_path, "drug", "35700s"))
+
+    scripted([samples(0, 1), operator], device=True).run(tmp_path)
+    unset, ahead, unclear, old, behind, remedy = answers
+    assert (unset, ahead, behind) == pytest.approx([35_700] * 3, abs=20)
+    assert all("clock is 7,200 s behind the run's" in each for each in (unclear, old))
+    assert "--at 357" in unclear
+    assert "took the marker 'drug' at 9:55:00" in remedy

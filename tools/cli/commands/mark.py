@@ -11,7 +11,7 @@ def command(
     text: Annotated[str, typer.Argument(metavar="TEXT", help="What happened.")],
     at: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="When, by the run's clock: 14:05, or 2026-03-29T14:05. By default now."),
+        typer.Option(metavar="TIME", help="When: 14:05, 2026-03-29T14:05, or 3600s into the run. By default now."),
     ] = None,
 ) -> None:
     """Put a marker on the timeline of a running run, and wait until it is taken."""
