@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import AsyncGenerator, Iterator
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from datetime import UTC
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from ..formats.batch import Batch, Samples, Wanted
@@ -13,7 +14,9 @@ from ..formats.clocks.zones import zone_named
 from ..formats.detect import open_reader
 from ..formats.reader import Hints, Reader
 from .feed import BlockingFeed
-from .file_stamps import stamps_of
+from .file_stamps import OpenedFile, stamps_of
+
+_CHECKING_SHARE = 0.02  # of the time, for looking whether the files have changed. A record may have thousands.
 
 
 class FileFeed(BlockingFeed):
@@ -51,6 +54,10 @@ class FileFeed(BlockingFeed):
         early = stamps_of([path]) if os.path.isfile(path) else []  # noqa: PTH113
         reader = open_reader(path, hints)
         self._stamps = list({each["path"]: each for each in stamps_of(reader.files) + early}.values())
+        self._opened = []
+        for stamp in self._stamps:
+            with suppress(OSError):  # one that cannot be read has given the reader nothing
+                self._opened += [OpenedFile(stamp)] if stamp["size"] else []
         return reader
 
     async def close(self) -> None:
@@ -63,13 +70,18 @@ class FileFeed(BlockingFeed):
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         assert self.reader
         reached_s = 0.0
+        check_at = 0.0
         checker = BatchChecker(self.reader, self.reader.streams)
         try:
             for batch in self.reader.read(wanted):
+                if (began := monotonic()) >= check_at:
+                    self._check_unchanged()
+                    check_at = began + (monotonic() - began) / _CHECKING_SHARE
                 checker.check(batch)
                 ends = (item.times.item(-1) for item in batch if isinstance(item, Samples) and len(item.times))
                 reached_s = max(reached_s, max(ends, default=0.0))
                 yield batch
+            self._check_unchanged()
         except OSError as error:
             raise self.reader.mistake(f"reading failed after {reached_s:.1f} s: {error.strerror}.") from None
         if self.reader.estimated and reached_s < (self.context.settings.start_s or 0.0):
@@ -97,6 +109,15 @@ class FileFeed(BlockingFeed):
             **({"started": reader.start.isoformat()} if reader.start else {}),
             **({"blocks": blocks} if len(blocks) > 1 else {}),
         }
+
+    def _check_unchanged(self) -> None:
+        """Refuse to go on with a file that was written again, since the results could mix two recordings."""
+        assert self.reader
+        for file in self._opened:
+            with suppress(FileNotFoundError):  # if the reader still needs it, it will say so
+                if change := file.change():
+                    subject = "it" if file.path == self.reader.path.absolute() else file.path.name
+                    raise self.reader.mistake(f"{subject} {change} since it was opened. Run the analysis again.")
 
     def _warn(self) -> None:
         assert self.reader

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..reader import Reader, bytes_at, library_call
 from .matlab import Found, is_level4, level4, level5, strings
+from .snapshot import snapshot
 
 Variables: TypeAlias = dict[str, Any]
 """Arrays of numbers, and lists of strings. The fields of a structure are named `structure.field`."""
@@ -35,15 +36,13 @@ def load_variables(reader: Reader) -> Variables:
     """Everything in the reader's file. Large arrays stay on disk where the format allows."""
     head = bytes_at(reader.path, 0, 520)
     if head.startswith(NPY):
-        with library_call():
-            array = np.load(reader.path, "r", allow_pickle=False)
-        found = _flatten("", array)
+        found = _flatten("", _npy(reader.path))
     elif head.startswith(b"PK"):
         found = _npz(reader)
     elif HDF5 in (head[:8], head[512:]):
         found = _hdf5(reader)
     else:
-        found = (level4 if is_level4(head) else level5)(np.memmap(reader.path, np.uint8, "r").data)
+        found = (level4 if is_level4(head) else level5)(snapshot(reader.path))
     variables: Variables = {}
     with warnings.catch_warnings(action="ignore"):
         for name, value in found:
@@ -78,6 +77,13 @@ def _decode_texts(variables: Variables, reader: Reader) -> None:
     }
     reader.find_encoding(line for lines in texts.values() for line in lines)
     variables |= {name: [reader.encoding.decode(line) for line in lines] for name, lines in texts.items()}
+
+
+def _npy(path: Path) -> np.ndarray:
+    with library_call():
+        mapped = np.load(path, "r", allow_pickle=False)  # for its layout alone: no value of it is touched
+        order: Any = "C" if mapped.flags.c_contiguous else "F"
+        return np.ndarray(mapped.shape, mapped.dtype, snapshot(path), mapped.offset, order=order)
 
 
 def _npz(reader: Reader) -> Found:
