@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from pulsegraph.engine import Floats, Marker
 
 
@@ -61,3 +63,27 @@ Batch: TypeAlias = Sequence[Item]
 
 Wanted: TypeAlias = Mapping[int, Sequence[int]]
 """The columns that someone reads, by stream. Other streams may be left out, and other columns may hold anything."""
+
+
+def join_samples(items: Batch) -> list[Item]:
+    """The items, with neighbouring samples of one stream and one clock error as one item."""
+    runs: list[list[Item]] = []
+    for item in items:
+        last = runs[-1][-1] if runs else None
+        if isinstance(item, Samples) and isinstance(last, Samples) and _are_alike(item, last):
+            runs[-1].append(item)
+        else:
+            runs.append([item])
+    joined: list[Item] = []
+    for run in runs:
+        if samples := [each for each in run if isinstance(each, Samples)]:
+            times = np.concatenate([s.times for s in samples])
+            values = np.concatenate([s.values for s in samples])
+            joined.append(samples[0]._replace(times=times, values=values))
+        else:
+            joined += run
+    return joined
+
+
+def _are_alike(one: Samples, other: Samples) -> bool:
+    return one.stream == other.stream and one.clock_error_s == other.clock_error_s

@@ -8,7 +8,7 @@ from typing import Any
 from pulsegraph.engine import SettingError, UserError
 from pulsegraph.engine.store import peek_manifest
 
-from ..formats.batch import Batch, Wanted
+from ..formats.batch import Batch, Wanted, join_samples
 from ..formats.clocks.zones import zone_named
 from ..formats.recording.layout import file_path, numbered_files
 from ..formats.recording.replay import Replay
@@ -42,7 +42,8 @@ class ReplayFeed(BlockingFeed):
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         assert self._recording
-        return self._recording.batches(self._warnings.append, self.context.from_s)
+        batches = self._recording.batches(self._warnings.append, self.context.from_s)
+        return (join_samples(batch) for batch in batches)
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         async with aclosing(super().batches(wanted)) as batches:

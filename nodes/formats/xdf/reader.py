@@ -12,7 +12,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker, SignalSpec
 
-from ..batch import Batch, Gap, Item, Samples, Wanted
+from ..batch import Batch, Gap, Item, Samples, Wanted, join_samples
 from ..clocks.clock import LOST
 from ..clocks.packets import Stamps, learn
 from ..clocks.segment import Break
@@ -199,7 +199,7 @@ class XdfFile(Reader):
                 times = snapped if snapped.item(0) > last_s else times
                 last_s = times.item(-1)
                 items.append(Samples(index, times, piece.values, error.of(piece.error_s)))
-            yield _joined(items)
+            yield join_samples(items)
 
     def _uneven(
         self, index: int, stream: SurveyedStream, pieces: Iterable[tuple[Floats, Floats]]
@@ -242,26 +242,6 @@ def _corrected(stream: SurveyedStream, offsets: Offsets, stamps: Floats) -> Floa
 def _stated_error(stream: SurveyedStream) -> StatedError:
     remote = any(abs(span.offset_s) > NETWORK_ERROR_S for span in stream.spans)
     return StatedError(LOCAL_ERROR_S + (NETWORK_ERROR_S if remote else 0.0) + stream.doubt_s)
-
-
-def _joined(items: list[Item]) -> list[Item]:
-    """Neighbouring samples with one error, as one item."""
-    runs: list[list[Item]] = []
-    for item in items:
-        last = runs[-1][-1] if runs else None
-        if isinstance(item, Samples) and isinstance(last, Samples) and item.clock_error_s == last.clock_error_s:
-            runs[-1].append(item)
-        else:
-            runs.append([item])
-    joined: list[Item] = []
-    for run in runs:
-        if samples := [each for each in run if isinstance(each, Samples)]:
-            times = np.concatenate([s.times for s in samples])
-            values = np.concatenate([s.values for s in samples])
-            joined.append(samples[0]._replace(times=times, values=values))
-        else:
-            joined += run
-    return joined
 
 
 def _last_stamp_s(stream: SurveyedStream) -> float:
