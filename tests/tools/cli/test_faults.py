@@ -140,7 +140,7 @@ def test_a_deleted_folder_is_told_within_seconds_and_in_the_status(tmp_path):
     log, command = tmp_path / "log", [*PULSEGRAPH, "run", "icu", SIM, "record=true", "--realtime", "--out", "bed"]
     with log.open("w") as file, subprocess.Popen(command, cwd=tmp_path, stdout=file, stderr=file) as child:
         try:
-            wait_for_growth(tmp_path / "bed", 6)
+            wait_for_growth(tmp_path / "bed", 8)
             shutil.rmtree(tmp_path / "bed")
             wait_until(lambda: "bed-rescued" in log.read_text())
             time.sleep(1)
