@@ -26,7 +26,7 @@ from ..xdf.chunks import (
     read_chunks,
     split_chunks,
 )
-from .stretches import CHECKSUM_BYTES, Stretch, read_stretches
+from .stretches import CHECKSUM_BYTES, CheckedStretch, read_stretches
 
 FOLDER = "recording"
 VERSION = 1
@@ -123,7 +123,7 @@ def read_headers(path: Path) -> FileHeaders | None:
 def _checked_headers(file: BinaryIO) -> Iterator[bytes]:
     """The beginning of a file and its copies, as far as they match their checksums."""
     for stretch in read_stretches(file):
-        if not isinstance(stretch, Stretch):
+        if not isinstance(stretch, CheckedStretch):
             continue
         if stretch.offset == 0:
             yield stretch.data

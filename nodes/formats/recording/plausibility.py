@@ -33,7 +33,7 @@ _LEAST_LEAP_S = 0.2
 _MOST_AHEAD_S = 120.0  # of the rest of a run, for a time that nothing later bears out
 
 
-class _Entry(NamedTuple):
+class _PlacedItem(NamedTuple):
     """An item with the bytes of its chunk. An entry without an item is damage."""
 
     item: Item | None
@@ -52,7 +52,7 @@ class PlausibleItems:
     def __init__(self, file: BinaryIO, headers: FileHeaders, skip: int, duration_s: float) -> None:
         self._signals = headers.layout.signals
         self._entries = _entries(file, headers, skip)
-        self._ahead: deque[_Entry] = deque()
+        self._ahead: deque[_PlacedItem] = deque()
         self._newest_s = max(duration_s, headers.layout.earlier_until_s, 0.0)
         self._last_s: dict[int, float] = {}
         self._in_segment: set[int] = set()
@@ -139,7 +139,7 @@ class PlausibleItems:
         return max(_LEAP_STEPS / self._signals[stream].rate_hz, _LEAST_LEAP_S)
 
 
-def _entries(file: BinaryIO, headers: FileHeaders, skip: int) -> Iterator[_Entry]:
+def _entries(file: BinaryIO, headers: FileHeaders, skip: int) -> Iterator[_PlacedItem]:
     decoder = ChunkDecoder(headers)
     size = file.seek(0, os.SEEK_END)
     offset = _next_samples(file, headers, skip, size) if skip > headers.data_offset else headers.data_offset
@@ -148,11 +148,11 @@ def _entries(file: BinaryIO, headers: FileHeaders, skip: int) -> Iterator[_Entry
         items = _items_in(chunk, decoder) if chunk else None
         if chunk and items is not None:
             for item in items:
-                yield _Entry(item, Damage(offset, chunk.end - offset, False))
+                yield _PlacedItem(item, Damage(offset, chunk.end - offset, False))
             offset = chunk.end
         else:
             end = _next_samples(file, headers, offset + 1, size)
-            yield _Entry(None, Damage(offset, end - offset, end == size and chunk is None))
+            yield _PlacedItem(None, Damage(offset, end - offset, end == size and chunk is None))
             offset = end
 
 

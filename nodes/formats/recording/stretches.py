@@ -21,7 +21,7 @@ CHECKSUM_BYTES = len(encode_boundary(bytes(_FIELDS.size)))
 _FIELDS_FROM_END = _FIELDS.size + len(SIGNATURE)
 
 
-class Stretch(NamedTuple):
+class CheckedStretch(NamedTuple):
     """Bytes that match their checksum. `offset` is where they were written."""
 
     offset: int
@@ -33,7 +33,7 @@ def with_checksum(data: bytes, offset: int) -> bytes:
     return data + encode_boundary(_FIELDS.pack(offset, len(data), _crc(data, offset)))
 
 
-def read_stretches(file: BinaryIO, skip: int = 0) -> Iterator[Stretch | Damage]:
+def read_stretches(file: BinaryIO, skip: int = 0) -> Iterator[CheckedStretch | Damage]:
     """The stretches that a file holds when this is called, and the damage between and after them.
 
     With `skip`, they begin after so many bytes. Damage is `at_end` only if it may be a write that was not completed.
@@ -63,7 +63,7 @@ def read_stretches(file: BinaryIO, skip: int = 0) -> Iterator[Stretch | Damage]:
         yield Damage(last_end, size - last_end, True)
 
 
-def _stretch_before(file: BinaryIO, end: int, earliest: int) -> Stretch | None:
+def _stretch_before(file: BinaryIO, end: int, earliest: int) -> CheckedStretch | None:
     if end - CHECKSUM_BYTES < earliest:
         return None
     offset, length, crc = _fields_before(file, end)
@@ -72,7 +72,7 @@ def _stretch_before(file: BinaryIO, end: int, earliest: int) -> Stretch | None:
         return None
     file.seek(start)
     data = file.read(length)
-    return Stretch(offset, data) if length and _crc(data, offset) == crc else None
+    return CheckedStretch(offset, data) if length and _crc(data, offset) == crc else None
 
 
 def _fields_before(file: BinaryIO, end: int) -> tuple[int, int, int]:
