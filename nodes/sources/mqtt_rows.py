@@ -1,14 +1,16 @@
 """The rows of another run's event stream, by MQTT."""
 
+import asyncio
 import math
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from typing import Any
 
 from pulsegraph.engine import EventOut, EventSpec, Source, row_type, setting, suggest
 
 from ..formats.mqtt.address import Address
 from ..formats.mqtt.messages import COLUMN_TYPES, StampedPayload
-from ..formats.mqtt.subscription import Subscription
+from ..formats.mqtt.subscription import ReceivedMessage, Subscription
+from .backlog import fetch_backlog
 
 _LAST_WAIT_S = 5.0  # how long past the end of --duration a silent stream is waited for
 
@@ -56,27 +58,24 @@ class MqttRows(Source, type="mqtt_rows"):
 
     async def produce(self) -> None:
         subscription = self._subscription
-        topic = self._described.topic
         assert subscription
-        from_s = self.run.resumed_s or -math.inf
-        stop_s = self.run.load_state(self.name, float)
-        length_s = self.run.duration_s or math.inf
-        async with aclosing(subscription.arrivals({topic: StampedPayload}, keep_times=True)) as arrivals:
-            async for news in arrivals:
-                for arrival in news:
-                    row = self._row(arrival.payload, subscription.shift_s)
-                    if row is None or row.time_s < self.out.watermark:
-                        subscription.reject(topic)
-                    elif row.time_s >= from_s:
-                        if stop_s is None:
-                            stop_s = row.time_s + length_s
-                            self.run.save_state(self.name, stop_s)
-                        if row.time_s >= stop_s:
-                            return
-                        self.out.emit(row)
-                        await self.deliver(row.time_s)
-                if (self.run.timeline.now() or 0.0) > (stop_s or math.inf) + _LAST_WAIT_S:
-                    return
+        models = {self._described.topic: StampedPayload}
+        self._stop_s: float | None = self.run.load_state(self.name, float)
+        self._is_over = False
+
+        def take_waiting() -> list[float]:
+            self._emit(subscription.take(models, keep_times=True))
+            return [math.inf if self._is_over or subscription.has_ended else self.out.watermark]
+
+        with suppress(asyncio.CancelledError):  # a stop, after which only what waits is taken
+            async with aclosing(subscription.arrivals(models, keep_times=True)) as arrivals:
+                async for news in arrivals:
+                    self._emit(news)
+                    await self.deliver(self.out.watermark)
+                    if self._is_over or (self.run.timeline.now() or 0.0) > (self._stop_s or math.inf) + _LAST_WAIT_S:
+                        break
+        await fetch_backlog(take_waiting, self.run.timeline.now() or -math.inf, patient=False)
+        await self.deliver(self.out.watermark)
 
     async def shutdown(self) -> None:
         if self._subscription:
@@ -84,6 +83,22 @@ class MqttRows(Source, type="mqtt_rows"):
 
     def details(self) -> dict[str, Any]:
         return {"from": self.from_, "live": True, **(self._subscription.details() if self._subscription else {})}
+
+    def _emit(self, messages: list[ReceivedMessage[StampedPayload]]) -> None:
+        """Put out the rows that lie within the run's duration."""
+        assert self._subscription
+        for message in messages:
+            row = self._row(message.payload, self._subscription.shift_s)
+            if row is None or row.time_s < self.out.watermark:
+                self._subscription.reject(message.topic)
+            elif row.time_s >= (self.run.resumed_s or -math.inf):
+                if self._stop_s is None:
+                    self._stop_s = row.time_s + (self.run.duration_s or math.inf)
+                    self.run.save_state(self.name, self._stop_s)
+                if row.time_s >= self._stop_s:
+                    self._is_over = True
+                    return
+                self.out.emit(row)
 
     def _row(self, payload: StampedPayload, shift_s: float) -> Any:
         if shift_s:

@@ -176,3 +176,19 @@ async def test_a_stop_takes_the_messages_that_wait(broker, listener):
     result = await task
     assert result["source"]["x"][:40].tolist() == np.repeat(np.arange(1, 21), 2).tolist()
     assert (result.info["gaps"], result.info["losses"]) == ([], {})
+
+
+async def test_a_stop_takes_the_rows_that_wait(broker, listener):
+    runner = Graph().add("notes", "mqtt_rows", from_=f"{broker.url}/bed/source.markers").prepare(collect=["notes"])
+    run = runner.context
+    task = asyncio.create_task(runner.execute())
+    sender = Sender(listener)
+    while not run.time_s:
+        sender.status()
+        sender.send("source.markers", {"seq": 1, "time_s": 1, "text": "note"})
+        await asyncio.sleep(0.05)
+    run.timeline._continue_from(10.0)
+    for seq in range(2, 26):
+        sender.send("source.markers", {"seq": seq, "time_s": seq, "text": "note"})
+    run.stop("by the test")
+    assert (await task)["notes"]["time_s"][:10].tolist() == list(range(1, 11))
