@@ -282,7 +282,8 @@ class SignalReader(Cursor):
         if bisect_right(signal._break_at, start) != bisect_left(signal._break_at, stop):
             return None
         times, values = self._view(start, stop)
-        return (times, values) if start >= signal._clean_from or np.isfinite(values).all() else None
+        usable = self._raw or start >= signal._clean_from or np.isfinite(values).all()
+        return (times, values) if usable else None
 
     def release(self, time_s: float) -> None:
         """Let the ring reuse the room of old samples.

@@ -24,7 +24,7 @@ nodes:
   distal: {type: pulse_beats, in: {signal: source.distal, ecg: ecg}, invert: "${invert}", when: "${distal}"}
   ecg: {type: qrs_beats, in: source.ecg, when: "${ecg}"}
   arterial: {type: pulse_beats, in: {signal: source.pressure, ecg: ecg}, when: "${pressure}"}
-  pressure: {type: beat_levels, in: {beats: arterial, signal: source.pressure}, when: "${pressure}"}
+  pressure: {type: beat_levels, in: {beats: arterial, signal: source.pressure, ecg: ecg}, assume_mmhg: true, when: "${pressure}"}
   breathing: {type: breathing_rate, in: source.resp, when: "${resp}"}
   # Paired without the ECG, so that a loose electrode costs no PWV. The usual limit of 15 m/s would cut off a rise.
   pwv: {type: pwv, in: {proximal: ppg, distal: distal}, distance_m: "${distance_m}", max_m_s: 25}

@@ -26,7 +26,7 @@ nodes:
   beats: {type: pulse_beats, in: {signal: source.ppg, ecg: qrs}, invert: "${invert}"}
   distal_beats: {type: pulse_beats, in: {signal: source.distal, ecg: qrs}, invert: "${invert}", when: "${distal}"}
   transit: {type: pwv, in: {proximal: beats, distal: distal_beats, ecg: qrs}, distance_m: "${distance_m}"}
-  pressure_levels: {type: beat_levels, in: {beats: beats, signal: source.pressure}, when: "${pressure}"}
+  pressure_levels: {type: beat_levels, in: {beats: beats, signal: source.pressure, ecg: qrs}, quantity: pressure, when: "${pressure}"}
   diameter_levels: {type: beat_levels, in: {beats: beats, signal: source.diameter}, when: "${diameter}"}
 
   b_a: {type: beat_series, in: beats, column: b_a_abs}

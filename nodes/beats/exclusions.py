@@ -10,6 +10,7 @@ from typing import Any
 from pulsegraph.engine import Node
 
 from ..formats.corrections import NEAR_S, names_beat, span_text
+from .origins import upstream
 from .reasons import Reason
 
 _SINCE_LAST_BEAT = ("interval_ms", "rr_ms", "rate_bpm")
@@ -87,9 +88,5 @@ class Excluder:
 
 def _upstream(node: Node) -> list[Exclusions]:
     """Those of the inputs that feed a node. Another input may be another recording, with times of its own."""
-    run = node.run
-    found = [node]
-    for each in found:
-        found += [origin for reader in run.about(each).inputs if (origin := run.origin(reader)) not in found]
-    candidates = (getattr(each, "exclusions", None) for each in dict.fromkeys(found))
+    candidates = (getattr(each, "exclusions", None) for each in upstream(node))
     return [each for each in candidates if isinstance(each, Exclusions)]

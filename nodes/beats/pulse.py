@@ -7,14 +7,18 @@ from typing import Any, Literal
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
 from ..filters.limits import below_nyquist
+from ..kernels.fast_hearts import SHORTEST_PULSE_S
 from ..kernels.fir import SMOOTHING_HZ, SMOOTHING_S
+from ..kernels.pulse_faults import longest_dropout
 from ..kernels.warmup import need_kernels
 from ..views.summary_text import medians
 from .ecg_check import EcgCheck
 from .exclusions import Excluder
 from .pulse_finder import KERNELS, PulseFinder
 from .pulse_trace import PulseTrace
+from .reasons import Reason
 from .rows import Pulse, RPeak, Upstroke
+from .sampling import SampleRepair
 from .tally import Tally
 
 _ADVANCE_S = 0.2  # watermarks move in steps, so that readers are not called for every chunk
@@ -35,7 +39,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
     invert: bool = setting("Turn the signal over, for a sensor whose reading falls in systole.", False)
     timing_hz: float = setting("The foot is timed in the band up to this, if that is wider.", 25.0, ge=4, le=100)
 
-    signal = SignalIn("One pulse channel.", channels=1)
+    signal = SignalIn("One pulse channel.", channels=1, raw=True)
     ecg = EventIn(RPeak, "The R peaks of the same heart, to judge the pulses by.", optional=True)
     out = EventOut(Pulse, "Each pulse, once it is over.")
     upstrokes = EventOut(Upstroke, "The same pulses up to a second sooner, with what timing needs.", listed=False)
@@ -56,6 +60,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._excluder = Excluder(self)
         self._early_excluder = Excluder(self, counted=False)
         self._trace = PulseTrace(self.signal.spec.rate_hz, self.smoothing_hz)
+        self._repair = SampleRepair(self, self.signal.spec.rate_hz, longest_dropout(self.signal.spec.rate_hz))
         self._check = EcgCheck(self.ecg) if self.ecg.connected else None
         self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input")
         need_kernels(self, self._trace.filter, *KERNELS)
@@ -64,22 +69,22 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._in_segment = False
 
     def restart(self, first: Floats) -> None:
-        self._in_segment = False
+        self._repair.restart()
 
     def process(self, times: Floats, values: Floats) -> None:
-        samples = -values[:, 0] if self.invert else values[:, 0]
-        if not self._in_segment:
-            self._in_segment = True
-            self._finder.restart(times.item(0), samples.item(0))
-        self._complete_s = self._finder.add(times, samples)
-        self._take_found()
+        for piece in self._repair.pieces(times, -values[:, 0] if self.invert else values[:, 0]):
+            if piece is None:
+                self.flush()
+            else:
+                self._add(*piece)
         if not self._check:
-            self._advance(self._complete_s)
+            self._advance(self._complete_s if self._in_segment else times.item(-1))
 
     def flush(self) -> None:
-        self._in_segment = False
-        self._finder.finish()
-        self._take_found()
+        if self._in_segment:
+            self._in_segment = False
+            self._finder.finish()
+            self._take_found()
 
     def join(self) -> None:
         check = self._check
@@ -91,7 +96,9 @@ class PulseBeats(SignalNode, type="pulse_beats"):
 
     def finish(self) -> None:
         self._excluder.finish()
-        if not self._tally.summary()["ok"]:
+        if self._tally.mostly(Reason.TOO_FAST):
+            self.warn(f"the pulse is too fast: over {60 / SHORTEST_PULSE_S:.0f} bpm, its beats cannot be told apart.")
+        elif not self._tally.summary()["ok"]:
             self.warn("no usable pulse was found. Is this channel a pulse wave?")
 
     def resume(self) -> None:
@@ -103,13 +110,20 @@ class PulseBeats(SignalNode, type="pulse_beats"):
             facts["timing_hz"] = self._timing_hz
         if self._finder.looks_upside_down:
             facts["looks_upside_down"] = True
-        if self._trace.mended:
-            facts["samples_mended"] = self._trace.mended
-        return self._tally.summary() | facts
+        if mended := self._trace.mended + self._repair.bridged:
+            facts["samples_mended"] = mended
+        return self._tally.summary() | facts | self._repair.facts()
 
     @staticmethod
     def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "rate_bpm", "b_a")
+
+    def _add(self, times: Floats, samples: Floats) -> None:
+        if not self._in_segment:
+            self._in_segment = True
+            self._finder.restart(times.item(0), samples.item(0), self._repair.true_rate_hz)
+        self._complete_s = self._finder.add(times, samples)
+        self._take_found()
 
     def _take_found(self) -> None:
         finder = self._finder

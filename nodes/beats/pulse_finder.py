@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from pulsegraph.engine import Floats
 
+from ..kernels import fast_hearts, rhythm
 from ..kernels import pulse_columns as column
 from ..kernels import pulse_faults as faults
 from ..kernels import pulse_points as points
 from ..kernels import pulse_quality as quality
 from ..kernels import pulse_search as search
-from ..kernels import rhythm
 from ..kernels.fir import SMOOTHING_S
 from .pulse_trace import MOST_SAMPLES, PulseTrace, timing_filter
 from .reasons import Reason
@@ -31,12 +31,16 @@ _REASONS = {
     column.INVERTED: Reason.INVERTED,
     column.NO_PULSE: Reason.NO_PULSE,
     column.WEAK: Reason.WEAK,
+    column.TOO_FAST: Reason.TOO_FAST,
 }
+_NOTCH_KINDS = {column.NO_NOTCH: "", column.DIP: "dip", column.E_WAVE: "e wave"}
+_NOTCH_KIND_OF = np.array([_NOTCH_KINDS[code] for code in range(len(_NOTCH_KINDS))], object)
 _REASON_OF = np.array([_REASONS[code] for code in range(len(_REASONS))], object)
 _RHYTHM_OF = np.array([RHYTHMS[code] for code in range(len(RHYTHMS))], object)
 KERNELS = (
-    faults.mend_dropouts, search.find_upstrokes, faults.find_faults, quality.judge_pulses,
-    rhythm.judge_rhythm, points.time_upstrokes, points.sharpen_feet, points.describe_pulses, points.point_times,
+    faults.mend_dropouts, search.find_upstrokes, faults.find_faults, fast_hearts.mark_fast_pulses,
+    quality.judge_pulses, rhythm.judge_rhythm, points.time_upstrokes, points.sharpen_feet, points.describe_pulses,
+    points.point_times,
 )  # fmt: skip
 
 
@@ -61,8 +65,10 @@ class PulseFinder:
         self._wave_ends = np.array([-(3 * self._rise // 2), self._early])
         self._settled = trace.start + int(search.BEHIND_S * trace.rate_hz) + self._ahead
 
-    def restart(self, time_s: float, level: float) -> None:
-        """Begin a segment with this sample."""
+    def restart(self, time_s: float, level: float, true_rate_hz: float | None) -> None:
+        """Begin a segment with this sample. Its rows are given `true_rate_hz`."""
+        self._true_rate_hz = true_rate_hz
+        self._fast_vote = np.zeros(1)
         self._trace.restart(time_s, level)
         self._first_s = time_s
         self._last_at = math.nan
@@ -111,6 +117,7 @@ class PulseFinder:
         self._last_at = pulses.item(-1, column.AT)
         grid = trace.base, trace.up, trace.down, trace.rate_hz
         faults.find_faults(trace.raw, trace.smooth, trace.slope, *grid, pulses)
+        fast_hearts.mark_fast_pulses(trace.raw, *grid[:3], trace.input_hz, self._fast_vote, pulses)
         quality.judge_pulses(trace.slope, trace.base, trace.rate_hz, self._quality_state, self._shapes, pulses)
         if self._quality_state.item(quality.LOOKS_UPSIDE_DOWN):
             self.looks_upside_down = True
@@ -165,6 +172,7 @@ class PulseFinder:
             d_s_ratio=pulses[:, column.D_S],
             baseline=pulses[:, column.BASELINE] + trace.offset,
             amplitude=pulses[:, column.AMPLITUDE],
+            notch_kind=_NOTCH_KIND_OF[pulses[:, column.NOTCH_KIND].astype(np.intp)],
         )
 
     def _of_upstrokes(self, pulses: Floats, time_of: Floats) -> dict[str, Iterable[Any]]:
@@ -187,6 +195,7 @@ class PulseFinder:
             "wave_span": wave_spans,
             "wave_lead_s": pulses[:, column.SHIFT] / self._trace.rate_hz if sharpened else [None] * len(pulses),
             "rhythm": _RHYTHM_OF[pulses[:, column.RHYTHM].astype(np.intp)],
+            "true_rate_hz": [self._true_rate_hz] * len(pulses),
         }
 
     def _times(self, pulses: Floats, last: int) -> Floats:

@@ -74,6 +74,7 @@ class Upstroke(NamedTuple):
         wave_span: The times of the first and last value of `wave`.
         wave_lead_s: By how much smoothing has brought the foot of `wave` forward, if that is known.
         rhythm: `regular` or `irregular`, or empty.
+        true_rate_hz: The rate at which the signal was really sampled, if its values repeat.
     """
 
     time_s: float
@@ -89,6 +90,7 @@ class Upstroke(NamedTuple):
     wave_span: tuple[float, float]
     wave_lead_s: AddedField[NotAColumn[float | None]] = None
     rhythm: AddedField[str] = ""
+    true_rate_hz: AddedField[NotAColumn[float | None]] = None
 
 
 class Pulse(NamedTuple):
@@ -123,6 +125,8 @@ class Pulse(NamedTuple):
         wave_span: The times of the first and last value of `wave`.
         wave_lead_s: By how much smoothing has brought the foot of `wave` forward, if that is known. It is in no table.
         rhythm: `regular` or `irregular`, by the last 32 intervals, or empty while they are too few to tell.
+        true_rate_hz: The rate at which the signal was really sampled, if its values repeat. It is in no table.
+        notch_kind: `dip` if the wave has a true notch, `e wave` if that point stands in for it, or empty.
     """
 
     time_s: float
@@ -153,3 +157,5 @@ class Pulse(NamedTuple):
     wave_span: tuple[float, float]
     wave_lead_s: AddedField[NotAColumn[float | None]] = None
     rhythm: AddedField[str] = ""
+    true_rate_hz: AddedField[NotAColumn[float | None]] = None
+    notch_kind: AddedField[str] = ""

@@ -55,6 +55,11 @@ class Tally:
         for row in rows:
             self.add(row)
 
+    def mostly(self, reason: str) -> bool:
+        """Whether most of the rows have this reason."""
+        good = self._good + len(self._new) // len(self._columns)
+        return 2 * self._reasons[reason] > good + self._reasons.total()
+
     def summary(self) -> dict[str, Any]:
         """The counts and the statistics, for summary.json."""
         self._absorb()

@@ -20,11 +20,15 @@ from .pulse_columns import (
     D_A,
     D_S,
     DIASTOLIC,
+    DIP,
     E_A,
+    E_WAVE,
     FOOT,
     INTERVAL,
     MINIMUM,
+    NO_NOTCH,
     NOTCH,
+    NOTCH_KIND,
     OK,
     PEAK,
     REASON,
@@ -307,11 +311,13 @@ def describe_pulses(smooth: Floats, base: int, rate_hz: float, last: float, coun
         c = _turn(bend, b, e - _C_BEFORE_E_S * rate_hz, 1.0, True)
         d = _turn(bend, c, e, -1.0, False)
         notch, diastolic = e, _turn(slope, e, end, 1.0, True)
+        pulse[NOTCH_KIND] = NO_NOTCH if math.isnan(e) else E_WAVE
         if _value(slope, diastolic) > 0:
             crest = _turn(wave, diastolic - 1, end, 1.0, True)
             dip = _turn(wave, max(peak, e - _NOTCH_BEFORE_E_S * rate_hz), diastolic + 1, -1.0, False)
             if dip < crest:
                 notch, diastolic = dip, crest
+                pulse[NOTCH_KIND] = DIP
         for column, point in ((PEAK, peak), (NOTCH, notch), (DIASTOLIC, diastolic), (B, b), (C, c), (D, d), (E, e)):
             pulse[column] = point - lead
         height = pulse[A_HEIGHT] if pulse[A_HEIGHT] > 0 else math.nan

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .fast_hearts import SHORTEST_PULSE_S
 from .jit import FLOAT, INT, OUT_1D, OUT_2D, inner, kernel
 from .pulse_columns import AT, FLAT, GAP, INTERVAL, INVERTED, MOTION, NO_PULSE, OK, PULSE_LIKE, QUALITY, REASON
 from .pulse_search import AHEAD_S, BEHIND_S
@@ -40,7 +41,6 @@ _MOST_SIZE, _LEAST_LIKENESS, _LEAST_AMONG_CLEAN, _BELOW_USUAL = 2.5, 0.8, 0.91, 
 _PULSE_LIKENESS, _PULSE_SIZE = 0.7, 1.5  # a weak pulse still rises as a pulse does, and is not much larger
 _PREMATURE = 0.85  # of the usual interval. A small pulse this early is no sign of movement, and a pause may follow it
 _VANISHED = 0.15  # of the template's size
-_SHORTEST_S = 0.26  # a faster wave is a tremor, or what a monitor sends while it has no probe
 _SETTLING = 4  # pulses at a segment's start, which cannot be judged yet
 
 # Learning. The template follows the pulses that pass, or nearly do. Where none has for a while, it follows those that
@@ -206,7 +206,7 @@ def _judge(
             _learn(shapes, size, interval_s, state)
     elif likeness > _MATCH or (keeps_time and _likeness(shape, previous, before, own) > _NEIGHBOUR_MATCH):
         _learn(shapes, size, interval_s, state)
-    return bool(state[_TRUSTED] > 0 and (fits or proven) and state[_PERIOD] > _SHORTEST_S), likeness
+    return bool(state[_TRUSTED] > 0 and (fits or proven) and state[_PERIOD] > SHORTEST_PULSE_S), likeness
 
 
 @inner

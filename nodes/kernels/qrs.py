@@ -34,6 +34,7 @@ _RAIL_STEPS = 12  # of the converter: a round peak does not fall this far from a
 _NOISE_AHEAD = 0.3  # of the lowest level after a peak, which counts as its floor where all before was silent
 _ENVELOPE_S = 0.05  # half the envelope's window
 _BAND_DELAY_S = 0.015
+_FLATTENED = 2.5  # smoothing takes less than this factor off the slope of a human complex
 _SHAPE_POINTS, _SHAPE_SHIFT, _SHAPE_STEP_S = 61, 16, 0.004
 SHAPE_SIZE = _SHAPE_POINTS + 2 * _SHAPE_SHIFT
 WAVE_BEFORE, WAVE_SIZE = 55, 135  # in the steps of a shape: from 0.22 s before the peak, into the T wave
@@ -226,10 +227,27 @@ def _railed(raw: Floats, rail: float, least: int, resolution: float) -> int:
     return 0
 
 
+@inner
+def _spike_s(fast: Floats, start: int, stop: int, rate_hz: float, shape: Floats, slow_hz: float) -> float:
+    """When the ECG is steepest between two samples, if it is far steeper there than its smoothed `shape` anywhere."""
+    span = max(round(_SHAPE_STEP_S * rate_hz), 1)
+    wave = _window(fast[RAW], start, stop)
+    steepest = 0.0
+    place = 0
+    for k in range(span, len(wave)):
+        if abs(wave[k] - wave[k - span]) > steepest:
+            steepest = abs(wave[k] - wave[k - span])
+            place = k
+    fall, rise = _extremes(shape)
+    if steepest * rate_hz / span < _FLATTENED * max(rise, -fall) * slow_hz:
+        return math.nan
+    return float(fast[TIME, (start + place) & (fast.shape[1] - 1)])
+
+
 @kernel(FLOAT, INT, OUT_1D, OUT_2D, OUT_2D, OUT_1D, OUT_1D)
 def describe(
     rate_hz: float, step: int, state: Floats, fast: Floats, slow: Floats, shape: Floats, wave: Floats
-) -> tuple[float, float, float, float, float, float, float, float, float, float, float, bool]:
+) -> tuple[float, float, float, float, float, float, float, float, float, float, float, bool, float]:
     """The fields of a `Candidate` for the peak that was FOUND. Fills in `shape` and `wave`."""
     at, slow_hz = int(state[FOUND]), rate_hz / step
     reach, lead, ahead = round(_SEARCH_S * slow_hz), int(LEAD_S * slow_hz), round(REFRACTORY_S * slow_hz)
@@ -269,7 +287,9 @@ def describe(
     resolved = bool(
         swing > _LEAST_STEPS * resolution and height > max(_LEAST_OF_SWING * swing, _LEAST_OF_RAW * amplitude)
     )
-    return time_s, height, height / floor, sharpness, swing, amplitude, up_s, up, down_s, down, clipped_s, resolved
+    spike_s = _spike_s(fast, (at - lead) * step, (at + reach) * step, rate_hz, middle, slow_hz)
+    contrast = height / floor
+    return time_s, height, contrast, sharpness, swing, amplitude, up_s, up, down_s, down, clipped_s, resolved, spike_s
 
 
 @kernel(OUT_1D, OUT_1D)

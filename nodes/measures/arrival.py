@@ -11,6 +11,7 @@ from ..beats.reasons import Reason, at
 from ..beats.rows import RPeak, Upstroke, rhythm_of
 from ..beats.tally import Tally
 from ..views.summary_text import medians
+from .monitor_timing import SawToothWatch
 from .rows import Arrival
 from .timing import POINTS, PointMethod, TimedSpec, too_uncertain
 
@@ -31,6 +32,7 @@ class ArrivalTime(JoinNode, type="arrival"):
     def setup(self) -> None:
         self.out.declare(TimedSpec(Arrival, headline=("arrival_ms",), method=self.method))
         self._heartbeats = Heartbeats()
+        self._saw_tooth = SawToothWatch(self, "arrival time")
         self._tally = Tally("arrival_ms")
 
     def process(self) -> None:
@@ -40,20 +42,29 @@ class ArrivalTime(JoinNode, type="arrival"):
                 self._heartbeats.peaks.append(row)
             else:
                 arrival = self._measure(row)
-                self._tally.add(arrival)
+                self._count(arrival)
                 self.out.emit(arrival)
         if complete_s < math.inf:
             self.out.advance(complete_s)
 
     def resume(self) -> None:
-        self._tally.extend(self.run.previous_rows(self.out))
+        for row in self.run.previous_rows(self.out):
+            self._count(row)
+
+    def finish(self) -> None:
+        self._saw_tooth.look()
 
     def summary(self) -> dict[str, Any]:
-        return self._tally.summary()
+        return self._tally.summary() | self._saw_tooth.facts()
 
     @staticmethod
     def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "arrival_ms")
+
+    def _count(self, row: Arrival) -> None:
+        self._tally.add(row)
+        if row.ok:
+            self._saw_tooth.add(row.time_s, row.arrival_ms)
 
     def _measure(self, pulse: Upstroke) -> Arrival:
         peak = self._heartbeats.cause(pulse.time_s, pulse.ok)

@@ -3,11 +3,11 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pulsegraph.engine import EventReader, Floats, SignalReader
+from pulsegraph.engine import Floats, SignalReader
 
 from ..beats.reasons import Reason
 
@@ -19,6 +19,15 @@ def time_average(times: Floats, values: Floats, start_s: float, end_s: float) ->
     """The mean of the line through the samples, between two times that may lie between samples."""
     inside = np.concatenate([[start_s], times[(times > start_s) & (times < end_s)], [end_s]])
     return float(np.trapezoid(np.interp(inside, times, values), inside)) / (end_s - start_s)
+
+
+class BeatReader(Protocol):
+    """An input of beats, or what stands for one."""
+
+    @property
+    def watermark(self) -> float: ...
+
+    def read(self) -> list[Any]: ...
 
 
 class Cycle(NamedTuple):
@@ -40,10 +49,14 @@ class Cycle(NamedTuple):
 
 
 class Cycles:
-    """The cycles of a beat stream. While one is in hand, `span` of each signal reaches back `LONGEST_S` before it."""
+    """The cycles of a beat stream.
 
-    def __init__(self, beats: EventReader[Any], *signals: SignalReader) -> None:
+    While one is in hand, `span` of each signal reaches from `LONGEST_S` before it to `after_s` after it.
+    """
+
+    def __init__(self, beats: BeatReader, *signals: SignalReader, after_s: float = 0.0) -> None:
         self._beats = beats
+        self._after_s = after_s
         self._signals = signals
         self._waiting: deque[Any] = deque()
         self._released_s = -math.inf
@@ -62,7 +75,9 @@ class Cycles:
             following = waiting[1] if len(waiting) > 1 and waiting[1].time_s <= latest_s else None
             if following is None and self._beats.watermark <= latest_s:
                 break
-            if following is not None and any(signal.watermark <= following.time_s for signal in self._signals):
+            if following is not None and any(
+                signal.watermark <= following.time_s + self._after_s for signal in self._signals
+            ):
                 break
             yield Cycle(waiting.popleft(), following)
         if self.watermark > self._released_s + 1:

@@ -1,7 +1,7 @@
 """The rows of the measures. NaN stands for no value, and `reason` is empty when `ok`."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pulsegraph.engine import AddedField
 
@@ -17,9 +17,10 @@ class Transit(NamedTuple):
         distal_s: The same point at the distal site.
         clock_error_ms: How far `ptt_ms` may be off because the sites have different clocks.
         rate_bpm: The heart rate.
-        ok: Whether the transit time is good.
-        reason: Why it is not. Empty if it is.
+        ok: Whether the transit time and the velocity are good.
+        reason: Why they are not. Empty if they are.
         rhythm: `regular` or `irregular`, or empty.
+        ptt_ok: Whether the transit time is good, even if the velocity is implausible.
     """
 
     time_s: float
@@ -32,6 +33,12 @@ class Transit(NamedTuple):
     ok: bool
     reason: str
     rhythm: AddedField[str] = ""
+    ptt_ok: AddedField[bool] = False
+
+
+def has_transit_time(row: Any) -> bool:
+    """Whether a row's transit time is good. One from an earlier release has only `ok`."""
+    return bool(row.ok or getattr(row, "ptt_ok", False))
 
 
 class Arrival(NamedTuple):

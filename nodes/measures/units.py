@@ -31,6 +31,12 @@ def _plain(unit: str) -> str:
     return unit
 
 
+def pressure_factor(unit: str) -> float | None:
+    """How many mmHg there are in a unit. None if it is no unit of pressure."""
+    factors = QUANTITIES["pressure"].factors
+    return next((factor for name, factor in factors.items() if _plain(name) == _plain(unit).replace(" ", "")), None)
+
+
 class Unit:
     """A channel's unit: the one given, or else the channel's own, or else the default."""
 

@@ -20,7 +20,6 @@ from pulsegraph.engine import (
     Marker,
     SettingError,
     Signal,
-    SignalSpec,
     Source,
     match_channel,
     setting,
@@ -29,12 +28,13 @@ from pulsegraph.engine import (
 from pulsegraph.engine.store import is_run_folder
 
 from ..beats.exclusions import Exclusions
+from ..beats.origins import ChannelOrigin
 from ..formats.batch import Batch, Gap, Idle, Samples
 from ..formats.batch_check import BatchChecker
 from ..formats.clocks.zones import own_zone, zone_named
 from ..formats.corrections import MarkerEdits, Spans
 from .array_feed import ArrayFeed
-from .delays import moved, read_delays, with_delays
+from .delays import DelayedStreams, read_delays
 from .feed import Feed, FeedContext, FeedSettings, scheme_feed
 from .gap_log import GapLog
 from .marker_queue import MarkerQueue
@@ -64,7 +64,7 @@ class Input(Source, type="input"):
     start_s: float | None = setting("Skip what comes before this time. Times still count from the start.", None, ge=0)
     end_s: float | None = setting("Stop at this time.", None, gt=0)
     delay_ms: str | dict[str, float] | None = setting(
-        "Devices' delays, to take off their times, as in `Strap:35`. A channel stands for its whole stream.", None
+        "Devices' delays, to take off their times, as in `Strap:35`. A channel stands for its device.", None
     )
     encoding: str | None = setting("The code page of a file's text, such as `cp1251`, if it is not Unicode.", None)
     time_zone: str | None = setting("For clock times, such as `Europe/Riga`. By default this computer's.", None)
@@ -95,8 +95,9 @@ class Input(Source, type="input"):
                 raise SettingError(name, f"{name} is about a video that joins the input. Name that with video=FILE.")
         self.exclusions = Exclusions(self, self.exclude)
         self._delays = read_delays(self.delay_ms)
-        self._specs: list[SignalSpec] = []
-        self._used: dict[str, str] = {}
+        self._delayed: DelayedStreams | None = None
+        self.channel_origins: dict[str, ChannelOrigin] = {}
+        """The chosen channels, by their new names."""
 
     @cached_property
     def feed(self) -> Feed:
@@ -170,16 +171,10 @@ class Input(Source, type="input"):
         self._logs: dict[int, GapLog] = {}
         self._queue = MarkerQueue(self)
         self.run.on_mark.append(self._queue.mark)
+        self._delayed = DelayedStreams(self.feed.streams, self._delays)
+        self._specs = [replace(spec, clock=spec.clock or self.name) for spec in self._delayed.specs]
+        self._errors_s = [spec.clock_error_s for spec in self._specs]
         picked = self._pick()
-        self._used = {
-            name: self.feed.streams[index].channels[column]
-            for index in picked
-            for name, column in picked[index].items()
-        }
-        delayed = with_delays(self.feed.streams, self._delays)
-        self._specs = [replace(spec, clock=spec.clock or self.name) for spec in delayed]
-        self._shifts_s = [given.delay_s - spec.delay_s for given, spec in zip(self.feed.streams, delayed, strict=True)]
-        self._errors_s = [spec.clock_error_s for spec in delayed]
         for index, spec in enumerate(self._specs):
             everything = range(len(spec.channels))
             if index in picked:
@@ -188,6 +183,11 @@ class Input(Source, type="input"):
                 signal = self.out.add(replace(spec.pick(columns), channels=tuple(names)))
                 self._routes[index] = [(signal, None if columns == list(everything) else columns)]
                 self._wanted[index] = sorted(set(columns))
+                device = spec.clock, spec.name, spec.rate_hz
+                has_delay = self._delayed.has_delay(index)
+                for name, column in picked[index].items():
+                    origin = ChannelOrigin(spec.channels[column], spec.units[column], device, has_delay)
+                    self.channel_origins[name] = origin
                 self._logs[index] = GapLog(spec, self._wanted[index], self.run.interrupted_s)
             if self.raw.wanted:
                 self._routes.setdefault(index, []).append((self.raw.add(spec), None))
@@ -203,11 +203,13 @@ class Input(Source, type="input"):
     async def produce(self) -> None:
         going = set(self._routes)
         stop_s = self.stop_s
+        assert self._delayed
+        wanted = self._delayed.for_feed(self._wanted)
         # A file's batches are checked as they are read, and those of the built-in devices by the tests.
         is_built_in = type(self.feed).__module__.startswith(f"{__package__}.")
         checker = None if is_built_in else BatchChecker(self.feed, self.feed.streams)
         try:
-            async with aclosing(self.feed.batches(self._wanted)) as batches:
+            async with aclosing(self.feed.batches(wanted)) as batches:
                 async for batch in batches:
                     if checker:
                         checker.check(batch)
@@ -236,13 +238,13 @@ class Input(Source, type="input"):
             "from": self.run.about(self).settings["from_"] if isinstance(self.from_, str) else "arrays",
             **({"path": Path(str(self.from_)).resolve()} if on_disk else {}),
             "live": self.live,
-            "streams": [asdict(spec) for spec in with_delays(self.feed.streams, self._delays if self._specs else {})],
+            "streams": [asdict(spec) for spec in (self._delayed.specs if self._delayed else self.feed.streams)],
             **self.feed.details(),
             "markers": self._queue.listed,
             "markers_not_listed": self._queue.unlisted,
             "gaps": [gap for log in self._logs.values() for gap in log.gaps()],
             "gaps_not_listed": sum(log.unlisted for log in self._logs.values()),
-            "channels_used": self._used,
+            "channels_used": {name: origin.name for name, origin in self.channel_origins.items()},
             "input_length_s": self.feed.length_s,
             **({"excluded": self.exclusions.details()} if self.exclude else {}),
         }
@@ -254,8 +256,8 @@ class Input(Source, type="input"):
         logs = self._logs
         queue = self._queue
         deliver = self.deliver
-        if any(self._shifts_s):
-            batch = moved(batch, self._shifts_s)
+        if self._delayed and self._delayed.changes_batches:
+            batch = self._delayed.moved(batch)
         for time_s, stream, times, content in self._in_order(batch, going, self.stop_s):
             if times is None:
                 self._interrupt(content)
@@ -277,8 +279,8 @@ class Input(Source, type="input"):
 
     def _pick(self) -> dict[int, dict[str, int]]:
         """The chosen columns of each stream, by their new names."""
-        places = [(i, column) for i, spec in enumerate(self.feed.streams) for column in range(len(spec.channels))]
-        names = [self.feed.streams[index].channels[column] for index, column in places]
+        places = [(i, column) for i, spec in enumerate(self._specs) for column in range(len(spec.channels))]
+        names = [self._specs[index].channels[column] for index, column in places]
         picked: dict[int, dict[str, int]] = {}
         mistakes = []
         for new_name, channel in self._chosen().items():
@@ -342,7 +344,7 @@ class Input(Source, type="input"):
             values = values[rows]
         size = self.run.chunk or len(times) or 1
         if self.run.realtime and not self.run.chunk and not self.live:
-            size = math.ceil(_REALTIME_CHUNK_S * self.feed.streams[stream].rate_hz)
+            size = math.ceil(_REALTIME_CHUNK_S * self._specs[stream].rate_hz)
         pieces: list[_Piece] = []
         if whole := len(times) // size * size if len(times) > size else 0:
             chunks = times[:whole].reshape(-1, size), values[:whole].reshape(whole // size, size, -1)

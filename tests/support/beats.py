@@ -8,9 +8,9 @@ from . import run_node
 from .scoring import match
 
 
-def simulated(options="", rate_hz=250, duration_s=60, channel="proximal"):
-    """One channel of a resting subject, and the true beats."""
-    subject = simulation(f"sim://rest?rate_hz={rate_hz}&duration_s={duration_s}&{options}")
+def simulated(options="", rate_hz=250, duration_s=60, channel="proximal", scenario="rest"):
+    """One channel of a simulated subject, and the true beats."""
+    subject = simulation(f"sim://{scenario}?rate_hz={rate_hz}&duration_s={duration_s}&{options}")
     column = subject.spec.channels.index(channel)
     values = [item.values[:, column] for batch in subject.batches([column]) for item in batch]
     return np.concatenate(values), subject.truth()

@@ -10,6 +10,7 @@ from typing import Any
 from pulsegraph.engine import Node, Result, UserError
 from pulsegraph.nodes.beats.pulse import PulseBeats
 from pulsegraph.nodes.beats.qrs import QrsBeats
+from pulsegraph.nodes.beats.reasons import Reason
 from pulsegraph.nodes.sources.input import Input
 from pulsegraph.nodes.sources.inspection.advice import ranked
 from pulsegraph.nodes.sources.inspection.heartbeats import Finding, Holds
@@ -76,6 +77,9 @@ def _examine(source: Input, result: Result) -> dict[str, Finding]:
 def _cause(node: PulseBeats | QrsBeats, source: Input | None, found: Finding | None, result: Result) -> str:
     holds = found.holds if found else Holds.UNKNOWN
     summary = result.summary[node.name]
+    if next(iter(summary["reasons"]), "") == Reason.TOO_FAST:
+        advice = " For a small animal, give time_scale." if isinstance(node, QrsBeats) else ""
+        return f"The heart is too fast for its beats to be told apart.{advice}"
     if holds in _CAUSES:
         return _CAUSES[holds]
     if holds is (Holds.ECG if isinstance(node, PulseBeats) else Holds.PULSE):

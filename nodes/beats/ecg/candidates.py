@@ -11,6 +11,7 @@ import numpy as np
 from pulsegraph.engine import Floats
 
 from ...kernels import qrs
+from ...kernels.fast_hearts import is_fast_ecg
 from ...kernels.iir import butterworth
 
 _WORKING_HZ = 240.0  # faster input is thinned to between this rate and twice it
@@ -42,6 +43,8 @@ class Candidate(NamedTuple):
     """For how long its peak rests on a rail."""
     resolved: bool
     """Whether it is more than a few steps of the converter, and more than the remains of a slow wave."""
+    spike_s: float
+    """When the ECG is steepest, if the wave there is so narrow that smoothing flattens it. Otherwise NaN."""
     shape: Floats
     """The ECG's slope around the peak."""
     wave: Floats
@@ -49,6 +52,8 @@ class Candidate(NamedTuple):
     flat_s: float
     """The length of the latest stretch without any change."""
     flat_end_s: float
+    too_fast: bool
+    """Whether the complexes around it follow each other too closely to be told apart."""
 
     def likeness(self, other: Candidate) -> float:
         """How alike the two shapes are, from 0 to 1."""
@@ -70,7 +75,9 @@ class Scanner:
         self._state[qrs.STILL_SINCE_S] = start_s
         self._fast, self._slow = _ring(3, rate_hz), _ring(4, rate_hz / self._step)
         self._arguments = rate_hz, self._step, _smoothing(rate_hz), sections, self._state, self._fast, self._slow
-        times = start_s - np.arange(round(qrs.LEAD_IN_S * rate_hz), 0, -1) / rate_hz
+        self._fast_vote = np.zeros(1)
+        self._lead_in = round(qrs.LEAD_IN_S * rate_hz)
+        times = start_s - np.arange(self._lead_in, 0, -1) / rate_hz
         self.scan(times, np.full((len(times), 1), value), 0, math.inf)
 
     @property
@@ -85,7 +92,11 @@ class Scanner:
             return stop, None
         shape, wave = np.empty(qrs.SHAPE_SIZE), np.empty(qrs.WAVE_SIZE)
         fields = qrs.describe(self._rate_hz, self._step, self._state, self._fast, self._slow, shape, wave)
-        return stop, Candidate(*fields, shape, wave, self._state.item(qrs.FLAT_S), self._state.item(qrs.FLAT_END_S))
+        state = self._state
+        too_fast = is_fast_ecg(
+            self._fast[qrs.RAW], self._lead_in, int(state[qrs.COUNT]), self._rate_hz, self._fast_vote
+        )
+        return stop, Candidate(*fields, shape, wave, state.item(qrs.FLAT_S), state.item(qrs.FLAT_END_S), too_fast)
 
 
 @cache

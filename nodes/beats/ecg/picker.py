@@ -152,12 +152,14 @@ class Picker:
         while self.pending:
             candidate = self.pending[0]
             try:
-                is_beat = self._judge(candidate)
+                is_beat = not candidate.too_fast and self._judge(candidate)
             except _Undecided as wait:
                 self.wake_s = wait.until_s
                 return
             del self.pending[0]
-            if is_beat:
+            if candidate.too_fast:
+                yield self._rhythm.skip(candidate)
+            elif is_beat:
                 yield self._rhythm.add(candidate, self._at_edge(candidate, _EDGE_S), self._unsure)
                 self._unsure = False
 
@@ -292,6 +294,8 @@ class Picker:
         if first.contrast < _LEAST_CONTRAST:
             return False
         window = [first, *self._later(first.time_s + _LEARNING_S)]
+        if any(each.too_fast for each in window):
+            return False
         waves = [each for each in window if not any(belongs_to(each, other) for other in window)]
         found = likeliest_normal(waves) if waves and waves[0] is first else None
         if found is None:

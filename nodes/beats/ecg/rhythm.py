@@ -38,6 +38,10 @@ _WIDE = 0.85  # of the normal beat's sharpness
 _TACHYCARDIA_S = 0.6
 _FASTER = 0.85
 
+# A small animal's heart.
+_SMALL_HEART_S = 0.4
+_EARLIEST_T_S = 0.05
+_MOSTLY_LATE = 0.4
 
 # Noise. A size is a beat's height over the normal one, and contrast its height over its surroundings.
 _HUGE = 5
@@ -75,6 +79,7 @@ class RecentBeats:
         self._intervals_s: deque[float] = deque(maxlen=8)
         self._heights: deque[float] = deque(maxlen=3)
         self._agreed: deque[bool] = deque(maxlen=8)
+        self._late_votes: deque[bool] = deque(maxlen=16)
         self._r_s = self._normal_interval_s = math.nan
         self._reason = ""
         self._was_upright = True
@@ -127,7 +132,11 @@ class RecentBeats:
             reason = self._verdicts.reason(beat, rr_s, self._noisy(beat, like))
         if beat.clipped_s > _LONGEST_CLIP_S and reason not in (Reason.GAP, Reason.ECTOPIC):
             reason = Reason.CLIPPED
-        doubtful = self._reason in (Reason.MOTION, Reason.GAP) or (unsure and rr_s > _PAUSE * self.interval_s)
+        if self._timed_at_t_wave(beat, r_s):
+            reason = Reason.TOO_FAST
+        doubtful = self._reason in (Reason.MOTION, Reason.GAP, Reason.TOO_FAST) or (
+            unsure and rr_s > _PAUSE * self.interval_s
+        )
         if after_flat or (doubtful and not reason):
             rr_s = math.nan
         if rr_s < _LONGEST_S and not (doubtful or reason == Reason.MOTION):
@@ -154,6 +163,18 @@ class RecentBeats:
             reason=reason,
             rhythm=self._verdicts.regularity.rhythm,
         )
+
+    def skip(self, wave: Candidate) -> RPeak:
+        """The row of a wave among complexes that come too fast. Nothing is learnt from it."""
+        self._r_s = max(wave.time_s, self._r_s)
+        self._reason = Reason.TOO_FAST
+        return RPeak(self._r_s, math.nan, math.nan, wave.amplitude, ok=False, reason=Reason.TOO_FAST)
+
+    def _timed_at_t_wave(self, beat: Candidate, r_s: float) -> bool:
+        """In a small animal the complex is so narrow, and its T wave so close, that the T wave has the highest peak."""
+        late = r_s - beat.spike_s > _EARLIEST_T_S and self.interval_s < _SMALL_HEART_S
+        self._late_votes.append(late)
+        return sum(self._late_votes) > _MOSTLY_LATE * len(self._late_votes)
 
     def _noisy(self, beat: Candidate, like: float) -> bool:
         """The less there is to vouch for a beat, the further it must stand above its surroundings."""

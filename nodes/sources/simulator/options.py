@@ -31,7 +31,10 @@ class SpanOption(NamedTuple):
 class Fault(NamedTuple):
     """A stretch in which a sensor fails, in one channel or in all."""
 
-    kind: Literal["dead", "ripple", "square", "shaking", "blips"]
+    kind: Literal[
+        "dead", "ripple", "square", "shaking", "blips", "missing", "repeated",
+        "damped", "unzeroed", "flush", "sampling", "calibration", "mean",
+    ]  # fmt: skip
     start_s: float
     end_s: float
     channel: str = ""
@@ -64,7 +67,7 @@ class Options(BaseModel):
     b_a_sd: float = Field(0.0, ge=0)
     dicrotic: float = Field(0.18, ge=0, le=1, description="The dicrotic wave's height, as a share of the pulse's.")
     arrival_ms: float = Field(120.0, ge=0, le=1000, description="From the R peak to the foot at the first site.")
-    heart_rate_bpm: float = Field(66.0, ge=25, le=250)
+    heart_rate_bpm: float = Field(66.0, ge=25, le=700)
     rhythm: Literal["sinus", "steady", "fibrillation", "bigeminy"] = "sinus"
     ectopic_share: float = Field(0.0, ge=0, le=0.5, description="The chance that a beat is premature and ventricular.")
     breathing_hz: float = Field(0.25, gt=0, le=2)
@@ -83,3 +86,6 @@ class Options(BaseModel):
     qrs: Literal["narrow", "paced", "low"] = "narrow"
     ecg_limit_mv: float | None = Field(None, gt=0, description="Where the ECG's amplifier clips.")
     belt: Literal["sine", "creeping"] = "sine"
+    saw_tooth_ms: float = Field(0.0, ge=0, le=200, description="A monitor's saw-tooth in the last site's delay.")
+    saw_tooth_s: float = Field(93.0, ge=10, description="Its period.")
+    valsalva_s: float | None = Field(None, ge=0, description="When a Valsalva manoeuvre begins.")

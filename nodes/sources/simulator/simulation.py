@@ -18,8 +18,8 @@ from ...formats.batch import Batch, Gap, Idle, Item, Samples
 from ...kernels.fir import smoothing_taps
 from ...kernels.jit import prepare
 from ...kernels.waves import REACH_S, add_bumps, add_pulses, pulse_shapes
-from .faults import spoil
-from .options import Options
+from .faults import PAST_S, spoil
+from .options import Fault, Options
 
 _BLOCK_SAMPLES = 16384
 # Offset from the R peak, width and height (mV) of P, Q, R, S and T; a ventricular beat is wide and has no P.
@@ -37,6 +37,13 @@ _CONDUCTED = {
 # Of the sinus interval: how early a ventricular beat is, and how fast a run.
 _PREMATURE = 0.35
 _RUN_INTERVAL = 0.7
+
+_SHORTEST_S = 0.22  # of an interval, unless the heart is that of a small animal
+# A Valsalva manoeuvre: the time from its start, and the change of pressure, of the rate and of the pulse's height.
+_VALSALVA = np.array(
+    [[0, 0, 0, 1], [2, 20, -5, 1], [7, -10, 25, 0.35], [15, 10, 50, 0.3], [17, -15, 55, 0.35], [21, 25, -15, 1.3],
+     [32, 0, 0, 1]]
+).T  # fmt: skip
 
 _SIGH_EVERY_S = 47.0
 _CREEP_S = 8.0
@@ -92,6 +99,8 @@ class Simulation:
         self.spec = SignalSpec(tuple(self._channels), options.rate_hz, tuple(c.unit for c in self._channels.values()))
         # Systole shortens as the heart speeds up.
         self.stretch = min(options.heart_rate_bpm / 70, 4.0) ** -0.5 if options.heart_rate_bpm > 70 else 1.0
+        self._shrink = min(250 / options.heart_rate_bpm, 1.0)  # and a small animal's waves are all shorter
+        self.stretch *= self._shrink
         named = [span.channel for span in options.motion + options.dropouts] + [each.channel for each in options.faults]
         for name in named:
             if name and name not in self._channels:
@@ -145,7 +154,7 @@ class Simulation:
             breath = math.sin(2 * math.pi * options.breathing_hz * sinus_s) * options.breathing_depth
             mean_s = 60 / max(options.heart_rate_bpm + float(self.wave("rate", sinus_s)), 15.0)
             scatter = {"steady": 0.0, "fibrillation": 0.2 * jitter}.get(options.rhythm, 0.01 * jitter - 0.025 * breath)
-            interval_s = max(mean_s * math.exp(scatter), 0.22)
+            interval_s = max(mean_s * math.exp(scatter), min(_SHORTEST_S, 0.8 * mean_s))
             in_run = any(span.start_s <= sinus_s < span.end_s for span in options.ventricular_runs)
             sinus_s += _RUN_INTERVAL * interval_s if in_run else interval_s
             chance = 1.0 if options.rhythm == "bigeminy" else options.ectopic_share
@@ -158,6 +167,8 @@ class Simulation:
             pwv_m_s = options.pwv_m_s + float(self.wave("pwv", r_s)) + options.pwv_sd * pwv_noise
             b_a = options.b_a + float(self.wave("b_a", r_s)) + options.b_a_sd * b_a_noise
             height = filling * (1 + 0.04 * breath)
+            if options.valsalva_s is not None:
+                height *= np.interp(r_s - options.valsalva_s, _VALSALVA[0], _VALSALVA[3])
             foot_s = r_s + options.arrival_ms / 1000
             pwv_m_s = max(pwv_m_s, 0.5)
             yield self.vary(Heartbeat(r_s=r_s, foot_s=foot_s, pwv_m_s=pwv_m_s, b_a=b_a, height=height, ectopic=ectopic))
@@ -171,7 +182,13 @@ class Simulation:
             times: When to take the sum.
         """
         waves = [wave for wave in self.options.waves if wave.of == of]
-        return sum((wave.amplitude * np.sin(2 * np.pi * wave.frequency_hz * times) for wave in waves), 0.0)
+        total: Floats | float = sum(
+            (wave.amplitude * np.sin(2 * np.pi * wave.frequency_hz * times) for wave in waves), 0.0
+        )
+        if self.options.valsalva_s is not None and of in ("pressure", "rate"):
+            change = _VALSALVA[1 if of == "pressure" else 2]
+            total = total + np.interp(np.subtract(times, self.options.valsalva_s), _VALSALVA[0], change)
+        return total
 
     def breath(self, times: Floats) -> Floats:
         """The breathing signal, from -1 to 1.
@@ -219,7 +236,7 @@ class Simulation:
             times = np.arange(block * _BLOCK_SAMPLES, min((block + 1) * _BLOCK_SAMPLES, total)) / options.rate_hz
             while beats[-1].r_s < times[-1] + 1:
                 beats.append(next(upcoming))
-            while beats[0].r_s < times[0] - REACH_S - 2:
+            while beats[0].r_s < times[0] - REACH_S - 2 - (PAST_S if options.faults else 0):
                 beats.popleft()
             values = np.zeros((len(times), len(self._channels)))
             for column in columns:
@@ -245,12 +262,21 @@ class Simulation:
             values = values.clip(-self.options.ecg_limit_mv, self.options.ecg_limit_mv)
         for fault in self.options.faults:
             if fault.channel in ("", name) and (inside := (times >= fault.start_s) & (times < fault.end_s)).any():
-                noise = self.random(f"fault {name}", block).standard_normal(len(times))
-                values[inside] = spoil(fault, times, values, channel.amplitude, self.options.rate_hz, noise)[inside]
+                values[inside] = self._spoilt(fault, name, times, values, beats, block)[inside]
         for span in self.options.dropouts:
             if span.channel == name:
                 values[(times >= span.start_s) & (times < span.end_s)] = np.nan
         return values
+
+    def _spoilt(
+        self, fault: Fault, name: str, times: Floats, values: Floats, beats: Sequence[Heartbeat], block: int
+    ) -> Floats:
+        channel = self._channels[name]
+        rate_hz = self.options.rate_hz
+        past = times[0] - np.arange(round(min(PAST_S, times[0] + REACH_S) * rate_hz), 0, -1) / rate_hz
+        noise = np.append(np.zeros(len(past)), self.random(f"fault {name}", block).standard_normal(len(times)))
+        values = np.append(channel.render(past, beats), values)
+        return spoil(fault, np.append(past, times), values, channel.amplitude, rate_hz, noise)[len(past) :]
 
     def _without_dropouts(self, times: Floats, values: Floats) -> Iterator[Item]:
         for span in sorted(span for span in self.options.dropouts if not span.channel):
@@ -262,10 +288,17 @@ class Simulation:
         yield Samples(0, times, values)
 
     def _site(self, distance_m: float) -> Callable[[Floats, Sequence[Heartbeat]], Floats]:
+        options = self.options
+
         def render(times: Floats, beats: Sequence[Heartbeat]) -> Floats:
+            if options.saw_tooth_ms and distance_m == options.sites[-1].distance_m:
+                beats = [beat._replace(foot_s=beat.foot_s + self._saw_tooth_s(beat.r_s)) for beat in beats]
             return self.pulses(times, beats, distance_m) + 0.05 * self.options.breathing_depth * self.breath(times)
 
         return render
+
+    def _saw_tooth_s(self, time_s: float) -> float:
+        return self.options.saw_tooth_ms / 1000 * (time_s / self.options.saw_tooth_s % 1)
 
     def _pressure(self, times: Floats, beats: Sequence[Heartbeat]) -> Floats:
         options = self.options
@@ -276,7 +309,7 @@ class Simulation:
     def _ecg(self, times: Floats, beats: Sequence[Heartbeat]) -> Floats:
         out = 0.03 * self.options.breathing_depth * self.breath(times)
         for ectopic, bumps in ((False, _CONDUCTED[self.options.qrs]), (True, _VENTRICULAR)):
-            scale = np.where(abs(bumps[:, :1]) > 0.1, [self.stretch**1.3, self.stretch, 1], 1)
+            scale = np.where(abs(bumps[:, :1]) > 0.1, [self.stretch**1.3, self.stretch, 1], [self._shrink] * 2 + [1])
             add_bumps(times, np.array([beat.r_s for beat in beats if beat.ectopic == ectopic]), bumps * scale, out)
         return out
 

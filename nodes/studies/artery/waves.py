@@ -13,7 +13,9 @@ from ...beats.likeness import Likeness
 from ...beats.reasons import Reason
 from ...beats.rows import Beat, RPeak
 from ...kernels.contour import block_means, each_ms, noise
+from ...kernels.warmup import need_kernels
 from ...measures.cycles import LONGEST_S, Cycle
+from ...measures.pressure_check import KERNELS, PressureCheck
 from ...measures.units import QUANTITIES, Unit
 from .rows import ArteryWave, WaveSpec
 
@@ -57,6 +59,11 @@ class ArteryWaves(JoinNode, type="artery_waves"):
         self._open: Any = None
         self._told: set[str] = set()
         self._released_s = -math.inf
+
+    def start(self) -> None:
+        self._check = PressureCheck() if self.quantity == "pressure" else None
+        if self._check:
+            need_kernels(self, *KERNELS)
 
     def process(self) -> None:
         known_s = min(self.beats.watermark, self.signal.watermark - (_AFTER_MS + self.lag_ms + 2) / 1000)
@@ -134,6 +141,8 @@ class ArteryWaves(JoinNode, type="artery_waves"):
             if reason and reason not in self._told:
                 self._told.add(reason)
                 self.warn(advice)
+            if self._check and wave.ok and not reason:
+                reason = _line_fault(self._check, wave)
             self.out.emit(wave._replace(ok=False, reason=reason) if reason else wave)
 
     def _objection(self, values: Floats) -> tuple[str, str]:
@@ -146,6 +155,13 @@ class ArteryWaves(JoinNode, type="artery_waves"):
             return "not absolute", "the diameter swings by more than half of itself. Is it only the distension?"
         doubt = self._unit.doubt(high if self.quantity == "velocity" else float(values.mean()))
         return (Reason.UNIT_IMPLAUSIBLE, doubt) if doubt else ("", "")
+
+
+def _line_fault(check: PressureCheck, wave: ArteryWave) -> str:
+    """What the catheter or the finger cuff did to a beat of the pressure, if anything."""
+    stop = len(wave.values) if math.isnan(wave.duration_ms) else wave.zero + int(wave.duration_ms)
+    reason = check.judge(wave.time_s, wave.values, slice(wave.zero, stop), 1000.0, "")
+    return Reason.NO_PULSE if check.mean_only else reason
 
 
 def _pulsates(values: Floats) -> bool:

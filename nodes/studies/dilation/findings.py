@@ -20,6 +20,20 @@ _STILL_RISING_PCT = 0.5
 _BLIND_S = 15.0  # no peak comes this soon after a release, so the probe may be on Doppler
 _LEAST_SHEAR_COVER = 0.9
 _LIKELY_PCT = 25.0
+# The usual protocol. A marker is set by hand, so a phase may be this share of it.
+_USUAL_BASELINE_S = 30.0
+_USUAL_OCCLUSION_S = 300.0
+_USUAL_FOLLOW_UP_S = 180.0
+_NEARLY = 0.9
+_SETTLING_S = 6.0  # the first beats of a recording cannot be judged
+# A curve has turned if its end lies below its top by this share of the top, by this much, and beyond chance.
+_LEVEL_S = 10.0
+_TURNED_SHARE = 0.1
+_TURNED_PCT = 0.3
+_TURNED_ERRORS = 3.5
+_LATE_S = 20.0
+_TREND_S = 60.0
+_LATEST_RISE_S = 120.0  # an artery that has not begun to dilate by then will not
 KEYS = (
     "baseline_mm", "baseline_beats", "baseline_sd_mm", "peak_mm", "change_mm", "peak_pct", "time_to_peak_s",
     "shear_to_peak", "shear_cover_pct",
@@ -74,11 +88,15 @@ def findings(
     if not len(pct):
         return found | {"reason": "there are too few good beats after the release"}
     top = int(pct.argmax())
-    if reason := _may_lie_elsewhere(since_s, pct, top):
+    noise_pct = 100 * _noise(diameters[after]) / baseline_mm
+    if reason := _may_lie_elsewhere(since_s, pct, top) or _has_not_turned(since_s, pct, top, noise_pct):
         return found | {"reason": reason}
     change_mm = baseline_mm * pct[top] / 100
     found |= {"peak_mm": baseline_mm + change_mm, "change_mm": change_mm, "peak_pct": pct[top]}
-    found |= {"time_to_peak_s": since_s[top], "notes": _notes(since_s, pct[top], protocol)}
+    found |= {
+        "time_to_peak_s": since_s[top],
+        "notes": _short_phases(times, protocol) + _notes(since_s, pct[top], protocol),
+    }
     if flows:
         shear, cover = _shear(flows, times, diameters, protocol.release_s, protocol.release_s + since_s[top])
         found |= {"shear_to_peak": shear if cover >= _LEAST_SHEAR_COVER else None, "shear_cover_pct": 100 * cover}
@@ -100,6 +118,53 @@ def _may_lie_elsewhere(since_s: Floats, pct: Floats, top: int) -> str:
                     where = "still rising where it breaks off" if way > 0 else "already falling where it resumes"
                     return f"the diameter is {where}, {since_s[edge]:.0f} s after the release"
     return ""
+
+
+def _noise(diameters: Floats) -> float:
+    """The SD of one beat's diameter, from the differences between beats."""
+    return 1.48 * float(np.median(abs(np.diff(diameters)))) / math.sqrt(2)
+
+
+def _has_not_turned(since_s: Floats, pct: Floats, top: int, noise_pct: float) -> str:
+    """A low, late response rises so slowly that the last part of any short recording looks like a peak."""
+    end_s = float(since_s[-1])
+
+    def level(middle_s: float) -> tuple[float, float]:
+        """The curve's mean around a time, and the variance of that."""
+        near = abs(since_s - middle_s) <= _LEVEL_S / 2
+        count = max(int(near.sum()), 1)
+        return float(pct[near].sum()) / count, noise_pct**2 / count
+
+    def exceeds(high_s: float, low_s: float, least_pct: float) -> bool:
+        high, high_variance = level(high_s)
+        low, low_variance = level(low_s)
+        return high - low > max(least_pct, _TURNED_ERRORS * math.sqrt(high_variance + low_variance))
+
+    last_s = end_s - _LEVEL_S / 2
+    never_rose = end_s >= _LATEST_RISE_S and not exceeds(since_s[top], since_s[0] + _LEVEL_S / 2, _TURNED_PCT)
+    if never_rose or end_s >= _NEARLY * _USUAL_FOLLOW_UP_S:
+        if since_s[top] > end_s - _LATE_S and exceeds(last_s, last_s - _TREND_S, _TURNED_PCT):
+            return f"the diameter is still rising where it breaks off, {end_s:.0f} s after the release"
+    elif since_s[top] < _BLIND_S or not exceeds(since_s[top], last_s, max(_TURNED_SHARE * pct[top], _TURNED_PCT)):
+        return (
+            f"the diameter has not clearly turned where it breaks off, {end_s:.0f} s after the release. "
+            f"Follow it for {_USUAL_FOLLOW_UP_S:g} s"
+        )
+    return ""
+
+
+def _short_phases(times: Floats, protocol: DilationProtocol) -> list[str]:
+    notes = []
+    baseline_s = float(np.ptp(baseline_of(times, times, protocol)))
+    if baseline_s + _SETTLING_S < _USUAL_BASELINE_S:
+        notes.append(f"The baseline is short: {baseline_s:.0f} s, where {_USUAL_BASELINE_S:g} s or more are usual.")
+    occlusion_s = protocol.release_s - protocol.occlusion_s
+    if 0 <= occlusion_s < _NEARLY * _USUAL_OCCLUSION_S:
+        notes.append(
+            f"The occlusion is short: {occlusion_s:.0f} s, where {_USUAL_OCCLUSION_S:g} s are usual. "
+            "A shorter one dilates less."
+        )
+    return notes
 
 
 def _notes(since_s: Floats, peak_pct: float, protocol: DilationProtocol) -> list[str]:

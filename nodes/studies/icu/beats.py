@@ -9,9 +9,17 @@ from pulsegraph.engine import EventIn
 
 from ...beats.reasons import Reason
 from ...beats.rows import Rhythm, rhythm_of
+from ...measures.rows import has_transit_time
 from .columns import Measure, median_and_spread
 
 _LEAST_TIMED = 0.8  # of the good beats. Where more intervals may hide a heartbeat, the rest do not tell the rate
+
+
+def _covered_s(chosen: Sequence[Any], rows: Sequence[Any], end_s: float, reach_s: float) -> float:
+    """The time from each of some rows to the next of all rows."""
+    starts_s = [row.time_s for row in rows]
+    next_s = dict(zip(starts_s, [*starts_s[1:], end_s], strict=False))
+    return sum(min(next_s[row.time_s] - row.time_s, reach_s) for row in chosen)
 
 
 class BeatStream:
@@ -54,6 +62,10 @@ class BeatStream:
         for measure in self._measures:
             if measure.field == "rate_bpm":
                 found = median_and_spread(self._rates_bpm(rows, (end_s - start_s) * least_pct / 100))
+            elif measure.field == "ptt_ms":
+                timed = [row for row in rows if has_transit_time(row)]
+                long_enough = _covered_s(timed, rows, end_s, self._reach_s) >= (end_s - start_s) * least_pct / 100
+                found = median_and_spread((row.ptt_ms for row in timed), 1 if long_enough else least)
             else:
                 found = median_and_spread((getattr(row, measure.field) for row in good), least)
             values[measure.name], values[measure.spread] = found

@@ -18,6 +18,7 @@ from pulsegraph.engine import (
 from ...beats.rows import Pulse, RPeak
 from ...measures.breathing import WINDOW_S, Breathing
 from ...measures.rows import Arrival, Levels, Transit
+from ...measures.units import pressure_factor
 from ...views.labels import RESEARCH_ONLY, decimals_for, shown, signed
 from ...views.wall_clock import clock_cell
 from .beats import BeatStream
@@ -27,7 +28,6 @@ from .course import HOUR_S, MOST_EARLIER_ROWS, Course
 _BEAT_REACH_S = 2.0  # one beat at 30 a minute
 _MOST_OUTAGE_ROWS = 10_000  # what a reader's ring holds with room to spare
 _LEAST_BREATHING_PCT = 75.0  # both halves of a minute: slow motion can pass for breathing in one
-_MMHG_PER_KPA = 7.50062
 _BEAT_PORTS = ("pulse", "transit", "arrival", "ecg", "pressure", "breathing")
 _RHYTHM_PORTS = ("ecg", "pulse", "transit", "arrival")  # the first with enough good beats tells the rhythm
 _HEADLINE = ("pwv_m_s", "systolic_mmhg", "heart_rate_bpm", "b_a", "arrival_ms", "amplitude")
@@ -97,8 +97,8 @@ class Trend(JoinNode, type="trend"):
 
     def start(self) -> None:
         unit = self.pressure.spec.unit("mean") if self.pressure.connected else "mmHg"
-        self._in_kpa = normalize_name(unit) == "kpa"
-        if normalize_name(unit) not in ("mmhg", "kpa"):
+        self._mmhg_per_unit = pressure_factor(unit) or 1.0
+        if pressure_factor(unit) is None:
             self.warn(f"the pressure's unit is {unit or 'not given'}. Its numbers are taken as mmHg.")
         self._show_status()
 
@@ -171,8 +171,8 @@ class Trend(JoinNode, type="trend"):
         for name, beats in self._beats.items():
             least_pct = _LEAST_BREATHING_PCT if name == "breathing" else self.least_usable_pct
             values = beats.take(start_s, end_s, least_pct)
-            if name == "pressure" and self._in_kpa:
-                values = {column: rounded(value * _MMHG_PER_KPA) for column, value in values.items()}
+            if name == "pressure" and self._mmhg_per_unit != 1:
+                values = {column: rounded(value * self._mmhg_per_unit) for column, value in values.items()}
             row |= values | {usable_column(name): beats.usable_pct}
         shares = [self._beats[name].irregular_pct for name in _RHYTHM_PORTS if name in self._beats]
         row[IRREGULAR] = next(filter(math.isfinite, shares), math.nan)

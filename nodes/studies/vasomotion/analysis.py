@@ -49,7 +49,9 @@ class Analysis:
 
     def __init__(self, window: AnalysisWindow) -> None:
         self.window = window
-        self.spectra = [Spectrum(stretch, window.full_s, window.most_bridged) for stretch in window.stretches]
+        self.spectra = [
+            Spectrum(each.without_outliers(), window.full_s, window.most_bridged) for each in window.stretches
+        ]
         for each in self.spectra:
             each.reason = each.reason or self._objection(each)
         self.accepted = [each for each in self.spectra if not each.reason]

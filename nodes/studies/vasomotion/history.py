@@ -1,5 +1,7 @@
 """The recent past of one series, from which windows are cut."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -8,6 +10,10 @@ import numpy as np
 from pulsegraph.engine import Floats, SignalReader
 
 from .series import GRID_HZ
+
+_LEVEL_POINTS = round(30 * GRID_HZ)  # of which the median is the series' level
+_USUAL = 0.9  # the quantile of the distances from that level
+_OUTLIER = 4.0  # times that distance, which is 6.6 SD of normal noise
 
 
 class SeriesWindow(NamedTuple):
@@ -22,6 +28,25 @@ class SeriesWindow(NamedTuple):
     """The good beats between which it was interpolated. Empty for a series that does not come from beats."""
     irregular: float = 0.0
     """The share of its values that come from an irregular rhythm."""
+
+    def without_outliers(self) -> SeriesWindow:
+        """The series with a line over any few beats that would hold much of its variance. They count as bridged."""
+        known = np.isfinite(self.values)
+        if not len(self.beats_s) or known.sum() < 2 * _LEVEL_POINTS:
+            return self
+        places = np.arange(len(known))
+        filled = np.interp(places, places[known], self.values[known])
+        levels = np.median(filled[: len(filled) // _LEVEL_POINTS * _LEVEL_POINTS].reshape(-1, _LEVEL_POINTS), axis=1)
+        distance = abs(filled - np.interp(places, (np.arange(len(levels)) + 0.5) * _LEVEL_POINTS, levels))
+        usual = np.quantile(distance[known], _USUAL)
+        far = distance > _OUTLIER * usual
+        if not far.any():
+            return self
+        stretch = np.cumsum(distance <= usual)  # the same number all through one excursion
+        spoilt = np.isin(stretch, stretch[far]) & (distance > usual) & known
+        sound = known & ~spoilt
+        values = np.where(spoilt, np.interp(places, places[sound], filled[sound]), self.values)
+        return self._replace(values=values, bridged=np.maximum(self.bridged, spoilt))
 
     def soundest_end(self, most_bridged: float) -> tuple[int, float]:
         """Where the last part begins that is furthest within the limit on bridged and missing values, and how far."""

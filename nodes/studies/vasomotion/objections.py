@@ -8,6 +8,7 @@ from pulsegraph.engine import Floats
 
 from ...beats.reasons import Reason
 from ...kernels.breaths import breaths_per_min
+from ...kernels.saw_tooth import SawTooth, find_saw_tooth
 from ...kernels.spectra import local_sum
 from .causes import BREATHING
 from .series import GRID_HZ
@@ -21,6 +22,7 @@ _OVER_NOISE = 2.5  # a live belt has this much more power, in each bin, among th
 _OVER_DRIFT = 2.5  # and somewhere among them this much more than its drift accounts for
 _STEADY = 0.25  # or else it shows steady breaths in this share of the time
 _COLOURED = 4.0  # a living person's pressure has more than this times its median power somewhere in the band
+_UNEVEN = 2.5  # three standard errors of the log of white noise's mean power over its geometric mean
 
 
 def objection(series: Spectrum, most: float, any_rhythm: bool) -> str:
@@ -34,13 +36,24 @@ def objection(series: Spectrum, most: float, any_rhythm: bool) -> str:
         return f"no breathing to be seen in {dead:.0%} of it"
     if series.name.endswith("_pressure") and _is_white(series):
         return "nothing but noise"
+    if series.name == "pwv" and (found := _saw_tooth(series)):
+        return f"a saw-tooth from the monitor, of {found.size:.2g} m/s every {found.period_s:.0f} s"
     return ""
 
 
 def _is_white(series: Spectrum) -> bool:
     power = abs(series.fourier) ** 2 / series.response
     local = local_sum(power, BROAD) / local_sum(np.ones(len(power)), BROAD)
-    return bool(local.max() < _COLOURED * np.median(local))
+    # In a short window the rhythms fill most of the few bins, and so raise the median. The bins are still uneven.
+    unevenness = math.log(power.mean()) - np.log(power).mean()
+    is_even = unevenness < np.euler_gamma + _UNEVEN / math.sqrt(len(power))
+    return bool(is_even and local.max() < _COLOURED * np.median(local))
+
+
+def _saw_tooth(series: Spectrum) -> SawTooth | None:
+    values = series.stretch.values
+    known = np.flatnonzero(np.isfinite(values) & (series.stretch.bridged == 0))
+    return find_saw_tooth(known / GRID_HZ, values[known])
 
 
 def _dead_share(values: Floats) -> float:

@@ -26,6 +26,7 @@ GRID_HZ = 4.0
 _MISSED = 1.75  # typical intervals without a row, from which on a beat must have been missed
 _SILENT_S = 10.0
 _BATCH_S = 1.0
+_MANY_EMPTY = 10
 
 
 def _grid(after_s: float, until_s: float) -> list[float]:
@@ -62,6 +63,7 @@ class BeatSeries(JoinNode, type="beat_series"):
         self._value = math.nan
         self._row_ok = self._irregular = False
         self._empty = 0
+        self._empty_s = -math.inf
         self._points: list[tuple[float, float, bool, float, bool]] = []
 
     def process(self) -> None:
@@ -74,8 +76,10 @@ class BeatSeries(JoinNode, type="beat_series"):
                 self._reach(row.time_s, value, self._row_s > self._good_s or not follows, typical_s)
             elif row.ok and math.isnan(value) and self._good_s == -math.inf:
                 self._empty += 1
-                if self._empty == 10:
-                    self.warn(f"good beats come without {self.column}. A PWV, for one, needs distance_m.")
+                self._empty_s = row.time_s
+                if self._empty == _MANY_EMPTY:
+                    advice = " A PWV needs distance_m." if self.column == "pwv_m_s" else ""
+                    self.warn(f"good beats come without {self.column}.{advice}")
             if 0 < row.time_s - self._row_s <= self.bridge_s:
                 self._intervals.append(row.time_s - self._row_s)
             self._row_s = row.time_s
@@ -85,7 +89,8 @@ class BeatSeries(JoinNode, type="beat_series"):
             self.out.gap("no good beat")
             self.out.advance(self.beats.watermark)
         if self.run.live and self.beats.watermark < math.inf:
-            silent = self.beats.watermark - max(self._good_s, self.run.resumed_s or 0.0) > max(_SILENT_S, self.bridge_s)
+            last_s = max(self._good_s, self._empty_s, self.run.resumed_s or 0.0)
+            silent = self.beats.watermark - last_s > max(_SILENT_S, self.bridge_s)
             self.alarm("no good beats", f"no good beats for {self.name}: check the sensor" if silent else None)
 
     def _reach(self, time_s: float, value: float, skipped: bool, typical_s: float) -> None:

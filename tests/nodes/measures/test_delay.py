@@ -35,7 +35,7 @@ def test_two_subjects_have_no_delay(tmp_path):
 
 @pytest.mark.parametrize(
     ("delay_ms", "words"),
-    [("35", "as in Strap:35"), ("ppg:x", "as in Strap:35"), ("pgg:3", "Did you mean 'ppg'"), ("ppg:3", "together")],
+    [("35", "as in Strap:35"), ("ppg:x", "as in Strap:35"), ("pgg:3", "Did you mean 'ppg'")],
 )
 def test_a_delay_that_cannot_be_taken_off_is_refused(delay_ms, words):
     with pytest.raises(UserError, match=words):

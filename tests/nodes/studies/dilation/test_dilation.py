@@ -35,7 +35,8 @@ def test_the_peak_and_its_time(peak_pct, after_s, seed):
     assert found["peak_pct"] == pytest.approx(peak_pct, abs=0.1)
     assert found["time_to_peak_s"] == pytest.approx(after_s, abs=5)
     assert (found["baseline_mm"], found["change_mm"]) == pytest.approx((4, 0.04 * peak_pct), abs=0.006)
-    assert (found["release_s"], found["notes"], found["shear_to_peak"]) == (60, [], None)
+    assert (found["release_s"], found["shear_to_peak"]) == (60, None)
+    assert [note.partition(":")[0] for note in found["notes"]] == ["The occlusion is short"]
 
 
 def test_neither_noise_nor_a_larger_pulse_passes_for_dilation():
@@ -59,7 +60,7 @@ def test_there_is_no_shear_where_the_velocity_is_missing():
         np.where((TIMES > 55) & (TIMES < 72), np.nan, 4 * widening(TIMES)), np.where(TIMES < 72, 0.4, np.nan)
     )
     assert (found["peak_pct"], found["shear_to_peak"]) == (pytest.approx(5, abs=0.05), None)
-    assert found["notes"] == [
+    assert found["notes"][1:] == [
         f"There is no shear: the velocity covers {12 / found['time_to_peak_s']:.0%} of the time to the peak."
     ]
 
@@ -107,3 +108,20 @@ def test_the_report_and_the_window_show_the_peak(tmp_path):
     assert "Flow-mediated dilation" in page and f"{found['change_mm']:+.3f} mm" in page
     need(why_no_window(offscreen=True) is None, "Qt")
     assert f"Highest so far: {found['peak_pct']:+.1f}%" in screenshot(graph, tmp_path / "window.png").text()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("after_s", [20, 30, 45, 60, 85])
+def test_a_low_late_response_that_is_cut_short_has_no_peak(after_s, seed):
+    address = f"sim://dilation?rate_hz=100&baseline_s=30&occlusion_s=30&peak_pct=3&time_to_peak_s=90&seed={seed}"
+    found = found_in(f"{address}&duration_s={60 + after_s}&noise=0.1")
+    assert found["peak_pct"] is None
+    assert "where it breaks off" in found["reason"]
+
+
+@pytest.mark.parametrize(
+    ("baseline_s", "occlusion_s", "short"), [(15, 300, ["baseline"]), (30, 300, []), (30, 120, ["occlusion"])]
+)
+def test_a_short_baseline_or_occlusion_is_noted(baseline_s, occlusion_s, short):
+    phases = f"baseline_s={baseline_s}&occlusion_s={occlusion_s}&duration_s={baseline_s + occlusion_s + 110}"
+    assert [note.split()[1] for note in found_in(f"sim://dilation?rate_hz=50&{phases}")["notes"]] == short

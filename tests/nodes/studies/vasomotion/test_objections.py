@@ -22,7 +22,7 @@ def simulation(options):
         ("belt=creeping", []),
         ("faults=dead:0:300:resp", ["breathing (no breathing to be seen in 100% of it)"]),
         ("faults=dead:149:300:resp", ["breathing (no breathing to be seen in 44% of it)"]),
-        ("faults=dead:0:300:pressure", ["blood pressure (nothing but noise)"]),
+        ("faults=dead:0:300:pressure", ["blood pressure (no good values)"]),
     ],
 )
 def test_a_dead_sensor_rules_nothing_out(options, expected):
@@ -52,3 +52,29 @@ def test_fibrillation_is_refused_by_name(ecg):
     assert "b_a: irregular rhythm" in found["reason"]
     assert "best_stretch" not in found
     assert study(simulation("rhythm=fibrillation"), ecg=ecg, any_rhythm=True)["ok"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_oscillating_pressure_is_no_noise_in_a_short_window(seed):
+    result = Graph.load(
+        "vasomotion", input=f"sim://vasomotion?rate_hz=125&duration_s=170&seed={seed}", **CHANNELS, report=False
+    )
+    assert "nothing but noise" not in result.run()["vasomotion"]["reason"]
+
+
+def test_a_pressure_of_noise_alone_is():
+    pulse, _ = simulated("", 125, 300)
+    noise = np.random.default_rng(0).normal(1, 0.01, len(pulse))
+    found = study({"ppg": pulse, "p": noise}, rate_hz=125, ppg="ppg", pressure="p")
+    assert "blood pressure (nothing but noise)" in found["not_ruled_out"]
+
+
+def test_a_few_wild_beats_of_the_pressure_do_not_hide_the_ventilator():
+    options = "waves=&rhythm=steady&pressure_drive=0"
+    subject = {name: simulated(options, 125, 600, name, "vasomotion")[0] for name in ("ppg", "ecg", "pressure")}
+    subject["pressure"] /= 100  # in volts, so that only the spectrum can set those beats aside
+    subject["pressure"][40_000:40_600] -= 3
+    found = study(subject, rate_hz=125, ppg="ppg", ecg="ecg", pressure="pressure")
+    assert found["significant"] == []
+    assert 0 < found["series"]["mean_pressure"]["bridged_pct"] < 3
+    assert any(abs(hz - 0.25) < 0.005 for hz in found["series"]["mean_pressure"]["peaks_hz"])
