@@ -39,6 +39,9 @@ _RISEN = 0.5
 _LEAST_PEAKS = 6
 _UNEVEN = 2.4  # the longest interval over the shortest
 
+# A wide, smooth wave, as in ventricular flutter, is steep twice in each beat.
+_SMOOTH_S = 0.025
+_SMOOTH = 0.5
 _MAINS_HZ = (50.0, 60.0)
 _HUM = 0.3  # of the slope's power. The samples of so much hum seem to wax and wane
 
@@ -174,4 +177,6 @@ def is_fast_ecg(ring: Floats, start: int, stop: int, input_hz: float, vote: Floa
     steepness = steepness[:-_WIDENINGS]
     rate_hz = input_hz / step
     repeats = _has_close_peaks(steepness, rate_hz) or _repeats_soon(steepness, rate_hz, SHORTEST_RR_S, _ECG_REPEATS)
-    return _verdict(repeats and not _is_hum(slope, input_hz), vote)
+    if repeats and (_is_hum(slope, input_hz) or _correlation(slope, round(_SMOOTH_S * input_hz)) > _SMOOTH):
+        repeats = False
+    return _verdict(repeats, vote)

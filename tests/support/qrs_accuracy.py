@@ -24,11 +24,24 @@ def mitdb_case(header: Path) -> Case:
     return Case(header.stem, record.p_signal[:, 0], record.fs, beats / record.fs)
 
 
-def verdicts(header: Path) -> Counter[str]:
+def with_electrode_noise(header: Path, snr_db: float) -> Case:
+    """A record with the noise of the stress test 118e06, scaled to its own complexes."""
+
+    def size(case: Case) -> float:
+        places = (case.beats_s[5:300] * case.rate_hz).astype(int)
+        return float(np.median(np.ptp(case.values[places[:, None] + np.arange(-18, 18)], axis=1)))
+
+    case, clean, noisy = (mitdb_case(header.with_stem(name)) for name in (header.stem, "118", "118e06"))
+    gain = size(case) / size(clean) * 10 ** ((6 - snr_db) / 20)
+    return case._replace(values=case.values + gain * (noisy.values - clean.values))
+
+
+def verdicts(header: Path, snr_db: float | None = None) -> Counter[str]:
     """The counts of a record's detections, and of its beats of each kind with how many of those are ok."""
     import wfdb
 
-    case, symbols = mitdb_case(header), np.array(wfdb.rdann(str(header.with_suffix("")), "atr").symbol)
+    case = mitdb_case(header) if snr_db is None else with_electrode_noise(header, snr_db)
+    symbols = np.array(wfdb.rdann(str(header.with_suffix("")), "atr").symbol)
     rows, symbols = r_peaks(case), symbols[np.isin(symbols, _BEAT_SYMBOLS)]
     partners = match(case.beats_s, rows["time_s"])
     ok, found = np.append(rows["ok"], False)[partners], int((partners >= 0).sum())

@@ -24,3 +24,6 @@ def main() -> None:
     for name, counts in records.items():
         _report(name, counts)
     _report("pooled, without added noise", sum((c for name, c in records.items() if name.isdigit()), Counter[str]()))
+    plain = [require(f"mitdb/{name}.hea") for name in records if name.isdigit()]
+    for snr_db in (6, 0):
+        _report(f"pooled, with noise at {snr_db} dB", sum((verdicts(each, snr_db) for each in plain), Counter[str]()))

@@ -85,17 +85,17 @@ class Family:
         self._twins = 0
         self.sharpness_hz = first.sharpness_hz
         self.swing = first.swing
-        self._template = first.wave[TEMPLATE_FROM : TEMPLATE_FROM + TEMPLATE_SIZE].copy()
+        self.template = first.wave[TEMPLATE_FROM : TEMPLATE_FROM + TEMPLATE_SIZE].copy()
         self._distances: deque[float] = deque([_FIRST_SPREAD] * 2, maxlen=15)
-        self._spread = _FIRST_SPREAD + _LEAST_SPREAD
+        self.spread = _FIRST_SPREAD + _LEAST_SPREAD
 
     def fit(self, beat: Candidate) -> TemplateFit:
         """How a beat compares with the family."""
-        start, distance, likeness, size = compare(beat.wave, self._template)
+        start, distance, likeness, size = compare(beat.wave, self.template)
         width = "wide" if beat.sharpness_hz < _WIDE * self.sharpness_hz else "usual"
         if beat.sharpness_hz > _SHARP * self.sharpness_hz:
             width = "sharp"
-        return TemplateFit(start, distance, likeness, size, distance / self._spread, width)
+        return TemplateFit(start, distance, likeness, size, distance / self.spread, width)
 
     def add(self, beat: Candidate, fit: TemplateFit) -> None:
         """Take a new member."""
@@ -105,14 +105,14 @@ class Family:
         self._twins = self._twins + 1 if fit.likeness > _SAME_SHAPE else 0
         self.proven = self.proven or self._twins >= _PROVING_TWINS
         self._distances.append(fit.distance)
-        self._spread = median(self._distances) + _LEAST_SPREAD
-        self._template += gain * (wave - self._template)
+        self.spread = median(self._distances) + _LEAST_SPREAD
+        self.template += gain * (wave - self.template)
         self.sharpness_hz += gain * (beat.sharpness_hz - self.sharpness_hz)
         self.swing += gain * (beat.swing - self.swing)
 
     def rescale(self, factor: float) -> None:
         """Follow a step of the lead's gain."""
-        self._template *= factor
+        self.template *= factor
         self.swing *= factor
 
 

@@ -8,6 +8,7 @@ from ..reasons import Reason
 from ..regularity import Regularity
 from ..rows import Rhythm
 from .candidates import Candidate
+from .noise import LITTLE_DOUBT, MOST_DOUBT, NoiseDoubt
 from .origin import Origins, TemplateFit
 
 # Of the normal beats' interval, or of the last interval. Sinus arrhythmia shortens neither as a premature beat does.
@@ -36,6 +37,7 @@ _PACED_DISTANCE = 0.45
 _LEAST_LIKENESS = 0.65
 _LEAST_OUT_OF_TIME = 0.87
 _ON_TIME = (0.85, 1.2)
+_CONDUCTED_ODDNESS = 2.3  # up to this, noise alone explains how a beat differs from its family
 _CLEAR_CONTRAST = 8  # an odd beat that is on time must stand this clear, or noise may be what makes it odd
 
 
@@ -50,6 +52,7 @@ class Verdicts:
         self._last_rr_s = self._normal_rr_s = math.nan
         self._after_normal = self._after_noise = False
         self._salvo = 0
+        self._noise = NoiseDoubt()
 
     @property
     def irregular(self) -> bool:
@@ -61,7 +64,12 @@ class Verdicts:
         timing = rr_s / self._normal_rr_s
         early = timing < _SOMEWHAT_EARLY or (timing < 1 and rr_s < _MUCH_SHORTER * self._last_rr_s)
         normal, fit = self.origins.judge(beat, timing, early)
-        reason = self._by_shape(beat, rr_s, timing, noisy, fit) if normal else self._odd(beat, noisy, early)
+        if normal:
+            by_shape = self._by_shape(beat, rr_s, timing, noisy, fit)
+            reason = self._by_doubt(beat, timing, fit, by_shape)
+        else:
+            by_shape = reason = self._odd(beat, noisy, early)
+        self._noise.note(by_shape == Reason.MOTION)
         if rr_s < _LONGEST_S and reason != Reason.MOTION and not self._after_noise:
             self._intervals_s.append(rr_s)
             if not reason and self._after_normal:
@@ -99,6 +107,20 @@ class Verdicts:
         if beat.height < _SLUGGISH_SHARE * beat.swing or beat.sharpness_hz < _SLUGGISH_HZ:
             return Reason.ECTOPIC if self._repeats(beat) else Reason.MOTION
         return Reason.MOTION if noisy else ""
+
+    def _by_doubt(self, beat: Candidate, timing: float, fit: TemplateFit, reason: str) -> str:
+        """The last word on a beat of the normal family, given what its shape alone says."""
+        family = self.origins.normal
+        doubt = self._noise.doubt(beat, family, fit, timing)
+        if not reason and doubt > MOST_DOUBT and self._noise.is_noisy:
+            return Reason.MOTION
+        if not reason:
+            self._noise.learn(beat, family, fit)
+        if reason != Reason.MOTION or doubt > LITTLE_DOUBT or not self._noise.knows_clean_beat(beat, family):
+            return reason
+        on_time = timing > _ON_TIME[0] and (timing < _ON_TIME[1] or self.irregular)
+        may_be_ventricular = fit.width == "wide" or fit.oddness > _CONDUCTED_ODDNESS
+        return "" if on_time and not may_be_ventricular else reason
 
     def _premature(self, rr_s: float, timing: float) -> bool:
         """Whether a beat of the normal shape is early, as none is in an irregular rhythm."""

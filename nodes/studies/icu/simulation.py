@@ -35,7 +35,7 @@ class SepsisSimulation(Simulation):
     """Each artefact lasts from 20 s to 4 min, and they take turns.
 
     `motion` shakes every channel, and `probe off` leaves the pulse channels with noise alone. The other two give
-    clean beats with false values, which no quality check can reject: `stiff` is 5 m/s more, as when a limb is moved
+    clean beats with false values, which no check can reject for long: `stiff` is 5 m/s more, as when a limb is moved
     or a cuff is inflated, and `flush` is 60 mmHg more, as when the transducer falls to the floor.
     """
 

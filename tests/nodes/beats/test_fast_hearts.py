@@ -26,8 +26,7 @@ def test_it_is_too_fast(graph, rate_bpm):
 
 
 @pytest.mark.parametrize("graph", ["ecg", "pulse"])
-@pytest.mark.parametrize("options", ["", "dicrotic=0.7"])
-@pytest.mark.parametrize("rate_bpm", [125, 150, 190])
+@pytest.mark.parametrize(("rate_bpm", "options"), [(125, "dicrotic=0.7"), (170, "dicrotic=0.7"), (215, "")])
 def test_a_fast_human_heart_is_not(graph, rate_bpm, options):
     rows = beats(graph, sim(rate_bpm, options))
     assert "too fast" not in rows["reason"]

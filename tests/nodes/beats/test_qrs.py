@@ -237,3 +237,10 @@ def test_the_verdicts_on_mit_bih():
 def test_capnobase():
     cases = [capnobase_case(path, "ecg") for path in recording("capnobase").glob("*.mat")]
     assert pooled(score(case.beats_s, r_peaks(case)["time_s"], case.artefacts_s) for case in cases).f1 >= 0.998
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_electrode_noise_gives_few_false_ok_beats():
+    counts = verdicts(recording("mitdb/223.hea"), snr_db=6)
+    assert counts["ok false"] < 0.005 * counts["ok"]
+    assert counts["ok normal"] > 0.75 * counts["normal"]

@@ -32,7 +32,7 @@ def test_more_than_20_ms_are_a_gap(missing, mended):
     values[4000 : 4000 + missing] = np.nan
     result = run("pulse", {"ppg": values}, rate_hz=250)
     assert result.summary["beats"].get("samples_mended") == mended
-    assert (result.summary["beats"]["reasons"]["gap"] > 5) == (mended is None)
+    assert (result.summary["beats"]["reasons"]["gap"] > 3) == (mended is None)
 
 
 @pytest.mark.parametrize("graph", ["pulse", "ecg"])
