@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache, partial
 from glob import escape
 from pathlib import Path
@@ -21,11 +21,12 @@ from pulsegraph.engine import Floats
 
 from ..blocks import BlockChannel, BlockReader, RecordingBlock
 from ..reader import MOST_BLOCKS, MOST_LINE, Damaged, Format, Hints, bytes_at, library_call, number_in
-from .samples import FLAC_BITS, PACKING, Integers, flac_samples, missing_value, packed_samples
+from .samples import FLAC_BITS, PACKING, SUBTYPE_BITS, Integers, flac_samples, missing_value, packed_samples
 
 _MOST_HEADER = 10 * MOST_LINE
 _MOST_PER_FRAME = 100_000
-_RECORD = re.compile(r"[^\s/,;]+(?:/(\d+))?\s+(\d+)(?:\s+([\d.eE+-]+)\S*(?:\s+(\d+)(?:\s+(\S+)(?:\s+(\S+))?)?)?)?")
+_RECORD = re.compile(r"[^\s,;]+?(?:/(\d+))?\s+(\d+)(?:\s+([\d.eE+-]+)\S*(?:\s+(\d+)(?:\s+(\S+)(?:\s+(\S+))?)?)?)?")
+_BASE_TIME = re.compile(r"(?:(?:(\d\d?):)?(\d\d?):)?(\d\d?(?:\.\d*)?)")
 _SIGNAL = re.compile(r"(\S+)\s+(\d+)(?:x(\d+))?(?::(\d+))?(?:\+(\d+))?(?:\s+(\S+)((?:\s+-?\d+(?!\S)){0,5})(.*))?")
 _GAIN = re.compile(r"([\d.eE+-]+)(?:\((-?\d+)\))?(?:/(\S*))?")
 
@@ -37,7 +38,15 @@ def is_header(text: str) -> bool:
     following = record and _SIGNAL.fullmatch(lines[1])
     if not record or not following:
         return False
-    return bool(record[1]) or (bool(re.search(r"^~$|\.[a-zA-Z]", following[1])) and len(following[2].lstrip("0")) < 4)
+    if record[1] and not _folder(record):  # with a folder and segments, the name could be a date
+        return True
+    return bool(re.search(r"^~$|\.[a-zA-Z]", following[1])) and len(following[2].lstrip("0")) < 4
+
+
+def _folder(record: re.Match[str]) -> str:
+    """Some programs write the path by which they saved a record before its name, and before those of its files."""
+    name = record[0].split()[0].removesuffix(f"/{record[1]}")
+    return name[: max(name.rfind("/"), name.rfind("\\")) + 1]
 
 
 @dataclass
@@ -83,7 +92,8 @@ class WfdbRecord(BlockReader):
         first, *lines = _lines(self.encoding.decode(data)) or [""]
         if not (record := _RECORD.fullmatch(first)):
             raise Damaged(f"{path.name} starts with {first!r:.60}")
-        return record, lines
+        folder = _folder(record)
+        return record, [line.removeprefix(folder) for line in lines]
 
     def _segments(self, count: int, lines: list[str], rate_hz: float) -> list[RecordingBlock]:
         if count > MOST_BLOCKS:
@@ -153,11 +163,13 @@ class WfdbRecord(BlockReader):
             file = soundfile.info(path)
         if file.channels != len(signals) or any(signal.per_frame != first.per_frame for signal in signals):
             raise Damaged(f"{path.name} does not hold the signals that the header describes")
+        if SUBTYPE_BITS.get(file.subtype, math.inf) > FLAC_BITS[first.code]:
+            raise Damaged(f"the samples in {path.name} are {file.subtype}, which format {first.code} cannot hold")
         return int(max(file.frames - first.offset, 0) // first.per_frame)
 
     def _read_frames(self, path: Path, code: int, offset: int, width: int, start: int, stop: int) -> Integers:
         if code in FLAC_BITS:
-            return flac_samples(path, code, offset + start, offset + stop)
+            return flac_samples(path, offset + start, offset + stop)
         return packed_samples(path, code, offset, start * width, stop * width).reshape(-1, width)
 
     def _digits(self, path: Path, signals: list[_Signal], index: int, start: int, stop: int) -> Integers:
@@ -215,9 +227,13 @@ def _signal(line: str, number: int) -> _Signal:
 
 
 def _date(time: str | None, day: str | None) -> datetime | None:
+    """The base time may lack its hours, or its hours and minutes."""
+    if not (found := _BASE_TIME.fullmatch(time or "")):
+        return None
+    hours, minutes, seconds = map(float, found.groups("0"))
     try:
-        return datetime.strptime(f"{day} {time}", "%d/%m/%Y %H:%M:%S" + (".%f" if "." in str(time) else ""))
-    except ValueError:
+        return datetime.strptime(day or "", "%d/%m/%Y") + timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    except (ValueError, OverflowError):
         return None
 
 

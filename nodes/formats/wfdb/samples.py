@@ -18,6 +18,7 @@ PACKING = {
     212: (12, 2, 3), 310: (10, 3, 4), 311: (10, 3, 4),
 }  # fmt: skip
 FLAC_BITS = {508: 8, 516: 16, 524: 24}
+SUBTYPE_BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 
 
 def missing_value(code: int) -> int | None:
@@ -33,14 +34,15 @@ def packed_samples(path: Path, code: int, offset: int, start: int, stop: int) ->
     return decode(data, code)[start - first * samples : stop - first * samples]
 
 
-def flac_samples(path: Path, code: int, start: int, stop: int) -> Integers:
-    """Samples by channels."""
+def flac_samples(path: Path, start: int, stop: int) -> Integers:
+    """Samples by channels. A file may have fewer bits than its format allows."""
     import soundfile
 
     with library_call(), soundfile.SoundFile(path) as file:
         file.seek(start)
         read = file.read(stop - start, "int32", always_2d=True)
-    samples: Integers = read >> 32 - FLAC_BITS[code]
+        subtype = file.subtype
+    samples: Integers = read >> (32 - SUBTYPE_BITS[subtype])
     if len(samples) < stop - start:
         raise Damaged(f"{path.name} ends early")
     return samples

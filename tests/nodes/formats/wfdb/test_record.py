@@ -1,6 +1,7 @@
 """WFDB records, against the wfdb package."""
 
 import warnings
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -56,6 +57,29 @@ def test_flac_with_missing_samples(tmp_path, code, bits):
     assert_as_wfdb(tmp_path / "r.hea")
     assert np.isnan(read(tmp_path / "r")["a"].values[7])
     assert read(tmp_path / "r.dat").reader.format == "WFDB"
+
+
+def test_a_flac_file_with_other_bits_than_its_format(tmp_path):
+    write(tmp_path, "r", np.random.default_rng(0).integers(-999, 999, (500, 1)), ["a"], code="516")
+    header = (tmp_path / "r.hea").read_text()
+    assert_as_wfdb(saved(tmp_path, header.replace(" 516 ", " 524 "), "r.hea"))
+    with pytest.raises(SettingError, match="format 508 cannot hold"):
+        read(saved(tmp_path, header.replace(" 516 ", " 508 "), "r.hea"))
+
+
+@pytest.mark.parametrize("time", ["1:02:03", "10:02:03.5", "02:03.250", "2:03", "3.25"])
+def test_the_base_time(tmp_path, time):
+    saved(tmp_path, bytes(200), "r.dat")
+    start = read(saved(tmp_path, f"r 1 125 100 {time} 14/03/2024\nr.dat 16\n", "r.hea")).reader.start
+    header = wfdb.rdheader(str(tmp_path / "r"))
+    assert start == datetime.combine(header.base_date, header.base_time)
+
+
+@pytest.mark.parametrize("folder", ["study/", "/data/2024/", "C:\\data\\"])
+def test_a_header_that_names_the_folder_in_which_it_was_saved(tmp_path, folder):
+    saved(tmp_path, np.arange(100, dtype="<i2").tobytes(), "r.dat")
+    content = read(saved(tmp_path, f"{folder}r 1 125 100\n{folder}r.dat 16 1 16 0 0 0 0 a\n", "r.hea"))
+    assert_array_equal(content["a"].values, np.arange(100))
 
 
 def test_segments_with_other_channels_and_holes(tmp_path):
