@@ -18,7 +18,11 @@ import numpy as np
 from ..reader import MOST_ARRAY_BYTES, Damaged, library_call
 
 Found = Iterator[tuple[str, Any]]
-"""Names, each with an array of numbers or a list of strings."""
+"""Names, each with an array of numbers or a list of strings, or with None for one of the `SIGNAL_CLASSES`."""
+
+SIGNAL_CLASSES = ("table", "timetable", "timeseries")
+"""Objects that may hold signals, but cannot be read."""
+MOST_DEPTH = 16
 
 _LEVEL4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _TYPES = {
@@ -43,8 +47,8 @@ _STRUCTURE = 2
 _TEXT = 4
 _NUMBERS = range(6, 16)
 _DOUBLE = 6
+_OBJECT = 17
 _COMPLEX = 0x800
-_MOST_DEPTH = 16
 _MOST_TEXT = 1_000_000
 
 
@@ -104,6 +108,18 @@ def strings(codes: np.ndarray) -> list[str]:
     return [row.tobytes().decode("utf-16-le", "replace").strip(" \0") for row in rows]
 
 
+def element_name(name: str, index: int, count: int) -> str:
+    """The name of one element of a cell array or of an array of structures."""
+    return name if count == 1 else f"{name} {index + 1}"
+
+
+def joined_cells(name: str, cells: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """The variables in a cell array. If all of them are text, they become one list."""
+    if all(isinstance(value, list) for _, value in cells):
+        return [(name, ["".join(value) for _, value in cells])]
+    return cells
+
+
 def _level4_header(data: bytes) -> tuple[str, int, int, int, int, int] | None:
     for order, machine in (("<", 0), (">", 1000)):
         code, rows, columns, imaginary, length = struct.unpack_from(order + "5i", data.ljust(20, b"\xff"))
@@ -154,13 +170,17 @@ def _matrix(data: memoryview, order: str, name: str | None, depth: int) -> Found
 
     flags = take_counts()[0] if len(data) else 0
     kind = flags & 0xFF
-    if kind not in (_CELL, _STRUCTURE, _TEXT, *_NUMBERS) or flags & _COMPLEX or depth > _MOST_DEPTH:
+    if kind == _OBJECT:
+        own_name, _, class_name = (take().tobytes().decode("latin-1") for _ in range(3))
+        if class_name in SIGNAL_CLASSES:
+            yield name or own_name, None
+    if kind not in (_CELL, _STRUCTURE, _TEXT, *_NUMBERS) or flags & _COMPLEX or depth > MOST_DEPTH:
         return
     shape = take_counts()
     own_name = take().tobytes().decode("latin-1")
     if not (name := name or own_name):
         return
-    single = math.prod(shape) == 1
+    count = math.prod(shape)
     if kind == _STRUCTURE:
         length = take_counts()[0]
         names = take().tobytes().decode("latin-1")
@@ -169,17 +189,14 @@ def _matrix(data: memoryview, order: str, name: str | None, depth: int) -> Found
             if not (fields and length):
                 raise Damaged(f"the structure {name!r} has values but no fields")
             number, field = divmod(index, len(fields))
-            yield from _matrix(
-                content, order, f"{name if single else f'{name} {number + 1}'}.{fields[field]}", depth + 1
-            )
+            yield from _matrix(content, order, f"{element_name(name, number, count)}.{fields[field]}", depth + 1)
     elif kind == _CELL:
         cells = [
             each
-            for number, (_, content) in enumerate(parts, 1)
-            for each in _matrix(content, order, name if single else f"{name} {number}", depth + 1)
+            for number, (_, content) in enumerate(parts)
+            for each in _matrix(content, order, element_name(name, number, count), depth + 1)
         ]
-        texts = all(isinstance(value, list) for _, value in cells)
-        yield from [(name, ["".join(value) for _, value in cells])] if texts else cells
+        yield from joined_cells(name, cells)
     elif kind == _TEXT:
         codes = take()
         yield name, strings(codes.reshape(shape, order="F") if 0 < codes.size == math.prod(shape) else codes)

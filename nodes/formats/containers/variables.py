@@ -12,7 +12,8 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from ..reader import Reader, bytes_at, library_call
-from .matlab import Found, is_level4, level4, level5, strings
+from .hdf5 import hdf5_variables
+from .matlab import Found, is_level4, level4, level5
 
 Variables: TypeAlias = dict[str, Any]
 """Arrays of numbers, and lists of strings. The fields of a structure are named `structure.field`."""
@@ -41,12 +42,16 @@ def load_variables(reader: Reader) -> Variables:
     elif head.startswith(b"PK"):
         found = _npz(reader)
     elif HDF5 in (head[:8], head[512:]):
-        found = _hdf5(reader)
+        found = hdf5_variables(reader)
     else:
         found = (level4 if is_level4(head) else level5)(np.memmap(reader.path, np.uint8, "r").data)
     variables: Variables = {}
     with warnings.catch_warnings(action="ignore"):
         for name, value in found:
+            if value is None:
+                advice = "If it holds the signals, save them as plain arrays, or as CSV with writetable."
+                reader.note(f"{name!r} is a MATLAB table or time series, and is not read. {advice}", "objects")
+                continue
             variables[name] = value
             if len(variables) > MOST_VARIABLES:
                 raise reader.mistake(f"it has more than {MOST_VARIABLES:,} variables, which is the limit.")
@@ -100,26 +105,6 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     header = layout.read_array_header_1_0 if layout.read_magic(file) == (1, 0) else layout.read_array_header_2_0
     shape, _, kind = header(file)
     return shape, kind
-
-
-def _hdf5(reader: Reader) -> Found:
-    import h5py
-
-    # h5py reads the file at every look at an item, so all of that is its call.
-    with library_call(), h5py.File(reader.path, "r") as file:
-        names: list[str] = []
-        file.visit(names.append)  # it follows no link out of the file
-        items = [(name, file[name]) for name in names[: 2 * MOST_VARIABLES] if not name.startswith("#")]
-        arrays = [(name, item) for name, item in items if isinstance(item, h5py.Dataset) and item.dtype.kind in "iuf"]
-        arrays = [(name, item) for name, item in arrays if item.size and not (item.external or item.is_virtual)]
-        reader.check_size(sum(item.nbytes for _, item in arrays), "it")
-        loaded = [
-            (name, np.asarray(item[()]).T, bool(item.attrs.get("MATLAB_class") == b"char"))
-            for name, item in arrays
-            if "MATLAB_empty" not in item.attrs
-        ]
-    for name, array, is_text in loaded:
-        yield name.replace("/", "."), strings(array) if is_text else array
 
 
 def _flatten(name: str, value: np.ndarray) -> Found:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from decimal import Decimal
 from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -19,9 +20,10 @@ from pulsegraph.engine import Floats, Marker
 from ..blocks import BlockChannel, BlockReader, RecordingBlock
 from ..reader import Damaged, Format, Head, Hints, bytes_at, number_in
 from ..wfdb.samples import decode as decode_integers
+from .onsets import first_records
 
 _FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "least": 8, "most": 8, "filter": 80, "size": 8}
-_ANNOTATION = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
+_ANNOTATION = re.compile(rb"([+-]\d{1,99}(?:\.\d{0,99})?)(?:\x15[\d.]*)?\x14([^\0]*)")
 _MOST_RECORD_BYTES = 1 << 28
 
 
@@ -60,24 +62,26 @@ class Edf(BlockReader):
                 self.note(f"it is cut short: it holds {held:,} of {declared:,} data records.")
             elif held > declared > 0:
                 self.note(f"its header counts {declared:,} data records, but it holds {held:,}. All are read.")
-            if not record_s > 0:
-                raise self.mistake("it holds annotations only, and no signal.")
             blocks = self._blocks_of(held, record_s, broken=head[196:197] == b"D")
         self.arrange(blocks, _date(head))
 
     def _blocks_of(self, held: int, record_s: float, broken: bool) -> list[RecordingBlock]:
         notes = [i for i, signal in enumerate(self._signals) if signal["label"].strip()[1:] == b"DF Annotations"]
-        firsts = [(0, 0.0)]
+        sizes = [int(signal["size"]) for index, signal in enumerate(self._signals) if index not in notes]
+        if not any(sizes):
+            raise self.mistake("it holds annotations only, and no signal.")
+        if not record_s > 0:
+            record_s = max(sizes) / self._given_rate_hz()
+        onsets = []
         markers = []
-        for record, (start_s, found) in enumerate(self._annotations(held, notes)):
+        for record, (onset, found) in enumerate(self._annotations(held, notes)):
             markers += found
-            first, first_s = firsts[-1]
-            if start_s is None and broken:
+            if onset is None and broken:
                 raise Damaged(f"data record {record + 1} has no time")
-            if start_s is not None and not record:
-                firsts = [(0, start_s)]
-            elif start_s is not None and broken and abs(start_s - first_s - (record - first) * record_s) > 1e-4:
-                firsts.append((record, start_s))
+            if broken or not record:
+                onsets.append(onset or Decimal(0))
+        records = first_records(onsets, Decimal(repr(record_s)), record_s / max(sizes))
+        firsts = [(record, float(onsets[record])) for record in records] if onsets else [(0, 0.0)]
         names = [signal[key] for signal in self._signals for key in ("label", "unit")]
         self.find_encoding([*names, *(text for _, text in markers)])
         blocks = []
@@ -90,7 +94,16 @@ class Edf(BlockReader):
             blocks[index].markers.append(Marker(time_s - firsts[index][1], self.encoding.decode(text)))
         return blocks
 
-    def _annotations(self, held: int, signals: list[int]) -> Iterator[tuple[float | None, list[tuple[float, bytes]]]]:
+    def _given_rate_hz(self) -> float:
+        if not self.hints.rate_hz:
+            raise self.mistake(
+                "its header gives no length for its data records, so the sampling rate is unknown. "
+                "Give the rate of its fastest signal with rate_hz=HZ.",
+                "rate_hz",
+            )
+        return self.hints.rate_hz
+
+    def _annotations(self, held: int, signals: list[int]) -> Iterator[tuple[Decimal | None, list[tuple[float, bytes]]]]:
         """Each record's start, and its markers."""
         with self.path.open("rb", buffering=0) as file:
             for record in range(held if signals else 0):
@@ -99,7 +112,7 @@ class Edf(BlockReader):
                     file.seek(self._offset + record * self._edges[-1] + self._edges[index])
                     found += _ANNOTATION.findall(file.read(self._edges[index + 1] - self._edges[index]))
                 texts = [(float(onset), text) for onset, own in found for text in own.split(b"\x14") if text]
-                yield float(found[0][0]) if found else None, texts
+                yield Decimal(found[0][0].decode()) if found else None, texts
 
     def _track(self, index: int, first: int, stop: int, record_s: float) -> BlockChannel:
         signal = self._signals[index]

@@ -1,6 +1,7 @@
 """EDF and BDF against edfio, and plain arrays."""
 
 from functools import partial
+from uuid import uuid4
 
 import edfio
 import h5py
@@ -50,16 +51,82 @@ def test_a_discontinuous_edf_keeps_its_gap(tmp_path):
     assert_allclose(content["Pleth"].values, PPG, atol=1e-4)
 
 
+def discontinuous_edf(duration, onsets):
+    """With 16 samples in each record."""
+    fields = [("0", 168), ("14.03.24", 8), ("10.00.00", 8), (768, 8), ("EDF+D", 44), (len(onsets), 8), (duration, 8)]
+    fields += [(2, 4), ("P", 16), ("EDF Annotations", 16), ("", 176)]
+    fields += [(each, 8) for each in (-1, -1, 1, 1, -32768, -32768, 32767, 32767)]
+    fields += [("", 160), (16, 8), (16, 8), ("", 64)]
+    records = [bytes(32) + f"+{onset}\x14\x14".encode().ljust(32, b"\0") for onset in onsets]
+    return "".join(str(value).ljust(width) for value, width in fields).encode() + b"".join(records)
+
+
+@pytest.mark.parametrize(
+    ("record_s", "duration", "form", "first_s", "lost_s"),
+    [
+        (1 / 16, "0.0625", ".3f", 0, 0.004),
+        (1 / 16, "0.0625", ".2f", 0, 0.05),
+        (1 / 16, "0.0625", "g", 990, 0.5),
+        (1 / 256, "0.003906", ".8f", 0, 0.003),
+        (1, "1", "g", 0, 1),
+    ],
+)
+def test_rounded_onsets_are_no_gaps_but_a_small_loss_is(tmp_path, record_s, duration, form, first_s, lost_s):
+    onsets = first_s + record_s * np.arange(900) + lost_s * (np.arange(900) >= 800)
+    content = read(saved(tmp_path, discontinuous_edf(duration, [format(each, form) for each in onsets])))
+    assert len(content["P"].gaps) == 1 and not content.notes
+    assert_allclose(content["P"].times[::16], onsets - first_s, atol=0.05 * record_s + 0.02 * lost_s)
+
+
+def test_an_edf_without_a_record_length_needs_the_rate(tmp_path):
+    data = edf_bytes()
+    path = saved(tmp_path, data[:244] + b"0".ljust(8) + data[252:])
+    with pytest.raises(SettingError, match=r"no length for its data records.*rate_hz=HZ"):
+        read(path)
+    assert [each.rate_hz for each in read(path, rate_hz=100).channels.values()] == [100, 25]
+
+
 def test_an_edf_cut_short_gives_its_whole_records(tmp_path):
     content = read(saved(tmp_path, edf_bytes()[:-10]))
     assert len(content["Pleth"].values) == 300 and "3 of 4 data records" in content.notes
+
+
+def store(group, name, value):
+    """The elements of cell arrays and of arrays of structures lie in a hidden group, and are referred to."""
+
+    def refer(parent, name, elements):
+        hidden = group.file.require_group("#refs#")
+        references = [store(hidden, uuid4().hex, each).ref for each in elements.ravel(order="F")]
+        return parent.create_dataset(name, data=np.array([references], h5py.ref_dtype).T)
+
+    if isinstance(value, str):
+        item = group.create_dataset(name, data=np.array([[ord(sign)] for sign in value], np.uint16))
+        matlab_class = "char"
+    elif isinstance(value, dict):
+        item = group.create_group(name)
+        for field, own in value.items():
+            store(item, field, own)
+        matlab_class = "struct"
+    elif np.asarray(value).dtype.names:
+        item = group.create_group(name)
+        for field in value.dtype.names:
+            refer(item, field, value[field])
+        matlab_class = "struct"
+    elif np.asarray(value).dtype == object:
+        item = refer(group, name, value)
+        matlab_class = "cell"
+    else:
+        item = group.create_dataset(name, data=np.atleast_2d(value).T)
+        matlab_class = "double"
+    item.attrs["MATLAB_class"] = np.bytes_(matlab_class)
+    return item
 
 
 def as_hdf5(path, variables):
     """As MATLAB's -v7.3 writes them."""
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
-            file[name] = np.atleast_2d(value).T
+            store(file, name, value)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
@@ -99,6 +166,36 @@ def test_structures_labels_and_rates_of_their_own(tmp_path):
     assert read(path)["ppg"].rate_hz == 100
     savemat(path, {"data": [PPG, ECG], "labels": np.array(["PPG", "Lead II"], object), "fs": 100}, appendmat=False)
     assert_array_equal(read(path)["Lead II"].values, ECG)
+
+
+def cell(*elements):
+    return np.fromiter(elements, object)
+
+
+@pytest.mark.parametrize("write", [as_hdf5, partial(savemat, appendmat=False)])
+@pytest.mark.parametrize(
+    ("variables", "names"),
+    [
+        ({"trial": cell(PPG, ECG), "events": np.arange(40.0)}, ["trial 1", "trial 2"]),
+        ({"data": np.array([PPG, ECG]), "labels": cell("PPG", "Lead II")}, ["PPG", "Lead II"]),
+        ({"s": np.array([(PPG, "a"), (ECG, "b")], [("x", object), ("site", object)])}, ["s 1", "s 2"]),
+        ({"s": {"trial": cell(np.array([PPG, ECG])), "label": cell("A", "B")}}, ["A", "B"]),
+        ({"c": cell({"x": PPG}, cell({"x": ECG}))}, ["c 1", "c 2"]),
+    ],
+)
+def test_cells_and_arrays_of_structures(tmp_path, write, variables, names):
+    write(tmp_path / "file", variables | {"fs": 100.0})
+    content = read(tmp_path / "file")
+    assert list(content.channels) == names
+    assert_array_equal([each.values for each in content.channels.values()], [PPG, ECG])
+
+
+def test_a_matlab_table_is_told_and_a_cell_that_holds_itself_ends(tmp_path):
+    as_hdf5(tmp_path / "file", {"ppg": PPG, "fs": 100.0, "T": np.arange(6), "loop": cell(1.0)})
+    with h5py.File(tmp_path / "file", "r+") as file:
+        file["T"].attrs["MATLAB_class"] = np.bytes_("table")
+        file["loop"][0, 0] = file["loop"].ref
+    assert "'T' is a MATLAB table" in read(tmp_path / "file").notes
 
 
 def test_npy(tmp_path):
