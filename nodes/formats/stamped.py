@@ -48,6 +48,12 @@ class Stamped:
 
     def items(self, pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[list[Item]]:
         """Samples and gaps for pieces of stamps and values."""
+        if self._pace.pause_s:
+            self._note(
+                f"the rows were stamped in bursts, so their times and their rate ({self._pace.rate_hz:.5g} Hz) are "
+                f"estimates. A loss of less than {self._pace.gap_s:.2g} s cannot be seen.",
+                "bursts",
+            )
         reach = self._pace.reach_rows
         size = max(_WINDOW_ROWS, 2 * reach)
         stamps, restarts = np.empty(0), np.empty(0, bool)

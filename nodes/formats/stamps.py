@@ -16,9 +16,12 @@ from numpy.typing import NDArray
 
 from pulsegraph.engine import Floats
 
+from .bursts import least_pause_s
+
 _EDGE_S = 2.0  # a delay that is made good within this time is no gap
 _FIT_EDGES = 4  # how far the fit of the times reaches to each side, in those spans
 _MOST_EDGE_ROWS = 20_000
+_EDGE_BURSTS = 8
 
 
 class Pace(NamedTuple):
@@ -32,6 +35,8 @@ class Pace(NamedTuple):
     edge_rows: int
     irregular: bool
     """Whether the steps' errors add up, so that the samples themselves must have been taken unevenly."""
+    pause_s: float = 0.0
+    """If the rows came in bursts: a longer step than this lies between two bursts."""
 
     @property
     def exact(self) -> bool:
@@ -49,7 +54,9 @@ def measure(stamps: Floats) -> Pace | None:
     rising = np.flatnonzero(steps > 0)
     if not len(rising) or len(rising) < np.count_nonzero(steps < 0):
         return None
-    ticks = stamps[rising + 1]
+    pause_s = least_pause_s(steps)
+    rising = np.flatnonzero(steps > pause_s)
+    ticks = stamps[rising if pause_s else rising + 1]
     lag = max(min(len(ticks) // 8, 64), 1)
     if len(ticks) > 1:
         period = _middle((ticks[lag:] - ticks[:-lag]) / (rising[lag:] - rising[:-lag]))
@@ -69,7 +76,17 @@ def measure(stamps: Floats) -> Pace | None:
     irregular = spread > 0.05 * period and tick_rows == 1 and _adds_up(stamps, spread)
     gap_s = 0.6 * period if spread < 0.5 * period else 1.5 * period + min(10 * wander, spread)
     pace = Pace(1 / period, spread, 2 * period + 2 * spread if irregular else gap_s, rows, irregular)
+    if pause_s:
+        pace = _in_bursts(pace, steps[rising], pause_s)
     return pace._replace(rate_hz=_rate(stamps, pace))
+
+
+def _in_bursts(pace: Pace, pauses: Floats, least_pause_s: float) -> Pace:
+    """A burst may hold a packet more or less than the last, so only a loss of about a whole burst can be seen."""
+    usual_s = _middle(pauses)
+    spread_s = max(pace.spread_s, float(pauses[pauses < 3 * usual_s].max()))
+    edge_rows = min(max(pace.edge_rows, int(_EDGE_BURSTS * usual_s * pace.rate_hz)), _MOST_EDGE_ROWS)
+    return Pace(pace.rate_hz, spread_s, max(pace.gap_s, 0.75 * usual_s), edge_rows, False, least_pause_s)
 
 
 def cut(stamps: Floats, pace: Pace) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
@@ -108,7 +125,7 @@ def fit(stamps: Floats, raw: Floats, first_row: int, pace: Pace) -> Floats:
     rows = np.arange(size)
     grid = stamps[0] + rows / pace.rate_hz
     late = stamps - grid
-    used = _anchors(raw)
+    used = _anchors(raw, pace)
     if size <= pace.edge_rows or used.sum() < 2:
         return np.asarray(grid + (late[used].mean() if used.any() else late[-1]))
     knots = sorted({0, size - 1, *range(-first_row % pace.edge_rows, size, pace.edge_rows)})
@@ -126,7 +143,7 @@ def fit(stamps: Floats, raw: Floats, first_row: int, pace: Pace) -> Floats:
 
 def _rate(stamps: Floats, pace: Pace) -> float:
     """The rate within the gap-free stretches, with no more digits than the stamps can vouch for."""
-    used = _anchors(stamps)
+    used = _anchors(stamps, pace)
     stamps, gaps, hurried = cut(stamps, pace)
     back = np.diff(stamps, prepend=stamps[0]) < -2 * pace.spread_s
     edges = [0, *np.flatnonzero(gaps | back | np.diff(hurried, prepend=hurried[0])).tolist(), len(stamps)]
@@ -149,9 +166,9 @@ def plainest(rate_hz: float, doubt: float) -> float:
     return next(near for digits in range(1, 18) if abs((near := float(f"{rate_hz:.{digits}g}")) - rate_hz) <= doubt)
 
 
-def _anchors(stamps: Floats) -> NDArray[np.bool_]:
-    """The rows to fit by. Where many share a stamp, only the last of them is at a steady distance from it."""
-    last: NDArray[np.bool_] = np.diff(stamps, append=stamps[-1]) != 0
+def _anchors(stamps: Floats, pace: Pace) -> NDArray[np.bool_]:
+    """The rows to fit by. Where many share a stamp or a burst, only the last is at a steady distance from its stamp."""
+    last: NDArray[np.bool_] = np.abs(np.diff(stamps, append=stamps[-1])) > pace.pause_s
     return last if last.mean() < 0.4 else np.ones(len(stamps), bool)
 
 

@@ -126,3 +126,30 @@ def test_a_change_of_rate_is_told_and_the_times_stay_true(step, note):
     times, _, _, notes = evened(true)
     assert_allclose(times, true, atol=1e-6)
     assert note in notes[0]
+
+
+@pytest.mark.parametrize("lose", [False, True])
+@pytest.mark.parametrize(
+    ("rate_hz", "packet", "poll_s", "jitter"), [(125, 32, 1.0, 0.0), (500, 128, 1.0, 0.3), (100, 1, 0.5, 0.2)]
+)
+def test_packets_that_are_stamped_in_bursts(rate_hz, packet, poll_s, jitter, lose):
+    """A computer asks for the waiting packets now and then, and stamps each as it writes it."""
+    true = np.arange(rate_hz * 100 // packet * packet) / rate_hz
+    if lose:
+        true = true[np.repeat(np.abs(true[::packet] - 50) > 3, packet)]
+    polls = np.cumsum(poll_s * (1 + jitter * np.random.default_rng(1).uniform(-1, 1, 300)))
+    written = polls[polls.searchsorted(true[packet - 1 :: packet])]
+    for index in range(1, len(written)):
+        written[index] = max(written[index], written[index - 1] + 0.0003 * packet**0.5)
+    stamps = np.repeat(written, packet).round(3)
+    times, _, gaps, notes = evened(stamps)
+    assert measure(stamps).rate_hz == pytest.approx(rate_hz, rel=2e-3)
+    assert len(gaps) == lose and "bursts" in notes[0]
+    assert np.median(np.abs(times - true)) < 0.1
+
+
+@pytest.mark.parametrize(("kept_s", "every_s"), [(0.5, 2), (5, 14)])
+def test_a_devices_own_stamps_with_much_loss_are_no_bursts(kept_s, every_s):
+    true = np.arange(20_000) / 275
+    stamps = np.floor(1000 * true[true % every_s < kept_s]) / 1000
+    assert not measure(stamps).pause_s
