@@ -21,11 +21,15 @@ _CLOCK = re.compile(
     rf"\s?(?:([ap])\.?m\.?)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?(?: ({_DATE}))?[\]'\s]*",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(
+    r"\s*((?:19[7-9]|20\d)\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])[T_ -]?([01]\d|2[0-3])([0-5]\d)([0-5]\d)"
+    r"(?:[.,_]?(\d{1,9}))?(Z|[+-]\d\d:?\d\d)?\s*"
+)
 
 
 def is_clock(cell: str) -> bool:
-    """Whether a cell is a time such as 12:30:05.25 or 30:05.25, with or without a date."""
-    return ":" in cell and len(cell) < 80 and bool(_CLOCK.fullmatch(cell))
+    """Whether a cell is a time such as 12:30:05.25 or 30:05.25, with or without a date, or 20240314123005250."""
+    return len(cell) < 80 and bool((":" in cell and _CLOCK.fullmatch(cell)) or _COMPACT.fullmatch(cell))
 
 
 def is_date(cell: str) -> bool:
@@ -43,6 +47,8 @@ class Clock:
         """The first cell's midnight, if its date is beyond doubt."""
         self.unsure = False
         """Whether days were skipped between dates that could be either day/month or month/day."""
+        self.unclear_date = ""
+        """The first cell's date, if it could be either day/month or month/day."""
         self._date = ""
         self._day = 0
         self._days: dict[str, int] = {}
@@ -53,7 +59,7 @@ class Clock:
         return np.fromiter(map(self._seconds, cells), np.float64, len(cells))
 
     def _seconds(self, cell: str) -> float:
-        if len(cell) >= 80 or not (found := _CLOCK.fullmatch(cell)):
+        if len(cell) >= 80 or not (found := _CLOCK.fullmatch(cell) or _CLOCK.fullmatch(_with_separators(cell))):
             return math.nan
         day, first, second, third, sign, digits, half, zone, day_after = found.groups()
         day = day or day_after
@@ -88,6 +94,8 @@ class Clock:
             days = {self._order: days[self._order]}
         if not self._date and len(set(days.values())) == 1:
             self.midnight = datetime.fromordinal(max(days.values())).replace(tzinfo=UTC if zoned else None)
+        elif not self._date:
+            self.unclear_date = text
         if steps := [day - self._days[order] for order, day in days.items() if order in self._days]:
             step = min(steps, key=abs)
             self.unsure |= abs(step) > 1 and len(set(steps)) > 1
@@ -96,6 +104,14 @@ class Clock:
             return False
         self._date, self._days = text, days
         return True
+
+
+def _with_separators(cell: str) -> str:
+    """A date and time of digits alone in the usual form. It has too many digits to be read as a number."""
+    if not (found := _COMPACT.fullmatch(cell)):
+        return ""
+    year, month, day, hour, minute, second, fraction, zone = found.groups("")
+    return f"{year}-{month}-{day}T{hour}:{minute}:{second}.{fraction or 0}{zone}"
 
 
 def serial_date(days: float, epoch: datetime = datetime(1899, 12, 30)) -> datetime | None:

@@ -6,13 +6,14 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from pulsegraph.engine import Floats
 
-from ..reader import Reader
+from ..reader import MOST_CHANNELS, Reader
 from .account import LineCounts
 from .cells import NO_SEPARATOR, SPACES, is_missing, is_value, number, split
 from .clock_text import Clock
@@ -22,10 +23,14 @@ from .sheets import LineBatch
 _COMMENT = re.compile(r"(?:^|\s)#(?:\*|\d+) ")
 _LEAST_BLANK_GAP = 3
 _MOST_BLANK_ROWS = 1 << 16
+_MOST_LABELS = 2 * MOST_CHANNELS
 
 
 class ParsedRows(NamedTuple):
-    """Rows by columns, NaN where there is no number, and the markers with the indices of their rows."""
+    """Rows by columns, NaN where there is no number, and the markers with the indices of their rows.
+
+    A column of text holds the numbers of its `labels`.
+    """
 
     values: Floats
     markers: Sequence[tuple[int, str]] = ()
@@ -46,7 +51,9 @@ class Grid:
         self._timed = timed
         columns = layout.columns
         self.account = LineCounts()
-        self.clocks = {i: Clock(_date_order(column)) for i, column in enumerate(columns) if column.kind == Kind.CLOCK}
+        dates = [column for column in columns if column.kind == Kind.DATE]
+        self.clocks = {i: column_clock([each, *dates]) for i, each in enumerate(columns) if each.kind == Kind.CLOCK}
+        self._texts = [index for index, column in enumerate(columns) if column.kind in (Kind.MARKER, Kind.OTHER)]
         self._numeric = [index for index, column in enumerate(columns) if column.kind == Kind.NUMBER]
         self._date = next((index for index, column in enumerate(columns) if column.kind == Kind.DATE), None)
         rest = columns[len(self._numeric) :]
@@ -108,7 +115,7 @@ class Grid:
         values = np.full((len(rows), width), np.nan)
         unread: dict[int, str] = {}
         for index in self._numeric:
-            values[:, index] = _numbers(columns[index], layout.columns[index], unread)
+            values[:, index] = text_numbers(columns[index], layout.columns[index], unread)
         for index, clock in self.clocks.items():
             cells = columns[index]
             if self._date is not None:
@@ -142,6 +149,9 @@ class Grid:
         account.flawed += flawed
         account.rows += int((counts > 0).sum()) - flawed
         account.blank += int((counts < 0).sum())
+        has_values = ~np.isnan(values).all(axis=1)
+        for index in self._texts:
+            values[has_values, index] = label_codes(list(compress(columns[index], has_values)), layout.columns[index])
         for index, last in self._last_texts.items():
             for row, cell in enumerate(columns[index]):
                 if cell != last and counts[row]:
@@ -212,17 +222,31 @@ class Grid:
         places = {len(re.split("[.,]", each)[-1]) if re.search("[.,]", each) else -1 for each in earlier}
         if len(earlier) >= 20 and len(places) == 1 and (count := places.pop()) > 0:
             return not re.search(rf"[.,].{{{count}}}$", cell)
-        values = np.nan_to_num(_numbers([*earlier, cell], column, {}), posinf=0.0, neginf=0.0).clip(-1e300, 1e300)
+        values = np.nan_to_num(text_numbers([*earlier, cell], column, {}), posinf=0.0, neginf=0.0).clip(-1e300, 1e300)
         steps = np.abs(np.diff(values))
         return not cell or (len(steps) > 2 and bool(steps[-1] > 2 * steps[:-1].max()))
 
 
-def _date_order(column: Column) -> str:
-    title = f"{column.name} {column.unit}".casefold()
-    return "dmy" if "dd/mm/yy" in title else "mdy" if "mm/dd/yy" in title else ""
+def column_clock(columns: Sequence[Column]) -> Clock:
+    """For a column of times, with any column of dates. Their titles may give the order of a date's fields."""
+    titles = " ".join(f"{column.name} {column.unit}" for column in columns).casefold()
+    if re.search("dd[/-]mm[/-]yy", titles):
+        return Clock("dmy")
+    return Clock("mdy" if re.search("mm[/-]dd[/-]yy", titles) else "")
 
 
-def _numbers(cells: Sequence[str], column: Column, unread: dict[int, str]) -> Floats:
+def label_codes(cells: Sequence[str], column: Column) -> Floats:
+    """The number that stands for each text. NaN for an empty cell, and for new texts once there are very many."""
+    codes = {}
+    for cell in dict.fromkeys(cells):
+        label = cell.strip()
+        if label and len(column.labels) < _MOST_LABELS:
+            column.labels.setdefault(label, len(column.labels))
+        codes[cell] = column.labels.get(label, math.nan)
+    return np.fromiter(map(codes.__getitem__, cells), np.float64, len(cells))
+
+
+def text_numbers(cells: Sequence[str], column: Column, unread: dict[int, str]) -> Floats:
     """The numbers in a column's cells. Other text is NaN, and goes into `unread` by its row."""
     if any(column.affix):
         cells = [bare(cell, column) for cell in cells]

@@ -5,14 +5,15 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 import numpy as np
 
 from ..reader import Reader
-from .cells import SPACES, column_decimal, decimal_sign, is_missing, is_value, number, split
+from .cells import NO_SEPARATOR, SPACES, column_decimal, decimal_sign, is_missing, is_value, number, split
 from .clock_text import is_clock, is_date
+from .stated_rate import states_rate
 
 _SAMPLE_CELLS = 20_000
 _UNIT = re.compile(
@@ -22,6 +23,7 @@ _UNIT = re.compile(
 )
 _UNIT_IN_NAME = re.compile(r".*\S\s*[(\[]\s*([^()\[\]]{1,20}?)\s*[)\]]")
 _AFFIXED = re.compile(r"([^\W\d][\w ]{0,30}[=:\[] ?)?([-+]?[\d.,]{1,30}(?:[eE][-+]?\d+)?)(\]| ?[^\W\d_]{1,6}|%)?")
+_KEY_AND_VALUE = re.compile(r'[^\W\d][^,;\t]*[,;\t]\s*"?([^,;\t"]+?)"?[\s,;]*')
 _TIME_UNIT = re.compile(r"[(\[]?(?:[\d.]+ )?([muµμ]?s|sec|seconds|minutes|hours)[)\]]?")
 _MARKER_NAME = re.compile(r"event|mark|comment|note|label|annot|remark|trigger", re.IGNORECASE)
 
@@ -46,6 +48,8 @@ class Column:
     decimal: str = "."
     affix: tuple[str, str] = ("", "")
     """The text around every number, as in `red=512` or `0.01 s`."""
+    labels: dict[str, int] = field(default_factory=dict)
+    """In a column of text: each text that has been met, with the number that stands for it in the parsed rows."""
 
 
 @dataclass
@@ -84,7 +88,7 @@ def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: b
     body = [split(lines[index], separator) for index in later[:: len(later) // count + 1 | 1]]
     body = [row for row in body if len(row) >= width] or [split(lines[later[0]], separator) + [""] * width]
     samples = [[row[index].strip() for row in body if not is_missing(row[index])] for index in range(width)]
-    columns = [_column(cells) for cells in samples]
+    columns = [column_of(cells) for cells in samples]
     set_decimals(columns, samples, separator, reader)
     dense = [i for i, cells in enumerate(samples) if len(cells) > 0.9 * len(body) and columns[i].kind != Kind.OTHER]
     layout = TableLayout(separator, columns, filled=max(dense, default=0) + 1, stamped=stamped)
@@ -95,8 +99,9 @@ def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: b
         first = 1
     layout.first_line = used[first] + 1
     layout.titles = [lines[index] for index in used[:first]]
-    _name(layout, reader)
-    _take_in_blanks(layout, lines, used[first - 1] + 1 if first else 0)
+    if not _name_by_keys(layout):
+        _name(layout, reader)
+        _take_in_blanks(layout, lines, used[first - 1] + 1 if first else 0)
     numbers = [line for line in layout.titles if all(is_value(cell) for cell in re.split(r"[\s;|,]+", line.strip()))]
     if len(numbers) > (1 if any(column.name for column in columns) else 0):
         reader.note(
@@ -106,12 +111,30 @@ def find_layout(lines: Sequence[str], separator: str, reader: Reader, stamped: b
         cells = samples[index] if index < width else []
         sparse = len(cells) < len(body) / 2
         if column.kind == Kind.OTHER:
-            column.kind = Kind.MARKER if sparse or len(set(cells)) <= len(body) / 4 else Kind.OTHER
-            if not sparse and len(set(cells)) == 1 and not _MARKER_NAME.search(column.name):
-                column.kind = Kind.OTHER
+            column.kind = text_kind(column.name, cells, len(body))
         elif sparse and (_MARKER_NAME.search(column.name) or not (cells or column.name or _gappy(body, index))):
             column.kind = Kind.MARKER
     return layout
+
+
+def text_kind(name: str, cells: Sequence[str], row_count: int) -> Kind:
+    """Whether a column of text gives markers, by the cells that it fills in some rows."""
+    if len(cells) < row_count / 2:
+        return Kind.MARKER
+    count = len(set(cells))
+    is_constant = count == 1 and not _MARKER_NAME.search(name)
+    return Kind.OTHER if is_constant or count > row_count / 4 else Kind.MARKER
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell above the data is a usual unit."""
+    return bool(_UNIT.fullmatch(cell.strip()))
+
+
+def unit_in_name(name: str) -> str:
+    """The unit in brackets at the end of a column's title, if it has one."""
+    found = _UNIT_IN_NAME.fullmatch(name[:200])
+    return found[1] if found else ""
 
 
 def _take_in_blanks(layout: TableLayout, lines: Sequence[str], top: int) -> None:
@@ -154,8 +177,11 @@ def _gappy(body: Sequence[Sequence[str]], index: int) -> bool:
     return any("".join(row[index:]).strip() for row in body) and index > 0
 
 
-def _column(cells: Sequence[str]) -> Column:
+def column_of(cells: Sequence[str]) -> Column:
+    """What a column holds, by some of its cells that are not empty."""
     most = len(cells) / 2
+    if sum(map(is_clock, cells)) > 0.9 * len(cells):  # a date and time of digits alone is a number too
+        return Column(kind=Kind.CLOCK)
     if sum(number(cell) is not None for cell in cells) >= most:
         return Column()
     if sum(map(is_clock, cells)) > most:
@@ -220,6 +246,18 @@ def _first_row(lines: Sequence[str], used: Sequence[int], layout: TableLayout) -
     return first
 
 
+def _name_by_keys(layout: TableLayout) -> bool:
+    """A single column may be described by keys with values, such as `Lead,Lead I` and then `Unit,µV`."""
+    pairs = [_KEY_AND_VALUE.fullmatch(line[:200]) for line in layout.titles if not states_rate(line)][-2:]
+    if layout.separator != NO_SEPARATOR or not pairs or not pairs[-1] or not is_unit(pairs[-1][1]):
+        return False
+    column = layout.columns[0]
+    column.unit = pairs[-1][1]
+    if len(pairs) == 2 and pairs[0] and not is_value(pairs[0][1]):
+        column.name = pairs[0][1]
+    return True
+
+
 def _name(layout: TableLayout, reader: Reader) -> None:
     """Take names and units from the rows above the data."""
     columns = layout.columns
@@ -230,9 +268,11 @@ def _name(layout: TableLayout, reader: Reader) -> None:
         given = [cell for cell in cells if cell]
         if not given or re.fullmatch(r"[-=_+|\s,;]{3,}|```.*|sep=.*", line) or given[0].endswith((":", "=")):
             continue
+        if states_rate(line) and not _is_titles(given, layout):
+            continue
         if len(given) == 1 and given[0].endswith(("...", "!")):  # a device's greeting
             continue
-        like_units = sum(bool(_UNIT.fullmatch(cell)) for cell in given)
+        like_units = sum(map(is_unit, given))
         timed = bool(_TIME_UNIT.fullmatch(cells[0]))
         if units is None and len(given) <= len(columns) and (like_units > len(given) / 2 or timed):
             units = cells
@@ -257,8 +297,12 @@ def _name(layout: TableLayout, reader: Reader) -> None:
     columns += [Column() for _ in range(len(columns), max((i + 1 for i, n in enumerate(names) if n), default=0))]
     for column, name, unit in zip(columns, names + [""] * len(columns), units + [""] * len(columns), strict=False):
         column.name = name or column.name
-        named = _UNIT_IN_NAME.fullmatch(name[:200])
-        column.unit = unit.strip("()[] ").removeprefix("-") or (named[1] if named else column.unit)
+        column.unit = unit.strip("()[] ").removeprefix("-") or unit_in_name(name) or column.unit
+
+
+def _is_titles(cells: Sequence[str], layout: TableLayout) -> bool:
+    """Whether a line that states a rate does so within a title, as in `time,PPG (fs=100 Hz)`."""
+    return len(cells) == len(layout.columns) and any(states_rate(cell) and unit_in_name(cell) for cell in cells)
 
 
 def _title_cells(line: str, layout: TableLayout) -> list[str]:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from ..reader import Damaged, Hints, Reader
 from .cells import SPACES, is_missing, is_value, split
-from .clock_text import DAY_S, serial_date
 from .grid import Grid, ParsedRows
 from .layout import Column, TableLayout, set_decimals
 from .sheets import LineBatch, is_workbook, text_pieces, workbook_pieces
@@ -58,7 +57,7 @@ class LineTable(TableReader):
 
     def date(self, stamp_s: float) -> datetime | None:
         if self.timing and (clock := self._grid.clocks.get(self.timing.column)):
-            return clock.midnight and serial_date(stamp_s / DAY_S, clock.midnight)
+            return self.clock_date(clock, stamp_s)
         return super().date(stamp_s)
 
     def _unexplained(self) -> Sequence[str]:

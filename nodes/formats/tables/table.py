@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -15,10 +16,14 @@ from ..batch import Batch, Item, Samples, Wanted
 from ..reader import MOST_LENGTH_S, Reader, unique
 from ..stamped import Stamped, mended
 from ..stamps import measure
-from .clock_text import DAY_S, serial_date
+from .clock_text import DAY_S, Clock, serial_date
 from .doubts import check_first_rows, check_not_beats, check_waveform_rate
 from .grid import ParsedRows
 from .layout import Column, Kind
+from .long_table import LongTable
+from .name_columns import find_name_columns, follows_names, may_name_later
+from .packed_clock import is_undecided, packed_divisor, seconds_of_day, until_decided
+from .repeats import Repeats
 from .slow_columns import SlowColumn, SlowPace, slow_pace, slower_columns
 from .time_column import Timing, find_time
 
@@ -43,6 +48,10 @@ class TableReader(Reader):
     _has_header_lines = False
     """Whether the first rows might be the header of some other format."""
     _block: int | None = None
+    _long: LongTable | None = None
+    _repeats: Repeats | None = None
+    _packed_clocks: Mapping[int, float] = {}
+    """The columns of clock times that are written as numbers, each with its divisor."""
     _markers_beside: Sequence[Marker] = ()
     """From another file. Those before the first row or after the last are left out."""
 
@@ -53,25 +62,97 @@ class TableReader(Reader):
     def arrange(self, columns: Sequence[Column], rate_hz: float | None = None, block: int | None = None) -> None:
         """Take the columns, and the rate if the file states one. The time starting again begins a block."""
         head = self._first_rows()
+        columns = self._find_packed_clocks(columns, head)
+        if self._arrange_long(columns, head, rate_hz, block):
+            return
         check_not_beats(columns, head, self)
         self.timing, spare = find_time(columns, head, self)
         channels = [i for i, column in enumerate(columns) if column.kind == Kind.NUMBER and i not in spare]
         self.check_channels(len(channels))
         if self.timing:
             self.facts["time"] = f"column {self.timing.column + 1}, in {self.timing.unit}"
+            head = self._leave_out_repeats(self.timing, channels, head)
         head = self._choose_block(head, block)
-        if self.timing:
-            rate_hz = self.timing.pace.rate_hz
-        elif not (rate_hz := self.hints.rate_hz or rate_hz):
-            raise self.mistake(
-                "it has no time column, and states no rate. Give the rate with rate_hz=HZ, "
-                "or name a time column with time_column=NAME and time_unit=UNIT.",
-                "rate_hz",
-            )
+        rate_hz = self.timing.pace.rate_hz if self.timing else self._given_rate(rate_hz)
         check_waveform_rate(rate_hz, f"its time ({self.facts['time']})" if self.timing else "its header", self)
         names = self._settle(columns, channels, head, rate_hz)
         if self._has_header_lines:
             check_first_rows(names, head[:, channels], rate_hz, self)
+
+    def _given_rate(self, stated_hz: float | None) -> float:
+        """The rate of a table without a time column."""
+        if rate_hz := self.hints.rate_hz or stated_hz:
+            return rate_hz
+        several = self.facts.get("stated_rates")
+        raise self.mistake(
+            f"it has no time column, and {f'its rate may be read as {several}' if several else 'states no rate'}. "
+            "Give the rate with rate_hz=HZ, or name a time column with time_column=NAME and time_unit=UNIT.",
+            "rate_hz",
+        )
+
+    def _find_packed_clocks(self, columns: Sequence[Column], head: Floats) -> list[Column]:
+        """The columns, with those of the form HHMMSS as clocks. Their values in `head` become seconds."""
+        found = {}
+        for index in (index for index, column in enumerate(columns) if column.kind == Kind.NUMBER):
+            values = head[:, index]
+            if self.progress < 1 and is_undecided(values):
+                progress = self.progress
+                values = until_decided(self.rows(timed=True), index)
+                self.progress = progress
+            if divisor := packed_divisor(values):
+                found[index] = divisor
+                self.facts["clock"] = f"column {index + 1} holds hours, minutes and seconds, as HHMMSS"
+        self._packed_clocks = found
+        self._unpack_clocks(head)
+        return [replace(column, kind=Kind.CLOCK) if i in found else column for i, column in enumerate(columns)]
+
+    def _unpack_clocks(self, values: Floats) -> None:
+        for index, divisor in self._packed_clocks.items():
+            values[:, index] = seconds_of_day(values[:, index] / divisor)
+
+    def _arrange_long(self, columns: Sequence[Column], head: Floats, rate_hz: float | None, block: int | None) -> bool:
+        """Split the table by the names in its rows, if it has such names. Tells whether it has."""
+        names = find_name_columns(columns, head, self)
+        if not names and self.progress < 1 and (later := may_name_later(columns)):
+            progress = self.progress
+            if any(len(columns[index].labels) > 1 for _ in self.rows(timed=True) for index in later):
+                head = self._whole_table().values
+                names = find_name_columns(columns, head, self)
+            self.progress = progress
+        if not names:
+            return False
+        for index, column in enumerate(columns):
+            if column.kind == Kind.MARKER and follows_names(head, index, names):
+                column.kind = Kind.OTHER
+        self._long = LongTable(self, columns, names, self._whole_table())
+        self.timing = self._long.timing
+        titles = " and ".join(repr(columns[index].name or f"Column {index + 1}") for index in names)
+        self.facts["layout"] = f"a long table, split by {titles}"
+        self._long.split(None if self.timing else self._given_rate(rate_hz), block)
+        if self.timing:
+            self.facts["time"] = f"column {self.timing.column + 1}, in {self.timing.unit}"
+            self.start = self.date(self._long.first_stamp_s)
+        return True
+
+    def _whole_table(self) -> ParsedRows:
+        parts = []
+        markers = []
+        count = 0
+        with closing(self._all_rows(timed=True)) as pieces:
+            for values, own in pieces:
+                parts.append(values)
+                markers += [(count + row, text) for row, text in own]
+                count += len(values)
+                self.check_size(8 * count * values.shape[1], "a long table is read whole, and this one")
+        return ParsedRows(np.concatenate(parts), markers)
+
+    def _leave_out_repeats(self, timing: Timing, channels: Sequence[int], head: Floats) -> Floats:
+        """The first rows without any copies of packets. The pace is that of the rows which remain."""
+        self._repeats = Repeats(timing, channels, head, self)
+        remaining = self._repeats.without_copies(head)
+        if len(remaining) < len(head) and (pace := measure(mended(remaining[:, timing.column] * timing.scale))):
+            self.timing = timing._replace(pace=pace)
+        return remaining
 
     def _arrange_stated(self, columns: Sequence[Column], rate_hz: float, time: int | None = None) -> None:
         """For a format that says what its columns are. The column `time`, if it has one, is in seconds."""
@@ -138,7 +219,19 @@ class TableReader(Reader):
         # A 32-bit timer of ms or µs never gets this far.
         return serial_date(stamp_s / DAY_S, datetime(1970, 1, 1, tzinfo=UTC)) if 1e9 < stamp_s < 4e9 else None
 
+    def clock_date(self, clock: Clock, stamp_s: float) -> datetime | None:
+        """The date of a stamp in a column of text."""
+        if clock.unclear_date:
+            self.note(
+                f"the date {clock.unclear_date} may be day/month or month/day, so the date of the recording is left "
+                "out. To settle it, add (dd/mm/yyyy) or (mm/dd/yyyy) to the title of that column."
+            )
+        return clock.midnight and serial_date(stamp_s / DAY_S, clock.midnight)
+
     def read(self, wanted: Wanted) -> Iterator[Batch]:
+        return self._long.read(wanted) if self._long else self._read_columns(wanted)
+
+    def _read_columns(self, wanted: Wanted) -> Iterator[Batch]:
         slow = {
             column: SlowColumn(stream, pace)
             for stream, (column, pace) in enumerate(self._slow.items(), 1 if self._columns else 0)
@@ -192,7 +285,7 @@ class TableReader(Reader):
                     held.append(values)
                 yield values[:, timing.column] * timing.scale, values[:, self._columns or [timing.column]]
 
-        stamped = Stamped(0, timing.pace, self.note, wraps_s=_wraps_s(timing))
+        stamped = Stamped(0, timing.pace, self.note, wraps_s=timing.wraps_s)
         done = 0
         for items in stamped.items(stamped_rows()):
             count = len(stamped.row_times)
@@ -230,15 +323,15 @@ class TableReader(Reader):
                 raise self.mistake(f"there is no block {block}: the file has 1.", "block")
             return head
         column, _, scale, pace = self.timing
-        self._restart_s = 2 * pace.spread_s + 4 / pace.rate_hz
         if block:
             self._block = block
+            self._whole_timing = self.timing
             if not len(head := self._head(self._chosen_rows())):
                 raise self.mistake(f"there is no block {block}: the time starts again fewer times than that.", "block")
             self.timing = self.timing._replace(pace=measure(mended(head[:, column] * scale)) or pace)
             return head
         stamps = mended(head[:, column] * scale)
-        parts = np.split(stamps, np.flatnonzero(self._restarts(stamps, stamps[0])))
+        parts = np.split(stamps, np.flatnonzero(self.timing.restarts(stamps, stamps[0])))
         rates = [own.rate_hz for part in parts[:100] if len(parts) > 1 and len(part) > 32 and (own := measure(part))]
         if rates and max(rates) > 1.05 * min(rates):
             raise self.mistake(
@@ -248,31 +341,26 @@ class TableReader(Reader):
             )
         return head
 
-    def _restarts(self, stamps: Floats, last_s: float) -> np.ndarray:
-        assert self.timing
-        steps = np.diff(stamps, prepend=last_s)
-        wrapped = np.abs(steps[:, None] + _wraps_s(self.timing)).min(axis=1) <= self._restart_s
-        return np.asarray((steps < -self._restart_s) & ~wrapped)
+    def _all_rows(self, timed: bool) -> Generator[ParsedRows]:
+        """As `rows`, with clock times that are written as numbers turned into seconds."""
+        with closing(self.rows(timed)) as pieces:
+            for piece in pieces:
+                self._unpack_clocks(piece.values)
+                yield piece
 
     def _chosen_rows(self) -> Generator[ParsedRows]:
         block = 1
         last_s = -np.inf
-        with closing(self.rows(timed=self.timing is not None)) as pieces:
-            for values, markers in pieces:
+        with closing(self._all_rows(timed=self.timing is not None)) as pieces:
+            for values, markers in self._repeats.remove(pieces) if self._repeats else pieces:
                 if not (self._block and self.timing and len(values)):
                     yield ParsedRows(values, markers)
                     continue
                 stamps = mended(values[:, self.timing.column] * self.timing.scale)
-                blocks = block + np.cumsum(self._restarts(stamps, last_s))
+                blocks = block + np.cumsum(self._whole_timing.restarts(stamps, last_s))
                 block = int(blocks[-1])
                 last_s = stamps.item(-1)
                 low, high = blocks.searchsorted([self._block, self._block + 1]).tolist()
                 yield ParsedRows(values[low:high], [(row - low, text) for row, text in markers if low <= row < high])
                 if block > self._block:
                     return
-
-
-def _wraps_s(timing: Timing) -> list[float]:
-    """Where a clock may start again with no time lost: a counter's overflow, midnight, noon or the hour."""
-    counters = [] if timing.unit not in ("ms", "us", "samples") else [2**bits * timing.scale for bits in (16, 24, 32)]
-    return [*counters, DAY_S, DAY_S / 2, 3600.0]

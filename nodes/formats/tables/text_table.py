@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
 
 from ..containers.variables import is_npz
 from ..reader import Claim, Format, Hints
-from .cells import find_separator, number, split
+from .cells import NO_SEPARATOR, find_separator, number, split
+from .decimal_commas import find_decimal_commas
 from .layout import Kind, find_layout
 from .line_table import LineTable
-from .serial_log import SerialLog, find_log
+from .serial_log import find_log
 from .sheets import LineBatch, is_workbook
+from .stated_rate import stated_rate
 
 _MOST_ROW_CHANNELS = 16
 _LEAST_ROW_SAMPLES = 100
-_RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|fs|rate_hz)\b\W{0,6}(?:hz\W{1,6})?(\d+(?:[.,]\d+)?)\W{0,3}(?:hz\W*)?$",
-    re.IGNORECASE,
-)
 
 
 class TextTable(LineTable):
@@ -33,10 +30,10 @@ class TextTable(LineTable):
     def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path, hints)
         self._turned: LineBatch | None = None
-        self._log: SerialLog | None = None
+        self._as_row: Callable[[str], str] | None = None
         lines, whole = self._first_lines()
         if log := None if self.separator else find_log(lines):
-            self._log = log
+            self._as_row = log.as_row
             lines = [log.as_row(line) for line in lines]
             self.facts["layout"] = "a serial monitor's log"
         separator = log.separator if log else self.separator or find_separator(lines)
@@ -45,9 +42,12 @@ class TextTable(LineTable):
             separator = "\t"
             self._turned = LineBatch(1, turned, 1.0)
             self.facts["layout"] = "one channel in each row"
+        if separator == "," and not log and (commas := find_decimal_commas(lines, self)):
+            self._as_row = commas.as_row
+            lines = [commas.as_row(line) for line in lines]
+            separator = NO_SEPARATOR if commas.width == 2 else ","
         self._layout = layout = find_layout(lines, separator, self, stamped=bool(log))
-        rates = (_RATE.search(line[:200]) for line in layout.titles if "hz" in line.lower())
-        rate_hz = next((number(found[1]) for found in rates if found), None)
+        rate_hz = stated_rate(layout.titles, self, separator)
         self.arrange(layout.columns, rate_hz, None if self.separator else hints.block)
         if words := [each.name for each in layout.columns if each.kind in (Kind.MARKER, Kind.OTHER) and each.name]:
             self.facts["text_columns"] = ", ".join(words)
@@ -60,7 +60,7 @@ class TextTable(LineTable):
             return
         with closing(super().pieces()) as pieces:
             for piece in pieces:
-                yield piece._replace(lines=list(map(self._log.as_row, piece.lines))) if self._log else piece
+                yield piece._replace(lines=list(map(self._as_row, piece.lines))) if self._as_row else piece
 
 
 class Workbook(TextTable):

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pulsegraph.engine import Floats, normalize_name, suggest
 
+from ..bursts import least_pause
 from ..reader import Reader
 from ..stamped import mended
 from ..stamps import Pace, measure
@@ -46,6 +48,19 @@ class Timing(NamedTuple):
     scale: float
     """Seconds for each of its units."""
     pace: Pace
+
+    @property
+    def wraps_s(self) -> list[float]:
+        """Where a clock may start again with no time lost: a counter's overflow, midnight, noon or the hour."""
+        counters = [2**bits * self.scale for bits in (16, 24, 32)] if self.unit in ("ms", "us", "samples") else []
+        return [*counters, DAY_S, DAY_S / 2, 3600.0]
+
+    def restarts(self, stamps_s: Floats, last_s: float) -> NDArray[np.bool_]:
+        """The rows at which the time starts again. `last_s` is the stamp before the first."""
+        slack_s = 2 * self.pace.spread_s + 4 / self.pace.rate_hz
+        steps = np.diff(stamps_s, prepend=last_s)
+        wrapped = np.abs(steps[:, None] + self.wraps_s).min(axis=1) <= slack_s
+        return np.asarray((steps < -slack_s) & ~wrapped)
 
 
 def find_time(columns: Sequence[Column], head: Floats, reader: Reader) -> tuple[Timing | None, set[int]]:
@@ -113,9 +128,10 @@ class _Finder:
             return None
         if down > 0.05 * up and np.mean(values[200:] > values[:-200]) < 0.95:
             return None
-        rows = np.flatnonzero(np.abs(self._head[:, index]) < 1e30)[1:][steps > 0]
-        ticks = values[1:][steps > 0]
-        lag = max(min(up // 8, 64), 1)
+        moves = steps > least_pause(steps)
+        rows = np.flatnonzero(np.abs(self._head[:, index]) < 1e30)[1:][moves]
+        ticks = values[1:][moves]
+        lag = max(min(len(ticks) // 8, 64), 1)
         step = np.median((ticks[lag:] - ticks[:-lag]) / (rows[lag:] - rows[:-lag])) if up > 1 else steps.mean()
         return float(step) if step > 0 else None
 

@@ -304,7 +304,7 @@ def test_a_rate_that_contradicts_the_time_column_is_refused(tmp_path):
         ("", "empty"),
         (table(time=lambda t: t + 1.7e9 * (t > 3)), "jump by years"),
         ("time,PPG\n", "no rows of numbers"),
-        (table(row="{},{:.3f},{:.1f}").replace(".", ","), "header has 3 cells, but the rows have 6"),
+        (table(time=lambda t: round(t * 1000), row="{},{:.0f},5,{:.0f},5"), "header has 3 cells, but the rows have 5"),
         ("1," * 600_000, "at most 1,000,000 characters"),
         (("1," * 5000 + "1\n") * 20, "limit is 4,096"),
         (bytes(range(256)) * 10, "not a kind of file"),
