@@ -46,6 +46,7 @@ MAIN_TESTS = (
     "tests/graphs/test_same_bytes.py", "tests/test_aliases.py", "tests/nodes/filters",
     "tests/nodes/views/test_labels.py", "tests/nodes/views/test_wall_clock.py",
     "tests/nodes/formats/test_edf_and_arrays.py", "tests/nodes/formats/wfdb",
+    "tests/nodes/formats/labview", "tests/nodes/formats/parquet",
     "tests/nodes/formats/ultrasound/test_files.py::test_a_dicom_loop_has_its_own_times_and_scale",
     "tests/nodes/formats/ultrasound/test_files.py::test_a_replay_of_the_traces_gives_the_same_tables",
     "tests/nodes/formats/ultrasound/test_files.py::test_a_title_that_is_not_unicode_is_no_damage",
