@@ -4,8 +4,9 @@ include: parts/common
 params:
   ppg: {help: "The pulse channel", default: null}
   invert: {help: "Turn the signal over first, for a sensor whose reading falls in systole", default: false}
+  smoothing_hz: {help: "The smoothing, on which b/a depends. Lower it only for a signal of 16 Hz or less", default: 8}
 output: beats
 nodes:
   source: {channels: {ppg: "${ppg}"}}
-  beats: {type: pulse_beats, in: source.ppg, invert: "${invert}"}
+  beats: {type: pulse_beats, in: source.ppg, invert: "${invert}", smoothing_hz: "${smoothing_hz}"}
   table: {type: csv, in: beats, file: beats.csv}

@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
-from ..filters.limits import below_nyquist
 from ..kernels.fir import SMOOTHING_HZ, SMOOTHING_S
 from ..kernels.warmup import need_kernels
 from ..views.summary_text import medians
@@ -15,6 +14,7 @@ from .exclusions import Excluder
 from .pulse_finder import KERNELS, PulseFinder
 from .pulse_trace import PulseTrace
 from .rows import Pulse, RPeak, Upstroke
+from .slow_sampling import check_smoothing
 from .tally import Tally
 
 _ADVANCE_S = 0.2  # watermarks move in steps, so that readers are not called for every chunk
@@ -42,7 +42,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
 
     def setup(self) -> None:
         spec = self.signal.spec
-        below_nyquist(spec, smoothing_hz=self.smoothing_hz)
+        check_smoothing(spec, self.smoothing_hz)
         self._smoothing = f"FIR low-pass, -3 dB at {self.smoothing_hz:g} Hz, {SMOOTHING_S:g} s, forward and backward"
         timing_hz = min(self.timing_hz, _WIDEST_TIMING * spec.rate_hz)
         self._timing_hz = timing_hz if timing_hz > self.smoothing_hz and self.timing == "smoothed" else None

@@ -16,7 +16,7 @@ from .pairing import Pair, Pairing
 from .rows import Transit
 from .timing import POINTS, Method, TimedSpec, patched_s, too_uncertain
 
-_LOWEST_RATE_HZ = 120.0  # Spronck et al. 2024
+LOWEST_RATE_HZ = 120.0  # Spronck et al. 2024
 _LONGEST_PATH_M = 3.0
 _CLOCKS = "clocks too uncertain for this PTT"
 
@@ -81,7 +81,7 @@ class Pwv(JoinNode, type="pwv"):
 
     @property
     def _too_coarse(self) -> bool:
-        return round(self._rate_hz) < _LOWEST_RATE_HZ
+        return round(self._rate_hz) < LOWEST_RATE_HZ
 
     def _measure(self, pair: Pair) -> Transit:
         near = pair.near

@@ -48,7 +48,7 @@ def explain(result: Result, nodes: Sequence[Node]) -> list[str]:
         elif others := [name for name, found in findings.items() if found.rate_bpm and name != channel]:
             told.append(f"{others[0]!r} does have heartbeats, for the graph {_graph(findings[others[0]].holds)}.")
         elif len(findings) > 1:
-            told.append("No other channel shows heartbeats.")
+            told.append("No other channel shows heartbeats in this part of the input.")
         lines.append(" ".join(told))
     return lines
 
@@ -65,11 +65,12 @@ def _origin(node: PulseBeats | QrsBeats, nodes: Sequence[Node], info: Mapping[st
 def _examine(source: Input, result: Result) -> dict[str, Finding]:
     """A file is looked at again. Of a device there is only the recording, if one was made."""
     settings = {name: getattr(source, name) for name in SETTINGS}
+    until_s = max(result.info["duration_s"], (source.start_s or 0.0) + _LOOKED_AT_S)
     with suppress(UserError):
         if isinstance(source.from_, str) and "://" not in source.from_:
-            return examine_start(source.from_, settings, (source.start_s or 0.0) + _LOOKED_AT_S)
+            return examine_start(source.from_, settings, until_s)
         if result.folder and Path(result.folder, "recording").is_dir():
-            return examine_start(str(result.folder), {}, _LOOKED_AT_S)
+            return examine_start(str(result.folder), {}, until_s)
     return {}
 
 

@@ -8,6 +8,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 from ...beats.ecg import ECG_NAME
+from ...beats.slow_sampling import lowered_smoothing_hz
+from ...measures.pwv import LOWEST_RATE_HZ
 from .heartbeats import Finding, Holds, transit_s
 
 BLANKS = {"rate_hz": "HZ", "time_unit": "UNIT", "time_column": "NAME", "distance_m": "METRES"}
@@ -18,6 +20,7 @@ _PULSE_NAMES = (
 )
 # These follow the heart too, but are not arterial pulses.
 _OTHER_NAME = r"resp|\b(cvp|icp|pap|rap|lap|co2|eeg|emg|eda|acc\w*|gyr\w*)\b"
+_COLOURS = ("r", "g", "b", "ir", "red", "green", "blue", "infrared", "nir")
 _AS_GOOD = 0.7  # of the best channel's share of good beats. Among such, the name decides
 
 
@@ -39,7 +42,12 @@ def advise(findings: Mapping[str, Finding]) -> list[SuggestedRun]:
         return [SuggestedRun("ecg", {"ecg": ecgs[0]}) if ecgs else _by_name(findings)]
     ecg = {"ecg": ecgs[0]} if ecgs else {}
     alone = SuggestedRun("pulse", {"ppg": pulses[0], **_polarity(findings[pulses[0]])})
-    for pair in combinations(arterial(pulses), 2):
+    if smoothing_hz := lowered_smoothing_hz(findings[pulses[0]].sampling_hz):
+        return [SuggestedRun("pulse", alone.params | {"smoothing_hz": f"{smoothing_hz:g}"})]
+    fast_enough = [name for name in arterial(pulses) if findings[name].sampling_hz >= LOWEST_RATE_HZ - 0.5]
+    for pair in combinations(fast_enough, 2):
+        if _are_colours_of_one_probe(*pair):
+            continue
         one, other = (findings[name] for name in pair)
         if one.inverted == other.inverted and (delay_s := transit_s(one, other)):
             proximal, distal = pair if delay_s > 0 else pair[::-1]
@@ -83,6 +91,13 @@ def _by_name(findings: Mapping[str, Finding]) -> SuggestedRun:
                     SuggestedRun("ecg", {"ecg": name}) if pattern == ECG_NAME else SuggestedRun("pulse", {"ppg": name})
                 )
     return SuggestedRun("pulse", {"ppg": (possible or list(findings))[0]})
+
+
+def _are_colours_of_one_probe(name: str, other: str) -> bool:
+    """Whether two names differ only by a colour. Light of another colour shows the pulse a little earlier or later."""
+    words = [re.findall(r"[^\W\d_]+|\d+", each.casefold()) for each in (name, other)]
+    sites = [[word for word in own if word not in _COLOURS] for own in words]
+    return sites[0] == sites[1] and all(len(site) < len(own) for site, own in zip(sites, words, strict=True))
 
 
 def _polarity(found: Finding) -> dict[str, str]:

@@ -8,6 +8,8 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SignalSpec
 
+from .steadiest import SteadiestStretches
+
 LENGTH_S = 20.0
 MOST_CHANNELS = 64
 _MOST_EXCERPTS = 8
@@ -24,9 +26,11 @@ class Excerpts:
         self._kept: dict[int, list[Floats]] = {}
         self._every = 1
         self._count = 0
+        self._steadiest = SteadiestStretches(spec.rate_hz, LENGTH_S)
 
     def add(self, values: Floats) -> None:
         """Take the stream's next samples."""
+        self._steadiest.add(values[:, :MOST_CHANNELS])
         first = self._count
         self._count = self._count + len(values)
         for number in range(first // self._size, math.ceil(self._count / self._size)):
@@ -42,7 +46,14 @@ class Excerpts:
         stretches = [np.empty(0)]
         for parts in self._kept.values():
             samples = np.concatenate([part[:, column] for part in parts])
-            whole = samples[: len(samples) - len(samples) % self._thinning]
-            whole = np.where(np.abs(whole) < 1e100, whole, np.nan)
-            stretches += [whole.reshape(-1, self._thinning).mean(axis=1), np.full(int(self._every > 1), np.nan)]
+            stretches += [self._thinned(samples), np.full(int(self._every > 1), np.nan)]
         return np.concatenate(stretches)
+
+    def steadiest(self, column: int) -> list[Floats]:
+        """The stretches of one channel that are the likeliest to hold heartbeats."""
+        return [self._thinned(samples) for samples in self._steadiest.channel(column)]
+
+    def _thinned(self, samples: Floats) -> Floats:
+        whole = samples[: len(samples) - len(samples) % self._thinning]
+        whole = np.where(np.abs(whole) < 1e100, whole, np.nan)
+        return np.asarray(whole.reshape(-1, self._thinning).mean(axis=1))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -9,7 +11,9 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Graph, RunError, UserError
 
-_LEAST_HZ = 17.0  # twice the pulse detector's smoothing
+from ...beats.slow_sampling import LEAST_RATE_HZ, lowered_smoothing_hz
+
+_LEAST_STEADY_SHARE = 0.7
 _LEAST_ECG_HZ = 60.0
 _LEAST_S = 4.0
 _LEAST_LEVELS = 8
@@ -49,6 +53,7 @@ class Finding(NamedTuple):
     rate_bpm: float | None = None
     inverted: bool = False
     feet_s: tuple[float, ...] = ()
+    sampling_hz: float = math.inf
 
 
 def examine(samples: Floats, rate_hz: float | None) -> Finding:
@@ -65,6 +70,15 @@ def examine(samples: Floats, rate_hz: float | None) -> Finding:
         return ecg
     pulse = _pulse_either_way(samples, rate_hz, length_s)
     return ecg if ecg and ecg.holds is Holds.ECG and ecg.share > 0.8 * pulse.share else pulse
+
+
+def examine_steadiest(stretches: Sequence[Floats], rate_hz: float, overall: Finding) -> Finding:
+    """For a channel whose excerpts show no heartbeats. A stretch was picked from many, so most of it must be good."""
+    for stretch in stretches:
+        found = examine(stretch, rate_hz)
+        if found.rate_bpm and found.share >= _LEAST_STEADY_SHARE:
+            return found._replace(share=overall.share, feet_s=())
+    return overall
 
 
 def _pulse_either_way(samples: Floats, rate_hz: float, length_s: float) -> Finding:
@@ -94,7 +108,7 @@ def _no_waveform(known: Floats, rate_hz: float | None) -> Holds | None:
     changes = steps[steps != 0]
     if not changes.size:
         return Holds.FLAT
-    if rate_hz and rate_hz < _LEAST_HZ:
+    if rate_hz and rate_hz < LEAST_RATE_HZ:
         return Holds.SLOW
     levels = len(np.unique(known))
     if levels <= 2:
@@ -122,8 +136,14 @@ def _fast_share(known: Floats, rate_hz: float) -> float:
 def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tuple[Finding, bool]:
     """The finding, and whether the signal looks upside down."""
     graph = Graph().add("source", "input", from_={"signal": samples}, rate_hz=rate_hz)
+    if kind is Holds.ECG:
+        graph.add("beats", "qrs_beats", "source")
+    elif smoothing_hz := lowered_smoothing_hz(rate_hz):
+        graph.add("beats", "pulse_beats", "source", smoothing_hz=smoothing_hz)
+    else:
+        graph.add("beats", "pulse_beats", "source")
     try:
-        result = graph.add("beats", "qrs_beats" if kind is Holds.ECG else "pulse_beats", "source").run()
+        result = graph.run()
     except (UserError, RunError):
         return Finding(Holds.UNKNOWN), False
     summary = result.summary["beats"]
@@ -133,4 +153,5 @@ def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tu
     share = min(summary["ok"] * 60 / rate_bpm / length_s, 1.0) if rate_bpm else 0.0
     if summary["ok"] < _LEAST_BEATS or share < _LEAST_SHARE or rate_bpm < _LEAST_BPM:
         return Finding(Holds.NO_BEATS, share), upside_down
-    return Finding(kind, share, rate_bpm, feet_s=tuple(beats["time_s"][beats["ok"]].tolist())), upside_down
+    feet_s = tuple(beats["time_s"][beats["ok"]].tolist())
+    return Finding(kind, share, rate_bpm, feet_s=feet_s, sampling_hz=rate_hz), upside_down

@@ -17,9 +17,9 @@ from ...formats.stamped import WENT_BACK
 from ..file_feed import FileFeed
 from ..gap_log import GapLog
 from ..input import Input
-from .advice import BLANKS, advise, as_command
+from .advice import BLANKS, advise, arterial, as_command
 from .excerpts import MOST_CHANNELS, Excerpts
-from .heartbeats import Finding, Holds, examine
+from .heartbeats import Finding, Holds, examine, examine_steadiest
 
 VERSION = 1
 SETTINGS = ("rate_hz", "time_column", "time_unit", "block", "encoding", "start_s", "regions")
@@ -144,11 +144,9 @@ class _Tally:
     def findings(self, timed: bool) -> list[Finding]:
         """One for each channel."""
         return [
-            examine(excerpts.channel(column), excerpts.rate_hz if timed else None)
-            if column < MOST_CHANNELS
-            else Finding(Holds.UNKNOWN)
+            _finding(name, excerpts, column, timed) if column < MOST_CHANNELS else Finding(Holds.UNKNOWN)
             for spec, excerpts in zip(self._streams, self._excerpts, strict=True)
-            for column in range(len(spec.channels))
+            for column, name in enumerate(spec.channels)
         ]
 
     def gaps(self) -> list[dict[str, Any]]:
@@ -163,6 +161,13 @@ class _Tally:
             {"start_s": round(start_s, 6), "duration_s": round(end_s - start_s, 6), "channels": channels}
             for start_s, end_s in zip(starts, [*starts[1:], self.end_s], strict=True)
         ]
+
+
+def _finding(name: str, excerpts: Excerpts, column: int, timed: bool) -> Finding:
+    found = examine(excerpts.channel(column), excerpts.rate_hz if timed else None)
+    if timed and not found.rate_bpm and arterial([name]):
+        return examine_steadiest(excerpts.steadiest(column), excerpts.rate_hz, found)
+    return found
 
 
 def _rounded(time_s: float | None) -> float | None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pulsegraph.engine import Graph
+from pulsegraph.engine import Graph, UserError
 from pulsegraph.nodes.sources.inspection.survey import survey
 from pulsegraph.tools.cli import main
 from support import recording
@@ -28,9 +28,9 @@ def signals():
     }
 
 
-def file_of(folder, signals, **channels):
+def file_of(folder, signals, rate_hz=RATE_HZ, **channels):
     """The names say nothing of what the channels hold, or mislead."""
-    columns = [np.arange(len(signals["ecg"])) / RATE_HZ, *(signals[each] for each in channels.values())]
+    columns = [np.arange(len(signals["ecg"])) / rate_hz, *(signals[each] for each in channels.values())]
     np.savetxt(
         folder / "f.csv", np.column_stack(columns), "%.6f", ",", header=",".join(["time_s", *channels]), comments=""
     )
@@ -54,6 +54,7 @@ def advice(command):
         ({"a": "flat", "b": "ecg"}, "ecg ecg=b"),
         ({"a": "upside down"}, "pulse ppg=a invert=true"),
         ({"a": "same probe", "PPG": "proximal"}, "pulse ppg=PPG"),
+        ({"Finger red": "proximal", "Finger green": "distal"}, "pulse 'ppg=Finger red'"),
     ],
 )
 def test_the_graph_fits_what_the_channels_hold(tmp_path, signals, channels, expected):
@@ -64,6 +65,28 @@ def test_heartbeats_are_found_after_a_long_bad_start(tmp_path, signals):
     late = np.concatenate([np.zeros(100 * RATE_HZ), np.tile(signals["distal"], 10)])
     facts = survey(file_of(tmp_path, {"ecg": late}, a="ecg"), {})
     assert (facts["channels"][0]["holds"], facts["channels"][0]["rate_bpm"]) == ("pulse", pytest.approx(66, abs=3))
+
+
+def test_heartbeats_are_found_between_the_excerpts(tmp_path, signals):
+    noise = np.random.default_rng(0).standard_normal(50 * 400)
+    brief = noise.copy()
+    brief[50 * 95 : 50 * 125] = signals["distal"][::5]
+    path = file_of(tmp_path, {"ecg": noise, "brief": brief}, 50, a="ecg", b="brief")
+    assert [each["holds"] for each in survey(path, {})["channels"]] == ["no heartbeats", "pulse"]
+
+
+def test_no_transit_time_is_suggested_at_a_rate_that_cannot_give_one(tmp_path, signals):
+    path = file_of(tmp_path, {name: each[::5] for name, each in signals.items()}, 50, a="proximal", b="distal")
+    assert advice(survey(path, {})["command"]) == "pulse ppg=a"
+
+
+def test_the_advice_for_a_slow_camera_can_be_followed(tmp_path, signals):
+    path = file_of(tmp_path, {name: each[::16] for name, each in signals.items()}, RATE_HZ / 16, a="distal")
+    assert advice(survey(path, {})["command"]) == "pulse ppg=a smoothing_hz=5"
+    with pytest.raises(UserError, match=r"too slow.*the graph pulse with smoothing_hz=5"):
+        Graph.load("pulse", input=path).run()
+    summary = Graph.load("pulse", input=path, smoothing_hz=5).run().summary
+    assert summary["beats"]["rate_bpm"]["median"] == pytest.approx(66, abs=3)
 
 
 @pytest.mark.parametrize(
