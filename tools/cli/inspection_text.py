@@ -32,7 +32,9 @@ def as_text(facts: Mapping[str, Any]) -> str:
     lines += _section("markers", markers, facts["markers_not_listed"])
     notes = [f"warning: {text}" for text in facts["warnings"]] + [f"needed: {text}" for text in facts["needs"].values()]
     lines += ["", *notes] if notes else []
-    if not facts["needs"] and not any(channel["rate_bpm"] for channel in facts["channels"]):
+    if facts["command"].startswith("pulsegraph run record "):
+        lines += ["", "Every channel was sampled too slowly to show heartbeats. The command below only copies them."]
+    elif not facts["needs"] and not any(channel["rate_bpm"] for channel in facts["channels"]):
         lines += ["", "No channel shows heartbeats, so the one below is chosen by its name."]
     for command in facts["other_commands"]:
         lines += ["", "For its best pulse alone:", f"  {command}"]

@@ -23,6 +23,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_WORD_AND_CELLS = re.compile(r"\d [^\W\d_]{1,6},\S")
 _PAIR = re.compile(r"(-?\d+),(\d+)")
 _MOST_DIGITS = 400
 _LEAST_PAIRS = 100
@@ -115,6 +116,8 @@ def find_separator(lines: Sequence[str]) -> str:
         padding = any(cell.endswith((",", ";")) or " " in cell for cell in cells if re.fullmatch(r"[-+\d.,;e ]+", cell))
         if separator in ("\t", ";", "|") and scores[separator] and not padding:
             return separator
+    if scores.get(",") and all(_WORD_AND_CELLS.search(line) for line in body):  # the space lies within a cell
+        scores.pop(SPACES, None)
     best = max(scores, key=scores.__getitem__)
     if best == "," and scores.get(NO_SEPARATOR, 0) >= scores[best] and _one_column(lines):
         return NO_SEPARATOR

@@ -20,6 +20,7 @@ _LEAST_VARIATION = (
 )
 _INTERVAL = re.compile(r"(?<![a-z])(r-?ri?s?|ibis?|nni?|ppi?|intervals?)(?![a-z])")
 _FIRST_ROWS, _LEAST_ROWS = 5, 50
+_MOST_MIXED = 8
 _WILD = 20.0  # in ranges of all the other rows
 _NO_WAVEFORM = "a table of beats, with a row for each, and no waveform"
 
@@ -73,6 +74,21 @@ def check_first_rows(names: Sequence[str], values: Floats, rate_hz: float, reade
         )
     for told in (beyond + nearer)[:1]:
         reader.note(f"its first rows are unlike the rest: {told}. They are read as samples.", "first rows")
+
+
+def check_one_signal(names: Sequence[str], stamps: Floats, values: Floats, reader: Reader) -> None:
+    """Warn if a few rows share each stamp, and their values take turns as those of several signals would."""
+    sizes = np.diff(np.flatnonzero(np.diff(stamps)))
+    if len(sizes) < _LEAST_ROWS or not 1 < (size := int(np.median(sizes))) <= _MOST_MIXED:
+        return
+    for name, column in zip(names, values.T, strict=True):
+        known = np.where(np.abs(column) < 1e30, column, 0.0)
+        if np.abs(known[size:] - known[:-size]).mean() < 0.5 * np.abs(np.diff(known)).mean():
+            reader.note(
+                f"{size} rows share each time, and {name!r} seems to hold {size} signals in turn. They are read as "
+                "one. To split them, add a column called channel that names the signal of each row.",
+                "mixed",
+            )
 
 
 def _sign_of_beats(columns: Sequence[Column], head: Floats) -> str | None:

@@ -11,7 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ..reader import Reader
-from .cells import NO_SEPARATOR, SPACES, column_decimal, decimal_sign, is_missing, is_value, number, split
+from .cells import SPACES, column_decimal, decimal_sign, is_missing, is_value, number, split
 from .clock_text import is_clock, is_date
 from .stated_rate import states_rate
 
@@ -23,7 +23,6 @@ _UNIT = re.compile(
 )
 _UNIT_IN_NAME = re.compile(r".*\S\s*[(\[]\s*([^()\[\]]{1,20}?)\s*[)\]]")
 _AFFIXED = re.compile(r"([^\W\d][\w ]{0,30}[=:\[] ?)?([-+]?[\d.,]{1,30}(?:[eE][-+]?\d+)?)(\]| ?[^\W\d_]{1,6}|%)?")
-_KEY_AND_VALUE = re.compile(r'[^\W\d][^,;\t]*[,;\t]\s*"?([^,;\t"]+?)"?[\s,;]*')
 _TIME_UNIT = re.compile(r"[(\[]?(?:[\d.]+ )?([muµμ]?s|sec|seconds|minutes|hours)[)\]]?")
 _MARKER_NAME = re.compile(r"event|mark|comment|note|label|annot|remark|trigger", re.IGNORECASE)
 
@@ -248,13 +247,13 @@ def _first_row(lines: Sequence[str], used: Sequence[int], layout: TableLayout) -
 
 def _name_by_keys(layout: TableLayout) -> bool:
     """A single column may be described by keys with values, such as `Lead,Lead I` and then `Unit,µV`."""
-    pairs = [_KEY_AND_VALUE.fullmatch(line[:200]) for line in layout.titles if not states_rate(line)][-2:]
-    if layout.separator != NO_SEPARATOR or not pairs or not pairs[-1] or not is_unit(pairs[-1][1]):
+    lines = [line[:200] for line in layout.titles if not states_rate(line)][-2:]
+    rows = [[cell.strip() for cell in split(re.sub("[;\t]", ",", line), ",") if cell.strip()] for line in lines]
+    values = [cells[1] if len(cells) == 2 and not any(map(is_value, cells)) else "" for cells in rows]
+    if layout.filled > 1 or not values or not is_unit(values[-1]):
         return False
-    column = layout.columns[0]
-    column.unit = pairs[-1][1]
-    if len(pairs) == 2 and pairs[0] and not is_value(pairs[0][1]):
-        column.name = pairs[0][1]
+    layout.columns[0].unit = values[-1]
+    layout.columns[0].name = values[0] if len(values) == 2 else ""
     return True
 
 

@@ -10,19 +10,20 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Marker, SignalSpec
 
-from ..batch import Batch, Idle, Item, Samples, Wanted
+from ..batch import Batch, Gap, Idle, Item, Samples, Wanted
 from ..reader import Reader, unique
 from ..stamped import Stamped, mended
 from ..stamps import Pace, measure
 from .doubts import LEAST_HZ, check_waveform_rate
 from .grid import ParsedRows
 from .layout import Column, Kind
-from .name_columns import time_of_names, unit_column
+from .name_columns import mend_spellings, time_of_names, unit_column, value_columns
 from .repeats import Repeats
 from .time_column import Timing
 
 _HEAD_ROWS = 65536
 _BATCH_S = 10.0
+_EARLY_END_S = 2.0
 _BATCH_ROWS = 16384
 _LEAST_ROWS = 3
 _SAME_COUNT = 0.02
@@ -48,7 +49,8 @@ class LongTable:
         self._names = names
         self._rows = rows
         self._unit = unit_column(columns)
-        self.timing, self._channels = time_of_names(columns, rows.values[:_HEAD_ROWS], names, reader)
+        self.timing, channels = time_of_names(columns, rows.values[:_HEAD_ROWS], names, reader)
+        self._channels = channels if len(channels) < 2 else value_columns(rows.values, channels, names)
         self.first_stamp_s = 0.0
         self._items: list[list[Item]] = []
         self._markers: list[Marker] = []
@@ -56,6 +58,9 @@ class LongTable:
     def split(self, rate_hz: float | None, block: int | None) -> None:
         """A table without a time column needs the rate."""
         values = self._rows.values
+        for index in self._names:
+            if self._columns[index].labels:
+                mend_spellings(self._columns[index], values[:, index])
         named = np.flatnonzero(np.isfinite(values[:, self._names]).all(axis=1))
         if unnamed_count := np.isfinite(np.delete(values, named, axis=0)[:, self._channels]).any(axis=1).sum():
             self._reader.note(f"{unnamed_count:,} rows name no channel, and are left out.")
@@ -158,12 +163,16 @@ class LongTable:
             origins_s.append(self._even(stream, own, pace))
         reader.check_channels(sum(len(spec.channels) for spec in reader.streams))
         self.first_stamp_s = min(origins_s)
-        reader.length_s = 0.0
+        ends_s = []
         for stream, spec in enumerate(reader.streams):
             items = list(_shifted(self._items[stream], origins_s[stream] - self.first_stamp_s, spec.rate_hz))
             self._items[stream] = items
-            end_s = max((item.times.item(-1) for item in items if isinstance(item, Samples)), default=0.0)
-            reader.length_s = max(reader.length_s, end_s + 1 / spec.rate_hz)
+            last_s = max((item.times.item(-1) for item in items if isinstance(item, Samples)), default=0.0)
+            ends_s.append(last_s + 1 / spec.rate_hz)
+        reader.length_s = max(ends_s)
+        for stream, end_s in enumerate(ends_s):
+            if end_s < reader.length_s - _EARLY_END_S:
+                self._items[stream] += [Gap(stream, "not recorded"), Idle(stream, reader.length_s)]
 
     def _even(self, stream: int, series: _Series, pace: Pace) -> float:
         """Make the items of one stream, timed from its own first sample. Gives the stamp of that sample."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,26 +20,33 @@ from .layout import Column, Kind
 from .time_column import Timing, find_time
 
 _CHANNEL_TITLE = re.compile(
-    r"(ch(an(nel)?)?|kanal|signal|site|sensor|probe|track|lead|wave(form)?|var(iable)?|param(eter)?|stream|series)"
+    r"(ch(an(nel)?)?|kanal|signal|site|location|sensor|probe|track|lead|wave(form)?|var(iable)?|param(eter)?|stream|series)"
     r"(name|id|label|type|no|nr|number)?"
 )
 _NAME_TITLE = re.compile(r"(device|source|physio|metric|measure(ment)?|data)?(name|id|label|type|key|tag|code)?")
+_STATE_TITLE = re.compile(
+    r"trial|cond|phase|block|session|visit|run|rep|task|stage|segment|subj|partic|patient|event|mark|comment"
+    r"|state|status|quality|flag|valid|artifact|artefact"
+)
 _VALUE_TITLE = re.compile(r"val(ue)?|wert|reading")
 _UNIT_TITLE = re.compile(r"units?(name)?|uom|einheit")
 _MOST_NAMES = 256
 _MOST_NUMBERED = 32
 _LEAST_RETURNS = 4
+_CONSTANT_TURNS = 0.25  # a state does not change in such a share of the rows
+_MOST_PACKET_ROWS = 512
+_RARE_SHARE = 0.01
 _JUMP = 1.5  # how much further a value lies from that of another channel than from its own last one
 
 
 def find_name_columns(columns: Sequence[Column], head: Floats, reader: Reader) -> list[int]:
-    """None if it is no long table. There are several if one does not tell all channels apart, as a device's name."""
+    """Empty if it is no long table. There are several if one does not tell all channels apart, as a device's name."""
     candidates = [index for index in range(len(columns)) if _may_name(columns[index], head[:, index])]
     candidates.sort(key=lambda index: not _has_title(columns[index], _CHANNEL_TITLE))
     found: list[int] = []
     count = 1
     for index in candidates:
-        joint_count = len(np.unique(np.nan_to_num(head[:, [*found, index]], nan=-1), axis=0))
+        joint_count = _count_distinct(head[:, [*found, index]])
         if joint_count > count and _splits(columns, _commonest(head, found), index, candidates, reader):
             found.append(index)
             count = joint_count
@@ -56,9 +64,18 @@ def follows_names(head: Floats, index: int, names: Sequence[int]) -> bool:
     """Whether a column of text changes only because the channel does, as a unit does. It then gives no markers."""
     changes = np.diff(np.nan_to_num(head[:, index], nan=-1)) != 0
     name_changes = (np.diff(np.nan_to_num(head[:, names], nan=-1), axis=0) != 0).any(axis=1)
-    own_count = len(np.unique(np.nan_to_num(head[:, names], nan=-1), axis=0))
-    joint_count = len(np.unique(np.nan_to_num(head[:, [*names, index]], nan=-1), axis=0))
-    return bool(changes.any() and (joint_count == own_count or changes.sum() > max(name_changes.sum() / 4, 100)))
+    is_one_for_each = _count_distinct(head[:, [*names, index]]) == _count_distinct(head[:, names])
+    return bool(changes.any() and (is_one_for_each or changes.sum() > max(name_changes.sum() / 4, 100)))
+
+
+def mend_spellings(column: Column, codes: Floats) -> None:
+    """Give a rare spelling of a name, such as `Finger.` among many `finger`, the number of the usual one, in place."""
+    counts = np.bincount(codes[np.isfinite(codes)].astype(int), minlength=len(column.labels))
+    usual: dict[str, int] = {}
+    for label, code in sorted(column.labels.items(), key=lambda item: -counts[item[1]]):
+        usual_code = usual.setdefault(normalize_name(normalize("NFKC", label).rstrip(".")), code)
+        if counts[code] < _RARE_SHARE * counts[usual_code]:
+            codes[codes == code] = usual_code
 
 
 def unit_column(columns: Sequence[Column]) -> int | None:
@@ -75,6 +92,21 @@ def time_of_names(
     return timing, [index for index in numeric if index not in spare and index not in names]
 
 
+def value_columns(head: Floats, channels: Sequence[int], names: Sequence[int]) -> list[int]:
+    """Those of the columns that do not merely count the rows, or hold one number for each name."""
+    name_count = _count_distinct(head[:, names])
+    found = [
+        index
+        for index in channels
+        if np.mean(np.diff(head[:, index]) == 1) < 0.99 and _count_distinct(head[:, [*names, index]]) > name_count
+    ]
+    return found or list(channels)
+
+
+def _count_distinct(rows: Floats) -> int:
+    return len(np.unique(np.nan_to_num(rows, nan=-1), axis=0))
+
+
 def _commonest(head: Floats, names: Sequence[int]) -> Floats:
     for index in names:
         levels, counts = np.unique(head[np.isfinite(head[:, index]), index], return_counts=True)
@@ -89,7 +121,11 @@ def _has_title(column: Column, pattern: re.Pattern[str]) -> bool:
 def _is_called_name(columns: Sequence[Column], index: int) -> bool:
     if _has_title(columns[index], _CHANNEL_TITLE):
         return True
-    return _has_title(columns[index], _NAME_TITLE) and any(_has_title(column, _VALUE_TITLE) for column in columns)
+    return not _is_called_state(columns[index]) and any(_has_title(column, _VALUE_TITLE) for column in columns)
+
+
+def _is_called_state(column: Column) -> bool:
+    return bool(_STATE_TITLE.search(normalize_name(column.name)))
 
 
 def _may_name(column: Column, cells: Floats) -> bool:
@@ -124,18 +160,55 @@ def _splits(columns: Sequence[Column], head: Floats, index: int, candidates: Seq
         return False
     previous = _previous_with_same_name(names)
     returns = changes[previous[changes] >= 0]
+    stamps = head[:, timing.column] if timing else None
+    if stamps is not None and returns.size and _overlap_in_time(stamps, previous, returns):
+        return True
     if len(returns) < _LEAST_RETURNS:
-        if timing is None:
-            return _has_title(columns[index], _CHANNEL_TITLE) and any(_has_title(c, _VALUE_TITLE) for c in columns)
-        stamps = head[:, timing.column]
-        is_clock = columns[timing.column].kind == Kind.CLOCK and np.nanmin(stamps, initial=np.inf) > 60
-        is_named = _is_called_name(columns, index) or (is_clock and columns[index].kind != Kind.NUMBER)
-        return bool(is_named and np.mean(stamps[changes] < stamps[changes - 1]) >= 0.5)
+        return _is_sorted_by_name(columns, index, timing, head, changes)
     if columns[index].labels and _has_title(columns[index], _CHANNEL_TITLE):
         return True
-    if timing and _overlap_in_time(head[:, timing.column], previous, returns):
-        return True
+    # The values may jump at a change of state too, as when a sensor comes off.
+    if len(changes) < _CONSTANT_TURNS * len(names):
+        may_be_states = not _turns_are_regular(names, changes) if stamps is None else _leaves_holes(stamps, names)
+        if may_be_states or _is_called_state(columns[index]):
+            return False
     return sum(_values_jump(head[:, i], previous, returns) for i in shared) >= len(shared) / 2
+
+
+def _is_sorted_by_name(
+    columns: Sequence[Column], index: int, timing: Timing | None, head: Floats, changes: NDArray[np.intp]
+) -> bool:
+    """Names that come one after the other may also be those of trials. Only titles or clock times can tell."""
+    if timing is None:
+        return _has_title(columns[index], _CHANNEL_TITLE) and any(_has_title(each, _VALUE_TITLE) for each in columns)
+    stamps = head[:, timing.column]
+    is_time_of_day = columns[timing.column].kind == Kind.CLOCK and np.nanmin(stamps, initial=np.inf) > 60
+    is_named = _is_called_name(columns, index) or (is_time_of_day and bool(columns[index].labels))
+    return bool(is_named and np.mean(stamps[changes] < stamps[changes - 1]) >= 0.5)
+
+
+def _turns_are_regular(names: Floats, changes: NDArray[np.intp]) -> bool:
+    """Whether each name always gets the same few rows, as packets have."""
+    lengths = np.diff(changes)
+    owners = names[changes[:-1]]
+    same = all(np.ptp(lengths[owners == name]) <= 1 for name in np.unique(owners))
+    return same and int(lengths.max()) <= _MOST_PACKET_ROWS
+
+
+def _leaves_holes(stamps: Floats, names: Floats) -> bool:
+    """Whether the commonest name lacks the time that the rows of other names take. A channel would lack none."""
+    levels, counts = np.unique(names, return_counts=True)
+    rows = np.flatnonzero((names == levels[counts.argmax()]) & (np.abs(stamps) < 1e30))
+    steps = np.diff(stamps[rows])
+    interrupted = np.diff(rows) > 1
+    within = steps[~interrupted]
+    if not (interrupted.any() and (within > 0).any()):
+        return False
+    # Rows that are stamped as they arrive take almost no time within their packet.
+    row_step = (stamps[rows[-1]] - stamps[rows[0]]) / (rows[-1] - rows[0])
+    if within.mean() < 0.3 * row_step:
+        return False
+    return bool(np.median(steps[interrupted]) > 1.5 * np.median(within[within > 0]))
 
 
 def _previous_with_same_name(names: Floats) -> NDArray[np.intp]:

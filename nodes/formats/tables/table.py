@@ -17,7 +17,7 @@ from ..reader import MOST_LENGTH_S, Reader, unique
 from ..stamped import Stamped, mended
 from ..stamps import measure
 from .clock_text import DAY_S, Clock, serial_date
-from .doubts import check_first_rows, check_not_beats, check_waveform_rate
+from .doubts import check_first_rows, check_not_beats, check_one_signal, check_waveform_rate
 from .grid import ParsedRows
 from .layout import Column, Kind
 from .long_table import LongTable
@@ -63,9 +63,9 @@ class TableReader(Reader):
         """Take the columns, and the rate if the file states one. The time starting again begins a block."""
         head = self._first_rows()
         columns = self._find_packed_clocks(columns, head)
+        check_not_beats(columns, head, self)
         if self._arrange_long(columns, head, rate_hz, block):
             return
-        check_not_beats(columns, head, self)
         self.timing, spare = find_time(columns, head, self)
         channels = [i for i, column in enumerate(columns) if column.kind == Kind.NUMBER and i not in spare]
         self.check_channels(len(channels))
@@ -76,6 +76,8 @@ class TableReader(Reader):
         rate_hz = self.timing.pace.rate_hz if self.timing else self._given_rate(rate_hz)
         check_waveform_rate(rate_hz, f"its time ({self.facts['time']})" if self.timing else "its header", self)
         names = self._settle(columns, channels, head, rate_hz)
+        if self.timing and not self._slow:
+            check_one_signal(names, head[:, self.timing.column], head[:, channels], self)
         if self._has_header_lines:
             check_first_rows(names, head[:, channels], rate_hz, self)
 

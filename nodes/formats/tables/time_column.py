@@ -38,6 +38,7 @@ _LEAST_HZ = 10.0
 _MOST_HZ = 10_000.0
 _UNIX_EPOCH_IN_EXCEL_DAYS = 25569
 _SAME_RATE = 0.05
+_LEAST_DIGITS_DATE = 19700101000000
 
 
 class Timing(NamedTuple):
@@ -266,6 +267,13 @@ class _Finder:
         )
 
     def _not_rising(self, index: int) -> Exception:
+        known = self._known(index)
+        if len(known) and f"{known[0]:.0f}".startswith(("19", "20")) and known[0] > _LEAST_DIGITS_DATE:
+            return self._reader.mistake(
+                f"{self._name(index)!r} seems to hold dates as digits, which a spreadsheet has rounded or grouped. Use "
+                "the file as it was first saved, or ignore the column with time_column=none rate_hz=HZ.",
+                "time_column",
+            )
         return self._reader.mistake(
             f"the times in {self._name(index)!r} do not rise from row to row. Sort the rows, name another column with "
             "time_column=NAME, or ignore it with time_column=none rate_hz=HZ.",

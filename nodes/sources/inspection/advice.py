@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from ...beats.ecg import ECG_NAME
-from ...beats.slow_sampling import lowered_smoothing_hz
+from ...beats.slow_sampling import LEAST_RATE_HZ, lowered_smoothing_hz
 from ...measures.pwv import LOWEST_RATE_HZ
 from .heartbeats import Finding, Holds, transit_s
 
@@ -36,14 +36,16 @@ def advise(findings: Mapping[str, Finding]) -> list[SuggestedRun]:
     if findings.keys() <= {"diameter", "peak_velocity", "velocity"}:  # as traced in ultrasound
         sized = {"diameter": "diameter"} if "diameter" in findings else {}
         return [SuggestedRun("doppler" if "velocity" in findings else "stiffness", sized)]
+    if all(found.sampling_hz < LEAST_RATE_HZ for found in findings.values()):
+        return [SuggestedRun("record", {})]
     pulses = ranked(findings, Holds.PULSE)
     ecgs = ranked(findings, Holds.ECG)
     if not pulses:
         return [SuggestedRun("ecg", {"ecg": ecgs[0]}) if ecgs else _by_name(findings)]
     ecg = {"ecg": ecgs[0]} if ecgs else {}
-    alone = SuggestedRun("pulse", {"ppg": pulses[0], **_polarity(findings[pulses[0]])})
-    if smoothing_hz := lowered_smoothing_hz(findings[pulses[0]].sampling_hz):
-        return [SuggestedRun("pulse", alone.params | {"smoothing_hz": f"{smoothing_hz:g}"})]
+    alone = _pulse_run(pulses[0], findings)
+    if "smoothing_hz" in alone.params:
+        return [alone]
     fast_enough = [name for name in arterial(pulses) if findings[name].sampling_hz >= LOWEST_RATE_HZ - 0.5]
     for pair in combinations(fast_enough, 2):
         if _are_colours_of_one_probe(*pair):
@@ -87,10 +89,15 @@ def _by_name(findings: Mapping[str, Finding]) -> SuggestedRun:
     for pattern in (*_PULSE_NAMES, ECG_NAME, "pressure"):
         for name in possible:
             if _named(pattern, name):
-                return (
-                    SuggestedRun("ecg", {"ecg": name}) if pattern == ECG_NAME else SuggestedRun("pulse", {"ppg": name})
-                )
-    return SuggestedRun("pulse", {"ppg": (possible or list(findings))[0]})
+                return SuggestedRun("ecg", {"ecg": name}) if pattern == ECG_NAME else _pulse_run(name, findings)
+    return _pulse_run((possible or list(findings))[0], findings)
+
+
+def _pulse_run(name: str, findings: Mapping[str, Finding]) -> SuggestedRun:
+    params = {"ppg": name, **_polarity(findings[name])}
+    if smoothing_hz := lowered_smoothing_hz(findings[name].sampling_hz):
+        params["smoothing_hz"] = f"{smoothing_hz:g}"
+    return SuggestedRun("pulse", params)
 
 
 def _are_colours_of_one_probe(name: str, other: str) -> bool:

@@ -54,6 +54,7 @@ class Finding(NamedTuple):
     inverted: bool = False
     feet_s: tuple[float, ...] = ()
     sampling_hz: float = math.inf
+    """The channel's rate, where it is known."""
 
 
 def examine(samples: Floats, rate_hz: float | None) -> Finding:
@@ -153,5 +154,4 @@ def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tu
     share = min(summary["ok"] * 60 / rate_bpm / length_s, 1.0) if rate_bpm else 0.0
     if summary["ok"] < _LEAST_BEATS or share < _LEAST_SHARE or rate_bpm < _LEAST_BPM:
         return Finding(Holds.NO_BEATS, share), upside_down
-    feet_s = tuple(beats["time_s"][beats["ok"]].tolist())
-    return Finding(kind, share, rate_bpm, feet_s=feet_s, sampling_hz=rate_hz), upside_down
+    return Finding(kind, share, rate_bpm, feet_s=tuple(beats["time_s"][beats["ok"]].tolist())), upside_down

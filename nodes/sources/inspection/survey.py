@@ -39,7 +39,10 @@ def survey(file: str, given: Mapping[str, str | None]) -> dict[str, Any]:
     except SettingError as error:
         if error.setting not in SETTINGS[:3] or error.setting in settings:
             raise
-        facts, tally = asyncio.run(_survey(file, settings | {"time_column": "none", "rate_hz": str(_ANY_HZ)}))
+        try:
+            facts, tally = asyncio.run(_survey(file, settings | {"time_column": "none", "rate_hz": str(_ANY_HZ)}))
+        except SettingError:
+            raise error from None
         facts |= {"duration_s": None, "blocks": [], "gaps": [], "needs": {error.setting: str(error)}}
         facts["markers"] = [marker | {"time_s": None} for marker in facts["markers"]]
         facts["channels"] = [channel | {"rate_hz": None} for channel in facts["channels"]]
@@ -166,8 +169,8 @@ class _Tally:
 def _finding(name: str, excerpts: Excerpts, column: int, timed: bool) -> Finding:
     found = examine(excerpts.channel(column), excerpts.rate_hz if timed else None)
     if timed and not found.rate_bpm and arterial([name]):
-        return examine_steadiest(excerpts.steadiest(column), excerpts.rate_hz, found)
-    return found
+        found = examine_steadiest(excerpts.steadiest(column), excerpts.rate_hz, found)
+    return found._replace(sampling_hz=excerpts.rate_hz) if timed else found
 
 
 def _rounded(time_s: float | None) -> float | None:

@@ -80,6 +80,11 @@ def test_no_transit_time_is_suggested_at_a_rate_that_cannot_give_one(tmp_path, s
     assert advice(survey(path, {})["command"]) == "pulse ppg=a"
 
 
+def test_no_detector_is_suggested_for_what_none_can_read(tmp_path, signals):
+    path = file_of(tmp_path, {name: each[::50] for name, each in signals.items()}, 5, PPG="distal")
+    assert advice(survey(path, {})["command"]) == "record"
+
+
 def test_the_advice_for_a_slow_camera_can_be_followed(tmp_path, signals):
     path = file_of(tmp_path, {name: each[::16] for name, each in signals.items()}, RATE_HZ / 16, a="distal")
     assert advice(survey(path, {})["command"]) == "pulse ppg=a smoothing_hz=5"

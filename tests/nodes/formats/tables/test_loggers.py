@@ -67,11 +67,12 @@ def test_whole_numbers_are_not_taken_for_decimals(tmp_path, row, gain, level):
 
 
 @pytest.mark.parametrize("decimal", ".,")
-def test_one_column_below_keys_and_values(tmp_path, decimal):
+@pytest.mark.parametrize("row", ["{:.7g}", "{:.7g},", '"{:.7g}"'])
+def test_one_column_below_keys_and_values(tmp_path, decimal, row):
     top = 'Name,\nDevice,"Model 6,1"\nSample Rate,100 hertz\n\n\nLead,Lead I\nUnit,µV\n\n'
-    content = read(saved(tmp_path, top + lines(LARGE, row="{:.7g}").replace(".", decimal)))
+    content = read(saved(tmp_path, top + lines(LARGE, row=row).replace(".", decimal)))
     assert_clean(content["Lead I"], LARGE)
-    assert content["Lead I"].unit == "µV"
+    assert content["Lead I"].unit == "µV" and len(content.channels) == 1
 
 
 @pytest.mark.parametrize(
@@ -121,6 +122,14 @@ def test_a_minute_that_ends_after_the_first_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(table, "_HEAD_ROWS", 200)
     monkeypatch.setattr(table, "_LEAST_HEAD_ROWS", 200)
     assert_clean(read(saved(tmp_path, lines(stamps("%H%M%S.{ms}"), PPG, top="time,PPG\n")))["PPG"])
+
+
+def test_digits_that_a_spreadsheet_has_rounded_are_refused(tmp_path):
+    rounded = [f"{float(each):.5E}" for each in stamps("%Y%m%d%H%M%S{ms}")]
+    path = saved(tmp_path, lines(rounded, PPG, top="time,PPG\n"))
+    with pytest.raises(SettingError, match="a spreadsheet has rounded"):
+        read(path)
+    assert_clean(read(path, time_column="none", rate_hz=100)["PPG"])
 
 
 def test_plain_seconds_keep_a_gap_of_40_s(tmp_path):

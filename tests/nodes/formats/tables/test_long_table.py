@@ -34,6 +34,10 @@ FORMS = {
     "no header": text(BY_TIME, ""),
     "name first": text(IN_PACKETS, "signal;value;time", "{1};{2};{0}").replace(".", ","),
     "further text": text([(*row, row[1].upper()) for row in BY_TIME], "t,id,x,bed,about", "{},{},{},B7,{}"),
+    "units in the cells": text(BY_TIME, line="{} s,{},{}"),
+    "two long packets": text(sorted(BY_NAME, key=lambda row: (row[0] // 3, row[1]))),
+    "an index and numbers": text([(n, *row, len(row[1])) for n, row in enumerate(BY_TIME)], ",t,y,x,no", "{}," * 5),
+    "a stray spelling": text(BY_TIME).replace("finger", "Finger.", 1),
     "a packet twice": text(IN_PACKETS[:350] + IN_PACKETS[300:]),
 }
 
@@ -54,6 +58,11 @@ def test_a_name_that_first_comes_late_in_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(table, "_LEAST_HEAD_ROWS", 200)
     rows = rows_of("finger", wave(4000)) + rows_of("toe", TOE)
     assert_array_equal(read(saved(tmp_path, text(rows, "time_s,site,value")))["toe"].values, TOE)
+
+
+def test_a_name_that_ends_early_has_a_gap(tmp_path):
+    content = read(saved(tmp_path, text(sorted(BY_NAME[: COUNT + 100]))))
+    assert (content["finger"].gaps, content["toe"].gaps) == ([], [(0.99, "not recorded")])
 
 
 def test_each_name_has_its_own_rate_start_unit_and_gaps(tmp_path):
@@ -131,6 +140,19 @@ STATES = {
 def test_a_column_of_states_does_not_split_the_signal(tmp_path, state, header, stamps):
     content = read(saved(tmp_path, text(zip(stamps, STATES[state], FINGER, strict=True), header)))
     assert_array_equal(content["value" if header else "Column 3"].values, FINGER)
+
+
+@pytest.mark.parametrize("header", ["time_s,status,PPG", "status,PPG"])
+@pytest.mark.parametrize("off", [np.sin(TIMES**2) > 0.5, np.isin(np.arange(COUNT), [50, 90, 200, 333, 480])])
+def test_a_state_that_changes_the_values_does_not_split_the_signal(tmp_path, header, off):
+    values = np.where(off, -9, FINGER)
+    rows = zip(TIMES, np.where(off, "off", "on"), values, strict=True)
+    content = read(saved(tmp_path, text(rows, header, "{},{},{}" if "time" in header else "{1},{2}")), rate_hz=100)
+    assert_array_equal(content["PPG"].values, values)
+
+
+def test_signals_in_turn_without_names_are_told(tmp_path):
+    assert "2 signals in turn" in read(saved(tmp_path, text(BY_TIME, "time_s,x", "{0},{2}"))).notes
 
 
 def test_trials_that_each_start_at_0_stay_blocks(tmp_path):
