@@ -30,7 +30,7 @@ _SAME_COUNT = 0.02
 
 
 @dataclass
-class _Series:
+class _NamedRows:
     """The rows of one name, or of several names that have the same stamps."""
 
     names: list[str]
@@ -104,7 +104,7 @@ class LongTable:
         assert rate_hz
         return np.arange(len(rows)) / rate_hz
 
-    def _series(self, rows: Floats, rate_hz: float | None, block: int | None) -> _Series | None:
+    def _series(self, rows: Floats, rate_hz: float | None, block: int | None) -> _NamedRows | None:
         name = " ".join(_label(self._columns[index], rows[0, index]) for index in self._names)
         channels = [index for index in self._channels if np.isfinite(rows[:, index]).any()]
         if self.timing and channels:
@@ -120,7 +120,7 @@ class LongTable:
         if self._unit is not None and len(np.unique(rows[:, self._unit])) > 1:
             self._reader.note(f"the unit of {name!r} changes between rows. The values are read as they stand.")
             unit = ""
-        return _Series(names, [unit or self._columns[index].unit for index in channels], stamps_s, rows[:, channels])
+        return _NamedRows(names, [unit or self._columns[index].unit for index in channels], stamps_s, rows[:, channels])
 
     def _block_of(self, rows: Floats, timing: Timing, block: int | None, name: str) -> Floats:
         """Where the time starts again, nothing tells how the channels lie against each other afterwards."""
@@ -137,7 +137,7 @@ class LongTable:
             raise self._reader.mistake(f"there is no block {block}: {name!r} has {len(parts)}.", "block")
         return parts[(block or 1) - 1]
 
-    def _check_counts(self, series: Sequence[_Series]) -> None:
+    def _check_counts(self, series: Sequence[_NamedRows]) -> None:
         counts = [len(each.values) for each in series]
         if max(counts) - min(counts) > max(_SAME_COUNT * max(counts), 1):
             raise self._reader.mistake(
@@ -147,7 +147,7 @@ class LongTable:
         if max(counts) - min(counts) > 1:
             self._reader.note("its channels differ in their numbers of rows. If some were lost, the channels shift.")
 
-    def _settle(self, series: Sequence[_Series]) -> None:
+    def _settle(self, series: Sequence[_NamedRows]) -> None:
         reader = self._reader
         paces = [measure(mended(each.stamps_s[:_HEAD_ROWS])) for each in series]
         check_waveform_rate(max(pace.rate_hz for pace in paces if pace), "the times of each name", reader)
@@ -174,7 +174,7 @@ class LongTable:
             if end_s < reader.length_s - _EARLY_END_S:
                 self._items[stream] += [Gap(stream, "not recorded"), Idle(stream, reader.length_s)]
 
-    def _even(self, stream: int, series: _Series, pace: Pace) -> float:
+    def _even(self, stream: int, series: _NamedRows, pace: Pace) -> float:
         """Make the items of one stream, timed from its own first sample. Gives the stamp of that sample."""
 
         def note(text: str, kind: str) -> None:
@@ -196,9 +196,9 @@ def _label(column: Column, code: float) -> str:
     return list(column.labels)[int(code)] if np.isfinite(code) else ""
 
 
-def _joined(series: Sequence[_Series]) -> list[_Series]:
+def _joined(series: Sequence[_NamedRows]) -> list[_NamedRows]:
     """Names with the same stamps were sampled together, and become one stream."""
-    joined: list[_Series] = []
+    joined: list[_NamedRows] = []
     for own in series:
         if same := next((each for each in joined if np.array_equal(each.stamps_s, own.stamps_s)), None):
             same.names += own.names
