@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, SignalIn, SignalNode, setting
 
-from ..filters.limits import below_nyquist
 from ..kernels.fast_hearts import SHORTEST_PULSE_S
 from ..kernels.fir import SMOOTHING_HZ, SMOOTHING_S
 from ..kernels.pulse_faults import longest_dropout
@@ -19,6 +18,7 @@ from .pulse_trace import PulseTrace
 from .reasons import Reason
 from .rows import Pulse, RPeak, Upstroke
 from .sampling import SampleRepair
+from .slow_sampling import check_smoothing
 from .tally import Tally
 
 _ADVANCE_S = 0.2  # watermarks move in steps, so that readers are not called for every chunk
@@ -46,7 +46,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
 
     def setup(self) -> None:
         spec = self.signal.spec
-        below_nyquist(spec, smoothing_hz=self.smoothing_hz)
+        check_smoothing(spec, self.smoothing_hz)
         self._smoothing = f"FIR low-pass, -3 dB at {self.smoothing_hz:g} Hz, {SMOOTHING_S:g} s, forward and backward"
         timing_hz = min(self.timing_hz, _WIDEST_TIMING * spec.rate_hz)
         self._timing_hz = timing_hz if timing_hz > self.smoothing_hz and self.timing == "smoothed" else None

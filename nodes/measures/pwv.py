@@ -17,7 +17,7 @@ from .pairing import Pair, Pairing
 from .rows import Transit, has_transit_time
 from .timing import POINTS, Method, TimedSpec, patched_s, too_uncertain
 
-_LOWEST_RATE_HZ = 120.0  # Spronck et al. 2024
+LOWEST_RATE_HZ = 120.0  # Spronck et al. 2024
 _LONGEST_PATH_M = 3.0
 _CLOCKS = "clocks too uncertain for this PTT"
 
@@ -97,7 +97,7 @@ class Pwv(JoinNode, type="pwv"):
     def _is_too_coarse(self, *pulses: Upstroke | None) -> bool:
         """Warns if it is. A pulse knows better than its stream, if its values repeat."""
         rate_hz = min([self._rate_hz, *(getattr(each, "true_rate_hz", None) or math.inf for each in pulses)])
-        too_coarse = rate_hz < _LOWEST_RATE_HZ - 0.5
+        too_coarse = rate_hz < LOWEST_RATE_HZ - 0.5
         if too_coarse:
             self.warn(f"the pulses were sampled at {rate_hz:.4g} Hz; a transit time needs 120 Hz or more.")
         return too_coarse
