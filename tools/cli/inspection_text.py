@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pulsegraph.nodes.sources.inspection.advice import BLANKS
+from pulsegraph.nodes.sources.inspection.heartbeats import Holds
 from pulsegraph.nodes.views.labels import clock
 from pulsegraph.nodes.views.terminal import printable
 
@@ -34,6 +35,8 @@ def as_text(facts: Mapping[str, Any]) -> str:
     lines += ["", *notes] if notes else []
     if facts["command"].startswith("pulsegraph run record "):
         lines += ["", "Every channel was sampled too slowly to show heartbeats. The command below only copies them."]
+    elif any(channel["holds"] == Holds.TOO_FAST for channel in facts["channels"]):
+        lines += ["", "For the ECG of a small animal, add time_scale: 3 for a rabbit, 5 for a rat or 8 for a mouse."]
     elif not facts["needs"] and not any(channel["rate_bpm"] for channel in facts["channels"]):
         lines += ["", "No channel shows heartbeats, so the one below is chosen by its name."]
     for command in facts["other_commands"]:

@@ -85,7 +85,8 @@ def as_command(advice: SuggestedRun, file: str, settings: Mapping[str, str]) -> 
 
 def _by_name(findings: Mapping[str, Finding]) -> SuggestedRun:
     """Where no heartbeat could be seen: of the channels that may be waveforms, the one with the likeliest name."""
-    possible = [name for name, found in findings.items() if found.holds in (Holds.UNKNOWN, Holds.SHORT, Holds.NO_BEATS)]
+    undecided = (Holds.UNKNOWN, Holds.SHORT, Holds.NO_BEATS, Holds.TOO_FAST)
+    possible = [name for name, found in findings.items() if found.holds in undecided]
     for pattern in (*_PULSE_NAMES, ECG_NAME, "pressure"):
         for name in possible:
             if _named(pattern, name):

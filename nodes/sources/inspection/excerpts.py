@@ -8,12 +8,14 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SignalSpec
 
+from ...beats.sampling import RepeatDetector
 from .steadiest import SteadiestStretches
 
 LENGTH_S = 20.0
 MOST_CHANNELS = 64
 _MOST_EXCERPTS = 8
 _MOST_HZ = 1000.0
+_GAP_S = 0.1  # more than a detector bridges
 
 
 class Excerpts:
@@ -42,12 +44,24 @@ class Excerpts:
                 self._kept = {at: parts for at, parts in self._kept.items() if at % self._every == 0}
 
     def channel(self, column: int) -> Floats:
-        """One channel's stretches, with a missing value wherever some are left out."""
+        """One channel's stretches, with a gap wherever some are left out."""
         stretches = [np.empty(0)]
+        gap = np.full(math.ceil(_GAP_S * self.rate_hz) if self._every > 1 else 0, np.nan)
         for parts in self._kept.values():
             samples = np.concatenate([part[:, column] for part in parts])
-            stretches += [self._thinned(samples), np.full(int(self._every > 1), np.nan)]
+            stretches += [self._thinned(samples), gap]
         return np.concatenate(stretches)
+
+    def true_rate_hz(self, column: int) -> float | None:
+        """The rate at which a channel's values change, if they repeat."""
+        input_hz = self.rate_hz * self._thinning
+        detector = RepeatDetector(input_hz)
+        samples = np.concatenate([np.empty(0), *(part[:, column] for parts in self._kept.values() for part in parts)])
+        samples = samples[np.abs(samples) < 1e100]
+        while len(samples) and detector.repeats is None:
+            block, samples = np.split(samples, [detector.room])
+            detector.add(block)
+        return input_hz / detector.repeats if detector.repeats and detector.repeats > 1 else None
 
     def steadiest(self, column: int) -> list[Floats]:
         """The stretches of one channel that are the likeliest to hold heartbeats."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Graph, RunError, UserError
 
+from ...beats.reasons import Reason
 from ...beats.slow_sampling import LEAST_RATE_HZ, lowered_smoothing_hz
 
 _LEAST_STEADY_SHARE = 0.7
@@ -25,6 +26,7 @@ _LEAST_BPM = 30.0  # below it, the detectors find breaths
 # Between them lie paced and wide complexes, and noisy pulses.
 _MAY_BE_QRS = 0.03
 _LIKELY_QRS = 0.15
+_FAST_BPM = 200.0
 _SEEN_TWICE_S = 0.008  # as by the two colours of one probe
 _LONGEST_TRANSIT_S = 0.35
 
@@ -41,6 +43,7 @@ class Holds(StrEnum):
     SLOW = "slow values"
     SHORT = "too little to tell"
     NO_BEATS = "no heartbeats"
+    TOO_FAST = "a heart that is too fast"
     UNKNOWN = ""
 
 
@@ -54,7 +57,8 @@ class Finding(NamedTuple):
     inverted: bool = False
     feet_s: tuple[float, ...] = ()
     sampling_hz: float = math.inf
-    """The channel's rate, where it is known."""
+    """The channel's rate, where it is known. If its values repeat, the true one."""
+    repeats: bool = False
 
 
 def examine(samples: Floats, rate_hz: float | None) -> Finding:
@@ -67,9 +71,13 @@ def examine(samples: Floats, rate_hz: float | None) -> Finding:
     length_s = len(known) / rate_hz
     fast = _fast_share(known, rate_hz) if rate_hz >= _LEAST_ECG_HZ else 0.0
     ecg = _detect(Holds.ECG, samples, rate_hz, length_s)[0] if fast > _MAY_BE_QRS else None
-    if ecg and ecg.holds is Holds.ECG and fast > _LIKELY_QRS:
+    if ecg and ecg.rate_bpm and ecg.rate_bpm > _FAST_BPM:
+        fast = _fast_share(known, rate_hz / 2)  # as if at half the speed, since so fast a pulse is steep too
+    if ecg and ecg.holds in (Holds.ECG, Holds.TOO_FAST) and fast > _LIKELY_QRS:
         return ecg
     pulse = _pulse_either_way(samples, rate_hz, length_s)
+    if pulse.holds is Holds.TOO_FAST or (ecg and ecg.holds is Holds.TOO_FAST and pulse.holds is not Holds.PULSE):
+        return Finding(Holds.TOO_FAST)
     return ecg if ecg and ecg.holds is Holds.ECG and ecg.share > 0.8 * pulse.share else pulse
 
 
@@ -152,6 +160,8 @@ def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tu
     upside_down = bool(summary.get("looks_upside_down"))
     rate_bpm = summary["rate_bpm"]["median"]
     share = min(summary["ok"] * 60 / rate_bpm / length_s, 1.0) if rate_bpm else 0.0
+    if 2 * summary["reasons"].get(Reason.TOO_FAST, 0) > summary["beats"]:
+        return Finding(Holds.TOO_FAST), False
     if summary["ok"] < _LEAST_BEATS or share < _LEAST_SHARE or rate_bpm < _LEAST_BPM:
         return Finding(Holds.NO_BEATS, share), upside_down
     return Finding(kind, share, rate_bpm, feet_s=tuple(beats["time_s"][beats["ok"]].tolist())), upside_down

@@ -50,6 +50,12 @@ def survey(file: str, given: Mapping[str, str | None]) -> dict[str, Any]:
     for channel, found in zip(facts["channels"], findings, strict=True):
         rate_bpm = found.rate_bpm and round(found.rate_bpm, 1)
         channel |= {"holds": str(found.holds), "rate_bpm": rate_bpm, "inverted": found.inverted}
+        if found.repeats:
+            channel["true_rate_hz"] = round(found.sampling_hz, 3)
+            repeating = (
+                f"the values of {channel['name']!r} repeat. Its true sampling rate is {found.sampling_hz:.4g} Hz."
+            )
+            facts["warnings"].append(repeating)
     by_name = {channel["name"]: found for channel, found in zip(facts["channels"], findings, strict=True)}
     blanks = {name: BLANKS[name] for name in facts["needs"]}
     command, *others = (as_command(advice, file, settings | blanks) for advice in advise(by_name))
@@ -170,7 +176,10 @@ def _finding(name: str, excerpts: Excerpts, column: int, timed: bool) -> Finding
     found = examine(excerpts.channel(column), excerpts.rate_hz if timed else None)
     if timed and not found.rate_bpm and arterial([name]):
         found = examine_steadiest(excerpts.steadiest(column), excerpts.rate_hz, found)
-    return found._replace(sampling_hz=excerpts.rate_hz) if timed else found
+    if not timed:
+        return found
+    true_rate_hz = excerpts.true_rate_hz(column) if found.rate_bpm else None
+    return found._replace(sampling_hz=true_rate_hz or excerpts.rate_hz, repeats=bool(true_rate_hz))
 
 
 def _rounded(time_s: float | None) -> float | None:

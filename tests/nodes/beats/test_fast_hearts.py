@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph
+from pulsegraph.nodes.sources.inspection.heartbeats import Holds, examine
 from pulsegraph.nodes.sources.sim_feed import simulation
 from support import cli, recording
 from support.beats import simulated
@@ -70,3 +71,17 @@ def test_real_animals(name, time_scale):
     rows = beats("ecg", str(path), end_s=70, time_scale=time_scale)
     assert rows["ok"].sum() > 0.98 * np.sum(true_s < 70)
     assert abs(rows["time_s"][rows["ok"], None] - true_s).min(axis=1).max() < 0.004
+
+
+@pytest.mark.parametrize(
+    ("channel", "rate_bpm", "holds"),
+    [
+        ("ppg", 240, Holds.TOO_FAST),
+        ("ppg", 350, Holds.TOO_FAST),
+        ("ecg", 380, Holds.TOO_FAST),
+        ("ecg", 235, Holds.ECG),
+        ("ppg", 215, Holds.PULSE),
+    ],
+)
+def test_what_inspect_calls_it(channel, rate_bpm, holds):
+    assert examine(simulated(f"heart_rate_bpm={rate_bpm}", 500, 20, channel)[0], 500).holds is holds

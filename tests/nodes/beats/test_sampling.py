@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph
+from pulsegraph.nodes.sources.inspection.survey import survey
 from support.beats import detect, simulated
 
 
@@ -85,3 +86,10 @@ def test_a_column_says_whether_the_notch_is_a_true_one(dicrotic, kind):
     rows = detect(simulated(f"dicrotic={dicrotic}&noise=0", 250, 15)[0])
     assert set(rows["notch_kind"][rows["ok"]]) == {kind}
     assert (rows["notch_s"] == rows["e_s"])[rows["ok"]].all() == (kind == "e wave")
+
+
+def test_inspect_tells_of_repeats(tmp_path):
+    np.savez(tmp_path / "held.npz", ppg=simulated("", 100, 15)[0].repeat(5), fs=500)
+    facts = survey(str(tmp_path / "held.npz"), {})
+    assert (facts["channels"][0]["rate_hz"], facts["channels"][0]["true_rate_hz"]) == (500, 100)
+    assert "repeat" in facts["warnings"][0]
