@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -9,7 +11,10 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Graph, RunError, UserError
 
-_LEAST_HZ = 17.0  # twice the pulse detector's smoothing
+from ...beats.reasons import Reason
+from ...beats.slow_sampling import LEAST_RATE_HZ, lowered_smoothing_hz
+
+_LEAST_STEADY_SHARE = 0.7
 _LEAST_ECG_HZ = 60.0
 _LEAST_S = 4.0
 _LEAST_LEVELS = 8
@@ -21,6 +26,7 @@ _LEAST_BPM = 30.0  # below it, the detectors find breaths
 # Between them lie paced and wide complexes, and noisy pulses.
 _MAY_BE_QRS = 0.03
 _LIKELY_QRS = 0.15
+_FAST_BPM = 200.0
 _SEEN_TWICE_S = 0.008  # as by the two colours of one probe
 _LONGEST_TRANSIT_S = 0.35
 
@@ -37,6 +43,7 @@ class Holds(StrEnum):
     SLOW = "slow values"
     SHORT = "too little to tell"
     NO_BEATS = "no heartbeats"
+    TOO_FAST = "a heart that is too fast"
     UNKNOWN = ""
 
 
@@ -49,6 +56,9 @@ class Finding(NamedTuple):
     rate_bpm: float | None = None
     inverted: bool = False
     feet_s: tuple[float, ...] = ()
+    sampling_hz: float = math.inf
+    """The channel's rate, where it is known. If its values repeat, the true one."""
+    repeats: bool = False
 
 
 def examine(samples: Floats, rate_hz: float | None) -> Finding:
@@ -61,10 +71,23 @@ def examine(samples: Floats, rate_hz: float | None) -> Finding:
     length_s = len(known) / rate_hz
     fast = _fast_share(known, rate_hz) if rate_hz >= _LEAST_ECG_HZ else 0.0
     ecg = _detect(Holds.ECG, samples, rate_hz, length_s)[0] if fast > _MAY_BE_QRS else None
-    if ecg and ecg.holds is Holds.ECG and fast > _LIKELY_QRS:
+    if ecg and ecg.rate_bpm and ecg.rate_bpm > _FAST_BPM:
+        fast = _fast_share(known, rate_hz / 2)  # as if at half the speed, since so fast a pulse is steep too
+    if ecg and ecg.holds in (Holds.ECG, Holds.TOO_FAST) and fast > _LIKELY_QRS:
         return ecg
     pulse = _pulse_either_way(samples, rate_hz, length_s)
+    if pulse.holds is Holds.TOO_FAST or (ecg and ecg.holds is Holds.TOO_FAST and pulse.holds is not Holds.PULSE):
+        return Finding(Holds.TOO_FAST)
     return ecg if ecg and ecg.holds is Holds.ECG and ecg.share > 0.8 * pulse.share else pulse
+
+
+def examine_steadiest(stretches: Sequence[Floats], rate_hz: float, overall: Finding) -> Finding:
+    """For a channel whose excerpts show no heartbeats. A stretch was picked from many, so most of it must be good."""
+    for stretch in stretches:
+        found = examine(stretch, rate_hz)
+        if found.rate_bpm and found.share >= _LEAST_STEADY_SHARE:
+            return found._replace(share=overall.share, feet_s=())
+    return overall
 
 
 def _pulse_either_way(samples: Floats, rate_hz: float, length_s: float) -> Finding:
@@ -94,7 +117,7 @@ def _no_waveform(known: Floats, rate_hz: float | None) -> Holds | None:
     changes = steps[steps != 0]
     if not changes.size:
         return Holds.FLAT
-    if rate_hz and rate_hz < _LEAST_HZ:
+    if rate_hz and rate_hz < LEAST_RATE_HZ:
         return Holds.SLOW
     levels = len(np.unique(known))
     if levels <= 2:
@@ -122,8 +145,14 @@ def _fast_share(known: Floats, rate_hz: float) -> float:
 def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tuple[Finding, bool]:
     """The finding, and whether the signal looks upside down."""
     graph = Graph().add("source", "input", from_={"signal": samples}, rate_hz=rate_hz)
+    if kind is Holds.ECG:
+        graph.add("beats", "qrs_beats", "source")
+    elif smoothing_hz := lowered_smoothing_hz(rate_hz):
+        graph.add("beats", "pulse_beats", "source", smoothing_hz=smoothing_hz)
+    else:
+        graph.add("beats", "pulse_beats", "source")
     try:
-        result = graph.add("beats", "qrs_beats" if kind is Holds.ECG else "pulse_beats", "source").run()
+        result = graph.run()
     except (UserError, RunError):
         return Finding(Holds.UNKNOWN), False
     summary = result.summary["beats"]
@@ -131,6 +160,8 @@ def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tu
     upside_down = bool(summary.get("looks_upside_down"))
     rate_bpm = summary["rate_bpm"]["median"]
     share = min(summary["ok"] * 60 / rate_bpm / length_s, 1.0) if rate_bpm else 0.0
+    if 2 * summary["reasons"].get(Reason.TOO_FAST, 0) > summary["beats"]:
+        return Finding(Holds.TOO_FAST), False
     if summary["ok"] < _LEAST_BEATS or share < _LEAST_SHARE or rate_bpm < _LEAST_BPM:
         return Finding(Holds.NO_BEATS, share), upside_down
     return Finding(kind, share, rate_bpm, feet_s=tuple(beats["time_s"][beats["ok"]].tolist())), upside_down
