@@ -33,11 +33,14 @@ UV = "uv==0.13.15"
 LOCK = ROOT / "requirements.lock"
 FOR_TESTS = "# Only for the tests and the checks.\n"
 WORKERS = "4"  # also on two cores, since the live tests mostly wait
-# What the tests drive: a broker, a network namespace, Qt's libraries and a font, a spreadsheet program and a browser.
+# What the tests drive: a broker, a network namespace, Qt's libraries and a font, a spreadsheet program, a browser,
+# and an X server with the libraries that Qt needs for it.
 DEBIAN_PACKAGES = (
     "git", "util-linux", "mosquitto", "mosquitto-clients", "openssl", "iproute2", "libegl1", "libgl1", "libx11-6",
     "libxkbcommon0", "libdbus-1-3", "libfontconfig1", "libfreetype6", "libglib2.0-0", "fonts-dejavu-core",
-    "libreoffice-calc-nogui", "chromium",
+    "libreoffice-calc-nogui", "chromium", "xvfb", "libx11-xcb1", "libxcb-cursor0", "libxcb-icccm4", "libxcb-image0",
+    "libxcb-keysyms1", "libxcb-randr0", "libxcb-render-util0", "libxcb-shape0", "libxcb-sync1", "libxcb-xfixes0",
+    "libxcb-xkb1", "libxkbcommon-x11-0",
 )  # fmt: skip
 NEWEST_PYTHON = "3.14"
 # A selection, to keep CI short: the engine, every bundled graph, and one test or file for most libraries.

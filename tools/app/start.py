@@ -56,6 +56,7 @@ class StartPage(Page):
         self._findings: dict[str, Finding] = {}
         self._listen_s: list[float] = []
         self._watched: dict[str, str] = {}
+        self._last_pictured: Path | None = None
         self._typing = QTimer(self, singleShot=True, interval=_TYPING_MS)
         self._typing.timeout.connect(self._settle)
         self._build(run_command)
@@ -174,11 +175,29 @@ class StartPage(Page):
 
     def _edited(self, name: str) -> None:
         self._touched.add(name)
+        self._drop_earlier_regions()
         self._changed()
 
     def _input_chosen(self) -> None:
+        self._drop_earlier_regions()
         self._watch()
         self._guess()
+
+    def _drop_earlier_regions(self) -> None:
+        """Regions belong to the ultrasound file that they were drawn on or named for, and not to the next one."""
+        pictured = self._pictured
+        if pictured == self._last_pictured or not holds_pictures(pictured):
+            return
+        if self._last_pictured:
+            self._worker.forget("pictures")
+            self._set_regions("")
+        self._last_pictured = pictured
+
+    def _set_regions(self, file: str) -> None:
+        self._carried["regions"] = file
+        self._touched.add("regions")
+        if self.form:
+            self.form.fill({"regions": file})
 
     def _changed(self) -> None:
         self.start.setEnabled(False)
@@ -223,11 +242,8 @@ class StartPage(Page):
         dialog.open()
 
     def _use_regions(self, path: Path) -> None:
-        self._carried["regions"] = str(path)
+        self._set_regions(str(path))
         self._watched = {}
-        self._touched.add("regions")
-        if self.form:
-            self.form.fill({"regions": str(path)})
         self._input_chosen()
 
     def _listen(self, time_s: float) -> None:

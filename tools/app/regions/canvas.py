@@ -21,8 +21,8 @@ class Canvas(QObject):
     stroked = Signal(object, object)
     """With the two ends."""
 
-    def __init__(self, pictures: Pictures) -> None:
-        super().__init__()
+    def __init__(self, parent: QObject, pictures: Pictures) -> None:
+        super().__init__(parent)
         self._size = pictures.width, pictures.height
         self.widget = pg.GraphicsView(background=theme.SURFACE)
         self._view = pg.ViewBox(invertY=True, enableMenu=False)

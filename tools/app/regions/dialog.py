@@ -48,24 +48,26 @@ class RegionsDialog(QDialog):
     """With the file."""
 
     def __init__(self, parent: QWidget, pictures: Pictures, file: Path | None) -> None:
+        """It begins with the regions of `file`. It offers to save beside the pictures, since others may share that."""
         super().__init__(parent)
         self.setWindowTitle(f"Regions of {pictures.path.name}")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._pictures = pictures
         self._time_s = 0.0
-        file = file or beside(pictures.path)
+        own_file = beside(pictures.path).absolute()
+        file = file.absolute() if file else own_file
         regions = Regions(None, None)
-        self._own: Path | None = None
-        """The file that was read, which may be replaced unasked."""
+        self._replaceable: Path | None = None
+        """The pictures' own file, if it was read. Any other is replaced only after a question."""
         with suppress(UserError):  # the start page tells what is wrong with it
             regions = read_regions(file if file.is_file() else None, pictures)
-            self._own = file
+            self._replaceable = own_file if file == own_file else None
         self._drawing = Drawing(regions)
-        self.canvas = Canvas(pictures)
+        self.canvas = Canvas(self, pictures)
         self.note = Note(colour=theme.ALARM)
         self.found = Note(colour=theme.GOOD, size=11)
         self.worker = Worker(self.note.say)
-        self.file = QLineEdit(str(file))
+        self.file = QLineEdit(str(own_file))
         self._build()
         self.canvas.stroked.connect(self._stroked)
         self.finished.connect(self.worker.close)
@@ -146,7 +148,7 @@ class RegionsDialog(QDialog):
         path = Path(self.file.text().strip()).expanduser().absolute()
         if path.suffix.lower() not in (".yaml", ".yml"):
             self.note.say("The regions file's name must end in .yaml.")
-        elif path.exists() and path != (self._own and self._own.absolute()):
+        elif path.exists() and path != self._replaceable:
             confirm(self, f"{path} exists. Replace it?", partial(self._write, path))
         else:
             self._write(path)
