@@ -34,7 +34,7 @@ def open_reader(path: Path, hints: Hints) -> Reader:
         for problem in problems:
             reader.note(f"it is read as {found.title}, but may be meant for another reader. {problem}")
     rates_hz = [spec.rate_hz for spec in reader.streams]
-    if hints.rate_hz and all(abs(rate_hz / hints.rate_hz - 1) > _SAME_RATE for rate_hz in rates_hz):
+    if reader.hints.rate_hz and all(abs(rate_hz / reader.hints.rate_hz - 1) > _SAME_RATE for rate_hz in rates_hz):
         reader.note(f"it states its own rate ({rates_hz[0]:g} Hz), so rate_hz={hints.rate_hz:g} is not used.")
     return reader
 

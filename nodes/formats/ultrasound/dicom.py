@@ -4,17 +4,23 @@ import math
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 import pydicom
-from pydicom.pixels import apply_color_lut, get_decoder, iter_pixels
+from pydicom.encaps import encapsulate, generate_fragments, generate_frames, parse_basic_offsets, parse_fragments
+from pydicom.pixels import apply_color_lut, as_pixel_options, get_decoder, iter_pixels
 
-from .pictures import Frame, Pictures, Pixels, Tissue
+from pulsegraph.engine import Floats
+
+from .frame_times import UnusableTimes, stated_times
+from .pictures import Frame, Pictures, Pixels, Tissue, scanning_rate_hz
 
 _CM, _SECONDS, _CM_PER_S = 3, 4, 7  # the standard's codes for physical units
 _MOST_FRAMES = 1_000_000
+_ELEMENT_HEADER_BYTES = 12  # before the value of compressed Pixel Data
 
 
 class Dicom(Pictures):
@@ -24,33 +30,57 @@ class Dicom(Pictures):
 
     def __init__(self, path: Path, kind: str, rate_hz: float | None) -> None:
         super().__init__(path, kind, rate_hz)
-        with self._quietly():
-            self._header = header = pydicom.dcmread(path, stop_before_pixels=True)
+        with path.open("rb") as file, self._quietly():
+            self._header = header = pydicom.dcmread(file, stop_before_pixels=True)
             if "Rows" not in header:
                 raise self.mistake("it holds no picture, or is cut short.")
             self.take_size(int(header.Columns), int(header.Rows))
-            self._check_syntax(header.file_meta.TransferSyntaxUID)
-            count = int(header.get("NumberOfFrames") or 1)
+            self._syntax = header.file_meta.TransferSyntaxUID
+            self._check_syntax(self._syntax)
+            self._count = count = int(header.get("NumberOfFrames") or 1)
             if not 0 < count <= _MOST_FRAMES:
                 raise self.mistake(f"it declares {count:,} frames, and the limit is {_MOST_FRAMES:,}.")
             self._times_s = np.zeros(1) if count == 1 else self._frame_times_s(count, rate_hz)
             if (shape := header.get("PixelAspectRatio")) and min(shape) > 0:
                 self.aspect = float(shape[1]) / float(shape[0])
-            for region in header.get("SequenceOfUltrasoundRegions") or ():
-                self._take_region(region)
-        if count > 1:
-            step_s = float(np.median(np.diff(self._times_s)))
-            self.take_rate(1 / step_s)
-            self.length_s = float(self._times_s[-1]) + step_s
+            self._take_regions(header.get("SequenceOfUltrasoundRegions") or ())
+            if self._syntax.is_encapsulated:
+                self._pixel_data_at = file.seek(file.tell() + _ELEMENT_HEADER_BYTES)
+                parse_basic_offsets(file)
+                self._fragments_at = parse_fragments(file)[1]
+        if len(self._times_s) > 1:
+            scanned_hz = scanning_rate_hz(np.diff(self._times_s))
+            self.take_rate(scanned_hz)
+            self.length_s = float(self._times_s[-1]) + 1 / scanned_hz
         self.at(0.0)
 
     def frames(self, from_s: float = 0.0) -> Generator[Frame]:
         numbers = range(max(int(self._times_s.searchsorted(from_s)) - 1, 0), len(self._times_s))
-        with closing(cast(Generator[Any], iter_pixels(self.path, indices=numbers))) as arrays:
+        if self._syntax.is_encapsulated:
+            arrays = self._decompressed(numbers.start)
+        else:
+            arrays = cast(Generator[Any], iter_pixels(self.path, indices=numbers))
+        with closing(arrays):
             for number in numbers:
                 with self._quietly():
                     pixels = self._as_shown(next(arrays))
                 yield Frame(float(self._times_s[number]), pixels)
+
+    def _decompressed(self, first: int) -> Generator[Any]:
+        """In one pass. Asked for frames by number, pydicom searches the whole file for each if it has no offsets."""
+        decoder = get_decoder(self._syntax)
+        options = as_pixel_options(self._header, number_of_frames=1)
+        options.pop("extended_offsets", None)
+        with self.path.open("rb") as file:
+            compressed: Iterator[bytes]
+            if len(self._fragments_at) == self._count:
+                file.seek(self._fragments_at[first])
+                compressed = generate_fragments(file)
+            else:
+                file.seek(self._pixel_data_at)
+                compressed = islice(generate_frames(file, number_of_frames=self._count), first, None)
+            for data in compressed:
+                yield decoder.as_array(encapsulate([data]), **options)[0]
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:
@@ -68,18 +98,49 @@ class Dicom(Pictures):
                 f"its compression is {name}. Export it uncompressed, as RLE or baseline JPEG, or as AVI."
             )
 
-    def _frame_times_s(self, count: int, rate_hz: float | None) -> Any:
-        """The rate at which a viewer is to play the loop is not the one at which it was taken, and is never used."""
-        header = self._header
-        steps_ms = np.array(header.get("FrameTimeVector") or (), float, ndmin=1)
-        if len(steps_ms) == count and (steps_ms[1:] > 0).all():
-            return (steps_ms.cumsum() - steps_ms[0]) / 1000
-        step_s = float(header.get("FrameTime") or 0) / 1000
-        if not step_s > 0 and (rate_hz := float(header.get("CineRate") or 0) or rate_hz):
-            step_s = 1 / rate_hz
-        if not 0 < step_s < math.inf:
+    def _frame_times_s(self, count: int, given_hz: float | None) -> Floats:
+        """The loop's own times if they are usable, or else by the user's rate, or for want of both by CineRate.
+
+        The rate at which a viewer is to play the loop is not the one at which it was taken, and is never used.
+        """
+        try:
+            stated = stated_times(self._header, count)
+        except UnusableTimes as problem:
+            if not given_hz:
+                advice = "Export it again, or if its frames came at an even rate, give that with rate_hz."
+                raise self.mistake(f"{problem}. {advice}", "rate_hz") from None
+            stated = None
+        if stated:
+            if stated.warning:
+                self.warnings.append(stated.warning)
+            return stated.times_s
+        if given_hz:
+            self.uses_given_rate = True
+            return np.arange(count) / given_hz
+        cine_hz = float(self._header.get("CineRate") or 0)
+        if not 0 < cine_hz < math.inf:
             raise self.mistake("it has no frame times. Give its frames a second with rate_hz.", "rate_hz")
-        return np.arange(count) * step_s
+        self.warnings.append(
+            f"it has no frame times, so its CineRate of {cine_hz:g} frames a second is used. That is a whole number, "
+            "and may be only the speed of playing. If you know the true rate, give it with rate_hz."
+        )
+        return np.arange(count) / cine_hz
+
+    def _take_regions(self, regions: Any) -> None:
+        """A region beyond the picture shows that it was resized or cropped afterwards, so then no region counts.
+
+        Some scanners give the size in place of the last pixel, which is one more.
+        """
+        right = max((int(region.get("RegionLocationMaxX1") or 0) for region in regions), default=0)
+        bottom = max((int(region.get("RegionLocationMaxY1") or 0) for region in regions), default=0)
+        if right > self.width or bottom > self.height:
+            self.scale_problem = (
+                f"The file's own scales are not used: its regions reach to pixel ({right}, {bottom}) in a picture of "
+                f"{self.width} × {self.height}, so it was resized or cropped. Measure the scales on the picture"
+            )
+            return
+        for region in regions:
+            self._take_region(region)
 
     def _take_region(self, region: Any) -> None:
         units = region.get("PhysicalUnitsXDirection"), region.get("PhysicalUnitsYDirection")

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pulsegraph.engine import SettingError
+from pulsegraph.engine import Floats, SettingError
 
 from ..reader import Damaged, library_call
 
@@ -19,6 +20,8 @@ Pixels: TypeAlias = NDArray[np.uint8]
 
 MOST_PIXELS = 4096 * 4096
 LEAST_RATE_HZ, MOST_RATE_HZ = 1.0, 2000.0
+_SMOOTHED_STEPS = 25
+_SUSTAINED_S = 2.0
 
 
 class Frame(NamedTuple):
@@ -54,9 +57,13 @@ class Pictures:
         self.tissues: list[Tissue] = []
         self.spectrum: dict[str, Any] = {}
         """What the file states of the keys of a regions file's `spectrum`."""
+        self.scale_problem = ""
+        """Why the scales that the file states are not used, as a sentence without its full stop."""
+        self.uses_given_rate = False
+        self.warnings: list[str] = []
 
     def frames(self, from_s: float = 0.0) -> Generator[Frame]:
-        """In order, from about this time or earlier."""
+        """In order, from about this time or earlier. In a faulty file, a time may repeat or go back."""
         raise NotImplementedError
 
     def at(self, time_s: float) -> tuple[float, Pixels]:
@@ -100,3 +107,15 @@ class Pictures:
             cause = getattr(error.__cause__, "strerror", None) or " ".join(str(error).split())[:200]
             told = f": {cause.rstrip('.')}" if quoting else ""
             raise self.mistake(f"this {self.format} file is damaged or cut short{told}.") from None
+
+
+def scanning_rate_hz(steps_s: Floats) -> float:
+    """The highest rate that frames keep up for 2 s in all. A recorder may save fewer while the picture is frozen."""
+    padded_s = np.pad(steps_s, _SMOOTHED_STEPS // 2, mode="reflect")
+    local_s = np.median(sliding_window_view(padded_s, _SMOOTHED_STEPS), axis=1)
+    order = local_s.argsort()
+    enough = min(int(steps_s[order].cumsum().searchsorted(_SUSTAINED_S)), len(order) - 1)
+    scanning_s = np.sort(steps_s[local_s < 1.5 * local_s[order[enough]]])
+    usual_s = scanning_s[len(scanning_s) // 2]
+    # Some containers round each time to the ms, which the mean of the usual steps undoes.
+    return 1 / float(steps_s[abs(steps_s / usual_s - 1) < 0.25].mean())

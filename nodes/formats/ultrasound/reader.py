@@ -16,7 +16,7 @@ from ..batch import Batch, Item, Samples, Wanted
 from ..reader import Hints, Reader
 from .envelope import trace
 from .kinds import open_pictures
-from .pictures import Pictures, Pixels
+from .pictures import Frame, Pictures, Pixels
 from .regions import WallsRegion, beside, read_regions
 from .traces import DiameterTrace, VelocityTrace, crop, with_gaps
 from .walls import WallTracker
@@ -34,6 +34,10 @@ class UltrasoundReader(Reader):
         super().__init__(path, hints)
         self.pictures = pictures = open_pictures(path, hints.rate_hz)
         self.format = f"ultrasound {pictures.format}"
+        for warning in pictures.warnings:
+            self.note(warning)
+        if pictures.uses_given_rate:
+            self.hints = hints._replace(rate_hz=None)  # it is the frames' rate, which a spectrum does not have
         file = Path(hints.regions) if hints.regions else beside(path)
         self.files.append(file)
         given = bool(hints.regions) or file.is_file()
@@ -81,7 +85,7 @@ class UltrasoundReader(Reader):
         traces = [each for each in (diameter, velocity) if each]
         reached_s = 0.0
         with closing(self.pictures.frames((self.hints.start_s or 0.0) - _LEAD_IN_S)) as frames:
-            for _, group in groupby(frames, lambda frame: frame.time_s // _BATCH_S):
+            for _, group in groupby(self._rising(frames), lambda frame: frame.time_s // _BATCH_S):
                 items: list[Item] = []
                 for frame in group:
                     reached_s = frame.time_s
@@ -94,6 +98,15 @@ class UltrasoundReader(Reader):
             self.note(f"it is cut short or damaged: it ends at {reached_s:.1f} s of {self.pictures.length_s:.1f} s.")
         if velocity and box:
             self._tell_of_spectrum(velocity, box.px_per_s)
+
+    def _rising(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        last_s = -math.inf
+        for frame in frames:
+            if frame.time_s > last_s:
+                last_s = frame.time_s
+                yield frame
+            else:
+                self.note(f"its frames' times repeat or go back at {last_s:.1f} s. Such frames are left out.", "order")
 
     def _tell_of_spectrum(self, velocity: VelocityTrace, px_per_s: float) -> None:
         stitcher = velocity.stitcher

@@ -61,8 +61,16 @@ Part = TypeVar("Part", WallsRegion, SpectrumRegion)
 
 
 def beside(path: Path) -> Path:
-    """The regions file that a picture has unless another is named."""
-    return path.with_name(path.stem + ".yaml")
+    """The regions file that a picture has unless another is named.
+
+    A number after the last dot, as in DICOM's names, tells the files of a series apart. So it stays in the name,
+    unless there is only a regions file without it.
+    """
+    shared = path.with_name(path.stem + ".yaml")
+    own = path.with_name(path.name + ".yaml")
+    if path.suffix[1:].isdigit() and (own.exists() or not shared.exists()):
+        return own
+    return shared
 
 
 def read_regions(path: Path | None, pictures: Pictures) -> Regions:
@@ -70,6 +78,8 @@ def read_regions(path: Path | None, pictures: Pictures) -> Regions:
     if path is None:
         if "baseline_y" not in pictures.spectrum:
             advice = "Draw them with `pulsegraph open`, or name a regions file with regions=FILE."
+            if pictures.scale_problem:
+                advice += f" {pictures.scale_problem}."
             raise pictures.mistake(f"it is not known where its walls or its spectrum lie. {advice}", "regions")
         return regions_from({"spectrum": {}}, pictures)
     try:
@@ -114,7 +124,7 @@ def write_regions(path: Path, regions: Regions) -> None:
         raise UserError(f"cannot write {path}: {error.strerror}.") from None
 
 
-def _checked(kind: type[Part], keys: dict[str, Any]) -> Part:
+def _checked(kind: type[Part], keys: dict[str, Any], why_missing: str = "") -> Part:
     for key in keys.keys() - kind.model_fields:
         raise ValueError(f"unknown key {key!r}. {suggest(key, kind.model_fields).rstrip('.')}")
     try:
@@ -124,7 +134,7 @@ def _checked(kind: type[Part], keys: dict[str, Any]) -> Part:
         key = str(first["loc"][0])
         said = first["msg"]
         if key not in keys:
-            raise ValueError(f"{key} is missing") from None
+            raise ValueError(f"{key} is missing. {why_missing}" if why_missing else f"{key} is missing") from None
         shape = {"near": "two points, as [[x, y], [x, y]]", "x": "two whole pixels, as [from, to]"}
         shape |= {"far": shape["near"], "y": shape["x"]}
         raise ValueError(f"{key} must be {shape[key]}" if key in shape else f"{key}: {said.lower()}") from None
@@ -138,7 +148,7 @@ def _walls(keys: dict[str, Any], pictures: Pictures) -> WallsRegion:
     stated: dict[str, Any] = {"aspect": pictures.aspect}
     if tissue := _tissue_at(pictures.tissues, points.mean(axis=(0, 1))):
         stated = {"px_per_cm": tissue.px_per_cm, "aspect": tissue.aspect}
-    walls = _checked(WallsRegion, stated | keys)
+    walls = _checked(WallsRegion, stated | keys, pictures.scale_problem)
     near, far = (complex(*(line[1] - line[0]) * (walls.aspect, 1)) for line in points)
     if min(abs(near), abs(far)) < _LEAST_PIXELS:
         raise ValueError(f"each line must be at least {_LEAST_PIXELS} pixels long")
@@ -157,7 +167,7 @@ def _tissue_at(tissues: list[Tissue], point: Any) -> Tissue | None:
 
 
 def _spectrum(keys: dict[str, Any], pictures: Pictures) -> SpectrumRegion:
-    box = _checked(SpectrumRegion, pictures.spectrum | keys)
+    box = _checked(SpectrumRegion, pictures.spectrum | keys, pictures.scale_problem)
     for axis, (first, stop), size in (("x", box.x, pictures.width), ("y", box.y, pictures.height)):
         if first < 0 or stop > size:
             raise ValueError(f"the box lies outside the picture, which has {pictures.width} × {pictures.height} pixels")

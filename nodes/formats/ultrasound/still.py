@@ -5,13 +5,13 @@ from collections.abc import Generator
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 from .pictures import MOST_PIXELS, Frame, Pictures
 
 
 class Still(Pictures):
-    """Its pixels are taken as they are stored, whatever turn the header asks for."""
+    """It is turned as its header asks, so that it lies as in a viewer."""
 
     format = "picture"
 
@@ -20,6 +20,8 @@ class Still(Pictures):
         with self.decoding(), warnings.catch_warnings(action="ignore"):
             try:
                 with Image.open(path, formats=[kind]) as image:
+                    self.take_size(*image.size)  # before it is decoded
+                    ImageOps.exif_transpose(image, in_place=True)
                     self.take_size(*image.size)
                     if image.mode.startswith(("I", "F")):  # Pillow would clip these to 8 bits
                         levels = np.asarray(image, np.float32)

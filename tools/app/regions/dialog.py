@@ -178,5 +178,8 @@ def _trace(pictures: Pictures, parts: Mapping[str, Any], time_s: float) -> _Foun
 
 
 def _in_the_dialogs_words(mistake: str) -> str:
-    missing = (tool for tool in TOOLS if mistake == f"{tool.part}: {tool.key} is missing.")
-    return next((f"Still to draw: {tool.title.lower()}." for tool in missing), mistake)
+    for tool in TOOLS:
+        missing = f"{tool.part}: {tool.key} is missing."
+        if mistake.startswith(missing):
+            return f"Still to draw: {tool.title.lower()}.{mistake.removeprefix(missing)}"
+    return mistake

@@ -32,8 +32,9 @@ def blocks(run: RunFolder) -> Iterator[Block]:
                     f"The video begins at {video['offset_s']:.3f} s of the recording, {how}. "
                     f"Times between the two may be off by {video['error_ms']:.0f} ms."
                 )
+            rate_hz = run.settings(node)["rate_hz"] if video is source else None  # or else it is the recording's
             try:
-                yield from _pictures(run, video, run.settings(node)["rate_hz"])
+                yield from _pictures(run, video, rate_hz)
             except UserError as error:
                 yield Text(f"The pictures cannot be shown: {error}")
 

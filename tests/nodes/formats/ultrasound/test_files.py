@@ -10,11 +10,12 @@ import numpy as np
 import pydicom
 import pytest
 from PIL import Image
-from pydicom.dataset import Dataset, FileMetaDataset
 
 from pulsegraph.engine import Graph, UserError
 from pulsegraph.nodes.formats.ultrasound.kinds import open_pictures
+from pulsegraph.nodes.formats.ultrasound.regions import beside
 from support import cli, recording
+from support.dicom import write_dicom
 from support.scanner import (
     SPECTRUM,
     WALLS,
@@ -38,46 +39,6 @@ def frames():
     vessel, doppler = Vessel(), Doppler(lambda times: triphasic(times, BEATS_S), 6)
     times = np.arange(150) / 25
     return [(t, screen(vessel.picture(4 + 0.1 * distension(t, BEATS_S)), doppler.picture(t, True))) for t in times]
-
-
-def region(x, y, units, deltas, **more):
-    item = Dataset()
-    item.RegionLocationMinX0, item.RegionLocationMaxX1 = x[0], x[1] - 1
-    item.RegionLocationMinY0, item.RegionLocationMaxY1 = y[0], y[1] - 1
-    item.PhysicalUnitsXDirection, item.PhysicalUnitsYDirection = units
-    item.PhysicalDeltaX, item.PhysicalDeltaY = deltas
-    item.update(more)
-    return item
-
-
-def write_dicom(path, pictures, syntax=None, palette=False, **keys):
-    file = Dataset()
-    file.file_meta = FileMetaDataset()
-    file.SOPClassUID, file.PatientName, file.PatientID, file.StudyDate = (
-        "1.2.840.10008.5.1.4.1.1.3.1",
-        "Secret^Jane",
-        "ID4711",
-        "19870605",
-    )
-    array = np.squeeze(np.array(pictures))
-    if palette:
-        file.set_pixel_data(255 - array[..., 1], "PALETTE COLOR", 8)
-        for colour in ("Red", "Green", "Blue"):
-            file.add_new(f"{colour}PaletteColorLookupTableDescriptor", "US", [256, 0, 16])
-            file.add_new(
-                f"{colour}PaletteColorLookupTableData", "OW", (np.arange(255, -1, -1, dtype="<u2") * 257).tobytes()
-            )
-    else:
-        file.set_pixel_data(array, "RGB", 8)
-    file.SequenceOfUltrasoundRegions = [
-        region((30, 320), (0, 130), (3, 3), (1 / 120, 1 / 120)),
-        region(SPECTRUM["x"], SPECTRUM["y"], (4, 7), (1 / 80, -100 / 90), ReferencePixelY0=82),
-    ]
-    file.update(keys)
-    if syntax:
-        file.compress(syntax)
-    file.save_as(path, enforce_file_format=True)
-    return path
 
 
 @pytest.mark.parametrize("options", [{}, {"syntax": pydicom.uid.RLELossless}, {"palette": True}], ids=str)
@@ -156,6 +117,13 @@ def test_a_mistake_in_the_regions_is_named(tmp_path, frames, text, words):
     (tmp_path / "a.yaml").write_text(text)
     with pytest.raises(UserError, match=re.escape(words)):
         traced(tmp_path / "a.png")
+
+
+def test_the_files_of_a_numbered_series_have_regions_of_their_own(tmp_path):
+    assert beside(tmp_path / "scan.avi").name == "scan.yaml"
+    assert beside(tmp_path / "1.2.840.17").name == "1.2.840.17.yaml"
+    (tmp_path / "1.2.840.yaml").touch()
+    assert beside(tmp_path / "1.2.840.17").name == "1.2.840.yaml"
 
 
 def test_an_oversized_picture_is_refused_unread(tmp_path, frames):
