@@ -64,7 +64,10 @@ class JoinedFeed(Feed):
                 UltrasoundReader, Path(self._settings.path), Hints(regions=context.settings.regions)
             )
         except SettingError as error:
-            raise SettingError("regions" if error.setting == "regions" else "video", error.message) from None
+            message = error.message
+            if error.setting == "rate_hz":
+                message += " That works only if the loop is the `input`: in a joined run, rate_hz is the recording's."
+            raise SettingError("regions" if error.setting == "regions" else "video", message) from None
         self._stamps = stamps_of(video.files)
         if self._settings.offset_s is None:
             self._offset_s, error_s = await context.in_thread(self._match, video)
