@@ -20,6 +20,7 @@ _WORD = re.compile(rb"[\x40-\xff]+")  # no page has a lower second byte, so no c
 _LONGEST_WORD = 400
 _ENOUGH_WORDS = 300
 _PIECE_BYTES = 1 << 18
+_LONGEST_LINE_BYTES = 4 << 20  # a longer line is refused when it is read, so the search can end there
 
 
 class Encoding(NamedTuple):
@@ -85,8 +86,11 @@ def encoding_of_file(path: Path, given: str | None) -> Encoding:
             return Encoding()
         if given and b"a".decode(given, "replace") != "a":
             raise SettingError("encoding", f"{path}: its text is not in {given}. Leave encoding out.")
-        while piece and len(words) < _ENOUGH_WORDS:
-            words += _foreign_words(piece + file.readline(_PIECE_BYTES))
+        line_bytes = 0
+        while piece and len(words) < _ENOUGH_WORDS and line_bytes < _LONGEST_LINE_BYTES:
+            piece += file.readline(_PIECE_BYTES)
+            words += _foreign_words(piece)
+            line_bytes = 0 if b"\n" in piece or b"\r" in piece else line_bytes + len(piece)
             piece = file.read(_PIECE_BYTES)
     return encoding_of_names(path, words, given)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pulsegraph.engine import UserError
 
 from .register import same_bed
-from .ward_file import Bed
+from .ward_file import MOST_COMPARED_BYTES, Bed
 
 _POLL_EVERY_S = 0.5
 _SETTLE_S = 1.5
@@ -75,7 +75,8 @@ class WardFileWatcher:
     def _content(self) -> _Content:
         """With the time of its saving, since the files that it names may have changed."""
         try:
-            return _Content(self._path.read_bytes(), self._path.stat().st_mtime_ns)
+            with self._path.open("rb") as file:
+                return _Content(file.read(MOST_COMPARED_BYTES), self._path.stat().st_mtime_ns)
         except OSError:
             return _Content(b"", 0)
 

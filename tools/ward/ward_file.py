@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import chdir
+from contextlib import chdir, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ from .job import Job, folder_name, planned
 
 VERSION = 1
 MOST_BEDS = 1000
+MOST_COMPARED_BYTES = 1 << 20
+"""Of a file that is watched for changes. It is more than a YAML file may hold."""
 _MOST_MISTAKES = 20
 _TOP_KEYS = ("version", "description", "graph", "set", "beds")
 _BED_KEYS = ("graph", "set", "patient", "readmit")
@@ -80,7 +82,16 @@ def read_ward(
 def _definition(graph: Any, params: dict[str, Any], home: Path) -> tuple[Any, ...]:
     """With the content of the files that it names, such as that of the alarms."""
     words = [graph, *(value for name, value in sorted(params.items()) if name != "input")]
-    return graph, params, [file_digest(home / word) for word in words if isinstance(word, str)]
+    return graph, params, [_fingerprint(home / word) for word in words if isinstance(word, str)]
+
+
+def _fingerprint(path: Path) -> object:
+    """What changes when a file does. A large one is not read, since it may yet be refused for its size."""
+    with suppress(OSError, ValueError):
+        status = path.stat()
+        if status.st_size > MOST_COMPARED_BYTES:
+            return status.st_size, status.st_mtime_ns
+    return file_digest(path)
 
 
 def _text(bed: YamlMap, key: str) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import gzip
 import io
 import warnings
-import zipfile
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack
@@ -17,13 +16,14 @@ from typing import IO, Any, NamedTuple
 from pulsegraph.engine import SettingError, text_codec
 
 from ..encoding import GZIP, Encoding
-from ..reader import MOST_ARRAY_BYTES, MOST_CHANNELS, MOST_LINE, Damaged, bytes_at, library_call
+from ..reader import MOST_LINE, Damaged, bytes_at, library_call
 
 ZIP = b"PK\x03\x04"
 OLE = b"\xd0\xcf\x11\xe0"
 _PIECE_SIGNS = 1 << 18
 _PIECE_ROWS = 2048
-_MOST_SHEET_ROWS = 1 << 20
+_PARSED_ROWS = 8  # at a time, as each may have thousands of cells
+_MOST_NULS = 32 << 20
 
 
 class LineBatch(NamedTuple):
@@ -44,15 +44,22 @@ def text_pieces(path: Path, encoding: Encoding | None = None) -> Generator[LineB
         raw = stack.enter_context(path.open("rb"))
         size = max(path.stat().st_size, 1)
         try:
-            file: Any = stack.enter_context(gzip.open(raw)) if raw.peek(2).startswith(GZIP) else raw
+            packed = raw.peek(2).startswith(GZIP)
+            file: Any = stack.enter_context(gzip.open(raw)) if packed else raw
             codec, errors = (encoding.name, "replace") if encoding and encoding.name else text_codec(file.read(4096))
             file.seek(0)
             text = stack.enter_context(io.TextIOWrapper(file, codec, errors, newline=""))
             number = 1
+            nuls = 0
             rest = ""
             ahead = text.read(_PIECE_SIGNS)
             while ahead:
                 progress = raw.tell() / size
+                if packed or number == 1:  # a logger may pad the end of a plain file to any size
+                    nuls += ahead.count("\0")
+                if nuls > _MOST_NULS:
+                    limit = f"at most {_MOST_NULS >> 20} MiB of zero bytes"
+                    raise SettingError("from", f"{path}: {'a gzip file' if packed else 'line 1'} may hold {limit}.")
                 block = rest + ahead.replace("\0", "")
                 ahead = text.read(_PIECE_SIGNS)
                 held = block[len(block.rstrip("\r")) :][-2:] if ahead else ""  # the start of a line end
@@ -86,17 +93,9 @@ def workbook_pieces(path: Path, sheet: int | None = None, facts: dict[str, str] 
 
 
 def _sheet_pieces(path: Path, file: IO[bytes], sheet: int | None, facts: dict[str, str]) -> Iterator[LineBatch]:
-    from openpyxl import load_workbook
+    from .workbook import MOST_ROWS, open_sheets  # openpyxl is slow to import
 
-    with library_call():
-        archive = zipfile.ZipFile(file)
-    with archive:
-        if sum(each.file_size for each in archive.infolist()) > MOST_ARRAY_BYTES:
-            raise SettingError("from", f"{path}: a workbook may unpack to at most {MOST_ARRAY_BYTES >> 30} GiB.")
-        if "[Content_Types].xml" not in archive.namelist():
-            raise SettingError("from", f"{path}: this is a zip archive or an .ods. Unpack it, or save it as .xlsx.")
-    with library_call(), warnings.catch_warnings(action="ignore"):  # they are about styles and extensions
-        pages = load_workbook(file, read_only=True, data_only=True).worksheets
+    pages = open_sheets(path, file)
     if not pages:
         raise Damaged("it has no sheet")
     if sheet and sheet > len(pages):
@@ -107,27 +106,45 @@ def _sheet_pieces(path: Path, file: IO[bytes], sheet: int | None, facts: dict[st
     index = sheet - 1 if sheet else max(range(len(pages)), key=lambda each: _numeric_rows(pages[each]))
     if len(pages) > 1:
         facts["sheet"] = f"{pages[index].title} ({index + 1} of {len(pages)})"
-    rows = pages[index].iter_rows(values_only=True)
-    number = 1
-    while lines := [_line(row) for row in _take(rows, _PIECE_ROWS)]:
-        if number > _MOST_SHEET_ROWS:
-            raise SettingError("from", f"{path}: a sheet may have at most {_MOST_SHEET_ROWS:,} rows.")
-        yield LineBatch(number, lines, min((number + len(lines)) / max(heights[index], 1), 1.0))
-        number += len(lines)
+    height = max(heights[index], 1)
+    first = 1
+    lines: list[str] = []
+    signs = 0
+    for number, row in enumerate(_rows(pages[index]), 1):
+        if number > MOST_ROWS:
+            raise SettingError("from", f"{path}: a sheet may have at most {MOST_ROWS:,} rows.")
+        # Before the line is built, since every cell can refer to the same long text.
+        if sum(len(cell) for cell in row if isinstance(cell, str)) > MOST_LINE:
+            raise SettingError("from", f"{path}:{number}: a row may hold at most {MOST_LINE:,} characters.")
+        lines.append(_line(row))
+        signs += len(lines[-1])
+        if len(lines) == _PIECE_ROWS or signs > _PIECE_SIGNS:
+            yield LineBatch(first, lines, min(number / height, 1.0))
+            first = number + 1
+            lines = []
+            signs = 0
+    if lines:
+        yield LineBatch(first, lines, 1.0)
 
 
-def _take(rows: Iterator[Any], count: int) -> list[Any]:
-    with library_call(), warnings.catch_warnings(action="ignore"):
-        return list(islice(rows, count))
+def _rows(page: Any) -> Iterator[tuple[Any, ...]]:
+    rows = page.iter_rows(values_only=True)
+    while True:
+        with library_call(), warnings.catch_warnings(action="ignore"):
+            taken = list(islice(rows, _PARSED_ROWS))
+        if not taken:
+            return
+        yield from taken
 
 
 def _numeric_rows(page: Any) -> int:
-    rows = _take(page.iter_rows(values_only=True), 60)
+    rows = islice(_rows(page), 60)
     return min(sum(any(str(cell).lstrip("-")[:1].isdigit() for cell in row) for row in rows), 20)
 
 
 def _line(row: tuple[Any, ...]) -> str:
-    return "\t".join(map(_cell, row[: 2 * MOST_CHANNELS]))
+    """Without the empty cells at its end, which a sheet has wherever a format was set."""
+    return "\t".join(map(_cell, row)).rstrip("\t")
 
 
 def _cell(value: Any) -> str:

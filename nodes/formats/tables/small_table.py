@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import csv
+import gzip
 import math
+import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -13,13 +15,16 @@ from unicodedata import normalize
 
 from pulsegraph.engine import UserError
 
-from ..encoding import Encoding, encoding_of_file
+from ..encoding import GZIP, Encoding, encoding_of_file
 from ..reader import MOST_CHANNELS
 from .cells import NO_SEPARATOR, SPACES, decimal_sign, find_separator, is_value, number, split
 from .sheets import is_workbook, text_pieces, workbook_pieces
 
 MOST_ROWS = 100_000
 MOST_SIGNS = 20_000_000
+_MOST_BYTES = 2 * MOST_SIGNS
+_MOST_CELLS = 2_000_000
+_MOST_LINES = 1 << 21  # with the empty ones that a spreadsheet leaves below a table
 
 
 class Row(NamedTuple):
@@ -57,6 +62,8 @@ def read_small_table(
     """
     try:
         workbook = is_workbook(path)
+        if not workbook:
+            _check_size(path)
         found = Encoding() if workbook else encoding_of_file(path, encoding)
         lines = _lines(path, workbook, found)
     except OSError as error:
@@ -65,6 +72,7 @@ def read_small_table(
     separator = (
         "\t" if workbook else find_separator([line.replace('"', "") if line.count('"') % 2 else line for line in lines])
     )
+    _check_cells(path, sum(_width(line, separator) for line in lines))
     rows = [row for row in _rows(path, lines, separator) if any(row.cells) and not row.cells[0].startswith("```")]
     if not rows:
         raise UserError(f"{path} is empty.")
@@ -73,6 +81,7 @@ def read_small_table(
         first = _header_index(rows)
     header, rows = rows[first], rows[first + 1 :]
     width = _filled(header.cells)
+    _check_cells(path, width * len(rows))
     for row in rows:
         if len(row.cells) > len(header.cells) and _filled(row.cells) > width and not workbook:
             raise UserError(
@@ -85,14 +94,37 @@ def read_small_table(
     return SmallTable(path, Row(header.line, header.cells[:width]), rows, decimal, found.warning)
 
 
+def _check_size(path: Path) -> None:
+    """Before the encoding is sought in the whole file. Damage to a gzip file is told when its lines are read."""
+    with path.open("rb") as raw, suppress(EOFError, zlib.error, gzip.BadGzipFile):
+        file = gzip.open(raw) if raw.peek(2).startswith(GZIP) else raw  # noqa: SIM115
+        if len(file.read(_MOST_BYTES + 1)) > _MOST_BYTES:
+            raise UserError(f"{path}: this table may hold at most {_MOST_BYTES:,} bytes.")
+
+
+def _check_cells(path: Path, count: int) -> None:
+    if count > _MOST_CELLS:
+        raise UserError(f"{path}: this table may have at most {_MOST_CELLS:,} cells.")
+
+
+def _width(line: str, separator: str) -> int:
+    """About how many cells a line has, without building them."""
+    if separator == SPACES:
+        return len(line.split())
+    return 1 if separator == NO_SEPARATOR else line.rstrip(separator).count(separator) + 1
+
+
 def _lines(path: Path, workbook: bool, encoding: Encoding) -> list[str]:
     lines: list[str] = []
     signs = 0
     with closing(workbook_pieces(path) if workbook else text_pieces(path, encoding)) as pieces:
         for piece in pieces:
+            if workbook and any(line.count("\t") >= MOST_CHANNELS for line in piece.lines):
+                raise UserError(f"{path}: a table may have at most {MOST_CHANNELS:,} columns.")
             lines += piece.lines
             signs += sum(map(len, piece.lines))
-            if signs > MOST_SIGNS or (len(lines) > MOST_ROWS and any(line.strip("\t,; ") for line in piece.lines)):
+            too_long = len(lines) > MOST_ROWS and any(line.strip("\t,; ") for line in piece.lines)
+            if signs > MOST_SIGNS or too_long or piece.number > _MOST_LINES:
                 raise UserError(f"{path}: this table may have {MOST_ROWS:,} rows and {MOST_SIGNS:,} characters.")
             del lines[MOST_ROWS:]
     return lines
