@@ -53,9 +53,8 @@ class Groups(NamedTuple):
                 raise UserError(f"{table.path}:{line}: {name!r} is also on line {lines[found[0]]}. Keep one row.")
             if found:
                 lines[found[0]] = line
-                groups[found[0]] = (
-                    "" if is_missing(group) and group != "none" else spellings.setdefault(_key(group), group)
-                )
+                if group == "none" or not is_missing(group):
+                    groups[found[0]] = spellings.setdefault(_key(group.rstrip(".")), group)
             else:
                 unknown.append(name)
         if not any(lines):
@@ -99,5 +98,5 @@ def read_groups(path: Path | None, by: str | None) -> Groups | None:
 
 def _key(name: str) -> str:
     """A spreadsheet drops the zeros before a number."""
-    key = " ".join(normalize("NFC", name).casefold().split())
+    key = " ".join(normalize("NFKC", name).casefold().split())
     return (key.lstrip("0") or "0") if key.isdecimal() else key

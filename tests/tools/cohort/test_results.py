@@ -36,6 +36,12 @@ def groups(folder, text, by=None):
     return read_groups(folder / "groups.csv", by)
 
 
+def test_one_group_that_is_typed_in_several_ways_stays_one(tmp_path):
+    full_width = "\uff44\uff49\uff45\uff44"
+    table = groups(tmp_path, f"patient,outcome\na,died\nb,Died.\nc,{full_width}\nd,lived\n")
+    assert table.assign([["a"], ["b"], ["c"], ["d"]]).groups == ["died", "died", "died", "lived"]
+
+
 def test_each_patient_has_a_baseline_a_later_value_and_the_change_and_groups_are_compared(cohort, tmp_path):
     folders = [row["folder"] for row in read_table(cohort / "summaries.csv")]
     lines = [
