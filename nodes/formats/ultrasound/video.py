@@ -110,8 +110,11 @@ class Video(Pictures):
     @contextmanager
     def _opened(self) -> Iterator[tuple[Any, Any]]:
         with self.path.open("rb") as file:
-            with self.decoding():
-                container = av.open(file, "r", self.kind, dict(_SIZE_LIMIT), **_LENIENT_METADATA)
+            try:
+                with self.decoding():
+                    container = av.open(file, "r", self.kind, dict(_SIZE_LIMIT), **_LENIENT_METADATA)
+            except av.error.MemoryError:
+                raise self.mistake("this video file is damaged: its index is too large for the memory.") from None
             with container:
                 if not container.streams.video:
                     raise self.mistake("it holds no video.")

@@ -105,6 +105,7 @@ def save_repeatedly(video, display):
             QTest.mouseClick(dialog.save, LEFT)
             assert not dialog.isVisible()
             del dialog
+            driver.page.preview.stop()  # its plots would take half of the test's time
             QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # as the command's event loop does
         driver.settle()
     return freed

@@ -127,6 +127,16 @@ def test_a_still_is_turned_as_a_viewer_shows_it(tmp_path, name):
     assert np.abs(pictures.at(0)[1].astype(int) - shown).mean() < 3
 
 
+def test_an_index_of_an_impossible_size_is_damage(tmp_path):
+    path = write_video(tmp_path / "a.mp4", numbered(EVEN_S[:3]))
+    data = bytearray(path.read_bytes())
+    start = data.index(b"stts") + 8  # the number of entries in the table of times
+    data[start : start + 4] = struct.pack(">I", 0x7000_0000)
+    path.write_bytes(data)
+    with pytest.raises(UserError, match="damaged"):
+        open_pictures(path)
+
+
 def test_frames_whose_times_repeat_are_told(tmp_path):
     pixels = screen(Vessel().picture(4.0))[:130]
     source = write_video(tmp_path / "a.mov", [(time_s, pixels) for time_s in EVEN_S[:10]], "mjpeg", walls=WALLS)
