@@ -8,7 +8,6 @@ from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, SignalIn, Si
 
 from ..kernels.fast_hearts import SHORTEST_PULSE_S
 from ..kernels.fir import SMOOTHING_HZ, SMOOTHING_S
-from ..kernels.pulse_faults import longest_dropout
 from ..kernels.warmup import need_kernels
 from ..views.summary_text import medians
 from .ecg_check import EcgCheck
@@ -17,7 +16,7 @@ from .pulse_finder import KERNELS, PulseFinder
 from .pulse_trace import PulseTrace
 from .reasons import Reason
 from .rows import Pulse, RPeak, Upstroke
-from .sampling import SampleRepair
+from .sampling import SampleRepair, longest_dropout
 from .slow_sampling import check_smoothing
 from .tally import Tally
 

@@ -9,6 +9,7 @@ from pulsegraph.engine import Floats
 from ..kernels import pulse_faults as faults
 from ..kernels.fir import odd_length, smoothing_taps, windowed_sinc
 from ..kernels.polyphase import filter_at, filter_each, phases
+from .sampling import longest_dropout
 
 MOST_SAMPLES = 65536
 """The most samples that one call of `add` takes."""
@@ -54,7 +55,7 @@ class PulseTrace:
         self.smooth, self.slope = np.empty((2, size * self.up // self.down + 1))
         self.start = self._padding * self.up // self.down
         """The position of the segment's first sample."""
-        self._longest_dropout = faults.longest_dropout(input_hz)
+        self._longest_dropout = longest_dropout(input_hz)
         self._dropouts = np.zeros(faults.STATE_SIZE)
 
     def restart(self, time_s: float, level: float) -> None:

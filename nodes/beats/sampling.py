@@ -8,12 +8,20 @@ import numpy as np
 
 from pulsegraph.engine import Floats, Node
 
+_DROPOUT_S = 0.02
+_LEAST_MENDED_HZ = 50.0  # below this, a line over two samples is no longer the wave
+
 _BLOCK_S = 1.0
 _LONGEST_REPEAT_S = 0.1
 _LARGE_STEP = 2.5  # of the converter's steps
 _LEAST_EQUAL_RUNS = 12
 _LEAST_UNEQUAL_RUNS = 100
 _LEAST_REPEATS = 1.15
+
+
+def longest_dropout(rate_hz: float) -> int:
+    """How many samples of a pulse in a row can be replaced by a line."""
+    return max(round(_DROPOUT_S * rate_hz), 2) if rate_hz >= _LEAST_MENDED_HZ else 0
 
 
 def finite_runs(values: Floats, longest: int) -> Iterator[slice]:

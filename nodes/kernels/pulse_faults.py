@@ -13,8 +13,6 @@ from .pulse_search import AHEAD_S, BEHIND_S
 Floats = NDArray[np.float64]
 
 # A dropout: the samples jump away, and jump back so soon that a straight line restores them.
-_DROPOUT_S = 0.02
-_LEAST_MENDED_HZ = 50.0  # below this, a line over two samples is no longer the wave
 _JUMP = 3.0  # times the largest step of the recent signal
 _STEP_MEMORY_S = 2.0  # holds an upstroke at any rate
 _LEARNING_S = 1.0
@@ -33,11 +31,6 @@ _FINE_GRAINS = 300  # in a wave this high, a last bit that flickers is still on 
 _MONITOR_LEVELS = 128  # interpolation hides the steps of a monitor's 7 bits
 # A square wave dwells on two levels. A sine spends a fifth of its time within this band of each.
 _LEVEL_BAND, _ON_EACH_LEVEL, _ON_BOTH_LEVELS = 0.1, 0.3, 0.7
-
-
-def longest_dropout(rate_hz: float) -> int:
-    """How many samples in a row can be mended."""
-    return max(round(_DROPOUT_S * rate_hz), 2) if rate_hz >= _LEAST_MENDED_HZ else 0
 
 
 @kernel(OUT_1D, INT, INT, INT, FLOAT, OUT_1D)

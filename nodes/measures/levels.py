@@ -9,7 +9,7 @@ from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, JoinNode, Si
 
 from ..beats.reasons import Reason
 from ..beats.rows import Beat, RPeak
-from ..beats.sampling import bridged, finite_runs
+from ..beats.sampling import bridged, finite_runs, longest_dropout
 from ..kernels import pulse_faults as faults
 from ..kernels.pressure import PLATEAU_S
 from ..kernels.warmup import need_kernels
@@ -47,7 +47,7 @@ class BeatLevels(JoinNode, type="beat_levels"):
         is_pressure = self.quantity == "pressure" or (self.quantity is None and self._mmhg_per_unit)
         self._check = PressureCheck() if is_pressure else None
         self._after_s = PLATEAU_S if is_pressure else 0.0
-        self._longest = faults.longest_dropout(spec.rate_hz)
+        self._longest = longest_dropout(spec.rate_hz)
         self._after_s += (self._longest + 1) / spec.rate_hz
 
     def start(self) -> None:

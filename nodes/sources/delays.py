@@ -31,7 +31,7 @@ def read_delays(setting: str | Mapping[str, float] | None) -> dict[str, float]:
     return delays
 
 
-class _Part(NamedTuple):
+class _ChannelGroup(NamedTuple):
     """Channels of one of the feed's streams that have the same delay."""
 
     stream: int
@@ -54,7 +54,9 @@ class DelayedStreams:
             columns: dict[float | None, list[int]] = {}
             for column in range(len(spec.channels)):
                 columns.setdefault(asked.get((index, column)), []).append(column)
-            parts = [_Part(index, own, delay_s) for delay_s, own in columns.items()] or [_Part(index, [], None)]
+            parts = [_ChannelGroup(index, own, delay_s) for delay_s, own in columns.items()] or [
+                _ChannelGroup(index, [], None)
+            ]
             firsts.append(parts[0])
             others += parts[1:]
         self._parts = firsts + others

@@ -38,6 +38,7 @@ from .array_feed import ArrayFeed
 from .delays import DelayedStreams, read_delays
 from .feed import Feed, FeedContext, FeedSettings, scheme_feed
 from .gap_log import GapLog
+from .lost_samples import PendingLoss
 from .marker_queue import MarkerQueue
 
 _REALTIME_CHUNK_S = 0.04  # as often as a device is asked
@@ -170,6 +171,7 @@ class Input(Source, type="input"):
         self._routes: dict[int, list[tuple[Signal, list[int] | None]]] = {}
         self._wanted: dict[int, Sequence[int]] = {}
         self._logs: dict[int, GapLog] = {}
+        self._losses: dict[int, PendingLoss] = {}
         self._queue = MarkerQueue(self)
         self.run.on_mark.append(self._queue.mark)
         self._delayed = DelayedStreams(self.feed.streams, self._delays)
@@ -271,6 +273,8 @@ class Input(Source, type="input"):
             else:
                 if paced:
                     await self.pace(time_s)
+                if self._losses and stream in self._losses:
+                    self._losses.pop(stream).end(times.item(0))
                 all_finite = True
                 for signal, columns in routes[stream]:
                     if not signal.write(times, content if columns is None else content[:, columns]):
@@ -368,10 +372,25 @@ class Input(Source, type="input"):
         return pieces
 
     def _interrupt(self, item: Gap | Idle) -> None:
-        for signal, _ in self._routes[item.stream]:
+        signals = [signal for signal, _ in self._routes[item.stream]]
+        if item.stream in self._logs:
+            if isinstance(item, Gap):
+                self._logs[item.stream].interrupt(item.reason)
+            if self._waits_for_sample(item, signals[0]):
+                del signals[0]
+        for signal in signals:
             if isinstance(item, Gap):
                 signal.gap(item.reason)
             else:
                 signal.advance(item.time_s)
-        if isinstance(item, Gap) and item.stream in self._logs:
-            self._logs[item.stream].interrupt(item.reason)
+
+    def _waits_for_sample(self, item: Gap | Idle, chosen: Signal) -> bool:
+        """Whether the signal of the chosen channels is to be left as it is, since only a few samples may be lost."""
+        if loss := self._losses.get(item.stream):
+            if isinstance(item, Idle) and loss.is_short_until(item.time_s):
+                return True
+            self._losses.pop(item.stream).end()
+        elif isinstance(item, Gap) and PendingLoss.may_be_short(item, chosen):
+            self._losses[item.stream] = PendingLoss(chosen, item.reason)
+            return True
+        return False

@@ -62,7 +62,7 @@ class Board:
     """Prints its time, a pulse, and each sample's number with a changing sign, so that it passes for no counter."""
 
     def __init__(self, link):
-        self.link, self.sent, self._ends, self.lock_folder = link, 0, None, threading.Lock()
+        self.link, self.sent, self._ends, self._lock = link, 0, None, threading.Lock()
         self.address = f"serial://{link}?columns=millis,ppg,tag"
         self.plug()
         threading.Thread(target=self._send, daemon=True).start()
@@ -71,14 +71,14 @@ class Board:
         import pty
         import tty
 
-        with self.lock_folder:
+        with self._lock:
             self._ends, self._rest = pty.openpty(), b""
             tty.setraw(self._ends[1])
             os.set_blocking(self._ends[0], False)
             self.link.symlink_to(os.ttyname(self._ends[1]))
 
     def unplug(self):
-        with self.lock_folder:
+        with self._lock:
             self.link.unlink()
             for end in self._ends:
                 os.close(end)
@@ -93,7 +93,7 @@ class Board:
             lines = "".join(
                 f"{10 * n},{v:.0f},{-n if n % 2 else n}\n" for n, v in zip(numbers, wave(numbers), strict=True)
             )
-            with self.lock_folder, suppress(OSError):
+            with self._lock, suppress(OSError):
                 if self._ends and select.select([], [self._ends[0]], [], 0)[1]:
                     data = self._rest or lines.encode()  # whole lines are lost, and never a part of one
                     self._rest = data[os.write(self._ends[0], data) :]

@@ -66,7 +66,10 @@ def test_a_replay_has_the_beats_of_the_stored_table(study, release, tmp_path):
     assert len(stored) > 20
     assert again[: len(stored)] == pytest.approx(stored, abs=0.02)  # the feet were corrected after the first release
     if release.name != "release_1":
-        assert (tmp_path / "again" / "pwv.csv").read_bytes().startswith((study / "run" / "pwv.csv").read_bytes())
+        for old, new in zip(
+            read_table(study / "run" / "pwv.csv"), read_table(tmp_path / "again" / "pwv.csv"), strict=False
+        ):
+            assert list(new.items())[: len(old)] == list(old.items())
 
 
 @pytest.mark.parametrize("name", [*RUNS, "ward"])

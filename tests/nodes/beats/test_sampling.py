@@ -93,3 +93,15 @@ def test_inspect_tells_of_repeats(tmp_path):
     facts = survey(str(tmp_path / "held.npz"), {})
     assert (facts["channels"][0]["rate_hz"], facts["channels"][0]["true_rate_hz"]) == (500, 100)
     assert "repeat" in facts["warnings"][0]
+
+
+@pytest.mark.parametrize(("lost", "mended"), [(1, 1), (5, 5), (6, None)])
+def test_lost_rows_are_bridged_too_and_stay_a_gap_in_the_recording(tmp_path, lost, mended):
+    values, _ = simulated("", 250, 30)
+    rows = np.delete(np.column_stack([np.arange(len(values)) / 250, values]), np.s_[4000 : 4000 + lost], axis=0)
+    np.savetxt(tmp_path / "lost.csv", rows, "%.5f", ",", header="time_s,ppg", comments="")
+    result = Graph.load("pulse", input=str(tmp_path / "lost.csv"), record=True).run(tmp_path / "run")
+    assert result.summary["beats"].get("samples_mended") == mended
+    assert [gap["reason"] for gap in result.info["gaps"]] == ["time stamps skip"]
+    for chunk in (None, 1):
+        assert run("pulse", str(tmp_path / "run"), chunk).summary["beats"] == result.summary["beats"]
