@@ -68,7 +68,7 @@ class PulseFinder:
     def restart(self, time_s: float, level: float, true_rate_hz: float | None) -> None:
         """Begin a segment with this sample. Its rows are given `true_rate_hz`."""
         self._true_rate_hz = true_rate_hz
-        self._fast_vote = np.zeros(1)
+        self._fast_state = np.zeros(fast_hearts.STATE_SIZE)
         self._trace.restart(time_s, level)
         self._first_s = time_s
         self._last_at = math.nan
@@ -117,7 +117,7 @@ class PulseFinder:
         self._last_at = pulses.item(-1, column.AT)
         grid = trace.base, trace.up, trace.down, trace.rate_hz
         faults.find_faults(trace.raw, trace.smooth, trace.slope, *grid, pulses)
-        fast_hearts.mark_fast_pulses(trace.raw, *grid[:3], trace.input_hz, self._fast_vote, pulses)
+        fast_hearts.mark_fast_pulses(trace.raw, *grid[:3], trace.input_hz, self._fast_state, pulses)
         quality.judge_pulses(trace.slope, trace.base, trace.rate_hz, self._quality_state, self._shapes, pulses)
         if self._quality_state.item(quality.LOOKS_UPSIDE_DOWN):
             self.looks_upside_down = True

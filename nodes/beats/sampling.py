@@ -1,7 +1,7 @@
 """What happened to a channel's samples on their way to a detector: a few are missing, or each is repeated."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -114,26 +114,18 @@ class SampleRepair:
         self._last = math.nan, math.nan
         self._missing_s = []
 
-    def pieces(self, times: Floats, values: Floats) -> Iterator[tuple[Floats, Floats] | None]:
+    def pieces(self, times: Floats, values: Floats) -> Iterable[tuple[Floats, Floats] | None]:
         """The times and the values that a detector can take now. None means that its segment has ended."""
-        for piece in self._finite_pieces(times, values):
-            if piece is None:
-                self._start_s = None
-                yield None
-            elif self._detector.repeats == 1:
-                yield piece
-            else:
-                yield from self._without_delay(*piece)
+        if self._missing_s or not math.isfinite(values.dot(values)):
+            return self._with_missing(times, values)
+        self._last = times.item(-1), values.item(-1)
+        return ((times, values),) if self._detector.repeats == 1 else self._without_delay(times, values)
 
     def facts(self) -> dict[str, Any]:
         """For the detector's summary."""
         return {"true_rate_hz": self.true_rate_hz} if self.true_rate_hz else {}
 
-    def _finite_pieces(self, times: Floats, values: Floats) -> Iterator[tuple[Floats, Floats] | None]:
-        if not self._missing_s and math.isfinite(values.dot(values)):
-            self._last = times.item(-1), values.item(-1)
-            yield times, values
-            return
+    def _with_missing(self, times: Floats, values: Floats) -> Iterator[tuple[Floats, Floats] | None]:
         # The first sample is the last one that was passed on, or NaN between segments.
         times = np.concatenate([[self._last[0]], self._missing_s, times])
         values = np.concatenate([[self._last[1]], np.full(len(self._missing_s), math.nan), values])
@@ -143,8 +135,9 @@ class SampleRepair:
             first = 1 if run.start == 0 else 0
             if run.stop - run.start > first:
                 self._count(values[run])
-                yield times[run][first:], bridged(times[run], values[run])[first:]
+                yield from self._without_delay(times[run][first:], bridged(times[run], values[run])[first:])
             if len(values) - run.stop > self._longest:
+                self._start_s = None
                 yield None
             else:
                 self._last = times.item(run.stop - 1), values.item(run.stop - 1)

@@ -48,6 +48,11 @@ _HUM = 0.3  # of the slope's power. The samples of so much hum seem to wax and w
 # The verdict follows the recent beats, so that a moment of noise neither brings it about nor ends it.
 _VOTE_GAIN = 0.2
 _VOTE_HOLDS = 0.45
+# To save time, only some waves are tested once a segment has shown no sign of such a heart.
+_NO_SIGN = 0.05
+_FIRST_WAVES = 12
+_EVERY = 6
+_VOTE, _COUNT, STATE_SIZE = range(3)
 
 
 @partial(inner, fastmath={"reassoc"})
@@ -96,24 +101,34 @@ def _repeats_soon(series: Floats, rate_hz: float, longest_s: float, least: float
 
 
 @inner
-def _verdict(repeats: bool, vote: Floats) -> bool:
-    vote[0] += _VOTE_GAIN * ((1.0 if repeats else 0.0) - vote[0])
-    return bool(vote[0] > _VOTE_HOLDS)
+def _is_due(state: Floats) -> bool:
+    state[_COUNT] += 1
+    return bool(state[_VOTE] > _NO_SIGN or state[_COUNT] <= _FIRST_WAVES or state[_COUNT] % _EVERY == 0)
+
+
+@inner
+def _verdict(repeats: bool, state: Floats) -> bool:
+    state[_VOTE] += _VOTE_GAIN * ((1.0 if repeats else 0.0) - state[_VOTE])
+    return bool(state[_VOTE] > _VOTE_HOLDS)
 
 
 @kernel(OUT_1D, INT, INT, INT, FLOAT, OUT_1D, OUT_2D)
-def mark_fast_pulses(raw: Floats, base: int, up: int, down: int, input_hz: float, vote: Floats, pulses: Floats) -> None:
-    """Set REASON to TOO_FAST where it is so, given AT. `vote` holds one number."""
+def mark_fast_pulses(
+    raw: Floats, base: int, up: int, down: int, input_hz: float, state: Floats, pulses: Floats
+) -> None:
+    """Set REASON to TOO_FAST where it is so, given AT."""
     step = max(int(input_hz / _WORKING_HZ), 1)
     rate_hz = input_hz / step
     series = np.empty(int((_BEFORE_S + _AFTER_S) * rate_hz))
     for pulse in pulses:
+        if not _is_due(state):
+            continue
         first = (int(pulse[AT]) - base) * down // up - int(_BEFORE_S * input_hz)
         for k in range(len(series)):
             series[k] = 0.0
             for i in range(step):
                 series[k] += raw[first + k * step + i]
-        if _verdict(_repeats_soon(series, rate_hz, SHORTEST_PULSE_S, _PULSE_REPEATS), vote):
+        if _verdict(_repeats_soon(series, rate_hz, SHORTEST_PULSE_S, _PULSE_REPEATS), state):
             pulse[REASON] = TOO_FAST
 
 
@@ -155,8 +170,10 @@ def _is_hum(slope: Floats, rate_hz: float) -> bool:
 
 
 @kernel(OUT_1D, INT, INT, FLOAT, OUT_1D)
-def is_fast_ecg(ring: Floats, start: int, stop: int, input_hz: float, vote: Floats) -> bool:
+def is_fast_ecg(ring: Floats, start: int, stop: int, input_hz: float, state: Floats) -> bool:
     """Whether the steep parts of an ECG come too often. Its samples from `start` to before `stop` are in the ring."""
+    if not _is_due(state):
+        return False
     step = max(int(input_hz / _WORKING_HZ), 1)
     span = max(round(_SLOPE_S * input_hz), 1)
     mask = len(ring) - 1
@@ -179,4 +196,4 @@ def is_fast_ecg(ring: Floats, start: int, stop: int, input_hz: float, vote: Floa
     repeats = _has_close_peaks(steepness, rate_hz) or _repeats_soon(steepness, rate_hz, SHORTEST_RR_S, _ECG_REPEATS)
     if repeats and (_is_hum(slope, input_hz) or _correlation(slope, round(_SMOOTH_S * input_hz)) > _SMOOTH):
         repeats = False
-    return _verdict(repeats, vote)
+    return _verdict(repeats, state)

@@ -38,12 +38,16 @@ class CycleStarts:
         self._heartbeats = Heartbeats()
         self._due: deque[Beat] = deque()
         self._ecg_until_s = -math.inf
+        self._read_to_s = -math.inf
         self._last_s = node.run.resumed_s or 0.0
         self._beats: list[Any] = []
 
     def read(self) -> list[Any]:
         """The new beats."""
+        if self._readers[0].watermark <= self._read_to_s:  # most chunks of a live run bring no pulse
+            return []
         rows, complete_s = merged(self._readers)
+        self._read_to_s = complete_s
         for from_ecg, row in rows:
             self._give_due(row.time_s - _NEAR_S)
             if from_ecg:

@@ -262,6 +262,7 @@ class Input(Source, type="input"):
         # The loop runs for every chunk, and a local name is quicker than an attribute.
         routes = self._routes
         logs = self._logs
+        losses = self._losses
         queue = self._queue
         deliver = self.deliver
         stop: asyncio.CancelledError | None = None
@@ -273,8 +274,8 @@ class Input(Source, type="input"):
             else:
                 if paced:
                     await self.pace(time_s)
-                if self._losses and stream in self._losses:
-                    self._losses.pop(stream).end(times.item(0))
+                if stream in losses:
+                    losses.pop(stream).end(times.item(0))
                 all_finite = True
                 for signal, columns in routes[stream]:
                     if not signal.write(times, content if columns is None else content[:, columns]):

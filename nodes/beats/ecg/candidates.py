@@ -10,8 +10,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats
 
-from ...kernels import qrs
-from ...kernels.fast_hearts import is_fast_ecg
+from ...kernels import fast_hearts, qrs
 from ...kernels.iir import butterworth
 
 _WORKING_HZ = 240.0  # faster input is thinned to between this rate and twice it
@@ -75,7 +74,7 @@ class Scanner:
         self._state[qrs.STILL_SINCE_S] = start_s
         self._fast, self._slow = _ring(3, rate_hz), _ring(4, rate_hz / self._step)
         self._arguments = rate_hz, self._step, _smoothing(rate_hz), sections, self._state, self._fast, self._slow
-        self._fast_vote = np.zeros(1)
+        self._fast_state = np.zeros(fast_hearts.STATE_SIZE)
         self._lead_in = round(qrs.LEAD_IN_S * rate_hz)
         times = start_s - np.arange(self._lead_in, 0, -1) / rate_hz
         self.scan(times, np.full((len(times), 1), value), 0, math.inf)
@@ -93,8 +92,8 @@ class Scanner:
         shape, wave = np.empty(qrs.SHAPE_SIZE), np.empty(qrs.WAVE_SIZE)
         fields = qrs.describe(self._rate_hz, self._step, self._state, self._fast, self._slow, shape, wave)
         state = self._state
-        too_fast = is_fast_ecg(
-            self._fast[qrs.RAW], self._lead_in, int(state[qrs.COUNT]), self._rate_hz, self._fast_vote
+        too_fast = fast_hearts.is_fast_ecg(
+            self._fast[qrs.RAW], self._lead_in, int(state[qrs.COUNT]), self._rate_hz, self._fast_state
         )
         return stop, Candidate(*fields, shape, wave, state.item(qrs.FLAT_S), state.item(qrs.FLAT_END_S), too_fast)
 

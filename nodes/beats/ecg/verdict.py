@@ -111,8 +111,8 @@ class Verdicts:
     def _by_doubt(self, beat: Candidate, timing: float, fit: TemplateFit, reason: str) -> str:
         """The last word on a beat of the normal family, given what its shape alone says."""
         family = self.origins.normal
-        doubt = self._noise.doubt(beat, family, fit, timing)
-        if not reason and doubt > MOST_DOUBT and self._noise.is_noisy:
+        doubt = self._noise.doubt(beat, family, fit, timing) if reason or self._noise.is_noisy else 0.0
+        if not reason and doubt > MOST_DOUBT:
             return Reason.MOTION
         if not reason:
             self._noise.learn(beat, family, fit)
