@@ -16,7 +16,7 @@ from .units import pressure_factor
 _KEPT_S = 900.0
 _EVERY_S = 300.0
 _LEAST_MS = 3.0
-_OXIMETER = re.compile(r"pleth(?!ysm)|spo2|oxim")
+_OXIMETER = re.compile(r"pleth(?!ysm)|spo2|oximet")
 _PRESSURE = re.compile(r"(?<![a-z])(abp|art|ibp|bp|pap|ap)(?![a-z])|pressure")
 
 

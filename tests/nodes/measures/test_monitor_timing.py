@@ -59,7 +59,12 @@ def two_paths(names, **params):
 
 @pytest.mark.parametrize(
     ("names", "params", "count"),
-    [(("ABP", "Pleth"), {}, 1), (("ABP", "Pleth"), {"delay_ms": "Pleth:0"}, 0), (("Finger", "Toe"), {}, 0)],
+    [
+        (("ABP", "Pleth"), {}, 1),
+        (("ABP", "Pleth"), {"delay_ms": "Pleth:0"}, 0),
+        (("Finger", "Toe"), {}, 0),
+        (("proximal", "distal"), {}, 0),
+    ],
 )
 def test_different_paths_without_a_delay(names, params, count):
     assert len(warnings(two_paths(names, **params), "different paths")) == count
