@@ -21,8 +21,9 @@ NODE_GROUP = "pulsegraph.nodes"
 """A package with nothing but node types may list each class here, under its type name."""
 
 Kind: TypeAlias = Literal[
-    "nodes", "graphs", "formats", "schemes", "simulations", "sections", "panels", "titles", "trends"
-]
+    "nodes", "graphs", "formats", "schemes", "simulations", "sections", "panels", "titles", "trends", "outcomes",
+    "methods",
+]  # fmt: skip
 
 
 @with_released_names
@@ -42,6 +43,9 @@ class Plugin:
         titles: What to call a column whose name does not say it well: each the text itself.
         trends: For a type of node that follows a patient over days, what a cohort's report and the web page show of it:
             each a module.
+        outcomes: For a type of node that holds a study's result, what conditions and cohorts take from its summary:
+            each a module.
+        methods: For a type of node, what the paragraph on methods says of it: each a function.
     """
 
     package: str
@@ -55,6 +59,8 @@ class Plugin:
     panels: Mapping[str, str] = field(default_factory=dict)
     titles: Mapping[str, str] = field(default_factory=dict)
     trends: Mapping[str, str] = field(default_factory=dict)
+    outcomes: Mapping[str, str] = field(default_factory=dict)
+    methods: Mapping[str, str] = field(default_factory=dict)
 
 
 class _Entry(NamedTuple):

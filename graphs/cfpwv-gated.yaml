@@ -37,3 +37,4 @@ nodes:
     exclude: "${exclude}"
     any_rhythm: "${any_rhythm}"
     start_s: "${start_s}"
+  conditions: {in: {rows: ["*", pulses], markers: source.markers, signals: [pressure, source.sensor]}}

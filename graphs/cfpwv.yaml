@@ -34,3 +34,4 @@ nodes:
     start_s: "${start_s}"
   stretch_table: {type: csv, in: cfpwv.statistics, file: stretches.csv}
   worksheet: {type: cfpwv_worksheet, in: cfpwv.chosen}
+  conditions: {in: {rows: ["*", carotid, femoral], markers: source.markers}}

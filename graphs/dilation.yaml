@@ -26,3 +26,4 @@ nodes:
     peak_within_s: "${peak_within_s}"
   table: {type: csv, in: dilation, file: dilation.csv}
   flow_table: {type: csv, in: flow, file: velocity.csv}
+  conditions: {when: true} # by default they are the states of the cuff

@@ -66,3 +66,4 @@ nodes:
   course_table: {type: csv, in: occlusion, file: course.csv}
   states_table: {type: csv, in: occlusion.states, file: states.csv}
   gaussians_table: {type: csv, in: occlusion.gaussians, file: gaussians.csv}
+  conditions: {when: true} # by default they are the states of the cuff

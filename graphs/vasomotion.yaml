@@ -40,16 +40,19 @@ nodes:
   resp: {type: slow_series, in: source.resp, when: "${resp}"}
   vasomotion:
     type: vasomotion
-    in: [b_a, pwv, diameter, mean_pressure, systolic_pressure, diastolic_pressure, rr, pulse_interval, resp]
+    in: &series [b_a, pwv, diameter, mean_pressure, systolic_pressure, diastolic_pressure, rr, pulse_interval, resp]
     window_s: "${window_s}"
     update_s: "${update_s}"
     any_rhythm: "${any_rhythm}"
+  breathing: {type: breathing_rate, in: source.resp, when: "${resp}"}
+  conditions: {in: {rows: "*", markers: source.markers, signals: *series}}
 
   opp: {type: opp, in: {beats: beats, signal: source.ppg}, invert: "${invert}", when: "${reference}"}
   probe_drift: {type: probe_drift, in: opp, reference: "${reference}", when: "${reference}"}
 
   beats_table: {type: csv, in: beats, file: beats.csv}
   pwv_table: {type: csv, in: transit, file: pwv.csv}
+  breathing_table: {type: csv, in: breathing, file: breathing.csv}
   series_table: {type: csv, in: vasomotion.grid, file: series.csv}
   bands_table: {type: csv, in: vasomotion, file: bands.csv}
   components_table: {type: csv, in: vasomotion.components, file: components.csv}

@@ -5,6 +5,11 @@ from pkgutil import iter_modules
 
 from pulsegraph.engine import Plugin
 
+from .views import NO_METHOD
+
+_WITH_SENTENCES = (
+    "pulse_beats", "qrs_beats", "flow_beats", "pwv", "arrival", "beat_levels", "breathing_rate", "fir", "conditions",
+)  # fmt: skip
 _SHARED = Plugin(
     "pulsegraph.nodes",
     nodes={
@@ -24,6 +29,7 @@ _SHARED = Plugin(
         "resample": ".filters.resample:Resample",
         "arrival": ".measures.arrival:ArrivalTime",
         "breathing_rate": ".measures.breathing:BreathingRate",
+        "conditions": ".measures.conditions.node:Conditions",
         "device_delay": ".measures.delay:DeviceDelay",
         "beat_levels": ".measures.levels:BeatLevels",
         "pwv": ".measures.pwv:Pwv",
@@ -45,10 +51,18 @@ _SHARED = Plugin(
         "mqtt": ".sources.mqtt_feed:MqttFeed",
         "mqtts": ".sources.mqtt_feed:MqttFeed",
     },
-    simulations={"rest": ".sources.simulator:Simulation"},
+    simulations={
+        "rest": ".sources.simulator:Simulation",
+        "cold-pressor": ".sources.simulator.cold_pressor:ColdPressorSimulation",
+    },
     sections={
         name: f".views.report.sections.{name}"
-        for name in ("overview", "results", "corrections", "ultrasound", "excerpt", "quality", "methods")
+        for name in ("overview", "conditions", "results", "corrections", "ultrasound", "excerpt", "quality", "methods")
+    },
+    methods={
+        **{name: f".views.method_sentences:{name}" for name in _WITH_SENTENCES},
+        **dict.fromkeys(("lowpass", "highpass", "bandpass", "notch"), ".views.method_sentences:described_filter"),
+        **dict.fromkeys(("band_minimum", "select"), NO_METHOD),
     },
     titles={
         "b_a": "b/a",
@@ -59,6 +73,9 @@ _SHARED = Plugin(
         "d_s_ratio": "d/s",
         "rate_bpm": "Heart rate",
         "arrival_ms": "Arrival time",
+        "systolic_mmhg": "Systolic pressure",
+        "diastolic_mmhg": "Diastolic pressure",
+        "breathing_per_min": "Breathing rate",
     },
 )
 

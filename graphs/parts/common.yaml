@@ -2,6 +2,10 @@ version: 1
 description: The input and the outputs that every bundled graph has. A graph adds its channels to `source`.
 params:
   input: {help: "A file, an earlier run's folder, sim://NAME or a live source"}
+  participant: {help: "The participant's code, by which a cohort knows this run", default: null, personal: true}
+  visit: {help: "The name or the number of the visit", default: null, personal: true}
+  conditions: {help: "The conditions, by their markers (rest,cold) or in seconds (rest:0-900,cold:900-1800)", default: null}
+  settle_s: {help: "The time to leave out at the start of each condition", default: 0}
   rate_hz: {help: "Sampling rate, for an input that carries none", default: null}
   time_column: {help: "A table's time column, or none, where that is unclear", default: null}
   time_unit: {help: "The time column's unit (s, ms, us or min), where that is unclear", default: null}
@@ -47,6 +51,12 @@ nodes:
     video_match: "${video_match}"
     video_error_ms: "${video_error_ms}"
   recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", when: "${record}"}
+  conditions:
+    type: conditions
+    in: {rows: "*", markers: source.markers}
+    conditions: "${conditions}"
+    settle_s: "${settle_s}"
+    when: "${conditions}"
   publish: {type: mqtt, in: "*", broker: "${mqtt}", when: "${mqtt}"}
   outlet: {type: lsl, in: "*", stream_name: "${lsl}", when: "${lsl}"}
   report: {type: report, when: "${report}"}

@@ -4,7 +4,6 @@ include: parts/common
 params:
   invert: {help: "Turn the pulse signals over first", default: false}
   form: {help: "A YAML file with the form's fields and the lengths; a parameter overrides its line", default: null, personal: true}
-  participant: {help: "The participant's id", default: null, personal: true}
   assessor: {help: "Who examined", default: null}
   date_time: {help: "When the examination took place", default: null, personal: true}
   room_temperature_c: {help: "The room's temperature", default: null, personal: true}

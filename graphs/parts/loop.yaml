@@ -17,3 +17,4 @@ nodes:
     diastolic_mmhg: "${diastolic_mmhg}"
   stiffness: {in: {diameter: diameter, pressure: pressure, pwv: wave_speed}}
   table: {type: csv, in: wave_speed, file: wave_speed.csv}
+  conditions: {in: {rows: ["*", diameter, velocity, pressure], markers: source.markers}}

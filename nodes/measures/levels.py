@@ -1,7 +1,8 @@
 """The mean, systolic and diastolic level of a signal in each beat."""
 
 import math
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from pulsegraph.engine import EventIn, EventOut, EventSpec, Floats, JoinNode, Si
 from ..beats.reasons import Reason
 from ..beats.rows import Beat, RPeak
 from ..beats.sampling import bridged, finite_runs, longest_dropout
+from ..beats.tally import Tally
 from ..kernels import pulse_faults as faults
 from ..kernels.pressure import PLATEAU_S
 from ..kernels.warmup import need_kernels
+from ..views.summary_text import medians
 from .cycle_starts import CycleStarts
 from .cycles import Cycle, Cycles, time_average
 from .pressure_check import KERNELS, PressureCheck
@@ -47,6 +50,7 @@ class BeatLevels(JoinNode, type="beat_levels"):
         is_pressure = self.quantity == "pressure" or (self.quantity is None and self._mmhg_per_unit)
         self._check = PressureCheck() if is_pressure else None
         self._after_s = PLATEAU_S if is_pressure else 0.0
+        self._tally = Tally(*levels)
         self._longest = longest_dropout(spec.rate_hz)
         self._after_s += (self._longest + 1) / spec.rate_hz
 
@@ -57,6 +61,7 @@ class BeatLevels(JoinNode, type="beat_levels"):
         self._cycles = Cycles(beats, self.signal, after_s=self._after_s)
 
     def resume(self) -> None:
+        self._tally.extend(self.run.previous_rows(self.out))
         if self._check:
             self._check.has_pulse = bool(self.run.load_state(self.name, bool))
 
@@ -66,8 +71,16 @@ class BeatLevels(JoinNode, type="beat_levels"):
         for cycle in self._cycles.take():
             row = self._measure(cycle)
             if not (cycle.beat.reason == Reason.NO_PULSE and math.isnan(row.mean) and self._check):
+                self._tally.add(row)
                 self.out.emit(row)
         self.out.advance(self._cycles.watermark)
+
+    def summary(self) -> dict[str, Any]:
+        return self._tally.summary()
+
+    @staticmethod
+    def format_summary(summary: Mapping[str, Any]) -> list[str]:
+        return medians(summary, "systolic", "diastolic", "mean")
 
     def _samples(self, start_s: float, end_s: float) -> tuple[Floats, Floats] | None:
         """The mended signal of a cycle, with as much around it as the gaps allow. None if a gap lies within it."""

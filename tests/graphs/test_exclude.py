@@ -11,7 +11,7 @@ from support import read_table
 
 CASES = {path.stem: json.loads(path.read_text()) for path in (Path(__file__).parent / "cases").glob("*.json")}
 MORE = {"icu": {"beats": True}, "wave-speed-two-files": {"velocity_exclude": "16-20"}}
-NOT_BY_BEAT = ("course.csv", "bands.csv", "trend.csv")
+NOT_BY_BEAT = ("conditions.csv", "course.csv", "bands.csv", "trend.csv")
 
 
 def tables(folder, name, chunk=None, **params):

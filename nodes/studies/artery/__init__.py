@@ -2,6 +2,8 @@
 
 from pulsegraph.engine import Plugin
 
+from ...views import NO_METHOD
+
 PLUGIN = Plugin(
     __name__,
     nodes={
@@ -12,6 +14,13 @@ PLUGIN = Plugin(
         "artery_waves": ".waves:ArteryWaves",
     },
     sections={"wave_speed": ".report.wave_speed", "artery_indices": ".report.indices"},
+    outcomes={"wave_speed": ".outcomes"},
+    methods={
+        "wave_speed": ".methods:wave_speed",
+        "doppler": ".methods:doppler",
+        "stiffness": ".methods:stiffness",
+        **dict.fromkeys(("artery_waves", "left_right"), NO_METHOD),
+    },
     panels={"loop": ".panel:LoopPanel", "doppler": ".panel:Indices"},
     simulations={"artery": ".simulation:ArterySimulation"},
     titles={

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsegraph.engine import Floats
+from pulsegraph.engine import Floats, NotAColumn
 
 from ...kernels.contour import denoised, smooth
 from ...kernels.loop import Line, Loop
@@ -54,7 +54,7 @@ class WaveSpeedRow(NamedTuple):
     forward_expansion_ms: float = math.nan
     ok: bool = False
     reason: str = ""
-    curves: Floats | None = None
+    curves: NotAColumn[Floats | None] = None
     """The fields of `Curves`, as rows."""
 
 

@@ -2,6 +2,8 @@
 
 from pulsegraph.engine import Plugin
 
+from ...views import NO_METHOD
+
 PLUGIN = Plugin(
     __name__,
     nodes={
@@ -10,6 +12,11 @@ PLUGIN = Plugin(
         "mean_velocities": ".velocities:MeanVelocities",
     },
     sections={"dilation": ".report"},
+    outcomes={"dilation": ".outcomes"},
+    methods={
+        "dilation": ".methods:dilation",
+        **dict.fromkeys(("end_diastoles", "mean_velocities"), NO_METHOD),
+    },
     panels={"dilation": ".panel:DiameterPanel"},
     simulations={"dilation": ".simulation:DilationSimulation"},
     titles={"peak_pct": "Peak dilation", "change_pct": "Change"},

@@ -87,6 +87,9 @@ class Dilation(JoinNode, type="dilation"):
     def summary(self) -> dict[str, Any]:
         return self._found | {"occlusion_s": self._protocol.occlusion_s, "release_s": self._protocol.release_s}
 
+    def details(self) -> dict[str, Any]:
+        return {"baseline_s": self._protocol.baseline_s, "end_s": self._protocol.end_s}
+
     @staticmethod
     def format_summary(summary: Mapping[str, Any]) -> list[str]:
         if summary["reason"]:

@@ -12,7 +12,18 @@ PLUGIN = Plugin(
         "cfpwv_worksheet": ".worksheet:Worksheet",
     },
     sections={"cfpwv": ".report.cfpwv", "cfpwv_gated": ".report.cfpwv_gated", "bapwv": ".report.bapwv"},
-    titles={"date_time": "Date and time", "room_temperature_c": "Room temperature (°C)", "rest_min": "Rest (min)"},
+    titles={
+        "final_m_s": "Final PWV",
+        "date_time": "Date and time",
+        "room_temperature_c": "Room temperature (°C)",
+        "rest_min": "Rest (min)",
+    },
+    outcomes=dict.fromkeys(("cfpwv", "cfpwv_gated", "bapwv"), ".outcomes"),
+    methods={
+        "cfpwv": ".methods:cfpwv",
+        "cfpwv_gated": ".methods:cfpwv_gated",
+        "bapwv": ".methods:bapwv",
+    },
     panels={"examination": ".panel:Progress"},
     simulations={"examination": ".simulation:ExaminationSimulation"},
 )

@@ -70,6 +70,7 @@ class Examination(JoinNode):
         self.start_s = max(self.start_s, self.run.resumed_s or 0.0)  # after an outage it begins anew
         self._now_s = self.start_s
         self._over = False
+        self._has_conditions = any(node.type_name == "conditions" for node in self.run.nodes)
         self._inputs = self.run.about(self).inputs
         self._reasons: Counter[str] = Counter()
         self._sinus = SinusRule(self.any_rhythm)
@@ -108,7 +109,7 @@ class Examination(JoinNode):
     def _walk(self, until_s: float) -> None:
         while not self._over and self._now_s + _STEP_S <= until_s:
             self._now_s += _STEP_S
-            if self._take(self._now_s):
+            if self._take(self._now_s) and not self._has_conditions:
                 self._end()
                 # A file at full speed is simply read to its end.
                 if self.run.live or self.run.realtime:
@@ -124,6 +125,8 @@ class Examination(JoinNode):
         if final_m_s > _SUSPECT_M_S:
             self._notes.append("A loose carotid probe delays its foot, and can give a value this high. Check the feet.")
         self._notes += [f"There is no beat to exclude at {span_text(*span)}." for span in self._unmatched]
+        if self._has_conditions:
+            self._notes.append("The final value is of the whole run. conditions.csv has that of each condition.")
         self._result = found | {
             "at_least_10_m_s": final_m_s >= ORGAN_DAMAGE_M_S if math.isfinite(final_m_s) else None,
             "distance_m": self._tape_m,

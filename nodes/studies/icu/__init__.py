@@ -2,6 +2,8 @@
 
 from pulsegraph.engine import Plugin
 
+from ...views import NO_METHOD
+
 PLUGIN = Plugin(
     __name__,
     nodes={
@@ -9,6 +11,11 @@ PLUGIN = Plugin(
         "trend": ".trend:Trend",
     },
     sections={"trend": ".report.trend"},
+    outcomes={"trend": ".outcomes"},
+    methods={
+        "trend": ".methods:trend",
+        **dict.fromkeys(("alarms",), NO_METHOD),
+    },
     panels={"changes": ".panel:Changes", "alarms": ".panel:AlarmList"},
     simulations={"sepsis": ".simulation:SepsisSimulation"},
     titles={"mean_mmhg": "Mean pressure"},

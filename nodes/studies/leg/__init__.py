@@ -2,6 +2,8 @@
 
 from pulsegraph.engine import Plugin
 
+from ...views import NO_METHOD
+
 PLUGIN = Plugin(
     __name__,
     nodes={
@@ -14,6 +16,14 @@ PLUGIN = Plugin(
         "opp": ".opp:Opp",
     },
     sections={"contact_pressure": ".report.contact_pressure", "occlusion": ".report.occlusion", "leg": ".report.leg"},
+    outcomes={name: f".outcomes.{name}" for name in ("contact_pressure", "occlusion", "leg")},
+    methods={
+        "contact_pressure": ".methods:contact_pressure",
+        "occlusion": ".methods:occlusion",
+        "leg": ".methods:leg",
+        "spanning_pwv": "pulsegraph.nodes.views.method_sentences:pwv",
+        **dict.fromkeys(("opp", "probe_drift", "pulse_contours"), NO_METHOD),
+    },
     panels={"contact_pressure": ".panel:Guidance"},
     simulations={
         "contact-pressure": ".simulation.contact_pressure:ContactSimulation",

@@ -2,6 +2,8 @@
 
 from pulsegraph.engine import Plugin
 
+from ...views import NO_METHOD
+
 PLUGIN = Plugin(
     __name__,
     nodes={
@@ -11,6 +13,12 @@ PLUGIN = Plugin(
         "vasomotion": ".vasomotion:Vasomotion",
     },
     sections={"vasomotion": ".report.section"},
+    outcomes={"vasomotion": ".outcomes", "spectra": ".outcomes"},
+    methods={
+        "spectra": ".methods:spectra",
+        "vasomotion": ".methods:vasomotion",
+        **dict.fromkeys(("beat_series", "slow_series"), NO_METHOD),
+    },
     panels={"series": ".panel:SeriesPanel"},
     simulations={"vasomotion": ".simulation:VasomotionSimulation"},
 )

@@ -5,7 +5,9 @@ A section that a `Plugin` lists adds to every run's report, and is made of these
 
 from pulsegraph._aliases import add_released_names
 
+from ...formats.conditions import Condition
 from ..labels import label
+from ..outcomes import StudyOutcome
 from .blocks import Block, Facts, Heading, KeyFigure, KeyFigures, Plot, Table, Text
 from .folder import RunFolder
 from .page import render_page, write_page, write_report
@@ -21,6 +23,7 @@ __all__ = [
     "MUTED",
     "WARNING",
     "Block",
+    "Condition",
     "Facts",
     "Heading",
     "KeyFigure",
@@ -29,6 +32,7 @@ __all__ = [
     "Plot",
     "Quantity",
     "RunFolder",
+    "StudyOutcome",
     "Table",
     "Text",
     "Wave",

@@ -1,19 +1,22 @@
 """Beats, gaps and markers, as the general sections draw and list them."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import MUTED, RunFolder, shade
+from ..condition_rows import conditions_of
+from ..outcomes import LONGEST_BEAT_S
+from . import COLOURS, MUTED, RunFolder, shade
 from .tables import Columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LONGEST_BEAT_S = 2.5
 COUNTS = ("beats", "ok", "reasons")
 _MOST_DRAWN = 20
+_LEAST_APART = 0.025  # of the axis, between two slanted texts
 
 
 def beat_tables(run: RunFolder) -> dict[str, Columns]:
@@ -54,14 +57,36 @@ def markers(run: RunFolder) -> list[tuple[float, str]]:
 
 
 def mark_timeline(plots: Sequence["Axes"], run: RunFolder) -> None:
-    """Shade the gaps, and draw the markers if they are few."""
+    """Shade the conditions and the gaps, and draw the markers if they are few."""
+    shade_conditions(plots, run)
     spans = gap_spans(run, run.duration_s / 1000)
     marks = markers(run)
+    marks = marks if len(marks) <= _MOST_DRAWN else []
     for axes in plots:
         shade(axes, spans)
-        if len(marks) <= _MOST_DRAWN:
-            for time_s, text in marks:
-                axes.axvline(time_s, color=MUTED, linewidth=0.7, linestyle="--")
-                if axes is plots[0]:
-                    place = axes.get_xaxis_transform()
-                    axes.text(time_s, 1.02, text[:16], transform=place, size=7, rotation=30, rotation_mode="anchor")
+        for time_s, _ in marks:
+            axes.axvline(time_s, color=MUTED, linewidth=0.7, linestyle="--")
+    top = plots[0].get_xaxis_transform()
+    for time_s, text in _spaced(marks, _LEAST_APART * (run.duration_s - run.start_s)):
+        plots[0].text(time_s, 1.02, text, transform=top, size=7, rotation=30, rotation_mode="anchor")
+
+
+def shade_conditions(plots: Sequence["Axes"], run: RunFolder) -> None:
+    """Give each condition a colour, and its name if there is room."""
+    top = plots[0].get_xaxis_transform()
+    for (name, start_s, end_s, _), colour in zip(conditions_of(run.info), cycle(COLOURS)):
+        for axes in plots:
+            shade(axes, [(start_s, end_s)], colour, alpha=0.08)
+        if end_s - start_s > 0.008 * len(name[:16]) * (run.duration_s - run.start_s):
+            middle_s = (start_s + end_s) / 2
+            plots[0].text(middle_s, 0.98, name[:16], transform=top, size=7.5, color=colour, ha="center", va="top")
+
+
+def _spaced(marks: Sequence[tuple[float, str]], least_s: float) -> list[tuple[float, str]]:
+    """The texts to print. Markers that lie too close for a text each share one."""
+    groups: list[tuple[float, list[str]]] = []
+    for time_s, text in marks:
+        if not groups or time_s - groups[-1][0] >= least_s:
+            groups.append((time_s, []))
+        groups[-1][1].append(text[:16])
+    return [(time_s, ", ".join(texts[:2]) + (", …" if texts[2:] else "")) for time_s, texts in groups]

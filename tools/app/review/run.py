@@ -13,9 +13,9 @@ import numpy as np
 
 from pulsegraph.engine import Floats, UserError
 from pulsegraph.nodes.formats.tables.growing_table import GrowingTable, lines_between, time_range
+from pulsegraph.nodes.views.outcomes import LONGEST_BEAT_S
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.report.tables import Columns, read_table
-from pulsegraph.nodes.views.report.timeline import LONGEST_BEAT_S
 from pulsegraph.nodes.views.series import headline_series, table_files, trend_series
 
 from ..fields import Fields

@@ -20,6 +20,7 @@ from ....views.report import (
     subplots,
     time_axis,
 )
+from ....views.report.timeline import shade_conditions
 from ..doppler import RATIOS, DopplerRow
 from ..legs import BEATS, LEAST_D, MOST_P
 from ..stiffness import StiffnessRow
@@ -126,5 +127,6 @@ def _course(run: RunFolder, sides: dict[str, str], columns: list[str]) -> Plot:
         plots[0].plot([], [], ".", color=colour, label=side)
     if len(sides) > 1:
         plots[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
+    shade_conditions(plots, run)
     time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     return Plot(figure, "Each good beat.")

@@ -23,6 +23,7 @@ from ....views.report import (
     subplots,
     time_axis,
 )
+from ....views.report.timeline import shade_conditions
 from ..bias import BIAS, TYPICAL_BIAS_PCT
 from ..separation import Curves
 
@@ -55,6 +56,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
                 axes.set_ylabel(title)
                 if found and found[name] is not None:
                     axes.axhline(found[name], color=MUTED, linewidth=0.8, linestyle="--")
+            shade_conditions(plots, run)
             time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
             yield Plot(figure, "Each good beat by itself. The dashed lines are the ensemble's values.")
 

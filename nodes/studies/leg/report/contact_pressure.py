@@ -26,6 +26,7 @@ from ....views.report import (
     time_axis,
 )
 from ....views.report.tables import Columns
+from ....views.report.timeline import shade_conditions
 
 ORDER = 25
 
@@ -85,6 +86,7 @@ def _course(run: RunFolder, stream: str, table: Columns, optima: list[dict[str, 
         plot_trend(axes, table["time_s"], table[column], None if column == force else table["ok"], colour)
         shade(axes, [(each["from_s"] - 0.4, each["to_s"] + 0.4) for each in optima], GOOD)
         axes.set_ylabel(label(column, run.unit(stream, column)).replace(" (", "\n("))
+    shade_conditions(plots, run)
     time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     return Plot(figure, "OPP is d/s times the mean amplitude, each a median of five beats. Optimal beats are shaded.")
 

@@ -20,6 +20,7 @@ from ....views.report import (
     subplots,
     time_axis,
 )
+from ....views.report.timeline import shade_conditions
 
 ORDER = 35
 
@@ -76,5 +77,6 @@ def _course(run: RunFolder, node: str, attempts: list[dict[str, Any]]) -> Plot:
             plot_trend(axes, table["time_s"], table["pwv_m_s"], table["ok"], colour)
         shade(axes, [(each["start_s"] + 0.5, each["end_s"] - 0.5) for each in attempts if not each["run"]], alpha=0.1)
         axes.set_ylabel(f"{title}\nPWV (m/s)")
+    shade_conditions(plots, run)
     time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     return Plot(figure, "PWV of each good beat. Attempts are shaded.")

@@ -1,12 +1,14 @@
 """The figures of the vasomotion section."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from ....views.labels import label
 from ....views.report import COLOURS, GOOD, INK, MUTED, Plot, RunFolder, plot_wave, shade, subplots, time_axis
+from ....views.report.timeline import mark_timeline
 
 _LEAST_WINDOWS = 5  # for a spectrogram
 
@@ -57,6 +59,21 @@ def stacked_spectra(names: list[str], curves: dict[str, Any], found: dict[str, A
     return Plot(figure, caption)
 
 
+def spectra_by_condition(names: list[str], curves: dict[str, Any]) -> Plot:
+    """A plot for each series, with a line for each condition."""
+    names = [series for series in names if any(series in each["spectra"] for each in curves.values())]
+    figure, plots = subplots(len(names), height=1.0 if len(names) > 3 else 1.6, sharex=True)
+    for axes, series in zip(plots, names, strict=True):
+        for (condition, each), colour in zip(curves.items(), cycle(COLOURS)):
+            power = each["spectra"].get(series, {}).get("power_nu", [None] * len(each["frequency_hz"]))
+            axes.plot(each["frequency_hz"], np.array(power, float), color=colour, label=f" {condition[:30]}")
+        axes.axvline(0.15, color=MUTED, linewidth=0.6)
+        axes.set(ylim=(0, None), ylabel=name(series).replace(" ", "\n"))
+    plots[0].legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 0.98))
+    plots[-1].set(xlim=(0, 0.45), xlabel="Frequency (Hz)")
+    return Plot(figure, "The spectrum of each condition, in normalised units. The upright line parts LF from HF.")
+
+
 def series(run: RunFolder, node: str, found: dict[str, Any] | None) -> Iterator[Plot]:
     """The series over the whole run."""
     table = run.table(f"{node}.grid")
@@ -72,6 +89,7 @@ def series(run: RunFolder, node: str, found: dict[str, Any] | None) -> Iterator[
         axes.set_ylabel(f"{title}\n({unit})" if unit else title)
         if found and longer:
             shade(axes, [(found["window_start_s"], found["window_end_s"])], alpha=0.15)
+    mark_timeline(plots, run)
     time_axis(plots[-1], run.duration_s, run.start_s, run.wall)
     window = " The window above is shaded." if longer else ""
     yield Plot(figure, f"The series on their even grid. They break off where no good beat came for too long.{window}")

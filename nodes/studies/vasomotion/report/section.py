@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ....views.condition_rows import condition_details
 from ....views.labels import clock, quantity
 from ....views.report import Block, Heading, KeyFigure, KeyFigures, RunFolder, Table, Text
 from . import plots
@@ -19,6 +20,9 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         found = run.summary.get(node)
         curves = run.info["details"].get(node, {})
         yield Heading("Vasomotion" if node in run.nodes("vasomotion") else "Spectra")
+        if studied := {name: each[node] for name, each in _by_condition(run).items() if node in each}:
+            yield from _conditions(run, node, studied)
+            yield Heading("The last window of the run, whatever its conditions", 2)
         if not found:
             yield Text("The run did not reach its final result. Its tables hold the updates up to then.", "warning")
         else:
@@ -39,6 +43,26 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         if curves and curves["coherence"]:
             yield plots.coherence(curves)
         yield from plots.spectrogram(run, node)
+
+
+def _by_condition(run: RunFolder) -> dict[str, Any]:
+    return dict(condition_details(run.info).get("studies", {}))
+
+
+def _conditions(run: RunFolder, node: str, studied: dict[str, Any]) -> Iterator[Block]:
+    """`studied` has the curves and the summary of each condition."""
+    if accepted := {name: each for name, each in studied.items() if each["spectra"]}:
+        yield plots.spectra_by_condition(plots.series_names(run, node), accepted)
+    for name, each in studied.items():
+        found = each["summary"]
+        yield Heading(name, 2)
+        if not found["ok"]:
+            yield Text(f"No result: {found['reason']}.", "warning")
+            continue
+        yield from _verdict(found)
+        if found.get("components"):
+            yield _components(found)
+        yield _bands(_in_order(run, node, found))
 
 
 def _in_order(run: RunFolder, node: str, found: dict[str, Any]) -> dict[str, Any]:

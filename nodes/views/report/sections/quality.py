@@ -9,10 +9,11 @@ import numpy as np
 from pulsegraph.engine import Floats
 
 from ...labels import clock
+from ...outcomes import LONGEST_BEAT_S, row_lengths
 from .. import Block, Heading, Plot, RunFolder, Table, Text, subplots, time_axis
 from ..plots import fill_steps
 from ..tables import Columns
-from ..timeline import LONGEST_BEAT_S, beat_summaries, beat_tables, gap_spans, markers
+from ..timeline import beat_summaries, beat_tables, gap_spans, markers
 
 ORDER = 70
 
@@ -52,8 +53,7 @@ def usable_by(table: Columns, times: Floats) -> Floats:
     starts = table["time_s"]
     if len(starts) < 2:
         return np.zeros(len(times))
-    lengths = np.diff(starts, append=np.inf)
-    lengths[lengths > LONGEST_BEAT_S] = np.median(lengths[:-1])
+    lengths = row_lengths(starts)
     good = np.where(table["ok"], lengths, 0.0)
     totals = np.cumsum(good)
     corners = np.column_stack([starts, starts + lengths]).ravel()

@@ -35,7 +35,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
     series = [each for each in _series(run) if each.stream.partition(".")[0] not in covered]
     found = {(each.stream, each.column): each for each in series if len(each.values)}
     streams = list(dict.fromkeys(each.stream for each in series))
-    skipped = covered | set(run.info["sources"])
+    skipped = covered | set(run.info["sources"]) | set(run.nodes("conditions"))
     summaries = {node: each for node, each in run.summary.items() if isinstance(each, dict) and node not in skipped}
     if series or summaries:
         yield Heading("Other results" if covered else "Results")

@@ -86,7 +86,7 @@ def test_the_page_stands_alone_and_agrees_with_the_tables(finished):
     assert float(found.row("0:00:20")[2]) == pytest.approx(10, abs=0.01)
     usable = next(row for row in found.rows if row[:1] == ["pwv"] and row[1].startswith("0:"))
     assert float(usable[2]) == pytest.approx(100 * len(good) * (60 / 66) / 60, abs=2)
-    for text in ("SIMULATED", "pulsegraph 0.", "method: tangent", "distance_m: 0.5"):
+    for text in ("SIMULATED", "pulsegraph 0.", "by the intersecting-tangent foot", "distance_m0.5"):
         assert text in found.text
 
 

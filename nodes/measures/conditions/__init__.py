@@ -1,0 +1,1 @@
+"""Every measure of a run within each condition of its protocol."""

@@ -1,0 +1,1 @@
+"""What the leg studies give to conditions and cohorts."""
