@@ -49,6 +49,8 @@ nodes:
     rules:
       systolic_rise: {of: systolic_mmhg, rise: 30, hold_s: 300, hysteresis: 10, optional: true}
       pwv_rise: {of: pwv_m_s, rise: 2, hold_s: 900, hysteresis: 0.75, optional: true}
+  # Unless the user names conditions, they are the baseline and the hours up to 24 h and 48 h.
+  own_conditions: {type: conditions, in: {rows: trend}, unless: "${conditions}"}
   trend_table: {type: csv, in: trend, file: trend.csv}
   hourly_table: {type: csv, in: trend.hours, file: hourly.csv}
   alarm_table: {type: csv, in: alarms, file: alarms.csv}

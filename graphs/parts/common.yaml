@@ -22,6 +22,7 @@ params:
   encoding: {help: "The code page of a file's text, such as cp1251, if it is not Unicode", default: null}
   time_zone: {help: "For clock times, such as Europe/Riga; by default this computer's", default: null}
   exclude: {help: "Beats to leave out, by time or span in seconds, as in 12.2,44-45", default: null, personal: true}
+  accept: {help: "Rejected beats to count as good, by time or span in seconds", default: null, personal: true}
   add_markers: {help: "Markers to add, as in 60:cuff on,390:release", default: null, personal: true}
   remove_markers: {help: "Markers of the input to leave out, by their times in seconds", default: null, personal: true}
   regions: {help: "For ultrasound, the file that says where the walls and the spectrum lie", default: null, personal: true}
@@ -43,6 +44,7 @@ nodes:
     encoding: "${encoding}"
     time_zone: "${time_zone}"
     exclude: "${exclude}"
+    accept: "${accept}"
     add_markers: "${add_markers}"
     remove_markers: "${remove_markers}"
     regions: "${regions}"

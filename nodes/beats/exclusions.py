@@ -1,11 +1,11 @@
-"""An input's `exclude`, as the nodes behind it apply it to their rows."""
+"""An input's `exclude` and `accept`, as the nodes behind it apply them to their rows."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from pulsegraph.engine import Node
 
@@ -14,13 +14,15 @@ from .origins import upstream
 from .reasons import Reason
 
 _SINCE_LAST_BEAT = ("interval_ms", "rr_ms", "rate_bpm")
+_NO_MATTER_OF_JUDGEMENT = (Reason.GAP, Reason.FLAT, Reason.INVERTED, Reason.TOO_FAST, Reason.EXCLUDED)
 
 
-class Exclusions:
+class NamedBeats:
     """The times and spans of one input, and how many rows each has named."""
 
-    def __init__(self, source: Node, spans: Sequence[tuple[float, float]]) -> None:
+    def __init__(self, source: Node, spans: Sequence[tuple[float, float]], verb: Literal["exclude", "accept"]) -> None:
         self.spans = spans
+        self.verb = verb
         self._source = source
         self.counts: Counter[tuple[tuple[float, float], str]] = Counter()
         """By the span and the node."""
@@ -38,19 +40,23 @@ class Exclusions:
             return
         for span in self.spans:
             if not self._rows(span) and span[0] >= (run.resumed_s or -math.inf):
-                self._source.warn(f"There is no beat to exclude at {span_text(*span)}.")
+                beat = "beat" if self.verb == "exclude" else "rejected pulse or R peak that it is possible"
+                self._source.warn(f"There is no {beat} to {self.verb} at {span_text(*span)}.")
 
     def _rows(self, span: tuple[float, float]) -> dict[str, int]:
         return {node: count for (own, node), count in self.counts.items() if own == span}
 
 
 class Excluder:
-    """Marks the rows of one stream. Make it in `start`, give it every row in order, and call `finish` at the end."""
+    """Marks the rows of one stream. Make it in `start`, give it every row in order, and call `finish` at the end.
 
-    def __init__(self, node: Node, counted: bool = True) -> None:
+    With `accepts`, it also makes good the beats that the user has accepted.
+    """
+
+    def __init__(self, node: Node, counted: bool = True, accepts: bool = False) -> None:
         self._name = node.name
         self._counted = counted
-        self._all = [each for each in _upstream(node) if each.spans]
+        self._all = [each for each in _upstream(node) if each.spans and (accepts or each.verb == "exclude")]
         self._last_s = -math.inf
         self._last_excluded = False
         for each in self._all:
@@ -62,6 +68,11 @@ class Excluder:
             return row
         near_s = min(NEAR_S, (row.time_s - self._last_s) / 2)  # in a fast rhythm, a time still names only one
         named = [(each, span) for each in self._all for span in each.spans if names_beat(span, row.time_s, near_s)]
+        accepted = [(each, span) for each, span in named if each.verb == "accept"]
+        named = [(each, span) for each, span in named if each.verb == "exclude"]
+        if accepted and not (named or row.ok or row.reason in _NO_MATTER_OF_JUDGEMENT):
+            self._count(accepted)
+            row = row._replace(ok=True, reason="")
         if self._last_excluded:
             row = row._replace(**{name: math.nan for name in _SINCE_LAST_BEAT if name in row._fields})
         self._last_s = row.time_s
@@ -79,14 +90,17 @@ class Excluder:
             each.users.discard(self._name)
             each.tell_unused()
 
-    def _marked(self, row: Any, named: list[tuple[Exclusions, tuple[float, float]]]) -> Any:
+    def _marked(self, row: Any, named: list[tuple[NamedBeats, tuple[float, float]]]) -> Any:
+        self._count(named)
+        return row._replace(ok=False, reason=Reason.EXCLUDED) if named else row
+
+    def _count(self, named: list[tuple[NamedBeats, tuple[float, float]]]) -> None:
         if self._counted:
             for each, span in named:
                 each.counts[span, self._name] += 1
-        return row._replace(ok=False, reason=Reason.EXCLUDED) if named else row
 
 
-def _upstream(node: Node) -> list[Exclusions]:
+def _upstream(node: Node) -> list[NamedBeats]:
     """Those of the inputs that feed a node. Another input may be another recording, with times of its own."""
-    candidates = (getattr(each, "exclusions", None) for each in upstream(node))
-    return [each for each in candidates if isinstance(each, Exclusions)]
+    candidates = (getattr(each, name, None) for each in upstream(node) for name in ("exclusions", "acceptances"))
+    return [each for each in candidates if isinstance(each, NamedBeats)]

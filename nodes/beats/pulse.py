@@ -56,8 +56,8 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._tally = Tally("rate_bpm", "b_a", "d_s_ratio", "amplitude")
 
     def start(self) -> None:
-        self._excluder = Excluder(self)
-        self._early_excluder = Excluder(self, counted=False)
+        self._excluder = Excluder(self, accepts=True)
+        self._early_excluder = Excluder(self, counted=False, accepts=True)
         self._trace = PulseTrace(self.signal.spec.rate_hz, self.smoothing_hz)
         self._repair = SampleRepair(self, self.signal.spec.rate_hz, longest_dropout(self.signal.spec.rate_hz))
         self._check = EcgCheck(self.ecg) if self.ecg.connected else None

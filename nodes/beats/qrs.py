@@ -60,7 +60,7 @@ class QrsBeats(SignalNode, type="qrs_beats"):
         self.out.declare(EventSpec(RPeak, spec, _HEADLINE, {"amplitude": spec.units[0]}))
 
     def start(self) -> None:
-        self._excluder = Excluder(self)
+        self._excluder = Excluder(self, accepts=True)
         need_kernels(self, qrs.scan, qrs.describe, qrs.likeness, compare, follow_regularity, is_fast_ecg)
         self._tally = Tally("rate_bpm", "rr_ms", "amplitude")
         self._rate_hz = self.signal.spec.rate_hz / self.time_scale

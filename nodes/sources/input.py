@@ -28,7 +28,7 @@ from pulsegraph.engine import (
 )
 from pulsegraph.engine.store import is_run_folder
 
-from ..beats.exclusions import Exclusions
+from ..beats.exclusions import NamedBeats
 from ..beats.origins import ChannelOrigin
 from ..formats.batch import Batch, Gap, Idle, Samples
 from ..formats.batch_check import BatchChecker
@@ -79,6 +79,7 @@ class Input(Source, type="input"):
     video_match: str | None = setting("The ECG or the pulse whose beats it is matched with; by default the ECG.", None)
     video_error_ms: float | None = setting("How well its beginning is known. If that is given, to a frame.", None, ge=0)
     slow_polling: bool = setting("Ask a steady device for its samples only every 0.4 s, unless a window waits.", False)
+    accept: Spans = setting("Rejected pulses and R peaks that are to count as good, written as `exclude` is.", [])
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
@@ -95,7 +96,8 @@ class Input(Source, type="input"):
         for name in ("video_offset_s", "video_match", "video_error_ms"):
             if getattr(self, name) is not None and not self.video:
                 raise SettingError(name, f"{name} is about a video that joins the input. Name that with video=FILE.")
-        self.exclusions = Exclusions(self, self.exclude)
+        self.exclusions = NamedBeats(self, self.exclude, "exclude")
+        self.acceptances = NamedBeats(self, self.accept, "accept")
         self._delays = read_delays(self.delay_ms)
         self._delayed: DelayedStreams | None = None
         self.channel_origins: dict[str, ChannelOrigin] = {}
@@ -198,6 +200,7 @@ class Input(Source, type="input"):
 
     def finish(self) -> None:
         self.exclusions.tell_unused()
+        self.acceptances.tell_unused()
 
     def resume(self) -> None:
         if self.run.previous_manifest:
@@ -255,6 +258,8 @@ class Input(Source, type="input"):
             "channels_used": {name: origin.name for name, origin in self.channel_origins.items()},
             "input_length_s": self.feed.length_s,
             **({"excluded": self.exclusions.details()} if self.exclude else {}),
+            **({"accepted": self.acceptances.details()} if self.accept else {}),
+            **({"typed_markers": self._queue.given} if self._queue.given else {}),
         }
 
     async def _hand_over(self, batch: Batch, going: set[int]) -> None:

@@ -36,7 +36,8 @@ class MarkerQueue:
         """Each with whether it has been found."""
         self._typed: list[Marker] = []
         """The operator's that are not yet in the stream."""
-        self._given: list[Marker] = []
+        self.given: list[Marker] = []
+        """All of the operator's."""
 
     def add(self, marker: Marker) -> None:
         """Take one from the input, unless it is to be removed."""
@@ -53,8 +54,8 @@ class MarkerQueue:
             return False
         now_s = run.timeline.now()
         marker = resolve_marker_time(Marker(run.time_s if now_s is None else now_s, text))
-        self._given = [*self._given, marker][-_MOST_LISTED:]
-        run.save_state(self._state_key, self._given)
+        self.given = [*self.given, marker][-_MOST_LISTED:]
+        run.save_state(self._state_key, self.given)
         insort(self._typed, marker, key=itemgetter(0))
         self.due_s = -math.inf
         return True
@@ -63,10 +64,10 @@ class MarkerQueue:
         """Take up the operator's markers that the run had not listed before its outage."""
         run = self._node.run
         saved = run.load_state(self._state_key, list[MarkerEntry]) or ()
-        self._given = [Marker(each["time_s"], each["text"]) for each in saved]
+        self.given = [Marker(each["time_s"], each["text"]) for each in saved]
         listed = markers_of(run.previous_manifest, self._node.name)
         known = {encode_marker_time(each["text"], each["time_s"]) for each in listed}
-        self._typed = sorted(each for each in self._given if encode_marker_time(each.text, each.time_s) not in known)
+        self._typed = sorted(each for each in self.given if encode_marker_time(each.text, each.time_s) not in known)
 
     def release(self, time_s: float) -> None:
         """Put those up to a time in the stream."""

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from pulsegraph.engine import SettingError, registered, suggest
 
 from ..formats.batch import Batch, Wanted
+from ..formats.clocks.zones import own_zone, zone_named
 from ..kernels.warmup import load_or_plan
 from ..kernels.waves import add_bumps, add_pulses
 from .feed import BlockingFeed
@@ -48,6 +49,9 @@ class SimFeed(BlockingFeed):
         self._simulation = simulation(settings.address, duration_s=end_s, rate_hz=settings.rate_hz)
         self.streams = [self._simulation.spec]
         self.length_s = self._simulation.options.duration_s
+        if start := self._simulation.options.start:
+            zone = start.tzinfo or zone_named(settings.time_zone or own_zone())
+            self.context.run.timeline.start_utc = start.replace(tzinfo=zone).astimezone(UTC)
         if compile_them := load_or_plan(add_pulses, add_bumps):
             self.context.add_warmup(compile_them)
 

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pulsegraph.engine import UserError, describe_type, registered
 
-from ..formats.corrections import read_spans
-
 if TYPE_CHECKING:
     from .report import RunFolder
 
@@ -28,6 +26,8 @@ _COUNTED = {
     "qrs_beats": "R peaks",
     "pwv": "pairs of pulses",
     "spanning_pwv": "pairs of pulses",
+    "arrival": "pairs of R peak and pulse",
+    "beat_levels": "beats of pressure or diameter",
 }
 _EXCLUDED = "excluded"
 
@@ -134,7 +134,8 @@ def _corrections(run: RunFolder) -> Counter[str]:
     found: Counter[str] = Counter()
     for node in run.nodes("input"):
         settings = run.settings(node)
-        found["accepted rejected beats or spans"] += len(read_spans(settings.get("accept")))
+        accepted = run.info["sources"].get(node, {}).get("accepted", ())
+        found["accepted beats that the software had rejected"] += sum(sum(each["rows"].values()) for each in accepted)
         found["added markers"] += len(settings.get("add_markers") or ())
         found["removed markers"] += len(settings.get("remove_markers") or ())
         found["limited a recording to a part of its time"] += bool(settings.get("start_s") or settings.get("end_s"))

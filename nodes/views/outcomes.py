@@ -67,6 +67,16 @@ class ColumnMeasure(NamedTuple):
     primary: bool
 
 
+class SeriesSpectrum(NamedTuple):
+    """The spectrum of one series in normalised units, for a cohort's figures."""
+
+    title: str
+    frequency_hz: Floats
+    power_nu: Floats
+    components: Sequence[tuple[float, float, bool]]
+    """The frequency and the power of each unique component, and whether it is significant."""
+
+
 def declared_outcomes(node_type: str, summary: Mapping[str, Any]) -> list[StudyOutcome]:
     """The results in a node's summary, if its study declares any."""
     studies = registered("outcomes")
@@ -79,6 +89,13 @@ def declared_conditions(node_type: str, summary: Mapping[str, Any], details: Map
     """The states in a node's summary, if its study has states of its own."""
     studies = registered("outcomes")
     find = node_type in studies and summary and getattr(studies.load(node_type), "conditions", None)
+    return list(find(summary, details)) if find else []
+
+
+def declared_spectra(node_type: str, summary: Mapping[str, Any], details: Mapping[str, Any]) -> list[SeriesSpectrum]:
+    """The spectra in a node's summary and details, if its study has any."""
+    studies = registered("outcomes")
+    find = node_type in studies and summary and getattr(studies.load(node_type), "spectra", None)
     return list(find(summary, details)) if find else []
 
 

@@ -12,8 +12,8 @@ from pulsegraph.engine import Graph, UserError
 from pulsegraph.nodes.views.labels import label
 from pulsegraph.nodes.views.window import theme
 
-from .fields import Fields
-from .run_command import RunCommand, as_text
+from ..params.fields import Fields
+from ..params.run_command import RunCommand, as_text
 from .widgets import Note, button, column, row
 
 Mistakes = dict[str, str]

@@ -21,9 +21,9 @@ from pulsegraph.engine.store import run_folder_of, run_folders_in
 from pulsegraph.nodes.views.report.page import REPORT
 from pulsegraph.nodes.views.window import theme
 
+from ..params.run_command import RunCommand
 from .review.page import ReviewPage
 from .review.run import ReviewedRun
-from .run_command import RunCommand
 from .running import RunningPage
 from .setups import KEY, read_setup
 from .widgets import Note, Page, column, confirm

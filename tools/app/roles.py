@@ -9,7 +9,7 @@ from pulsegraph.engine import normalize_name
 from pulsegraph.nodes.sources.inspection.advice import arterial, ranked
 from pulsegraph.nodes.sources.inspection.heartbeats import Finding, Holds, transit_s
 
-from .fields import Role
+from ..params.fields import Role
 
 _OTHER_NAMES = {"pressure": r"\b(abp|art|bp)\b", "resp": r"breath", "ecg": r"ekg"}
 _NO_WAVE = (Holds.NOTHING, Holds.FLAT, Holds.DIGITAL, Holds.COUNTER, Holds.SLOW)

@@ -11,8 +11,8 @@ from pulsegraph.engine import send_stop
 from pulsegraph.engine.store import is_run_folder, peek_manifest
 from pulsegraph.nodes.views.window import theme
 
+from ..params.run_command import RunCommand
 from .process import Process
-from .run_command import RunCommand
 from .widgets import CommandBox, Note, Page, button, column, confirm, row
 from .worker import Worker
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pulsegraph.engine import UserError, YamlMap, atomic_replace, suggest
 
-from .fields import Fields
-from .run_command import RunCommand, as_text, reusable
+from ..params.fields import Fields
+from ..params.run_command import RunCommand, as_text, reusable
 
 KEY = "pulsegraph_setup"
 VERSION = 1

@@ -21,12 +21,12 @@ from pulsegraph.nodes.sources.inspection.heartbeats import Finding, Holds, exami
 from pulsegraph.nodes.sources.inspection.survey import examine_start
 from pulsegraph.nodes.views.window import theme
 
-from .fields import Fields
+from ..params.fields import Fields
+from ..params.run_command import READING, RunCommand
 from .form import Form, Mistakes, choices_of, find_mistakes
 from .inputs import Inputs
 from .preview import Preview
 from .roles import likely_roles
-from .run_command import READING, RunCommand
 from .setups import save_setup
 from .widgets import CommandBox, Note, Page, ask_path, button, column, heading, row
 from .worker import Worker

@@ -26,6 +26,7 @@ Web = Annotated[
 GroupsFile = Annotated[
     Path | None, typer.Option("--groups", metavar="TABLE", help="A row for each patient, to compare groups by.")
 ]
+Jobs = Annotated[int | None, typer.Option(metavar="N", min=1, help="Files at once; by default one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
 By = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of that table that names the groups.")]
 

@@ -12,16 +12,19 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.engine import Graph, UserError
-from pulsegraph.engine.store import file_digest, inputs_are_unchanged, peek_manifest
+from pulsegraph.engine import UserError
+from pulsegraph.engine.store import file_digest, inputs_are_unchanged, is_run_folder, peek_manifest
+from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.terminal import printable
 
+from ..params.fields import Fields
 from ..ward.executors import open_executor
-from ..ward.job import Job, folder_name, is_finished, planned
+from ..ward.job import Job, folder_name, is_finished
 from ..ward.overview import print_messages
 from ..ward.summaries import Entry, lock_results, write_summaries
 from ..ward.supervisor import Supervisor
 from .groups import Groups
+from .plans import Plan, overrides, plan_again, plan_first
 from .results import write_cohort_report
 
 
@@ -37,34 +40,56 @@ def run_batch(
     """Analyse each file that is not finished yet, and write the table of them all. Returns the exit status."""
     if "input" in params:
         raise UserError("each FILE is the graph's input, so leave out --set input.")
-    graphs = _graphs(graph, _expanded(files), params)
-    out = out or Path("runs") / f"batch-{folder_name(next(iter(graphs.values())).name)}"
-    names: dict[str, str] = {}
-    for name, each in graphs.items():  # a file that is named twice is analysed once
-        names.setdefault(_folder(name, each), name)
-    jobs = [Job(name, graphs[name], _current(out.resolve() / folder), Path.cwd()) for folder, name in names.items()]
+    plans = {name: _plan(graph, name, params) for name in _expanded(files)}
+    for index, plan in enumerate(plans.values()):
+        if not index or "://" in plan.address:
+            plan.check()
+    out = out or Path("runs") / f"batch-{folder_name(next(iter(plans.values())).graph.name)}"
     with lock_results(out):
-        return _run_jobs(jobs, out, slots, scheduler, groups)
+        found = analyse(plans, out, slots, scheduler)
+        entries = list({entry.folder: entry for entry in found.values()}.values())
+        print(printable(f"The summaries are in {write_summaries(out, 'file', entries)}"), flush=True)
+        print(printable(f"The cohort's report is {write_cohort_report(out, groups)}"))
+    return int(any(entry.status != "done" or entry.error for entry in entries))
 
 
-def _run_jobs(jobs: list[Job], out: Path, slots: int | None, scheduler: str | None, groups: Groups | None) -> int:
-    entries = {job.name: Entry(job.name, "done", "", job.folder) for job in jobs}
-    to_do = [job for job in jobs if not is_finished(peek_manifest(job.folder))]
+def analyse(plans: Mapping[str, Plan], out: Path, slots: int | None, scheduler: str | None) -> dict[str, Entry]:
+    """Run each plan that has no finished run in `out`. Two that are the same share one run, and so one entry."""
+    folders = {name: _folder(plan) for name, plan in plans.items()}
+    jobs: dict[str, Job] = {}
+    for name, folder in folders.items():
+        if folder not in jobs:
+            jobs[folder] = Job(name, plans[name].graph, _current(out.resolve() / folder), Path.cwd())
+    entries = {job.name: Entry(job.name, "done", "", job.folder) for job in jobs.values()}
+    to_do = [job for job in jobs.values() if not is_finished(peek_manifest(job.folder))]
     if to_do:
         with closing(open_executor(scheduler, slots or _cores(), all_at_once=False)) as executor:
             supervisor = Supervisor(to_do, executor, restart=False)
             with _progress(supervisor) as show:
                 supervisor.run(show)
         entries |= {each.job.name: Entry.of(each, partial=False) for each in supervisor.watched}
-    table = write_summaries(out, "file", list(entries.values()))
     bad = [entry for entry in entries.values() if entry.status == "failed" or entry.error]
     left = sum(entry.status == "stopped" for entry in entries.values())
     counts = f"{len(to_do) - len(bad) - left} analysed, {len(jobs) - len(to_do)} skipped as finished, {len(bad)} failed"
     lines = [counts + (f", {left} left for another run." if left else ".")]
     lines += [f"  {entry.name}: {entry.error}" for entry in bad]
-    print(printable("\n".join([*lines, f"The summaries are in {table}"])), flush=True)
-    print(printable(f"The cohort's report is {write_cohort_report(out, groups)}"))
-    return int(bool(bad or left))
+    print(printable("\n".join(lines)), flush=True)
+    return {name: entries[jobs[folder].name] for name, folder in folders.items()}
+
+
+def _plan(graph: str, name: str, params: Mapping[str, Any]) -> Plan:
+    """An earlier run keeps its own settings and corrections. One that only recorded has none."""
+    if "://" in name or not is_run_folder(Path(name)):
+        return plan_first(graph, name, params)
+    try:
+        run = RunFolder(name)
+        plan = plan_again(run, Fields(graph), params)
+    except UserError as error:  # the other files go on
+        print(printable(f"warning: {name} is read without its own settings. {error}"))
+        return plan_first(graph, name, params)
+    if changes := overrides(run, graph, {key: value for key, value in params.items() if run.params.get(key)}):
+        print(printable(f"{name}: {'; '.join(changes)}."))
+    return plan
 
 
 def _expanded(files: Sequence[str]) -> list[str]:
@@ -76,24 +101,20 @@ def _expanded(files: Sequence[str]) -> list[str]:
     return found
 
 
-def _graphs(graph: str, files: Sequence[str], params: Mapping[str, Any]) -> dict[str, Graph]:
-    graphs = {name: Graph.load(graph, input=name, **params) for name in files}
-    for name in [files[0], *(name for name in files if "://" in name)]:
-        if planned(graphs[name]).live:
-            raise UserError(f"{name} is a live input, which has no end. `pulsegraph ward` runs those.")
-    return graphs
+def _settings(plan: Plan) -> str:
+    """The graph without the name of its input, since the same file may be named from another folder next time."""
+    entries = [(each.name, each.type, each.inputs, each.settings) for each in plan.graph.entries() if each.enabled]
+    return json.dumps(entries, default=str).replace(json.dumps(plan.address), "null")
 
 
-def _folder(name: str, graph: Graph) -> str:
+def _folder(plan: Plan) -> str:
     """The file's name, and a digest of all that its results rest on, apart from the content of the input."""
-    source = name if "://" in name else os.path.realpath(name)
-    settings = [(each.name, each.type, each.inputs, each.settings) for each in graph.entries() if each.enabled]
-    # The same file may be named from another folder next time.
-    text = json.dumps(settings, default=str).replace(json.dumps(name), "null")
-    words = [value for each in graph.entries() for value in each.settings.values() if isinstance(value, str)]
-    files = [file_digest(Path(word)) for word in words if word != name]
-    key = sha256(json.dumps([version("pulsegraph"), source, text, files]).encode()).hexdigest()[:10]
-    return f"{folder_name(Path(name.partition('?')[0] if '://' in name else source).stem)}-{key}"
+    address = plan.address
+    source = address if "://" in address else os.path.realpath(address)
+    words = [value for each in plan.graph.entries() for value in each.settings.values() if isinstance(value, str)]
+    files = [file_digest(Path(word)) for word in words if word != address]
+    key = sha256(json.dumps([version("pulsegraph"), source, _settings(plan), files]).encode()).hexdigest()[:10]
+    return f"{folder_name(Path(address.partition('?')[0] if '://' in address else source).stem)}-{key}"
 
 
 def _current(folder: Path) -> Path:

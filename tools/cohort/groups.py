@@ -1,24 +1,20 @@
-"""The user's table of patients, by one of whose columns they are compared."""
+"""The records of a ward's or a batch's folder, and the user's table that says more of them."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
-from unicodedata import normalize
 
 from pulsegraph.engine import UserError, normalize_name, suggest
-from pulsegraph.nodes.formats.tables.cells import is_missing
-from pulsegraph.nodes.formats.tables.small_table import SmallTable, read_small_table
+from pulsegraph.engine.store import is_run_folder
+from pulsegraph.nodes.formats.tables.rows import cells_of, whole_lines
+from pulsegraph.nodes.formats.tables.small_table import Row, SmallTable, read_small_table
 
-_MOST_GROUPS = 8
-
-
-class Assigned(NamedTuple):
-    """Each patient's group, which is empty if they have none."""
-
-    groups: list[str]
-    warnings: list[str]
+from ..ward.summaries import FILE
+from .records import Record, read_run
+from .roster import COLUMNS, Roster, covariates_of, find_columns, name_key, settle_names
 
 
 class Groups(NamedTuple):
@@ -31,51 +27,24 @@ class Groups(NamedTuple):
     def title(self) -> str:
         return self.table.header.cells[self.column]
 
-    def assign(self, patients: Sequence[Sequence[str]]) -> Assigned:
-        """Each patient is given as the names that they go by. The column that has most of those tells who is who."""
-        table = self.table
-        known = [{_key(name) for name in names if name} for names in patients]
-        everyone = set[str]().union(*known)
-        others = [index for index in range(len(table.header.cells)) if index != self.column]
-        who = max(others, key=lambda index: len({_key(row.cells[index]) for row in table.rows} & everyone))
-        groups = [""] * len(patients)
-        lines = [0] * len(patients)
-        unknown = []
-        spellings: dict[str, str] = {}
-        for line, cells in table.rows:
-            name = cells[who]
-            group = cells[self.column]
-            found = [index for index, keys in enumerate(known) if _key(name) in keys]
-            if len(found) > 1:
-                choices = ", ".join(patients[index][0] for index in found[:5])
-                raise UserError(f"{table.path}:{line}: {name!r} could be any of {choices}. Name each by one of those.")
-            if found and lines[found[0]]:
-                raise UserError(f"{table.path}:{line}: {name!r} is also on line {lines[found[0]]}. Keep one row.")
-            if found:
-                lines[found[0]] = line
-                if group == "none" or not is_missing(group):
-                    groups[found[0]] = spellings.setdefault(_key(group.rstrip(".")), group)
-            else:
-                unknown.append(name)
-        if not any(lines):
-            examples = ", ".join(names[0] for names in patients[:3])
-            raise UserError(f"{table.path}: none of its columns names the patients, who are such as {examples}.")
-        if len(spellings) > _MOST_GROUPS:
-            raise UserError(
-                f"{table.path}: {self.title!r} has {len(spellings)} values, and {_MOST_GROUPS} groups are the most."
-            )
-        warnings = [f"{table.path.name}: {table.warning}"] if table.warning else []
-        if without := [names[0] for names, group in zip(patients, groups, strict=True) if not group]:
-            warnings.append(
-                f"These have no group in {table.path.name}, and are in no comparison: {', '.join(without)}."
-            )
-        if unknown:
-            warnings.append(f"These rows of {table.path.name} match no patient: {', '.join(map(repr, unknown))}.")
-        return Assigned(groups, warnings)
+
+class Listing(NamedTuple):
+    """What summaries.csv lists."""
+
+    first_column: str
+    """`bed` or `file`."""
+    rows: list[dict[str, str]]
+    records: list[Record]
+    warnings: list[str]
+
+
+def has_listing(folder: Path) -> bool:
+    """Whether a folder is that of a ward or a batch."""
+    return (folder / FILE).is_file() and not is_run_folder(folder)
 
 
 def read_groups(path: Path | None, by: str | None) -> Groups | None:
-    """None without a table. One of two columns needs no `by`."""
+    """None without a table. One of two columns needs no `by`, and nor does one with a column called `group`."""
     if path is None:
         if by:
             raise UserError("--by names a column of the table that --groups gives.")
@@ -86,17 +55,91 @@ def read_groups(path: Path | None, by: str | None) -> Groups | None:
 
     table = read_small_table(path, is_header)
     titles = table.header.cells
-    if by and normalize_name(by) not in map(normalize_name, titles):
+    keys = [normalize_name(title) for title in titles]
+    if by and normalize_name(by) not in keys:
         titles = read_small_table(path, lambda cells: sum(map(bool, cells)) > 1).header.cells
         raise UserError(f"{path} has no column {by!r}. {suggest(by, titles)}")
+    by = by or ("group" if "group" in keys else None)
     if len(titles) < 2 or (by is None and len(titles) > 2):
         raise UserError(
             f"{path} needs a column of patients, and one of groups that --by names. It has: {', '.join(titles)}."
         )
-    return Groups(table, [normalize_name(title) for title in titles].index(normalize_name(by)) if by else 1)
+    return Groups(table, keys.index(normalize_name(by)) if by else 1)
 
 
-def _key(name: str) -> str:
-    """A spreadsheet drops the zeros before a number."""
-    key = " ".join(normalize("NFKC", name).casefold().split())
-    return (key.lstrip("0") or "0") if key.isdecimal() else key
+def read_listing(out: Path, groups: Groups | None) -> Listing:
+    """A record for each row of summaries.csv. One whose participant is not named anywhere is a person of its own."""
+    path = out / FILE
+    try:
+        header, *lines = map(cells_of, whole_lines(path))
+        rows = [dict(zip(header, line, strict=True)) for line in lines]
+        records = [_record(row, row[header[0]], out) for row in rows]
+    except (OSError, ValueError, KeyError):
+        raise UserError(f"{path} is not as pulsegraph wrote it. Run the ward or the batch again to renew it.") from None
+    for each in records:
+        read_run(each)
+        each.participant = each.participant or str(each.params.get("participant") or "")
+        each.visit = str(each.params.get("visit") or "")
+    warnings = _apply(groups, records) if groups and records else []
+    unnamed = [each for each in records if not each.participant]
+    if header[0] == "file" and len(unnamed) > 1 and groups:
+        warnings.append(
+            "Each file is taken as a different person. If some people were recorded twice, give the table of groups "
+            "the columns `participant` and `visit`."
+        )
+    titles = [each.name if "://" in each.name else PureWindowsPath(each.name).name for each in unnamed]
+    taken = Counter(map(name_key, [*titles, *(each.participant for each in records)]))
+    for each, title in zip(unnamed, titles, strict=True):
+        each.participant = title if taken[name_key(title)] == 1 or not each.folder else each.folder.name
+    warnings += settle_names(records, groups.title if groups else "group")
+    return Listing(header[0], rows, records, warnings)
+
+
+def _record(row: dict[str, str], name: str, out: Path) -> Record:
+    folder = out / row["folder"] if row["folder"] else None
+    return Record(name, folder, row.get("patient", ""), status=row["status"], problem=row["error"])
+
+
+def _names(record: Record) -> list[str]:
+    """All that a table of groups may call a record, the clearest first."""
+    file = PureWindowsPath(record.name)
+    names = [record.participant, record.folder.name if record.folder else "", record.name, file.name, file.stem]
+    return list(filter(None, names))
+
+
+def _apply(groups: Groups, records: Sequence[Record]) -> list[str]:
+    """Give the records what the table says of them. The column that has most of their names tells who is who."""
+    table = groups.table
+    known = [set(map(name_key, _names(each))) for each in records]
+    everyone = set[str]().union(*known)
+    others = [index for index in range(len(table.header.cells)) if index != groups.column]
+    who = max(others, key=lambda index: len({name_key(row.cells[index]) for row in table.rows} & everyone))
+    columns = find_columns(table.header.cells, {name: COLUMNS[name] for name in ("participant", "visit")})
+    columns = {name: index for name, index in columns.items() if index not in (who, groups.column)}
+    roster = Roster(table, columns | {"group": groups.column})
+    covariates, warnings = covariates_of(table, {who, *roster.columns.values()})
+    rows: dict[int, Row] = {}
+    unknown = []
+    for row in table.rows:
+        name = row.cells[who]
+        found = [index for index, keys in enumerate(known) if name_key(name) in keys]
+        if len(people := list(dict.fromkeys(_names(records[index])[0] for index in found))) > 1:
+            choices = ", ".join(people[:5])
+            raise UserError(f"{roster.where(row)}: {name!r} could be any of {choices}. Name each by one of those.")
+        if found and found[0] in rows:
+            raise UserError(f"{roster.where(row)}: {name!r} is also on line {rows[found[0]].line}. Keep one row.")
+        rows |= dict.fromkeys(found, row)
+        unknown += [] if found else [name]
+    if not rows:
+        examples = ", ".join(_names(each)[0] for each in records[:3])
+        raise UserError(f"{table.path}: none of its columns names the patients, who are such as {examples}.")
+    for index, row in rows.items():
+        record = records[index]
+        record.participant = roster.cell(row, "participant") or record.participant
+        record.visit = roster.cell(row, "visit") or record.visit
+        record.group = roster.cell(row, "group")
+        record.covariates = dict(covariates[row.line])
+    warnings += [f"{table.path.name}: {table.warning}"] if table.warning else []
+    if unknown:
+        warnings.append(f"These rows of {table.path.name} match no patient: {', '.join(map(repr, unknown))}.")
+    return warnings

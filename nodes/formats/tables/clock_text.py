@@ -106,6 +106,25 @@ class Clock:
         return True
 
 
+def read_moments(cells: Sequence[str]) -> list[datetime | None]:
+    """Dates with their times, in any order. None for a cell that lacks either, or whose day could be its month."""
+    dates = [found[1] or found[9] for cell in cells if len(cell) < 80 and (found := _CLOCK.fullmatch(cell))]
+    orders = {order for text in filter(None, dates) if "/" in text or "-" in text for order in _only_order(text)}
+    orders.discard("ymd")
+    moments: list[datetime | None] = []
+    for cell in cells:
+        clock = Clock(next(iter(orders)) if len(orders) == 1 else "")
+        (time_s,) = clock.seconds([cell])
+        moments.append(clock.midnight + timedelta(seconds=time_s) if clock.midnight else None)
+    return moments
+
+
+def _only_order(text: str) -> list[str]:
+    """The order of the fields of a date of digits, if it can have only one."""
+    days = {} if re.search("[a-z]", text, re.IGNORECASE) else _days(text)
+    return list(days) if len(days) == 1 else []
+
+
 def _with_separators(cell: str) -> str:
     """A date and time of digits alone in the usual form. It has too many digits to be read as a number."""
     if not (found := _COMPACT.fullmatch(cell)):

@@ -1,5 +1,6 @@
 """The settings of a simulation, as they are written in `sim://NAME?setting=value&...`."""
 
+from datetime import datetime
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -89,3 +90,4 @@ class Options(BaseModel):
     saw_tooth_ms: float = Field(0.0, ge=0, le=200, description="A monitor's saw-tooth in the last site's delay.")
     saw_tooth_s: float = Field(93.0, ge=10, description="Its period.")
     valsalva_s: float | None = Field(None, ge=0, description="When a Valsalva manoeuvre begins.")
+    start: datetime | None = Field(None, description="The date and the time of the first sample.")

@@ -4,7 +4,10 @@ from collections.abc import Iterator, Mapping
 from statistics import fmean
 from typing import Any
 
-from ...views.outcomes import StudyOutcome
+import numpy as np
+
+from ...views.labels import label
+from ...views.outcomes import SeriesSpectrum, StudyOutcome
 
 _SPLIT_HZ = 0.15
 _STIFFNESS = ("b_a", "pwv")
@@ -45,3 +48,16 @@ def _components(peaks: list[Mapping[str, Any]]) -> dict[str, tuple[Any, str]]:
         "hf_component_power_nu": (fmean(high) if high else None, "n.u."),
         "rhythm_hz": (strongest["frequency_hz"] if strongest else None, "Hz"),
     }
+
+
+def spectra(summary: Mapping[str, Any], details: Mapping[str, Any]) -> Iterator[SeriesSpectrum]:
+    """The spectrum of each series that was accepted, with its unique components."""
+    for name, curves in details.get("spectra", {}).items() if summary["ok"] else ():
+        if name not in _REPEATING:
+            peaks = [peak for peak in summary.get("components", ()) if peak["series"] == name and peak["unique"]]
+            yield SeriesSpectrum(
+                title=label("b_a_abs" if name == "b_a" else name, ""),
+                frequency_hz=np.array(details["frequency_hz"], float),
+                power_nu=np.array(curves["power_nu"], float),
+                components=[(peak["frequency_hz"], peak["power_nu"], peak["significant"]) for peak in peaks],
+            )

@@ -1,6 +1,7 @@
 """What a cohort's table and report take from one patient's run."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from pulsegraph._aliases import with_released_names
 from pulsegraph.engine import Floats
@@ -30,6 +31,7 @@ class PatientTrend(NamedTuple):
         values: The value for each column of the cohort's table.
         trends: For each measure, the hours since inclusion and the values at those hours.
         problem: What is wrong with the record, if anything.
+        summary: The node's summary as it stands now, so that a run that is still going has outcomes too.
     """
 
     inclusion_s: float
@@ -37,3 +39,4 @@ class PatientTrend(NamedTuple):
     values: dict[Quantity, float]
     trends: dict[str, tuple[Floats, Floats]]
     problem: str = ""
+    summary: Mapping[str, Any] | None = None

@@ -7,7 +7,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -184,6 +184,29 @@ def shade(axes: Axes, spans: Iterable[tuple[float, float]], colour: str = MUTED,
 
 def data_address(figure: Figure) -> str:
     """A figure as the address of an image: SVG, which prints sharply, or PNG where that would be large."""
+    kind = "svg+xml"
+    image = image_of(figure, "svg") if _points(figure) <= _MOST_SVG_POINTS else b""
+    if not image or len(image) > _MOST_SVG_BYTES:
+        kind = "png"
+        image = image_of(figure, "png")
+    return f"data:image/{kind};base64,{b64encode(image).decode()}"
+
+
+def image_of(figure: Figure, kind: Literal["svg", "png"]) -> bytes:
+    """A figure as the content of a file."""
+    image = BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied|Matplotlib currently")
+        _keep_text_plain(figure)
+        figure.align_ylabels([axes for axes in figure.axes if axes.get_ylabel() and axes.get_subplotspec()])
+        if layout := figure.get_layout_engine():  # once, where each saving would do it twice over
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(image, format=kind, dpi=170, metadata={"Date": None, "Creator": None} if kind == "svg" else None)
+    return image.getvalue()
+
+
+def _keep_text_plain(figure: Figure) -> None:
     from matplotlib.text import Text
     from matplotlib.ticker import FormatStrFormatter, LogFormatter, NullFormatter
 
@@ -196,21 +219,6 @@ def data_address(figure: Figure) -> str:
             axis.set_minor_formatter(NullFormatter())
     for text in figure.findobj(Text):  # an SVG file quotes each text, and XML allows no control character
         text.set_text("".join(sign if sign.isprintable() or sign == "\n" else " " for sign in text.get_text()))
-    figure.align_ylabels([axes for axes in figure.axes if axes.get_ylabel() and axes.get_subplotspec()])
-    kind = "svg+xml"
-    image = BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|.*constrained_layout not applied|Matplotlib currently")
-        if layout := figure.get_layout_engine():  # once, where each saving would do it twice over
-            layout.execute(figure)
-            figure.set_layout_engine(None)
-        if small := _points(figure) <= _MOST_SVG_POINTS:
-            figure.savefig(image, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-        if not small or image.tell() > _MOST_SVG_BYTES:
-            kind = "png"
-            image = BytesIO()
-            figure.savefig(image, format="png", dpi=170)
-    return f"data:image/{kind};base64,{b64encode(image.getvalue()).decode()}"
 
 
 def _points(figure: Figure) -> int:

@@ -5,12 +5,12 @@ import pytest
 
 from pulsegraph.engine import Graph, UserError
 from pulsegraph.nodes.sources.inspection.survey import examine_start
-from pulsegraph.tools.app.fields import Fields
 from pulsegraph.tools.app.review.run import ReviewedRun
 from pulsegraph.tools.app.review.search import outlying
 from pulsegraph.tools.app.roles import likely_roles
-from pulsegraph.tools.app.run_command import RunCommand
 from pulsegraph.tools.app.setups import read_setup, save_setup
+from pulsegraph.tools.params.fields import Fields
+from pulsegraph.tools.params.run_command import RunCommand
 from support import cli
 
 

@@ -13,9 +13,9 @@ from pulsegraph.engine.store import has_summary
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.window import theme
 
+from ...params.run_command import RunCommand, unused
 from ..form import Form, Mistakes, choices_of, find_mistakes
 from ..process import Process
-from ..run_command import RunCommand, unused
 from ..widgets import CommandBox, Note, button, column, row
 from ..worker import Worker
 from .edits import Edits

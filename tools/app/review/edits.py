@@ -19,7 +19,7 @@ from pulsegraph.nodes.formats.corrections import (
 from pulsegraph.nodes.views.labels import label
 from pulsegraph.nodes.views.report.timeline import markers
 
-from ..run_command import RunCommand
+from ...params.run_command import RunCommand
 from .run import ReviewedRun
 
 Span = tuple[float, float]

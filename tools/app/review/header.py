@@ -16,8 +16,8 @@ from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.report.waveforms import input_settings
 from pulsegraph.nodes.views.window import theme
 
+from ...params.run_command import RunCommand, next_participant
 from ..process import Process
-from ..run_command import RunCommand, next_participant
 from ..running import END_QUESTION
 from ..widgets import Note, ask_path, button, column, confirm, row
 from ..worker import Worker

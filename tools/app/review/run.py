@@ -18,8 +18,8 @@ from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.report.tables import Columns, read_table
 from pulsegraph.nodes.views.series import headline_series, table_files, trend_series
 
-from ..fields import Fields
-from ..run_command import RunCommand, command_to_repeat, fields_of
+from ...params.fields import Fields
+from ...params.run_command import RunCommand, command_to_repeat, fields_of
 from .samples import ReviewedChannel, SampleRange, open_samples
 
 _MOST_CHANNELS = 12

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import By, GraphName, GroupsFile, Scheduler, Sets, parse_sets
+from ..options import By, GraphName, GroupsFile, Jobs, Scheduler, Sets, parse_sets
 
 
 def command(
@@ -13,7 +13,7 @@ def command(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Recordings, or earlier runs' folders.")],
     sets: Sets = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The results; by default runs/batch-GRAPH.")] = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", min=1, help="Files at once; by default one a core.")] = None,
+    jobs: Jobs = None,
     scheduler: Scheduler = None,
     groups: GroupsFile = None,
     by: By = None,

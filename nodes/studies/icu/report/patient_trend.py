@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pulsegraph.engine import UserError
+from pulsegraph.engine import UserError, to_jsonable
 
 from ....views.report import PatientTrend, Quantity, RunFolder
 from ..columns import measures_in, usable_column
@@ -45,4 +45,5 @@ def patient_trend(run: RunFolder, node: str) -> PatientTrend:
         values=values,
         trends={measure.label: (hours, table[measure.name][since]) for measure in course.measures},
         problem="" if course.baseline else "Too little was usable for a baseline.",
+        summary=to_jsonable(course.summary()),
     )

@@ -10,7 +10,12 @@ ORDER = 55
 
 
 def blocks(run: RunFolder) -> Iterator[Block]:
-    if rows := [*_of_inputs(run), *_of_exclusions(run), *_of_spans(run)]:
+    if rows := [
+        *_of_inputs(run),
+        *_of_beats(run, "exclude", "excluded"),
+        *_of_beats(run, "accept", "accepted"),
+        *_of_spans(run),
+    ]:
         yield Heading("Corrections")
         yield Table(["What", "When", "Detail"], rows, "Each is a parameter of this run. The input is unchanged.")
 
@@ -27,18 +32,18 @@ def _of_inputs(run: RunFolder) -> Iterator[list[str]]:
             yield from ([what, span_text(time_s, time_s), text] for time_s, text in _listed(settings.get(key)))
 
 
-def _of_exclusions(run: RunFolder) -> Iterator[list[str]]:
+def _of_beats(run: RunFolder, setting: str, done: str) -> Iterator[list[str]]:
     for node in run.info["graph"]["nodes"]:
-        counted = run.info["sources"].get(node, {}).get("excluded", ())
+        counted = run.info["sources"].get(node, {}).get(done, ())
         rows = {(each["start_s"], each["end_s"]): each["rows"] for each in counted}
-        for start_s, end_s in rows or _listed(run.settings(node).get("exclude")):
-            what = "Beat excluded" if start_s == end_s else "Span excluded"
+        for start_s, end_s in rows or _listed(run.settings(node).get(setting)):
+            what = f"Beat {done}" if start_s == end_s else f"Span {done}"
             detail = f"In {node}"
             if rows and rows[start_s, end_s]:
                 detail = "Rows: " + ", ".join(f"{count} of {name}" for name, count in rows[start_s, end_s].items())
             elif rows:
-                what = "Nothing excluded"
-                detail = "No beat is there"
+                what = f"Nothing {done}"
+                detail = "No beat is there" if setting == "exclude" else "No beat there can be accepted"
             yield [what, span_text(start_s, end_s), detail]
 
 

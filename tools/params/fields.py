@@ -61,15 +61,20 @@ class Fields:
 
     def choices(self, param: str) -> list[str]:
         """The only values that a parameter can have, if they are few. This imports the nodes that use it."""
+        return next((list(map(str, each["enum"])) for each in self._schemas(param) if "enum" in each), [])
+
+    def is_number(self, param: str) -> bool:
+        """Whether a parameter is one number, so that a comma in it can only be a decimal sign."""
+        kinds = {each.get("type") for each in self._schemas(param)}
+        return "number" in kinds and kinds.isdisjoint({"string", "array", "object"})
+
+    def _schemas(self, param: str) -> Iterator[dict[str, Any]]:
+        """The forms that the settings which a parameter fills can take."""
         for use in self.uses:
             if use.param == param and not use.key:
                 with suppress(UserError):  # `check` tells of a type that is unknown
                     schema = describe_type(use.node_type).settings["properties"].get(use.setting, {})
-                    if found := [
-                        value for each in (schema, *schema.get("anyOf", ())) for value in each.get("enum", ())
-                    ]:
-                        return list(map(str, found))
-        return []
+                    yield from (schema, *schema.get("anyOf", ()))
 
     def _readers(self, use: Use) -> set[str]:
         references = (f"{use.node}.{use.key}", f"{use.node}.out.{use.key}")

@@ -10,7 +10,7 @@ from typing import Any
 
 from pulsegraph.engine import Graph, UserError, hide_passwords, registered
 from pulsegraph.engine.store import is_run_folder
-from pulsegraph.nodes.formats.corrections import seconds_text
+from pulsegraph.nodes.formats.corrections import read_markers, seconds_text, write_markers
 from pulsegraph.nodes.sources.inspection.advice import quoted
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.report.waveforms import input_settings, is_recorded
@@ -107,11 +107,22 @@ def command_to_repeat(run: RunFolder, fields: Fields) -> RunCommand:
         params = _without(params, map(fields.param_for, _IN_A_RECORDING))
         used = source.get("channels_used", {})
         params |= {name: used[role.channel] for name, role in fields.roles.items() if role.channel in used}
-    elif (end := fields.param_for("end_s")) and (end_s := _cut_short_s(run, node)):
-        params[end] = seconds_text(end_s)
+    else:
+        if (end := fields.param_for("end_s")) and (end_s := _cut_short_s(run, node)):
+            params[end] = seconds_text(end_s)
+        if (add := fields.param_for("add_markers")) and (typed := source.get("typed_markers")):
+            params[add] = _with_markers(params.get(add), typed)
     if "report" in fields.params and not fields.params["report"].default:
         params["report"] = "true"
     return RunCommand(fields.graph, params)
+
+
+def _with_markers(added: str | None, typed: Iterable[Mapping[str, Any]]) -> str:
+    """The markers that were typed during a run are in no file of its input."""
+    try:
+        return write_markers([*read_markers(added), *((each["time_s"], each["text"]) for each in typed)])
+    except ValueError as error:
+        raise UserError(f"a marker that was typed in it cannot be repeated. {error}") from None
 
 
 def _given(run: RunFolder, fields: Fields) -> dict[str, str]:
