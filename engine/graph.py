@@ -35,6 +35,7 @@ class Description(NamedTuple):
     text: str
     params: dict[str, Param]
     """Each has its `help` and `default`, and whether it is `required` or a `flag`."""
+    title: str = ""
 
     def check(self, values: Mapping[str, Any], how: str) -> None:
         """Raise UserError unless these values will do. `how` shows the way to give one, with {} for its name."""
@@ -109,7 +110,7 @@ class Graph:
         """
         path = find_graph(graph)
         file = Loader().read(path)
-        return Description(path, file.description, file.params)
+        return Description(path, file.description, file.params, file.title)
 
     @staticmethod
     def schema() -> dict[str, Any]:

@@ -27,7 +27,7 @@ EVERYTHING = "*"
 MAIN = ""
 """The key, in place of a port's name, for a node's first input."""
 
-_TOP_KEYS = ("version", "description", "include", "params", "inputs", "output", "nodes")
+_TOP_KEYS = ("version", "title", "description", "include", "params", "inputs", "output", "nodes")
 _PART_KEYS = ("include", "in", "set", "when", "unless")
 _NAME = re.compile(r"\w[\w-]*")
 
@@ -58,6 +58,7 @@ class GraphFile:
     """A graph file merged with those in its top-level `include`."""
 
     description: str = ""
+    title: str = ""
     params: dict[str, Param] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
     output: str | None = None
@@ -116,6 +117,7 @@ class Loader:
         inputs = _names(document, "inputs")
         output = _names(document, "output")
         graph = GraphFile(str(document.get("description") or ""), inputs=inputs, output=next(iter(output), None))
+        graph.title = str(document.get("title") or "")
         for name in _names(document, "include"):
             base = self.read(_included(name, path, document), (*within, path.resolve()))
             graph.params |= base.params

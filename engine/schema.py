@@ -60,6 +60,7 @@ def graph_schema() -> dict[str, Any]:
     param = _only({"help": text, "default": {}, "flag": flag, "needed_unless": text, **for_window})
     top = {
         "version": {"const": VERSION},
+        "title": {"type": "string"},
         "description": {"type": "string"},
         "include": _NAMES,
         "params": {"type": "object", "additionalProperties": {"anyOf": [param, {"type": "null"}]}},

@@ -1,4 +1,5 @@
 version: 1
+title: Pulse arrival time
 description: The time from each R peak to its pulse, with the error that two devices' clocks leave in it.
 include: parts/common
 params:

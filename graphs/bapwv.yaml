@@ -1,4 +1,5 @@
 version: 1
+title: Brachial-ankle PWV
 description: The brachial-ankle examination, on one side or both, with the path taken from the height.
 include: parts/examination
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Carotid-femoral PWV, ECG-gated
 description: The carotid-femoral examination with one sensor and an ECG, the sites in turn.
 include: parts/carotid-femoral
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Carotid-femoral PWV
 description: The carotid-femoral examination with two sensors, from three good stretches to a report and a worksheet.
 include: parts/carotid-femoral
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Probe contact pressure
 description: Guides a probe to its optimal contact pressure, and gives b/a there.
 include: parts/common
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Delay between two devices
 description: How much later one device times the same heartbeats than another, with both sensors on one site.
 include: parts/common
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Flow-mediated dilation
 description: Flow-mediated dilation after a cuff's release, with its time to peak and the shear up to that.
 include: parts/common
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Doppler indices
 description: Doppler indices of each beat, with flow, shear and stiffness from a diameter, and ratios between the legs.
 include: [parts/common, parts/artery]
 params:

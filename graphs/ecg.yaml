@@ -1,4 +1,5 @@
 version: 1
+title: ECG beats
 description: Each R peak of one ECG lead, with its RR interval.
 include: parts/common
 params:

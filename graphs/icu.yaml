@@ -1,4 +1,5 @@
 version: 1
+title: Bedside trends
 description: Trends of PWV, pulse shape, rate and pressure over days, with alarms. For research; it makes no diagnosis.
 include: parts/common
 params:

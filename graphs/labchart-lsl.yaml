@@ -1,4 +1,5 @@
 version: 1
+title: LabChart to LSL
 description: Pass a PowerLab's channels and comments from LabChart on to LSL, for other computers and programs.
 include: parts/common
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: PWV along the leg
 description: Thigh, calf and whole-leg PWV from three probes, with b/a and d/s at each, and their CV over attempts.
 include: parts/common
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Thigh cuff occlusion
 description: A thigh cuff protocol, with b/a, PWV and the Gaussian decomposition of each state, and the recovery.
 include: [parts/common, parts/artery]
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Play over LSL
 description: Stream a recording or a simulation over LSL at its true speed, to try a set-up without hardware.
 include: parts/common
 params:

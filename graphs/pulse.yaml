@@ -1,4 +1,5 @@
 version: 1
+title: Pulse wave shape
 description: Each pulse of one PPG, tonometry or pressure channel, with its fiducial points and b/a.
 include: parts/common
 params:

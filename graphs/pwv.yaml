@@ -1,4 +1,5 @@
 version: 1
+title: PWV between two probes
 description: Transit time and pulse wave velocity between two probes, beat by beat.
 include: parts/common
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Record only
 description: Record every channel of an input, with its markers and gaps, to analyse later.
 include: parts/common
 params:

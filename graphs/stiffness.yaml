@@ -1,4 +1,5 @@
 version: 1
+title: Local stiffness
 description: Stiffness index, distensibility, Bramwell-Hill wave speed and Young's modulus from a diameter and blood pressure.
 include: [parts/common, parts/artery]
 params:

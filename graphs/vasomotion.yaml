@@ -1,4 +1,5 @@
 version: 1
+title: Vasomotion
 description: Rhythms in arterial stiffness over 15 minutes, set against breathing, pressure and heart rate.
 include: parts/common
 params:

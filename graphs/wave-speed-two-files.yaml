@@ -1,4 +1,5 @@
 version: 1
+title: Wave speed from two files
 description: Local wave speed from a diameter recording and a velocity recording, aligned by their R peaks.
 include: parts/loop
 params:

@@ -1,4 +1,5 @@
 version: 1
+title: Wave speed
 description: Local wave speed, wave intensity and stiffness from diameter and velocity at one site.
 include: parts/loop
 params:

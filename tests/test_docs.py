@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from pulsegraph.nodes.views.window import why_no_window
 from pulsegraph.tools.cli.reference import reference
 from support import PULSEGRAPH, cli, need, read_table
 from support.broker import wait_until
@@ -74,6 +75,56 @@ def test_the_physiologists_tutorial(tmp_path):
     assert quoted[0] in first
     assert quoted[0] in corrected
     assert "excluded" in (tmp_path / "corrected" / "beats.csv").read_text("utf-8")
+
+
+def collect_in_the_window(folder):
+    from pulsegraph.tools.app.form import SettingsDialog
+    from support.app import open_app
+
+    with open_app() as driver:
+        driver.click(driver.page.cohort)
+        page = driver.page
+        driver.click(page.add_table)
+        driver.name_file(folder / "people.csv")
+        driver.enter(page.study, "PWV between two probes")
+        driver.click(page.settings)
+        dialog = driver.opened(SettingsDialog)
+        driver.enter(dialog.form.fields["conditions"].editor, "rest,cold,recovery")
+        driver.enter(dialog.form.fields["settle_s"].editor, "5")
+        driver.click(dialog.use)
+        driver.enter(page.out, folder / "window")
+        driver.click(page.analyse)
+        return page.report.toPlainText()
+
+
+def test_the_cohort_tutorial_finds_what_was_planted_and_nothing_else_by_commands_and_by_the_window(tmp_path):
+    assert len(follow("tutorial-cohort.md", tmp_path)) == 2
+    tests = read_table(tmp_path / "paper" / "tests.csv")
+    planted = {
+        ("cold - rest", ""): 1.5,
+        ("patient - control", "rest"): 2,
+        ("patient - control", "cold"): 3,
+        ("patient - control", "recovery"): 2,
+        ("patient - control", "change, cold - rest"): 1,
+    }
+    found = [row for row in tests if float(row["p_holm"]) < 0.05]
+    assert {row["measure"] for row in found} <= {"pwv_m_s", "ptt_ms"}
+    of_pwv = {(row["comparison"], row["within"]): row for row in found if row["measure"] == "pwv_m_s"}
+    assert of_pwv.keys() == planted.keys()
+    assert all(float(row["ci_low"]) < planted[key] < float(row["ci_high"]) for key, row in of_pwv.items())
+    assert {row["n"] for row in of_pwv.values()} == {"12"}
+    assert min(float(row["p_holm"]) for row in read_table(tmp_path / "paper" / "correlations.csv")) > 0.05
+    need(why_no_window(offscreen=True) is None, "Qt")
+    with lsl_network() as network:
+        assert "patient − control" in network.call(collect_in_the_window, tmp_path)
+    assert read_table(tmp_path / "window" / "tests.csv") == tests
+
+
+def test_naming_conditions(tmp_path):
+    assert len(follow("conditions.md", tmp_path)) == 2
+    for name in ("marked", "timed"):
+        rows = [row for row in read_table(tmp_path / name / "conditions.csv") if row["measure"] == "pwv_m_s"]
+        assert float(rows[1]["change"]) == pytest.approx(1, abs=0.25)
 
 
 def test_the_icu_tutorial(tmp_path):

@@ -67,7 +67,7 @@ class ColumnMeasure(NamedTuple):
     primary: bool
 
 
-class SeriesSpectrum(NamedTuple):
+class StudySpectrum(NamedTuple):
     """The spectrum of one series in normalised units, for a cohort's figures."""
 
     title: str
@@ -92,7 +92,7 @@ def declared_conditions(node_type: str, summary: Mapping[str, Any], details: Map
     return list(find(summary, details)) if find else []
 
 
-def declared_spectra(node_type: str, summary: Mapping[str, Any], details: Mapping[str, Any]) -> list[SeriesSpectrum]:
+def declared_spectra(node_type: str, summary: Mapping[str, Any], details: Mapping[str, Any]) -> list[StudySpectrum]:
     """The spectra in a node's summary and details, if its study has any."""
     studies = registered("outcomes")
     find = node_type in studies and summary and getattr(studies.load(node_type), "spectra", None)

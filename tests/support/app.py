@@ -55,7 +55,8 @@ class WindowDriver:
 
     def pick(self, listing, start):
         """Click the line of a list that starts so."""
-        (item,) = listing.findItems(start, Qt.MatchFlag.MatchStartsWith)[:1]
+        lines = getattr(listing, "lines", None)  # the studies are found by their graphs' names
+        item = lines[start] if lines else listing.findItems(start, Qt.MatchFlag.MatchStartsWith)[0]
         listing.scrollToItem(item)
         self.click(listing.viewport(), QPoint(20, listing.visualItemRect(item).center().y()))
 
@@ -96,9 +97,12 @@ class WindowDriver:
         self.click(question.button(choice.Yes if yes else choice.No))
         return text
 
-    def show_tab(self, panel):
-        bar = self.page.tabs.tabBar()
-        self.click(bar, bar.tabRect(self.page.tabs.indexOf(panel)).center())
+    def show_tab(self, panel, tabs=None):
+        tabs = tabs or self.page.tabs
+        self.click(tabs.tabBar(), tabs.tabBar().tabRect(tabs.indexOf(panel)).center())
+
+    def clipboard(self):
+        return QApplication.clipboard().text()
 
     def click_at(self, timeline, lane, time_s):
         self.click(*timeline.point(lane, time_s))

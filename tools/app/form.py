@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFrame, QLineEdit, QScrollArea, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QDialog, QFrame, QLineEdit, QScrollArea, QWidget
 
 from pulsegraph.engine import Graph, UserError
 from pulsegraph.nodes.views.labels import label
@@ -18,6 +20,13 @@ from .widgets import Note, button, column, row
 
 Mistakes = dict[str, str]
 """By the parameter. Those that belong to none are under the empty name."""
+
+
+class FieldKinds(NamedTuple):
+    """The values of each parameter that has only a few, and the parameters that are one number."""
+
+    choices: Mapping[str, Sequence[str]]
+    numbers: set[str]
 
 
 class Choice(QComboBox):
@@ -32,6 +41,7 @@ class Field(QWidget):
 
     def __init__(self, name: str, about: str, default: str, choices: Sequence[str] | None, flag: bool) -> None:
         super().__init__()
+        self.is_number = False
         self.default = default
         self.editor: QLineEdit | QComboBox | QCheckBox
         if flag and default in ("true", "false"):
@@ -64,6 +74,7 @@ class Field(QWidget):
             text = as_text(self.editor.isChecked())
         else:
             text = self.editor.text().strip() if isinstance(self.editor, QLineEdit) else self.editor.currentText()
+        text = with_decimal_point(text) if self.is_number else text
         return "" if text == self.default else text
 
     @value.setter
@@ -84,11 +95,18 @@ class Form(QScrollArea):
     edited = Signal(str)
     """By the user, with the parameter's name."""
 
-    def __init__(self, fields: Fields, choices: Mapping[str, Sequence[str]], channels: Sequence[str] = ()) -> None:
+    def __init__(
+        self, fields: Fields, kinds: FieldKinds, channels: Sequence[str] | None = (), first: Sequence[str] = ()
+    ) -> None:
+        """`first` names common parameters that are always in view. If the `channels` are None, they are typed."""
         super().__init__()
         self._roles = fields.roles
         params = fields.params
-        first = [*fields.roles, *(name for name, each in params.items() if each.required or each.needed_unless)]
+        first = [
+            *filter(params.__contains__, first),
+            *fields.roles,
+            *(name for name, each in params.items() if each.required or each.needed_unless),
+        ]
         common = [name for name in Graph.describe("parts/common").params if name in params and name not in first]
         own = [name for name in dict.fromkeys([*first, *params]) if name not in common and name != "input"]
         self.fields = {
@@ -96,13 +114,14 @@ class Form(QScrollArea):
                 name,
                 params[name].help,
                 as_text(params[name].default),
-                channels if name in fields.roles else choices.get(name) or None,
+                channels if name in fields.roles else kinds.choices[name] or None,
                 params[name].flag,
             )
             for name in (*own, *common)
             if name != "input"
         }
         for name, field in self.fields.items():
+            field.is_number = name in kinds.numbers
             self._connect(name, field.editor)
         self._more = QWidget()
         more = column(*(self.fields[name] for name in common if name != "input"))
@@ -152,9 +171,39 @@ class Form(QScrollArea):
             editor.activated.connect(lambda: self.edited.emit(name))
 
 
-def choices_of(fields: Fields) -> dict[str, list[str]]:
+class SettingsDialog(QDialog):
+    """A form in a window of its own. `use` gets every field's value, and closes the dialog or shows mistakes in it."""
+
+    def __init__(self, parent: QWidget, form: Form, use: Callable[[SettingsDialog, dict[str, str]], object]) -> None:
+        super().__init__(parent)
+        self.form = form
+        self.note = Note(colour=theme.ALARM)
+        self.use = button(
+            "Use these", lambda: use(self, {name: each.value for name, each in form.fields.items()}), main=True
+        )
+        self.setWindowTitle("Settings of the next analysis")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setLayout(column(form, self.note, row(None, button("Cancel", self.reject), self.use), grow=form))
+        self.use.setDefault(True)
+        self.resize(440, min(parent.window().height() - 80, 700))
+
+
+def kinds_of(fields: Fields) -> FieldKinds:
     """For a `Form`. It is slow at first, so ask a worker."""
-    return {name: fields.choices(name) for name in fields.params}
+    return FieldKinds(
+        {name: fields.choices(name) for name in fields.params}, set(filter(fields.is_number, fields.params))
+    )
+
+
+def with_decimal_point(text: str) -> str:
+    """`0,6` is 0.6. The likes of `1,000` could be either, and are left for the check to refuse."""
+    is_decimal = re.fullmatch(r"[+-]?\d*,\d+", text) and not re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text)
+    return text.replace(",", ".") if is_decimal else text
+
+
+def in_window_words(text: str) -> str:
+    """A message that advises an option of the command line, as one that names the field."""
+    return re.sub(r"--set (\w+)=(?:\.\.\.|[^\s.]|\.(?=\S))*", lambda found: f"the field “{label(found[1])}”", text)
 
 
 def find_mistakes(run_command: RunCommand, fields: Fields, channels: Sequence[str]) -> Mistakes:
@@ -169,7 +218,10 @@ def find_mistakes(run_command: RunCommand, fields: Fields, channels: Sequence[st
                 mistakes.setdefault(mistake.params[0], mistake.gist)
             elif not (of_roles and fields.roles.keys() & set(mistake.params)):
                 mistakes[""] = "\n".join(filter(None, [mistakes.get(""), mistake]))
-    return mistakes
+    params = run_command.params
+    if params.get("distal") and "distance_m" in fields.params and not params.get("distance_m"):
+        mistakes.setdefault("distance_m", "A distal channel needs the path length. Give it, or take the channel away.")
+    return {name: in_window_words(text) for name, text in mistakes.items()}
 
 
 def _role_mistakes(params: Mapping[str, str], fields: Fields, channels: Sequence[str]) -> Mistakes:

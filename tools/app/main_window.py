@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent
@@ -21,6 +21,7 @@ from pulsegraph.engine.store import run_folder_of, run_folders_in
 from pulsegraph.nodes.views.report.page import REPORT
 from pulsegraph.nodes.views.window import theme
 
+from ..cohort.roster import EDITED_TABLE
 from ..params.run_command import RunCommand
 from .review.page import ReviewPage
 from .review.run import ReviewedRun
@@ -31,13 +32,18 @@ from .widgets import Note, Page, column, confirm
 _COLLECT_MS = 1000
 _MOST_OBJECTS = 50_000
 
+Subject: TypeAlias = ReviewedRun | RunCommand | Path
+"""A path is that of a cohort's folder."""
 
-def resolve_path(path: Path | None) -> ReviewedRun | RunCommand:
-    """A run to review, or the beginning of a set-up: a saved one, a graph or a recording."""
+
+def resolve_path(path: Path | None) -> Subject:
+    """A run to review, a cohort, or the beginning of a set-up: a saved one, a graph or a recording."""
     if path is None:
         return RunCommand("")
     if not path.exists():
         raise UserError(f"{path} does not exist.")
+    if (path / EDITED_TABLE).is_file():
+        return path
     folder = path.parent if path.name == REPORT else run_folder_of(path)
     if folder:
         return ReviewedRun(folder)
@@ -53,7 +59,7 @@ class MainWindow(QWidget):
 
     page: Page
 
-    def __init__(self, first: ReviewedRun | RunCommand) -> None:
+    def __init__(self, first: Subject) -> None:
         super().__init__()
         self.note = Note(colour=theme.ALARM, size=10)
         self._box = column(self.note)
@@ -85,19 +91,29 @@ class MainWindow(QWidget):
         self._may_close = True
         self.close()
 
-    def _show(self, subject: ReviewedRun | RunCommand) -> None:
+    def _show(self, subject: Subject) -> None:
         if isinstance(subject, ReviewedRun):
             review = ReviewPage(subject)
             review.asked_to_open.connect(lambda path: self._leaving(lambda: self.open(path)))
             review.asked_to_start.connect(lambda run_command: self._leaving(lambda: self._show(run_command)))
             self._turn_to(review)
+        elif isinstance(subject, Path):
+            self._show_cohort(subject)
         else:
             from .start import StartPage  # a review opens sooner without the devices' libraries
 
             start = StartPage(subject)
             start.asked_to_open.connect(self.open)
             start.started.connect(self._run)
+            start.asked_for_cohort.connect(self._show_cohort)
             self._turn_to(start)
+
+    def _show_cohort(self, folder: Path | None = None) -> None:
+        from .cohort_page import CohortPage
+
+        cohort = CohortPage(folder)
+        cohort.asked_to_start.connect(lambda run_command: self._leaving(lambda: self._show(run_command)))
+        self._turn_to(cohort)
 
     def _run(self, run_command: RunCommand, folder: Path) -> None:
         try:

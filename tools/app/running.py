@@ -12,6 +12,7 @@ from pulsegraph.engine.store import is_run_folder, peek_manifest
 from pulsegraph.nodes.views.window import theme
 
 from ..params.run_command import RunCommand
+from .form import in_window_words
 from .process import Process
 from .widgets import CommandBox, Note, Page, button, column, confirm, row
 from .worker import Worker
@@ -64,6 +65,7 @@ class RunningPage(Page):
 
     def _look(self) -> None:
         status, said = self.process.look()
+        said = in_window_words(said)
         if said != self.log.toPlainText():
             self.log.setPlainText(said)
             self.log.verticalScrollBar().setValue(self.log.verticalScrollBar().maximum())

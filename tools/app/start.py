@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QLineEdit, QListWidget, QWidget
+from PySide6.QtWidgets import QLineEdit, QWidget
 
-from pulsegraph.engine import Floats, UserError, registered
+from pulsegraph.engine import Floats, UserError
 from pulsegraph.engine.store import is_run_folder, new_run_folder
 from pulsegraph.nodes.formats.ultrasound.kinds import holds_pictures, open_pictures
 from pulsegraph.nodes.formats.ultrasound.pictures import Pictures
@@ -22,16 +22,19 @@ from pulsegraph.nodes.sources.inspection.survey import examine_start
 from pulsegraph.nodes.views.window import theme
 
 from ..params.fields import Fields
-from ..params.run_command import READING, RunCommand
-from .form import Form, Mistakes, choices_of, find_mistakes
+from ..params.run_command import READING, RunCommand, unused
+from ..ward.job import folder_name
+from .form import FieldKinds, Form, Mistakes, find_mistakes, kinds_of, with_decimal_point
 from .inputs import Inputs
 from .preview import Preview
 from .roles import likely_roles
 from .setups import save_setup
+from .study_list import WIDTH, StudyList, listed_graphs
 from .widgets import CommandBox, Note, Page, ask_path, button, column, heading, row
 from .worker import Worker
 
 _TYPING_MS = 350
+_ASKED_FIRST = ("participant", "visit", "conditions")
 _LISTEN_S = (10.0, 30.0)  # when a device's channels are examined
 _EXAMINED_S = 60.0  # of a file
 
@@ -43,6 +46,7 @@ class StartPage(Page):
     started = Signal(object, object)
     """With the recipe and the folder."""
     asked_to_open = Signal(object)
+    asked_for_cohort = Signal()
 
     def __init__(self, run_command: RunCommand) -> None:
         super().__init__()
@@ -61,11 +65,8 @@ class StartPage(Page):
         self._typing.timeout.connect(self._settle)
         self._build(run_command)
         self.inputs.choose(run_command.params.get("input", ""))
-        if run_command.graph:
-            names = [self.studies.item(index).text() for index in range(self.studies.count())]
-            if run_command.graph not in names:
-                self.studies.addItem(run_command.graph)
-            self.studies.setCurrentRow([*names, run_command.graph].index(run_command.graph))
+        graph = run_command.graph
+        self._worker.ask("studies", partial(listed_graphs, graph), lambda found: self.studies.fill(found, graph))
 
     @property
     def busy(self) -> bool:
@@ -83,7 +84,11 @@ class StartPage(Page):
         params = {"input": self.inputs.address} if self.inputs.address and "input" in self.fields.params else {}
         params |= self.form.values()
         paced = params.get("view") == "true" and not self._live
-        return RunCommand(self.fields.graph, params, self.duration.text().strip(), realtime=paced)
+        return RunCommand(self.fields.graph, params, self._duration, realtime=paced)
+
+    @property
+    def _duration(self) -> str:
+        return with_decimal_point(self.duration.text().strip())
 
     @property
     def _folder(self) -> Path:
@@ -105,10 +110,8 @@ class StartPage(Page):
         return False
 
     def _build(self, run_command: RunCommand) -> None:
-        self.studies = QListWidget()
-        self._about = Note("Choose a study.")
-        self.studies.addItems(sorted(name for name in registered("graphs") if "/" not in name))
-        self.studies.itemSelectionChanged.connect(lambda: self._choose_study(self.studies.currentItem().text()))
+        self.studies = StudyList()
+        self.studies.chosen.connect(self._choose_study)
         self.inputs = Inputs()
         self.preview = Preview()
         self.inputs.chosen.connect(self._input_chosen)
@@ -128,11 +131,11 @@ class StartPage(Page):
             each.setEnabled(False)
         self.load = button("Set-up or graph…", lambda: ask_path(self, "A set-up or a graph", self.asked_to_open.emit))
         review = button("Review a run…", lambda: ask_path(self, "A run's folder", self.asked_to_open.emit, "folder"))
-        self._about.setMinimumHeight(80)
+        self.cohort = button("A cohort of runs…", self.asked_for_cohort.emit)
         left = QWidget()
         self._right = QWidget()
-        left.setLayout(column(heading("1  Study"), self.studies, self._about, self.load, review, grow=self.studies))
-        left.setFixedWidth(200)
+        left.setLayout(column(heading("1  Study"), self.studies, self.load, review, self.cohort, grow=self.studies))
+        left.setFixedWidth(WIDTH)
         middle = QWidget()
         parts = heading("2  Input"), self.inputs, self.draw, self.preview.note, self.preview
         middle.setLayout(column(*parts, grow=self.preview))
@@ -157,23 +160,34 @@ class StartPage(Page):
 
         def describe() -> Any:
             fields = Fields(graph)
-            return fields, choices_of(fields)
+            return fields, kinds_of(fields)
 
         self._worker.ask("study", describe, self._show_form)
 
-    def _show_form(self, study: tuple[Fields, Mapping[str, list[str]]]) -> None:
+    def _show_form(self, study: tuple[Fields, FieldKinds]) -> None:
         self.fields = study[0]
-        self.form = Form(*study)
+        self.form = Form(*study, first=_ASKED_FIRST)
         self.form.fill(self._carried)
         self.form.edited.connect(self._edited)
         self._form_box.insertWidget(1, self.form, 1000)
-        self._about.say(self.fields.description)
-        if not self.out.isModified():
-            self.out.setText(str(new_run_folder(Path(self.fields.graph).stem).absolute()))
+        self._name_folder()
         self.save.setEnabled(True)
         self._guess()
 
+    def _name_folder(self) -> None:
+        """After the participant and the visit, or else after the time, unless the user has typed a name."""
+        if self.fields and not self.out.isModified():
+            study = Path(self.fields.graph).stem
+            folder = new_run_folder(study).absolute()
+            if participant := self._values.get("participant"):
+                visit = self._values.get("visit", "")
+                parts = participant, f"visit-{visit}" if visit.isdecimal() else visit, study
+                folder = unused(folder.with_name("-".join(map(folder_name, filter(None, parts)))))
+            self.out.setText(str(folder))
+
     def _edited(self, name: str) -> None:
+        if name in ("participant", "visit"):
+            self._name_folder()
         self._touched.add(name)
         self._drop_earlier_regions()
         self._changed()
@@ -270,7 +284,8 @@ class StartPage(Page):
                 found for name in guesses.values() if (found := findings.get(name)) and found.holds is Holds.PULSE
             ]
             guesses["invert"] = "true" if pulses and all(each.inverted for each in pulses) else ""
-            guesses |= {"view": "true" if self._live else "", "report": "true"}
+            is_rehearsal = self.inputs.address.lower().startswith("sim://")
+            guesses |= {"view": "true" if self._live or is_rehearsal else "", "report": "true"}
             self.form.fill({name: value for name, value in guesses.items() if name not in self._touched})
             self.form.offer_channels(channels)
         self._changed()
@@ -295,7 +310,7 @@ class StartPage(Page):
 
     def _own_mistake(self) -> str:
         try:
-            if not 0 < float(self.duration.text().strip() or 1) < math.inf:
+            if not 0 < float(self._duration or 1) < math.inf:
                 raise ValueError
         except ValueError:
             return "Write the duration in seconds, as in 900."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -19,14 +20,21 @@ from PySide6.QtWidgets import (
     QPushButton,
     QTableWidget,
     QTableWidgetItem,
+    QTextBrowser,
     QVBoxLayout,
     QWidget,
 )
 
 from pulsegraph.engine import hide_passwords
+from pulsegraph.nodes.formats.tables.cells import number
+from pulsegraph.nodes.views.labels import DASH
 from pulsegraph.nodes.views.window import theme
 
 _LONGEST_NOTE = 900
+_REPORT_STYLE = (
+    "td, th { padding: 2px 8px; } th { text-align: left; } .n { text-align: right; } .dim { color: #8a939d; }"
+    ".warning { background: #fff7e8; } .alarm { background: #fdf0f0; } .note { background: #f2f6fa; }"
+)
 
 
 class Page(QWidget):
@@ -139,10 +147,19 @@ class TableWidget(QTableWidget):
         self.verticalHeader().setMinimumSectionSize(19)
         self.verticalHeader().setDefaultSectionSize(19)
         self.rows: Sequence[Sequence[str]] = ()
+        self._header: Sequence[str] = ()
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        self.addAction("Copy the table").triggered.connect(self.copy)
+
+    def copy(self) -> None:
+        """Put it on the clipboard for a spreadsheet, which takes numbers as numbers and never text as a formula."""
+        rows = [self._header, *self.rows] if any(self._header) else self.rows
+        QGuiApplication.clipboard().setText("".join("\t".join(map(_copied, cells)) + "\n" for cells in rows))
 
     def fill(self, header: Sequence[str], rows: Sequence[Sequence[str]], colours: Sequence[str] = ()) -> None:
         """Replace the content."""
         self.rows = rows
+        self._header = header
         self.setRowCount(len(rows))
         self.setColumnCount(len(header))
         self.setHorizontalHeaderLabels(list(header))
@@ -157,6 +174,30 @@ class TableWidget(QTableWidget):
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
 
 
+def _copied(cell: str) -> str:
+    text = " ".join(cell.replace("−", "-").split())
+    if text == DASH:
+        return ""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", '"')) and number(text) is None else text
+
+
+class ReportView(QTextBrowser):
+    """A report's page within the window. It follows no link and loads no file."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setOpenLinks(False)
+        self.setStyleSheet("QTextBrowser { background: white; color: #1b2430; padding: 12px; }")
+
+    def show_page(self, page: str) -> None:
+        """Qt knows only a small part of CSS, so the page gets a simpler style in place of its own."""
+        self.document().setDefaultStyleSheet(_REPORT_STYLE)
+        page = re.sub(r'<style>.*?</style>| style="width: [^"]*"', "", page, flags=re.DOTALL)
+        page = re.sub(r"(<caption>.*?</caption>)(.*?</table>)", r"\2\1", page, flags=re.DOTALL)
+        page = re.sub(r"<(/?)(?:figure|figcaption|caption)>", r"<\1p>", page)
+        self.setHtml(page.replace("</dt><dd>", ": ").replace("<dt>", "").replace("</dd>", ""))
+
+
 def confirm(parent: QWidget, text: str, then: Callable[[], object]) -> None:
     """Ask, and act on a yes."""
     choice = QMessageBox.StandardButton
@@ -169,13 +210,14 @@ def confirm(parent: QWidget, text: str, then: Callable[[], object]) -> None:
 
 
 def ask_path(parent: QWidget, title: str, then: Callable[[Path], object], kind: str = "file") -> None:
-    """Let the user pick a `file`, a `folder`, or a `new` YAML file."""
+    """Let the user pick a `file`, a `folder`, or a `new` YAML file. With `files`, `then` is called for each."""
     dialog = QFileDialog(parent, title)
     modes = QFileDialog.FileMode
-    dialog.setFileMode({"file": modes.ExistingFile, "folder": modes.Directory, "new": modes.AnyFile}[kind])
+    kinds = {"file": modes.ExistingFile, "files": modes.ExistingFiles, "folder": modes.Directory, "new": modes.AnyFile}
+    dialog.setFileMode(kinds[kind])
     if kind == "new":
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix("yaml")
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.fileSelected.connect(lambda name: then(Path(name)))
+    dialog.filesSelected.connect(lambda names: [then(Path(name)) for name in names])
     dialog.open()

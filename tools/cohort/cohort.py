@@ -139,6 +139,9 @@ class Cohort:
         for name, own in rows.items():
             known = [(record, each) for record, each in own if each.value is not None and math.isfinite(each.value)]
             if not known:
+                if any(each.primary for _, each in own):
+                    ((reason, _),) = Counter(each.reason for _, each in own).most_common(1)
+                    self.warnings.append(f"No recording has a value of {label(name)}. Most often: {reason}.")
                 continue
             ((unit, _),) = Counter(each.unit or "" for _, each in known).most_common(1)
             found = defaultdict(list)

@@ -26,7 +26,7 @@ from .labs import read_labs
 from .plans import Plan, overrides, plan_again, plan_first
 from .records import Record, read_run
 from .results import check_folder, write_results
-from .roster import Roster, covariates_of, name_key, read_roster, settle_names, title_key
+from .roster import Roster, covariates_of, find_path, name_key, read_roster, settle_names, title_key
 
 RUNS = "runs"
 _MOST_MISTAKES = 10
@@ -61,7 +61,9 @@ def run_cohort(table: Path, options: CohortOptions) -> int:
         if collector:
             collector.collect()
         analysis = CohortAnalysis(Cohort(records, warnings, options.outcomes), labs)
-        report = write_results(out, analysis, options.groups)
+        given: dict[str, Any] = {"graph": options.graph, "params": options.params, "outcomes": options.outcomes}
+        given["labs"] = options.labs and str(options.labs.absolute())
+        report = write_results(out, analysis, options.groups, options=given)
     failed = [each for each in records if each.problem and not each.has_results]
     lines = [f"warning: {warning}" for warning in analysis.cohort.warnings]
     lines += [f"warning: {each.participant} ({each.name}) has no result. {each.problem}" for each in failed]
@@ -134,7 +136,7 @@ class _Collector:
             self._roster.cell(row, column) for column in ("input", "participant", "visit", "group", "condition")
         )
         record = Record(name, None, participant, visit, group, condition)
-        path = None if "://" in name else self._found(name)
+        path = None if "://" in name else find_path(name, self._roster.table.path.parent)
         if "://" not in name and path is None:
             raise UserError(f"there is no {name!r}. A path counts from the table's folder.")
         if folder := path and run_folder_of(path):
@@ -203,19 +205,8 @@ class _Collector:
                     f"{cell!r} under {name!r} could be one number or two. Write a decimal point, or a space after the "
                     "comma."
                 )
-        path = None if name in fields.roles else self._found(cell)
+        path = None if name in fields.roles else find_path(cell, self._roster.table.path.parent)
         return str(path) if path and (path.suffix or is_run_folder(path)) else cell
-
-    def _found(self, name: str) -> Path | None:
-        """From the table's folder, or else from the present one. The table may have been made on Windows."""
-        for folder in (self._roster.table.path.parent, Path()):
-            for text in (name, name.replace("\\", "/")):
-                try:
-                    if (folder / text).exists():
-                        return (folder / text).absolute()
-                except (OSError, ValueError):  # a long text is no path
-                    return None
-        return None
 
     def _shared_inputs(self) -> Iterator[str]:
         people = Counter(name for name, _ in {(each.name, each.participant) for each in self.records})

@@ -99,7 +99,7 @@ def read_labs(path: Path) -> Labs:
     warnings = [f"{path.name}: {table.warning}"] if table.warning else []
     if unread:
         example = f"{roster.cell(unread[0], 'value')!r:.20} on line {unread[0].line}"
-        warnings.append(f"{len(unread)} values in {path.name} are no numbers, such as {example}, and are left out.")
+        warnings.append(f"Values in {path.name} that are no numbers are left out: {len(unread)}, such as {example}.")
     return Labs(path, samples, warnings)
 
 

@@ -19,8 +19,8 @@ from pulsegraph.nodes.views.methods import RunMethods, methods_of
 from pulsegraph.nodes.views.outcomes import (
     ColumnMeasure,
     MeasuredStream,
-    SeriesSpectrum,
     StudyOutcome,
+    StudySpectrum,
     column_measures,
     declared_outcomes,
     declared_spectra,
@@ -81,7 +81,7 @@ class Record:
     length_h: float = math.nan
     usable_pct: float = math.nan
     outcomes: list[StudyOutcome] = field(default_factory=list)
-    spectra: dict[str, list[SeriesSpectrum]] = field(default_factory=dict)
+    spectra: dict[str, list[StudySpectrum]] = field(default_factory=dict)
     """By condition."""
     trend: TrendRows | None = None
     study_columns: dict[str, float] = field(default_factory=dict)

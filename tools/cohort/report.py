@@ -205,7 +205,7 @@ def _comparisons(found: Sequence[Comparison], titles: list[str], caption: str, w
     for each in found:
         result = each.result
         compared = f"{each.factor}, {each.compared}" if is_correlation else _minus(each.compared)
-        decimals = 2 if is_correlation else _decimals(each.measure)
+        decimals = 2 if is_correlation else max(_decimals(each.measure), 1)
         estimate = _estimate(result.estimate, result.low, result.high, decimals, result.confidence_pct)
         within = _minus(each.within) or "all"
         rows.append([each.measure.title, compared, within, estimate, result.n, _p(result.p), _p(each.p_holm)])

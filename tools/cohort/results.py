@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from pulsegraph.engine import FORMAT_VERSION, UserError, atomic_replace
-from pulsegraph.engine.store import read_versioned
+from pulsegraph.engine import UserError, atomic_replace
 from pulsegraph.nodes.formats.tables.writing import write_table
 from pulsegraph.nodes.views.report import write_page
 from pulsegraph.nodes.views.report.plots import image_of, style
@@ -16,13 +15,13 @@ from pulsegraph.nodes.views.report.plots import image_of, style
 from .analysis import CohortAnalysis
 from .cohort import Cohort
 from .groups import Groups, read_listing
+from .index import read_index, write_index
 from .report import CohortReport
 from .tables import DICTIONARY, MOST_SHEET_COLUMNS, WORKBOOK, study_table, tables_of, write_workbook
 
 REPORT = "report.html"
 METHODS = "methods.txt"
 _STUDY_TABLE = "study.csv"
-_INDEX = "cohort.json"
 
 
 def write_cohort_report(out: Path, groups: Groups | None, to: Path | None = None) -> Path:
@@ -39,7 +38,7 @@ def write_cohort_report(out: Path, groups: Groups | None, to: Path | None = None
 
 def check_folder(out: Path, tables: Iterable[Path]) -> None:
     """Refuse, before any work, a folder in which the results would replace the user's `tables` or other files."""
-    ours = _written_before(out)
+    ours = read_index(out).files
     for name in (REPORT, METHODS, WORKBOOK, DICTIONARY, "results.csv", "tests.csv"):
         if (out / name).exists() and name not in ours:
             raise UserError(f"{out / name} exists, and is not of an earlier cohort. Choose another --out folder.")
@@ -48,7 +47,13 @@ def check_folder(out: Path, tables: Iterable[Path]) -> None:
             raise UserError(f"the results would overwrite {table}. Give that table another name.")
 
 
-def write_results(out: Path, analysis: CohortAnalysis, groups: Groups | None = None, to: Path | None = None) -> Path:
+def write_results(
+    out: Path,
+    analysis: CohortAnalysis,
+    groups: Groups | None = None,
+    to: Path | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Path:
     """Write the tables, the figures, the methods and the report. Gives the report's path."""
     warnings = analysis.cohort.warnings
     writers: dict[str, Callable[[Path], object]] = {}
@@ -60,7 +65,7 @@ def write_results(out: Path, analysis: CohortAnalysis, groups: Groups | None = N
         else:
             warnings.append(f"There is no {WORKBOOK}, since a sheet cannot hold its {len(table.columns):,} columns.")
     writers[METHODS] = partial(_write_bytes, content=f"{analysis.methods()}\n".encode(errors="replace"))
-    before = _written_before(out)
+    before = read_index(out).files
     if groups and groups.table.path.resolve().parent == out.resolve():
         before = [name for name in before if name != groups.table.path.name]
     for name in [name for name in writers if (out / name).exists() and name not in before]:
@@ -75,31 +80,20 @@ def write_results(out: Path, analysis: CohortAnalysis, groups: Groups | None = N
         writers[REPORT] = partial(write_page, title=out.resolve().name, blocks=report.blocks, subtitle=subtitle)
     else:
         write_page(to, out.resolve().name, report.blocks, "Report of the whole study")
-    _replace_files(out, [name for name in before if to is None or name != REPORT], writers)
+    _replace_files(out, [name for name in before if to is None or name != REPORT], writers, options or {})
     return to or out / REPORT
 
 
-def _replace_files(out: Path, before: Sequence[str], writers: Mapping[str, Callable[[Path], object]]) -> None:
+def _replace_files(
+    out: Path, before: Sequence[str], writers: Mapping[str, Callable[[Path], object]], options: Mapping[str, Any]
+) -> None:
     """The index names a file before it is written and until it is removed, so that a kill leaves none unowned."""
-    _write_index(out, [*before, *writers])
+    write_index(out, [*before, *writers], options)
     for name, write in writers.items():
         write(out / name)
     for name in set(before) - set(writers):
         (out / name).unlink(missing_ok=True)
-    _write_index(out, writers)
-
-
-def _written_before(out: Path) -> list[str]:
-    if not (out / _INDEX).exists():
-        return []
-    names = read_versioned(out / _INDEX).get("files")
-    present = {path.relative_to(out).as_posix() for path in (*out.glob("*.*"), *out.glob("figures/*.svg"))}
-    return sorted(name for name in present if isinstance(names, list) and name in names)
-
-
-def _write_index(out: Path, names: Iterable[str]) -> None:
-    index = {"format_version": FORMAT_VERSION, "files": sorted(set(names))}
-    _write_bytes(out / _INDEX, json.dumps(index, indent=2).encode())
+    write_index(out, writers, options)
 
 
 def _write_bytes(path: Path, content: bytes) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,8 @@ from pulsegraph.nodes.formats.tables.small_table import Row, SmallTable, read_sm
 from .records import Record
 
 MOST_GROUPS = 8
+EDITED_TABLE = "recordings.csv"
+"""Where the window saves a cohort's table, in the folder of its results."""
 COLUMNS = {
     "input": ("input", "file", "filename", "path", "recording", "run", "folder"),
     "participant": ("participant", "participantid", "subject", "subjectid", "patient", "patientid", "person", "id"),
@@ -63,6 +66,12 @@ def find_columns(titles: Sequence[str], known: Mapping[str, Sequence[str]]) -> d
     keys = [title_key(title) for title in titles]
     found = {name: [keys.index(key) for key in aliases if key in keys] for name, aliases in known.items()}
     return {name: indices[0] for name, indices in found.items() if indices}
+
+
+def find_path(name: str, home: Path) -> Path | None:
+    """From a table's folder, or else from the present one. The table may have been made on Windows."""
+    paths = [folder / text for folder in (home, Path()) for text in (name, name.replace("\\", "/"))]
+    return next((path.absolute() for path in paths if os.path.exists(path)), None)  # noqa: PTH110
 
 
 def title_key(title: str) -> str:

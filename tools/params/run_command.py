@@ -17,6 +17,8 @@ from pulsegraph.nodes.views.report.waveforms import input_settings, is_recorded
 
 from .fields import Fields
 
+CORRECTED = "-corrected"
+"""What a review adds to the name of a run's folder."""
 _JOINING = ("video", "video_offset_s", "video_match", "video_error_ms")
 READING = ("rate_hz", "time_column", "time_unit", "block", "encoding", "regions", *_JOINING)
 """The settings of an input that say how to read it."""
@@ -41,12 +43,17 @@ class RunCommand:
         return [*words, "--realtime"] if self.realtime else words
 
     def command(self, out: Path) -> str:
-        """To paste into this system's shell. A password is not shown."""
-        return " ".join(quoted(hide_passwords(word)) for word in ["pulsegraph", *self.words(out)])
+        """To paste into a shell."""
+        return shell_command(self.words(out))
 
     def check(self) -> None:
         """Raise UserError with every mistake that shows without opening a device."""
         Graph.load(self.graph, **self.params).check()
+
+
+def shell_command(words: Iterable[str]) -> str:
+    """A command of pulsegraph, for this system's shell. A password is not shown."""
+    return " ".join(quoted(hide_passwords(word)) for word in ["pulsegraph", *words])
 
 
 def as_text(value: Any) -> str:

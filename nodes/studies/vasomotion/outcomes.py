@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...views.labels import label
-from ...views.outcomes import SeriesSpectrum, StudyOutcome
+from ...views.outcomes import StudyOutcome, StudySpectrum
 
 _SPLIT_HZ = 0.15
 _STIFFNESS = ("b_a", "pwv")
@@ -50,12 +50,12 @@ def _components(peaks: list[Mapping[str, Any]]) -> dict[str, tuple[Any, str]]:
     }
 
 
-def spectra(summary: Mapping[str, Any], details: Mapping[str, Any]) -> Iterator[SeriesSpectrum]:
+def spectra(summary: Mapping[str, Any], details: Mapping[str, Any]) -> Iterator[StudySpectrum]:
     """The spectrum of each series that was accepted, with its unique components."""
     for name, curves in details.get("spectra", {}).items() if summary["ok"] else ():
         if name not in _REPEATING:
             peaks = [peak for peak in summary.get("components", ()) if peak["series"] == name and peak["unique"]]
-            yield SeriesSpectrum(
+            yield StudySpectrum(
                 title=label("b_a_abs" if name == "b_a" else name, ""),
                 frequency_hz=np.array(details["frequency_hz"], float),
                 power_nu=np.array(curves["power_nu"], float),

@@ -87,8 +87,11 @@ class Controls(QWidget):
         self.line = QHBoxLayout(self)
         self.line.setContentsMargins(0, 0, 0, 0)
         self.text = QLineEdit(placeholderText="Marker text, then Enter", maxLength=200)
+        self.text.setToolTip("Esc leaves the box.")
         self.text.setFixedWidth(190)
         self.text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        leave = QShortcut(QKeySequence("Esc"), self)  # while the box has the focus, the buttons' keys type into it
+        leave.activated.connect(self.text.clearFocus)
         self.answer = theme.shrinkable(theme.label(size=9, colour=theme.MUTED))
         self.line.addWidget(self.text)
 

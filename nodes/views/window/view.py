@@ -229,7 +229,6 @@ class View(QWidget):
         text = self.controls.text.text().strip() or f"marker {self._marks}"
         self._say({"mark": text})
         self.controls.text.clear()
-        self.controls.text.clearFocus()
         self.controls.answer.setText(f"Marked “{text}” at {clock(self.now_s // 1)}")
 
     def _save(self) -> None:

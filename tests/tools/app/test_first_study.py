@@ -75,7 +75,7 @@ def check(folder, seen, live=False):
     first, corrected = folder / "first", folder / "first-corrected"
     assert contents(first) == seen["folder"]
     results = [json.loads((each / "summary.json").read_text())["cfpwv"] for each in (first, corrected)]
-    assert seen["final"] == ["Final (m/s)", *(f"{each['final_m_s']:.2f}" for each in results)]
+    assert seen["final"] == ["Final PWV (m/s)", *(f"{each['final_m_s']:.2f}" for each in results)]
     excluded = [float(row["time_s"]) for row in read_table(corrected / "beats.csv") if row["reason"] == "excluded"]
     assert excluded == [pytest.approx(seen["beat_s"], abs=0.001)]
     before, after = ([(each["start_s"], each["end_s"]) for each in result["stretches"]] for result in results)
@@ -133,14 +133,23 @@ def set_up_and_save(folder, source):
         assert mistakes() == {"distance_m": "This needs a value."}
         driver.fill(distance_m="far", distal="Input 2")
         assert mistakes().keys() == {"distance_m", "distal"}
-        driver.fill(distance_m="0.5", distal="Input 1", method="patching")
+        driver.fill(distance_m="0,5", distal="Input 1", method="patching", participant="P/1", visit="2")
         assert mistakes() == {}
+        assert "distance_m=0.5" in words_of(page.command)
+        assert Path(page.out.text()).parts[-2:] == ("runs", "P_1-visit-2-pwv")
+        driver.pick(page.studies, "vasomotion")
+        driver.fill(distance_m="")
+        assert "needs the path length" in mistakes()["distance_m"]
+        driver.pick(page.studies, "cfpwv")
+        assert "--set" not in driver.text()
+        driver.pick(page.studies, "pwv")
+        driver.fill(distance_m="0.5")
         driver.enter(page.duration, "soon")
         assert mistakes() == {} and "duration in seconds" in page.note.text()
         driver.enter(page.duration, "20")
         driver.click(page.save)
         driver.name_file(folder / "lab")
-        assert "To be given anew each time: input, distance_m" in page.note.text()
+        assert "To be given anew each time: input, participant, visit, distance_m" in page.note.text()
     with open_app(folder / "lab.yaml") as driver:
         return words_of(driver.page.command)[:-2]
 
@@ -159,10 +168,9 @@ def start_and_die(graph, folder):
         page = driver.page
         driver.pick(page.inputs.devices, "sim://rest")
         driver.until(lambda: page.form.values().get("finger") == "ppg")
-        assert list(page.form.fields)[:2] == ["finger", "smoothing"]
+        assert list(page.form.fields)[:5] == ["participant", "visit", "conditions", "finger", "smoothing"]
         driver.fill(smoothing=12)
-        driver.click(page.form.more)
-        driver.tick(page.form.fields["view"].editor)
+        assert page.run_command().realtime and page.run_command().params["view"] == "true"
         driver.enter(page.out, folder)
         driver.click(page.start)
         driver.until((folder / "run.json").exists)

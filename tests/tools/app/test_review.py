@@ -182,3 +182,36 @@ def test_a_run_of_the_first_release_opens(review):
     assert "ecg" in [lane.channel.name for lane in page.detail.waves]
     assert all(np.isfinite(lane.curve.yData).any() for lane in page.detail.waves)
     assert [item.text for item in page.overview.timeline.items] == ["carotid"]
+
+
+def test_a_span_snaps_to_a_marker_and_becomes_a_condition_and_a_rejected_beat_is_accepted(recorded, folder, review):
+    driver, rows = review(folder), recorded["proximal"]
+    page, whole = driver.page, driver.page.overview.timeline
+    assert page.result.answer.text().startswith("PWV 8.0")
+    driver.drag(whole, page.overview.trend, 52, 150)
+    assert page.selected[0] == 50
+    driver.key("C")
+    assert page.edits.params["conditions"] == f"drug:50-{page.selected[1]:g}"
+    moved_s = rows["time_s"][rows["reason"] == "motion"][0]
+    driver.click_at(whole, page.overview.quality, moved_s)
+    driver.click_at(page.detail.timeline, page.detail.waves[0], moved_s + 0.25)
+    driver.key("A")
+    driver.click(page.analyse)
+    new = page.result.new
+    beats = new.table("proximal")
+    assert beats["time_s"][beats["ok"] != rows["ok"]].tolist() == [pytest.approx(moved_s)]
+    assert "drug: PWV 8.0" in page.result.answer.text()
+    assert "Beat accepted" in (new.path / "report.html").read_text("utf-8")
+    driver.click(page.copy)
+    assert driver.clipboard().splitlines()[1].split("\t") == page.result.grid.rows[0]
+    assert "\t-0.7" in driver.clipboard()
+    driver.show_tab(page.figures.study, page.figures)
+    assert "drug from 0:00:50" in page.figures.study.toPlainText()
+
+
+def test_a_vasomotion_run_shows_its_spectra(tmp_path, review):
+    Graph.load("vasomotion", **{**CASES["vasomotion"]["params"], "report": False}).run(tmp_path / "run", collect=())
+    driver = review(tmp_path / "run")
+    driver.show_tab(driver.page.figures.study, driver.page.figures)
+    assert "Spectra in normalised units" in driver.page.figures.study.toPlainText()
+    assert "data:image/svg" in driver.page.figures.study.toHtml()

@@ -6,15 +6,15 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import QDialog, QLineEdit, QListWidget, QWidget
+from PySide6.QtWidgets import QLineEdit, QListWidget, QWidget
 
 from pulsegraph.engine import UserError
 from pulsegraph.engine.store import has_summary
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.window import theme
 
-from ...params.run_command import RunCommand, unused
-from ..form import Form, Mistakes, choices_of, find_mistakes
+from ...params.run_command import CORRECTED, RunCommand, unused
+from ..form import FieldKinds, Form, Mistakes, SettingsDialog, find_mistakes, kinds_of
 from ..process import Process
 from ..widgets import CommandBox, Note, button, column, row
 from ..worker import Worker
@@ -84,7 +84,7 @@ class CorrectionsPanel(QWidget):
 
     def _next_folder(self) -> Path:
         path = self._reviewed.run.path.resolve()
-        return unused(path.with_name(f"{path.name.partition('-corrected')[0]}-corrected"))
+        return unused(path.with_name(path.name.partition(CORRECTED)[0] + CORRECTED))
 
     def _look(self) -> None:
         assert self._process
@@ -108,37 +108,27 @@ class CorrectionsPanel(QWidget):
 
     def _ask_for_settings(self) -> None:
         assert self._reviewed.fields
-        self._worker.ask("settings", partial(choices_of, self._reviewed.fields), self._show_settings)
+        self._worker.ask("settings", partial(kinds_of, self._reviewed.fields), self._show_settings)
 
-    def _show_settings(self, choices: dict[str, list[str]]) -> None:
+    def _show_settings(self, kinds: FieldKinds) -> None:
         fields = self._reviewed.fields
-        edits = self._edits
         assert fields
         streams = self._reviewed.run.info["sources"][fields.source]["streams"]
-        form = Form(fields, choices, [name for each in streams for name in each["channels"]])
-        note = Note()
-        form.fill(edits.params)
-        dialog = QDialog(self)
-        dialog.setWindowTitle("Settings of the next analysis")
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        form = Form(fields, kinds, [name for each in streams for name in each["channels"]])
+        form.fill(self._edits.params)
+        dialog = SettingsDialog(self, form, self._check_settings)
         dialog.finished.connect(lambda: self._worker.forget("settings"))
+        dialog.open()
 
-        def check() -> None:
-            values = {name: field.value for name, field in form.fields.items()}
-            run_command = RunCommand(
-                fields.graph, {name: text for name, text in {**edits.params, **values}.items() if text}
-            )
-            self._worker.ask("settings", partial(find_mistakes, run_command, fields, ()), partial(take, values))
+    def _check_settings(self, dialog: SettingsDialog, values: dict[str, str]) -> None:
+        fields = self._reviewed.fields
+        assert fields
+        params = {name: text for name, text in {**self._edits.params, **values}.items() if text}
 
-        def take(values: dict[str, str], mistakes: Mistakes) -> None:
-            note.say(form.show_mistakes(mistakes), theme.ALARM)
+        def take(mistakes: Mistakes) -> None:
+            dialog.note.say(dialog.form.show_mistakes(mistakes))
             if not mistakes:
-                edits.set(values)
+                self._edits.set(values)
                 dialog.accept()
 
-        use = button("Use these", check, main=True)
-        buttons = row(None, button("Cancel", dialog.reject), use)
-        use.setDefault(True)
-        dialog.setLayout(column(form, note, buttons, grow=form))
-        dialog.resize(440, min(self.window().height() - 80, 700))
-        dialog.open()
+        self._worker.ask("settings", partial(find_mistakes, RunCommand(fields.graph, params), fields, ()), take)

@@ -7,6 +7,13 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from pulsegraph.engine import Marker, UserError
+from pulsegraph.nodes.formats.conditions import (
+    Condition,
+    PlannedCondition,
+    place_conditions,
+    read_conditions,
+    write_conditions,
+)
 from pulsegraph.nodes.formats.corrections import (
     MarkerEdit,
     read_markers,
@@ -16,6 +23,7 @@ from pulsegraph.nodes.formats.corrections import (
     write_markers,
     write_spans,
 )
+from pulsegraph.nodes.views.condition_rows import conditions_of
 from pulsegraph.nodes.views.labels import label
 from pulsegraph.nodes.views.report.timeline import markers
 
@@ -28,7 +36,7 @@ Span = tuple[float, float]
 class Item(NamedTuple):
     """Something on the timeline that can be moved or taken away."""
 
-    kind: Literal["window", "span", "excluded", "marker"]
+    kind: Literal["window", "condition", "span", "excluded", "accepted", "marker"]
     param: str
     start_s: float
     end_s: float
@@ -110,6 +118,30 @@ class Edits:
         """Add a time or a span."""
         self.set({self.exclude_param(source): write_spans({*self.excluded(source), _rounded(span)})})
 
+    def accept(self, span: Span, source: str | None) -> None:
+        """Make the rejected beats at a time or in a span count as good."""
+        param = self._accept_param(source)
+        self.set({param: write_spans({*self._spans(param), _rounded(span)})})
+
+    def save_condition(self, name: str, span: Span | None) -> None:
+        """Give a condition these times, or with None take it away. A new one goes among the others by its time."""
+        planned = self._planned_conditions()
+        names = [each.name.casefold() for each in planned]
+        if name.casefold() in names:
+            place = names.index(name.casefold())
+            del planned[place]
+        else:
+            place = sum(each.start_s < span[0] for each in self._placed_conditions()) if span else 0
+        if span:
+            planned.insert(place, PlannedCondition(name, *_rounded(span)))
+        text = write_conditions(planned)
+        try:
+            if read_conditions(text) != planned:
+                raise ValueError("A condition's name cannot hold a comma or a semicolon")
+        except ValueError as error:
+            raise UserError(f"{error}.") from None
+        self.set({"conditions": text})
+
     def set_window(self, span: Span) -> None:
         """Analyse nothing else. An edge at the input's own is left unsaid."""
         start_s, end_s = _rounded(span)
@@ -130,6 +162,10 @@ class Edits:
         """Put an item elsewhere, or with None take it away."""
         if item.kind == "marker":
             self._replace_marker(Marker(item.start_s, item.text), span and Marker(span[0], item.text))
+        elif item.kind == "condition":
+            self.save_condition(
+                item.text if item.text in self._condition_names() else item.text.rpartition("_")[0], span
+            )
         elif item.kind == "window":
             self.set_window(span or (0.0, self._reviewed.end_s))
         else:
@@ -142,12 +178,17 @@ class Edits:
         items = []
         if window := self.window():
             items.append(Item("window", "", *window, "analysed"))
+        items += [Item("condition", "conditions", *each[1:3], each.name) for each in self._placed_conditions()]
         for name, param in self.span_params.items():
             for number, span in enumerate(sorted(self._chosen(name)), 1):
                 items.append(Item("span", name, *span, f"{label(name)}: {number}" if param.spans > 1 else label(name)))
         for name in dict.fromkeys(map(self.exclude_param, self._reviewed.run.nodes("input"))):
             items += [
                 Item("excluded", name, *span, "excluded" if span[1] > span[0] else "") for span in self._spans(name)
+            ]
+        for name in dict.fromkeys(map(self._accept_param, self._reviewed.run.nodes("input"))):
+            items += [
+                Item("accepted", name, *span, "accepted" if span[1] > span[0] else "") for span in self._spans(name)
             ]
         return items + [Item("marker", "", time_s, time_s, text) for time_s, text in self.markers()]
 
@@ -168,7 +209,9 @@ class Edits:
         for name in dict.fromkeys([*self.params, *self.first]):
             before = self.first.get(name, "")
             now = self.params.get(name, "")
-            if before != now and (name in self.span_params or name == self.exclude_param(None)):
+            if before != now and (
+                name in self.span_params or name in (self.exclude_param(None), self._accept_param(None))
+            ):
                 old = set(read_spans(before or None))
                 new = set(read_spans(now or None))
                 lines += [f"{label(name)}: {span_text(*span)}" for span in sorted(new - old)]
@@ -176,6 +219,25 @@ class Edits:
             elif before != now:
                 lines.append(f"{label(name)}: {now or 'the default'}" + (f", and not {before}" if before else ""))
         return lines
+
+    def _accept_param(self, source: str | None) -> str:
+        return (self._fields and self._fields.param_for("accept", source)) or "accept"
+
+    def _planned_conditions(self) -> list[PlannedCondition]:
+        try:
+            return read_conditions(self.params.get("conditions"))
+        except ValueError:  # another package's graph may mean something else by it
+            return []
+
+    def _condition_names(self) -> list[str]:
+        return [each.name for each in self._planned_conditions()]
+
+    def _placed_conditions(self) -> list[Condition]:
+        """With their settling times. Those of a run that cannot be analysed again are as it found them."""
+        if not self._reviewed.run_command:
+            return conditions_of(self._reviewed.run.info)
+        placed = place_conditions(self._planned_conditions(), self.markers(), 0.0, self._reviewed.end_s)
+        return [each for each in placed if not each.reason]
 
     def _spans(self, param: str) -> list[Span]:
         try:

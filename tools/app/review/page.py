@@ -16,13 +16,14 @@ from pulsegraph.nodes.views.labels import clock, label
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.window import theme
 
-from ..widgets import Page, button, column, row
+from ..widgets import Page, TableWidget, button, column, row
 from ..worker import Worker
 from .beat_panel import BeatPanel
 from .beats import BeatReference, nearest, only_beats
 from .corrections_panel import CorrectionsPanel
 from .detail import LONGEST_S, Detail, WaveLane
 from .edits import Edits, Item, Span
+from .figures import FigureTabs
 from .header import ReviewHeader
 from .heartbeat import heartbeat_at
 from .overview import Overview
@@ -104,7 +105,7 @@ class ReviewPage(Page):
     def _build(self) -> None:
         reviewed = self.reviewed
         colours = {lane.channel: lane.colour for lane in self.detail.waves}
-        self.result = ResultPanel(reviewed.run, reviewed.fields.output if reviewed.fields else None)
+        self.result = ResultPanel(reviewed.run, reviewed.fields.output if reviewed.fields else None, self._slow)
         self.beat = BeatPanel(reviewed, colours)
         self.span = SpanPanel(colours)
         self.corrections = CorrectionsPanel(reviewed, self.edits, self._slow)
@@ -112,6 +113,8 @@ class ReviewPage(Page):
         panels = {"Result": self.result, "Beat": self.beat, "Span": self.span, "Corrections": self.corrections}
         for title, panel in panels.items():
             self.tabs.addTab(panel, title)
+        self.copy = button("Copy table", self._copy_table)
+        self.figures = FigureTabs(reviewed.run, self._slow)
         self.trend = QComboBox()
         self.trend.setMaximumWidth(300)
         for each in (self.tabs, self.trend):
@@ -120,9 +123,10 @@ class ReviewPage(Page):
         self.header = ReviewHeader(reviewed, self.trend)
         lower = QSplitter(Qt.Orientation.Horizontal, childrenCollapsible=False, handleWidth=6)
         both = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False, handleWidth=6)
+        self.figures.show_signals(both)
         for splitter, parts in (
             (both, {self.overview.timeline.widget: 3000, self.detail.timeline.widget: 7000}),
-            (lower, {both: 6900, self.tabs: 3100}),
+            (lower, {self.figures: 6900, self.tabs: 3100}),
         ):
             for widget in parts:
                 splitter.addWidget(widget)
@@ -150,6 +154,7 @@ class ReviewPage(Page):
             button("Zoom in (+)", partial(self._zoom, 0.5), ["+", "="]),
             button("Zoom out (-)", partial(self._zoom, 2.0), ["-"]),
             self.answer,
+            self.copy,
             grow=self.answer,
         )
 
@@ -158,12 +163,14 @@ class ReviewPage(Page):
             return button(text, partial(self._attempt, action), keys, main=text == "Analyse again")
 
         self.exclude = act("Exclude (X)", self._exclude, "X")
+        self.accept = act("Accept (A)", self._accept, "A")
+        self.condition = act("Condition (C)", self._save_condition, "C")
         self.use_as = {
             name: act(f"Use for {label(name).lower()}", partial(self._with_span, partial(self.edits.use_as, name)))
             for name in self.edits.span_params
         }
         self.only = act("Analyse only this (W)", partial(self._with_span, self.edits.set_window), "W")
-        self.marker_text = QLineEdit(placeholderText="Marker text", maxLength=200)
+        self.marker_text = QLineEdit(placeholderText="Marker or condition", maxLength=200)
         self.marker_text.setMaximumWidth(130)
         self.marker_text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.mark = act("Mark (M)", self._mark, "M")
@@ -172,8 +179,18 @@ class ReviewPage(Page):
         self.undo = act("Undo", self.edits.undo, "Ctrl+Z")
         self.redo = act("Redo", self.edits.redo, "Ctrl+Y", "Ctrl+Shift+Z")
         self.analyse = act("Analyse again", self.corrections.analyse, "Ctrl+Return")
-        on_selection = self.exclude, *self.use_as.values(), self.only, self.marker_text, self.mark, self.remove
-        return row(*on_selection, None, self.undo, self.redo, self.analyse)
+        on_selection = self.exclude, self.accept, *self.use_as.values(), self.only
+        return row(
+            *on_selection,
+            self.marker_text,
+            self.mark,
+            self.condition,
+            self.remove,
+            None,
+            self.undo,
+            self.redo,
+            self.analyse,
+        )
 
     def _listen(self) -> None:
         self._resized = QTimer(self, singleShot=True, interval=0)
@@ -250,6 +267,7 @@ class ReviewPage(Page):
             timeline.selected_item = selected if isinstance(selected, Item) else None
             timeline.redraw()
         self._enable()
+        self.figures.show_frame(self._here_s)
         if isinstance(selected, BeatReference):
             self.tabs.setCurrentWidget(self.beat)
             self._slow.ask("selection", partial(heartbeat_at, self.reviewed, selected), self.beat.show_heartbeat)
@@ -333,12 +351,35 @@ class ReviewPage(Page):
         )
         self._select(beat)
 
-    def _exclude(self) -> None:
-        span = self._span
-        assert span
+    @property
+    def _beats_span(self) -> Span:
+        """The selection, as a correction of beats names it."""
+        assert self._span
         if isinstance(self.selected, BeatReference):
-            span = only_beats(self.reviewed, self.selected, self.detail.rows)
-        self.edits.exclude(span, self._source)
+            return only_beats(self.reviewed, self.selected, self.detail.rows)
+        return self._span
+
+    def _exclude(self) -> None:
+        self.edits.exclude(self._beats_span, self._source)
+
+    def _accept(self) -> None:
+        self.edits.accept(self._beats_span, self._source)
+
+    def _save_condition(self) -> None:
+        """It is named by the text in the box, or else by the marker at which it starts."""
+        assert self._span
+        at_start = [text for time_s, text in self.edits.markers() if time_s == self._span[0]]
+        number = 1 + sum(each.kind == "condition" for each in self.edits.items())
+        name = self.marker_text.text().strip() or next(iter(at_start), f"condition {number}")
+        self.edits.save_condition(name, self._span)
+        self.marker_text.clear()
+        self.setFocus()
+
+    def _copy_table(self) -> None:
+        table = self.tabs.currentWidget().findChild(TableWidget)
+        if table and table.rows:
+            table.copy()
+        self._say("The table is copied." if table and table.rows else "This tab has no table.")
 
     def _with_span(self, action: Callable[[Span], object]) -> None:
         assert self._span
@@ -371,8 +412,9 @@ class ReviewPage(Page):
         span = self._span
         is_item = isinstance(self.selected, Item)
         is_span = span is not None and span[1] > span[0]
-        self.exclude.setEnabled(possible and not is_item and (is_span or isinstance(self.selected, BeatReference)))
-        for each in (*self.use_as.values(), self.only):
+        for each in (self.exclude, self.accept):
+            each.setEnabled(possible and not is_item and (is_span or isinstance(self.selected, BeatReference)))
+        for each in (*self.use_as.values(), self.only, self.condition):
             each.setEnabled(possible and is_span and not is_item)
         self.mark.setEnabled(possible)
         self.remove.setEnabled(possible and is_item)
@@ -382,6 +424,7 @@ class ReviewPage(Page):
 
     def _compare(self, new: RunFolder) -> None:
         self.result.compare(new)
+        self.figures.show_study(new)
         self.tabs.setCurrentWidget(self.result)
 
     def _attempt(self, action: Callable[[], object]) -> None:

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
+from pulsegraph.engine import UserError, registered
 from pulsegraph.nodes.views.labels import decimals_for, label, shown
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.window import theme
 
 from ..widgets import Note, TableWidget, button, column, row
+from ..worker import Worker
 
 _MOST_ITEMS = 12
+_MOST_LINES = 4
 _LONGEST_CELL = 16
 _SENTENCES = ("reason", "notes")
 _CENTRES = ("median", "mean")
@@ -45,6 +50,17 @@ def _flat(value: Any, titles: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
         yield titles, value
 
 
+def answer_of(run: RunFolder, first: str | None) -> str:
+    """What the graph's `output` says of its result, and then each condition. Loading their classes takes a while."""
+    lines: list[str] = []
+    for node in [first, *run.nodes("conditions")]:
+        if node and run.summary.get(node):
+            with suppress(UserError):  # its type need not be installed here
+                kind = registered("nodes").load(run.info["graph"]["nodes"][node]["type"])
+                lines += kind.format_summary(run.summary[node])[:_MOST_LINES]
+    return "\n".join(lines)
+
+
 def remarks_of(run: RunFolder) -> list[str]:
     """What a reader must know before trusting the numbers."""
     remarks = [f"{each['node']} failed: {each['message']}" for each in run.info["errors"]]
@@ -58,8 +74,10 @@ class ResultPanel(QWidget):
     asked_for_report = Signal(object)
     asked_to_open = Signal(object)
 
-    def __init__(self, run: RunFolder, first: str | None) -> None:
+    def __init__(self, run: RunFolder, first: str | None, worker: Worker) -> None:
         super().__init__()
+        self._worker = worker
+        self.answer = Note(colour=theme.TEXT, size=11)
         self._old = run
         self._first = first
         self.new: RunFolder | None = None
@@ -70,7 +88,7 @@ class ResultPanel(QWidget):
         self.new_report = button("New report", lambda: self.asked_for_report.emit(self.new))
         self.review_new = button("Review the new", lambda: self.asked_to_open.emit(self._new_path))
         buttons = row(self.report, self.new_report, self.review_new, None)
-        self.setLayout(column(self.grid, self.remarks, buttons, grow=self.grid))
+        self.setLayout(column(self.answer, self.grid, self.remarks, buttons, grow=self.grid))
         self.compare(None)
 
     @property
@@ -82,6 +100,8 @@ class ResultPanel(QWidget):
         """Show the run's own result, and beside it another's."""
         self.new = new
         runs = [self._old, new] if new else [self._old]
+        say = partial(self._say_answer, "New: " if new else "")
+        self._worker.ask("answer", partial(answer_of, runs[-1], self._first), say)
         results = [results_of(run, self._first) for run in runs]
         rows = list[list[str]]()
         colours = []
@@ -97,3 +117,6 @@ class ResultPanel(QWidget):
         self.remarks.say("\n".join(f"New: {text}" if new else text for text in remarks[:4]))
         for each in (self.new_report, self.review_new):
             each.setVisible(new is not None)
+
+    def _say_answer(self, prefix: str, answer: str) -> None:
+        self.answer.say(answer and prefix + answer)

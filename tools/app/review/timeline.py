@@ -20,10 +20,18 @@ from .edits import Item, Span
 from .run import ReviewedRun
 
 SELECTED = theme.COLOURS[0]
-_COLOURS = {"window": theme.MUTED, "span": theme.GOOD, "excluded": theme.WARNING, "marker": theme.TEXT}
+_COLOURS = {
+    "window": theme.MUTED,
+    "span": theme.GOOD,
+    "excluded": theme.WARNING,
+    "marker": theme.TEXT,
+    "accepted": theme.GOOD,
+    "condition": theme.COLOURS[3],
+}
 _TRACK_HEIGHT = 22
 _GRIP_PIXELS = 6
 _CLICK_PIXELS = 4
+_SNAP_PIXELS = 8
 
 
 class BandedLane(Lane):
@@ -103,7 +111,11 @@ class TimelineLanes(QObject):
         self.track.bands.bands = [
             band(each.span, _COLOURS[each.kind], 200 if each == self.selected_item else 90, each.text) for each in items
         ]
-        bands = [band(each.span, _COLOURS[each.kind], 28) for each in items if each.kind in ("span", "excluded")]
+        conditions = sorted(each.span for each in items if each.kind == "condition")
+        bands = [band(span, _COLOURS["condition"], 30 if index % 2 else 12) for index, span in enumerate(conditions)]
+        bands += [
+            band(each.span, _COLOURS[each.kind], 28) for each in items if each.kind in ("span", "excluded", "accepted")
+        ]
         for window in (each for each in items if each.kind == "window"):
             bands += [
                 ShadedSpan(-1, place(window.start_s), "black", 130),
@@ -198,9 +210,21 @@ class TimelineLanes(QObject):
             if grip.moves_start and grip.moves_end:
                 shift_s = min(max(shift_s, -item.start_s), self._last_s - item.end_s)
             edges = [edge_s + shift_s if moves else edge_s for edge_s, moves in zip(item.span, grip[1:], strict=True)]
-        start_s, end_s = sorted(round(min(max(edge_s, 0.0), self._last_s), 2) for edge_s in edges)
+        edges = [round(min(max(edge_s, 0.0), self._last_s), 2) for edge_s in edges]
+        if not grip or grip.moves_start != grip.moves_end:
+            edges = [
+                self._snapped(edge_s) if moves else edge_s
+                for edge_s, moves in zip(edges, grip[1:] if grip else (True, True), strict=True)
+            ]
+        start_s, end_s = sorted(edges)
         self._dragged = start_s, end_s
         self.redraw()
+
+    def _snapped(self, time_s: float) -> float:
+        """That of a marker, if one is within a few pixels."""
+        markers_s = [each.start_s for each in self.items if each.kind == "marker"]
+        nearest_s = min(markers_s, key=lambda marker_s: abs(marker_s - time_s), default=time_s)
+        return nearest_s if abs(nearest_s - time_s) <= _SNAP_PIXELS * self._pixel_s else time_s
 
     def _release(self, lane: BandedLane, time_s: float) -> None:
         assert self._pressed

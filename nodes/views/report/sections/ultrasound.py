@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,25 +21,36 @@ _SHARES = (0.05, 0.5, 0.95)  # of the run, at which the walls are shown
 
 
 def blocks(run: RunFolder) -> Iterator[Block]:
-    for node in run.nodes("input"):
-        source = run.info["sources"][node]
-        video = source.get("video") or source
-        if str(video.get("format")).startswith("ultrasound"):
-            yield Heading("Ultrasound")
-            if "offset_s" in video:
-                how = f"by matching its beats with those of {video['matched']}" if video["matched"] else "as given"
-                yield Text(
-                    f"The video begins at {video['offset_s']:.3f} s of the recording, {how}. "
-                    f"Times between the two may be off by {video['error_ms']:.0f} ms."
-                )
-            rate_hz = run.settings(node)["rate_hz"] if video is source else None  # or else it is the recording's
-            try:
-                yield from _pictures(run, video, rate_hz)
-            except UserError as error:
-                yield Text(f"The pictures cannot be shown: {error}")
+    for node, video in videos_of(run).items():
+        yield Heading("Ultrasound")
+        if "offset_s" in video:
+            how = f"by matching its beats with those of {video['matched']}" if video["matched"] else "as given"
+            yield Text(
+                f"The video begins at {video['offset_s']:.3f} s of the recording, {how}. "
+                f"Times between the two may be off by {video['error_ms']:.0f} ms."
+            )
+        yield from pictures_of(run, node)
 
 
-def _pictures(run: RunFolder, video: dict[str, Any], rate_hz: float | None) -> Iterator[Block]:
+def videos_of(run: RunFolder) -> dict[str, dict[str, Any]]:
+    """What run.json says of the ultrasound of each input that has any."""
+    found = {node: run.info["sources"][node].get("video") or run.info["sources"][node] for node in run.nodes("input")}
+    return {node: video for node, video in found.items() if str(video.get("format")).startswith("ultrasound")}
+
+
+def pictures_of(run: RunFolder, node: str, times_s: Sequence[float] = ()) -> Iterator[Block]:
+    """The frames at some times of the run, by default at its start, middle and end."""
+    video = videos_of(run)[node]
+    rate_hz = None if "offset_s" in video else run.settings(node)["rate_hz"]  # or else it is the recording's
+    try:
+        yield from _pictures(run, video, rate_hz, times_s)
+    except UserError as error:
+        yield Text(f"The pictures cannot be shown: {error}")
+
+
+def _pictures(
+    run: RunFolder, video: dict[str, Any], rate_hz: float | None, times_s: Sequence[float]
+) -> Iterator[Block]:
     from ....formats.ultrasound.kinds import open_pictures
     from ....formats.ultrasound.overlay import spectrum_in, walls_at
     from ....formats.ultrasound.regions import read_regions
@@ -52,9 +63,11 @@ def _pictures(run: RunFolder, video: dict[str, Any], rate_hz: float | None) -> I
     offset_s = video.get("offset_s", 0.0)
     first_s = max(run.start_s - offset_s, 0.0)
     last_s = min(run.duration_s - offset_s, pictures.length_s)
-    frames = [pictures.at(first_s + share * (last_s - first_s)) for share in (_SHARES if pictures.rate_hz else [0])]
+    chosen_s = [min(max(time_s - offset_s, 0.0), pictures.length_s) for time_s in times_s]
+    chosen_s = chosen_s or [first_s + share * (last_s - first_s) for share in _SHARES]
+    frames = [pictures.at(time_s) for time_s in (chosen_s if pictures.rate_hz else [first_s])]
     if walls:
-        figure, plots = subplots(1, len(frames), height=1.9)
+        figure, plots = subplots(1, len(frames), height=1.9 if len(frames) > 1 else 3.2)
         for axes, (time_s, pixels) in zip(plots, frames, strict=True):
             _draw(axes, pixels, walls_at(pictures, walls, time_s), time_s + offset_s, walls.aspect)
         yield Plot(figure, "The inner edge of each wall, as it was followed. Nothing else of the picture is shown.")
