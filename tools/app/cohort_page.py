@@ -21,8 +21,9 @@ from ..params.run_command import RunCommand, as_text, shell_command, unused
 from .cohort_table import CohortTable, rows_of_runs, rows_of_table
 from .form import FieldKinds, Form, SettingsDialog, in_window_words, kinds_of
 from .process import Process
+from .report_view import ReportView
 from .study_list import ListedGraph, listed_graphs
-from .widgets import CommandBox, Note, Page, ReportView, ask_path, button, column, heading, row
+from .widgets import CommandBox, Note, Page, ask_path, button, column, heading, row
 from .worker import Worker
 
 _LOOK_MS = 150
@@ -102,12 +103,13 @@ class CohortPage(Page):
             column(
                 row(
                     heading("Recordings"),
-                    None,
+                    self.column_title,
                     button("Back to the start", lambda: self.asked_to_start.emit(RunCommand(""))),
                 ),
-                row(self.add_runs, self.add_files, self.add_table, self.remove, self.column_title),
+                row(self.add_runs, self.add_files, self.add_table, self.remove),
                 self.table,
-                row(theme.label("Study"), self.study, self.settings, theme.label("Outcomes"), self.outcomes),
+                row(theme.label("Study"), self.study, self.settings, grow=self.study),
+                row(theme.label("Primary outcomes"), self.outcomes),
                 row(theme.label("Laboratory table"), self.labs, labs),
                 self.note,
                 grow=self.table,

@@ -60,7 +60,8 @@ class CohortTable(QTableWidget):
         self.titles: list[str] = []
         for title in _FIRST_COLUMNS:
             self.add_column(title)
-        self.setColumnWidth(0, 330)
+        self.horizontalHeader().setDefaultSectionSize(84)
+        self.setColumnWidth(0, 200)
         self.setWordWrap(False)
         self.setTextElideMode(Qt.TextElideMode.ElideLeft)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -20,7 +19,6 @@ from PySide6.QtWidgets import (
     QPushButton,
     QTableWidget,
     QTableWidgetItem,
-    QTextBrowser,
     QVBoxLayout,
     QWidget,
 )
@@ -31,10 +29,6 @@ from pulsegraph.nodes.views.labels import DASH
 from pulsegraph.nodes.views.window import theme
 
 _LONGEST_NOTE = 900
-_REPORT_STYLE = (
-    "td, th { padding: 2px 8px; } th { text-align: left; } .n { text-align: right; } .dim { color: #8a939d; }"
-    ".warning { background: #fff7e8; } .alarm { background: #fdf0f0; } .note { background: #f2f6fa; }"
-)
 
 
 class Page(QWidget):
@@ -179,23 +173,6 @@ def _copied(cell: str) -> str:
     if text == DASH:
         return ""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", '"')) and number(text) is None else text
-
-
-class ReportView(QTextBrowser):
-    """A report's page within the window. It follows no link and loads no file."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setOpenLinks(False)
-        self.setStyleSheet("QTextBrowser { background: white; color: #1b2430; padding: 12px; }")
-
-    def show_page(self, page: str) -> None:
-        """Qt knows only a small part of CSS, so the page gets a simpler style in place of its own."""
-        self.document().setDefaultStyleSheet(_REPORT_STYLE)
-        page = re.sub(r'<style>.*?</style>| style="width: [^"]*"', "", page, flags=re.DOTALL)
-        page = re.sub(r"(<caption>.*?</caption>)(.*?</table>)", r"\2\1", page, flags=re.DOTALL)
-        page = re.sub(r"<(/?)(?:figure|figcaption|caption)>", r"<\1p>", page)
-        self.setHtml(page.replace("</dt><dd>", ": ").replace("<dt>", "").replace("</dd>", ""))
 
 
 def confirm(parent: QWidget, text: str, then: Callable[[], object]) -> None:

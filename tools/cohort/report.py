@@ -171,7 +171,7 @@ def _contrasts(measure: CohortMeasure) -> list[Contrast]:
 def _decimals(measure: CohortMeasure) -> int:
     """A change is shown as finely as the measure itself."""
     return decimals_for(
-        float(np.quantile([abs(value) for own in measure.values.values() for value in own.values()], 0.75))
+        float(np.quantile([abs(value) for own in measure.values.values() for value in own.values()], 0.25))
     )
 
 

@@ -137,7 +137,7 @@ def test_corrections_are_parameters_and_can_be_undone(folder, review):
     driver.key("Ctrl+Return")
     new = page.result.new
     markers = [(each["time_s"], each["text"]) for each in new.info["sources"]["source"]["markers"]]
-    assert markers == [(pytest.approx(70, abs=1), "drug"), (pytest.approx(125, abs=1), "<i>rx</i>, 2 mg")]
+    assert markers == [(pytest.approx(70, abs=1), "drug"), (pytest.approx(120, abs=1), "<i>rx</i>, 2 mg")]
     rows = read_table(new.path / "pwv.csv")
     excluded_s = [float(row["time_s"]) for row in rows if row["reason"] == "excluded"]
     assert [float(rows[0]["time_s"]), excluded_s[0], excluded_s[-1], float(rows[-1]["time_s"])] == pytest.approx(
@@ -214,4 +214,4 @@ def test_a_vasomotion_run_shows_its_spectra(tmp_path, review):
     driver = review(tmp_path / "run")
     driver.show_tab(driver.page.figures.study, driver.page.figures)
     assert "Spectra in normalised units" in driver.page.figures.study.toPlainText()
-    assert "data:image/svg" in driver.page.figures.study.toHtml()
+    assert min(each.width() for each in driver.page.figures.study.figures.values()) > 500

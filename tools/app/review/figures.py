@@ -12,7 +12,7 @@ from pulsegraph.engine import registered
 from pulsegraph.nodes.views.report import Block, RunFolder, Text, render_page
 from pulsegraph.nodes.views.report.sections import conditions, ultrasound
 
-from ..widgets import ReportView
+from ..report_view import ReportView
 from ..worker import Worker
 
 
@@ -62,10 +62,10 @@ class FigureTabs(QTabWidget):
 
 
 def _study_blocks(run: RunFolder) -> Iterator[Block]:
-    """The conditions, and the sections that present a node of their own."""
+    """The sections that present a node of their own, and then the conditions."""
     catalogue = registered("sections")
     own = [each for each in map(catalogue.load, catalogue) if hasattr(each, "covers") and each.covers(run)]
-    blocks = [block for each in sorted([*own, conditions], key=lambda each: each.ORDER) for block in each.blocks(run)]
+    blocks = [block for each in [*own, conditions] for block in each.blocks(run)]
     yield from blocks or [Text("This study has no figures of its own, and no conditions.")]
 
 

@@ -170,7 +170,7 @@ class ReviewPage(Page):
             for name in self.edits.span_params
         }
         self.only = act("Analyse only this (W)", partial(self._with_span, self.edits.set_window), "W")
-        self.marker_text = QLineEdit(placeholderText="Marker or condition", maxLength=200)
+        self.marker_text = QLineEdit(placeholderText="Text for M or C", maxLength=200)
         self.marker_text.setMaximumWidth(130)
         self.marker_text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.mark = act("Mark (M)", self._mark, "M")
@@ -257,7 +257,7 @@ class ReviewPage(Page):
         """The selection's start if that is in view, and else the middle of the view."""
         start_s, end_s = self.detail.span
         span = self._span
-        return span[0] if span and start_s <= span[0] <= end_s else (start_s + end_s) / 2
+        return span[0] if span and start_s - 1e-6 <= span[0] <= end_s else (start_s + end_s) / 2
 
     def _select(self, selected: BeatReference | Span | Item | None) -> None:
         self.selected = selected
@@ -326,7 +326,7 @@ class ReviewPage(Page):
         start_s, end_s = self.detail.span
         span = self._span
         from_s = start_s - 1 if way > 0 else end_s + 1
-        if span and start_s <= span[0] <= end_s:
+        if span and start_s - 1e-6 <= span[0] <= end_s:
             from_s = span[0]
         work = partial(next_beat, self.reviewed, kind, self.detail.series, from_s, way)
         self._slow.ask("search", work, partial(self._found, kind, way))

@@ -77,7 +77,7 @@ class ResultPanel(QWidget):
     def __init__(self, run: RunFolder, first: str | None, worker: Worker) -> None:
         super().__init__()
         self._worker = worker
-        self.answer = Note(colour=theme.TEXT, size=11)
+        self.answer = Note(colour=theme.TEXT, size=10)
         self._old = run
         self._first = first
         self.new: RunFolder | None = None
