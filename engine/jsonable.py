@@ -23,6 +23,8 @@ def to_jsonable(value: Any) -> Any:
     """
     if value is None or type(value) in (int, bool):
         return value
+    if type(value) is float:  # a spectrum has thousands
+        return value if math.isfinite(value) else None
     if type(value) is str and value.isidentifier():  # the usual text, which cannot hold an address
         return value
     if isinstance(value, np.generic | np.ndarray):
@@ -36,7 +38,7 @@ def to_jsonable(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_jsonable(item) for item in value]
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return to_jsonable(float(value))
     if value is None or isinstance(value, int):
         return value
     if isinstance(value, datetime):

@@ -145,6 +145,8 @@ def node_class(type_name: str) -> type[Node]:
     found = types.load(type_name)
     if not (isinstance(found, type) and issubclass(found, Node)):
         raise UserError(f"the node type {type_name!r} ({types.text(type_name)}) is not a node class.")
+    if found.type_name == found.__name__:  # the class names no type of its own
+        found.type_name = type_name
     return found
 
 

@@ -71,3 +71,48 @@ def test_finding_what_is_registered_imports_none_of_it():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numba", "scipy", "matplotlib", "PySide6", "pulsegraph.nodes.measures"} & set(loaded)
     assert [name for name in loaded if name.startswith("pulsegraph.nodes.studies.") and name.count(".") > 3] == []
+
+
+COUNTER = """
+from typing import NamedTuple
+from pulsegraph.engine import EventIn, EventOut, EventNode, EventSpec, Plugin
+from pulsegraph.nodes.views.report import StudyOutcome
+
+class Count(NamedTuple):
+    time_s: float
+
+class Counter(EventNode):
+    "Counts rows."
+    beats = EventIn()
+    out = EventOut(Count)
+    count = 0
+
+    def setup(self):
+        self.out.declare(EventSpec(Count))
+
+    def process(self, row):
+        self.count += 1
+
+    def summary(self):
+        return {"count": self.count}
+
+def outcomes(summary):
+    yield StudyOutcome("beats_counted", summary["count"], primary=True)
+
+def sentence(run, node):
+    return "Beats were counted."
+
+PLUGIN = Plugin(__name__, nodes={"counter": ":Counter"}, outcomes={"counter": "counter"}, methods={"counter": ":sentence"})
+"""
+
+
+def test_a_packages_outcome_and_method_reach_conditions_and_cohorts(with_plugins, tmp_path):
+    there = with_plugins(counter=COUNTER)
+    (tmp_path / "graph.yaml").write_text("include: pulse\nnodes: {counter: {type: counter, in: beats}}\n")
+    (tmp_path / "table.csv").write_text("input,participant\nsim://rest?rate_hz=100&heart_rate_bpm=60,A\n")
+    options = ["--graph", "graph.yaml", "--set", "conditions=a:10-30,b:30-70", "--out", "out"]
+    done = cli("cohort", "table.csv", *options, **there)
+    assert done.returncode == 0, done.stderr
+    rows = [row for row in read_table(tmp_path / "out" / "results.csv") if row["measure"] == "beats_counted"]
+    assert [float(row["value"]) for row in rows] == pytest.approx([20, 40], abs=1)
+    assert "Beats were counted." in (tmp_path / "out" / "methods.txt").read_text("utf-8")

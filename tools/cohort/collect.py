@@ -83,7 +83,7 @@ def _listed(folder: Path, options: CohortOptions) -> tuple[list[Record], list[st
 
 
 class _Collector:
-    """Making it finds the table's mistakes, and `collect` does the work."""
+    """Making it finds the table's mistakes and reads the finished runs. `collect` analyses the other recordings."""
 
     def __init__(self, roster: Roster, options: CohortOptions) -> None:
         if options.groups:
@@ -104,7 +104,7 @@ class _Collector:
         self.warnings += [*warnings, *settle_names(self.records), *self._shared_inputs()]
 
     def collect(self) -> None:
-        """Analyse what needs it, and read every record's run."""
+        """Analyse the recordings that need it, and read their runs."""
         options = self._options
         if names := list(dict.fromkeys(name for each in self.records for name in each.covariates)):
             print(printable(f"These columns are covariates, since they name no parameter: {', '.join(names)}."))
@@ -114,7 +114,6 @@ class _Collector:
             record.folder = entry.folder
             record.status = entry.status
             record.problem = entry.error
-        for record in self.records:
             read_run(record)
 
     def _records(self) -> Iterator[tuple[int, Record]]:
@@ -140,7 +139,9 @@ class _Collector:
         if "://" not in name and path is None:
             raise UserError(f"there is no {name!r}. A path counts from the table's folder.")
         if folder := path and run_folder_of(path):
-            plan = self._finished(row, record, RunFolder(folder))
+            run = RunFolder(folder)
+            if not (plan := self._finished(row, record, run)):
+                read_run(record, run)
         elif graph := self._options.graph:
             plan = plan_first(graph, path or name, self._params(row, self._fields[graph]))
         else:

@@ -97,6 +97,8 @@ def read_labs(path: Path) -> Labs:
             raise UserError(f"{roster.where(row)}: {test} is in {own[1]} here and in {unit} above. Use one unit.")
         samples.append(LabSample(roster.cell(row, "participant"), when, f"{test} ({unit})" if unit else test, value))
     warnings = [f"{path.name}: {table.warning}"] if table.warning else []
+    if not samples:
+        warnings.append(f"{path.name} has no values.")
     if unread:
         example = f"{roster.cell(unread[0], 'value')!r:.20} on line {unread[0].line}"
         warnings.append(f"Values in {path.name} that are no numbers are left out: {len(unread)}, such as {example}.")

@@ -92,12 +92,12 @@ class Record:
         return any(each.value is not None and math.isfinite(each.value) for each in self.outcomes)
 
 
-def read_run(record: Record) -> None:
+def read_run(record: Record, run: RunFolder | None = None) -> None:
     """Fill in what the record's folder holds. What is wrong with it becomes the record's problem."""
     try:
         if not record.folder or not is_run_folder(record.folder):
             raise UserError("There is no record.")
-        _read(record, RunFolder(record.folder))
+        _read(record, run or RunFolder(record.folder))
     except UserError as error:
         record.problem = record.problem or str(error)
     if record.condition:
@@ -188,7 +188,9 @@ def _measured(run: RunFolder, name: str, types: Mapping[str, str]) -> MeasuredSt
 
 def _median(run: RunFolder, measure: ColumnMeasure) -> StudyOutcome:
     """From the stream's table, or else from its summary."""
-    table = run.table(measure.stream) if measure.stream in run.files else None
+    table = run.measure_tables.get(measure.stream)
+    if table and measure.column not in table:
+        table = run.table(measure.stream)
     if table and measure.column in table:
         values = np.where(table.get("ok", True), table[measure.column], np.nan)
         whole = Condition(WHOLE_RUN, run.start_s, run.duration_s + 1e-6)

@@ -82,7 +82,8 @@ def title_key(title: str) -> str:
 def name_key(name: str) -> str:
     """Case and a full stop at the end do not matter, and a spreadsheet drops the zeros before a number."""
     key = " ".join(normalize("NFKC", name).casefold().split()).rstrip(".")
-    return (key.lstrip("0") or "0") if key.isdecimal() else key
+    whole = key.removesuffix(".0")
+    return (whole.lstrip("0") or "0") if whole.isdecimal() else key
 
 
 def covariates_of(table: SmallTable, taken: Collection[int]) -> tuple[dict[int, dict[str, float | str]], list[str]]:

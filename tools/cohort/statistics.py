@@ -183,7 +183,10 @@ def _rank_sum_p(values: Floats, reference: Floats) -> float:
     from scipy.stats import mannwhitneyu
 
     count = len(values) + len(reference)
-    if len({*values, *reference}) == count and len(values) * len(reference) <= _MOST_EXACT_PAIRS:
+    distinct = len({*values, *reference})
+    if distinct == 1:
+        return 1.0
+    if distinct == count and len(values) * len(reference) <= _MOST_EXACT_PAIRS:
         return float(mannwhitneyu(values, reference, method="exact").pvalue)
     ranks = [each - (count + 1) / 2 for each in _pooled_ranks(values, reference)]
     return float(_permute(ranks, _size_of_sum, "independent").pvalue)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .tables import Columns, read_table
 
+_SHORT_BYTES = 1 << 15
 _LONG_BYTES = 1 << 20
 _WIDEST_CELL = 256
 _COMMA, _NEWLINE = b",\n"
@@ -17,7 +18,7 @@ _COMMA, _NEWLINE = b",\n"
 def read_columns(path: Path, types: Mapping[str, str], names: Collection[str]) -> Columns | None:
     """Those of `names` that a table has, as `read_table` gives them, except that text may be Python's strings."""
     try:
-        if types and path.stat().st_size > _LONG_BYTES:
+        if types and path.stat().st_size > _SHORT_BYTES:
             return _read_plain(path, types, names)
     except (ValueError, OSError):
         pass  # it has quotes, or was edited or damaged: the full reader copes with that, or says what is wrong

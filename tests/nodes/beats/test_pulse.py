@@ -193,3 +193,15 @@ def test_a_and_b_agree_with_the_labels_of_ppg_bp():
     errors = list(fiducial_errors_ms(every=8))
     for point in "ab":
         assert np.mean([abs(each[point]) for each in errors]) < 4
+
+
+def test_a_beat_that_a_gap_has_cut_cannot_be_accepted_and_an_exclusion_goes_before_an_acceptance():
+    params = {"input": "sim://rest?rate_hz=250&duration_s=60&motion=20:24&dropouts=40:43", "distance_m": 0.5}
+    plain = Graph.load("pwv", **params).run()
+    result = Graph.load("pwv", **params, accept="15-50,55", exclude="19-21").run()
+    assert set(plain["proximal"]["reason"]) >= {"motion", "gap"}
+    assert set(result["proximal"]["reason"]) == {"", "gap", "excluded"}
+    assert (
+        result["pwv"]["ok"][result["pwv"]["time_s"] > 21].sum() > plain["pwv"]["ok"][plain["pwv"]["time_s"] > 21].sum()
+    )
+    assert any("to accept at 55 s" in each["text"] for each in result.info["notices"])

@@ -2,15 +2,19 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from pulsegraph.engine import Graph, Marker, UserError
+from pulsegraph.engine import Graph, JoinNode, ManyIn, Marker, UserError
 from pulsegraph.nodes.formats.conditions import place_conditions, read_conditions, write_conditions
 from pulsegraph.nodes.measures.conditions import stored
 from pulsegraph.nodes.sources.sim_feed import simulation
+from pulsegraph.nodes.views.report import RunFolder
+from pulsegraph.tools.params.fields import Fields
+from pulsegraph.tools.params.run_command import command_to_repeat
 from support import read_table
 
 COLD = "sim://cold-pressor?duration_s=90&rate_hz=125"
@@ -170,3 +174,48 @@ def test_a_long_run_is_thinned_evenly_and_a_study_that_has_lost_its_rows_says_so
         assert math.isclose(*(float(rows["a", "pwv_m_s"][name]) for rows in (whole, thin)), abs_tol=within)
     assert thin["a", "final_m_s"]["reason"].startswith("too long before the end")
     assert thin["b", "final_m_s"]["value"] == whole["b", "final_m_s"]["value"]
+
+
+def watched(folder, graph, step, **options):
+    """Run a graph, and call `step` with its context whenever beats arrive."""
+
+    class Watcher(JoinNode):
+        beats = ManyIn()
+
+        def process(self):
+            for reader in self.beats.events:
+                reader.read()
+            step(self.run)
+
+    return graph.add("watcher", Watcher, "proximal").run(folder, **options)
+
+
+def test_a_rehearsal_shows_its_timer_and_its_typed_marker_is_kept_when_it_is_analysed_again(tmp_path):
+    statuses = []
+
+    def step(context):
+        statuses.append(next(node.status for node in context.nodes if node.name == "conditions"))
+        if len(statuses) == 1:
+            context.mark("cuff")
+
+    graph = Graph.load(
+        "pwv", input="sim://rest?rate_hz=250&duration_s=5", distance_m=0.5, conditions="cuff", settle_s=9
+    )
+    watched(tmp_path / "first", graph, step, realtime=True)
+    assert any(re.fullmatch(r"cuff 0:00:0\d, settling", each) for each in statuses)
+    first = RunFolder(tmp_path / "first")
+    again = Graph.load("pwv", **command_to_repeat(first, Fields("pwv")).params | {"report": False}).run()
+    (typed,), (repeated,) = (each["sources"]["source"]["markers"] for each in (first.info, again.info))
+    assert repeated == {"time_s": pytest.approx(typed["time_s"], abs=0.001), "text": "cuff"}
+
+
+def test_a_run_that_is_stopped_and_resumed_keeps_every_condition(tmp_path):
+    params = {"input": COLD.replace("90", "900"), "distance_m": 0.5, "conditions": "rest,cold,recovery"}
+    Graph.load("pwv", **params).run(tmp_path / "whole")
+    Graph.load("pwv", **params).run(tmp_path / "parts", duration_s=400)
+    Graph.load("pwv", **params).run(tmp_path / "parts", resume=True, duration_s=900)
+    whole, parts = (rows_of(tmp_path / name) for name in ("whole", "parts"))
+    assert parts.keys() == whole.keys()
+    for name in ("rest", "cold", "recovery"):
+        assert float(parts[name, "pwv_m_s"]["value"]) == pytest.approx(float(whole[name, "pwv_m_s"]["value"]), abs=0.01)
+        assert int(parts[name, "pwv_m_s"]["n"]) == pytest.approx(int(whole[name, "pwv_m_s"]["n"]), abs=5)

@@ -147,7 +147,7 @@ def test_corrections_are_parameters_and_can_be_undone(folder, review):
     again = driver.page
     assert again.reviewed.run.path == new.path
     assert [item.kind for item in again.overview.timeline.items] == ["window", "excluded", "marker", "marker"]
-    driver.click_at(again.overview.timeline, again.overview.timeline.track, 120)
+    driver.click_at(again.overview.timeline, again.overview.timeline.track, 130)
     driver.key("Del")
     assert "exclude" not in again.edits.params
 
@@ -215,3 +215,19 @@ def test_a_vasomotion_run_shows_its_spectra(tmp_path, review):
     driver.show_tab(driver.page.figures.study, driver.page.figures)
     assert "Spectra in normalised units" in driver.page.figures.study.toPlainText()
     assert min(each.width() for each in driver.page.figures.study.figures.values()) > 500
+
+
+def test_a_dilation_shows_the_frame_at_the_selected_time(tmp_path, review):
+    from support.scanner import WALLS, dilating, write_video
+
+    video = write_video(tmp_path / "a.mp4", dilating(6, 3), walls=WALLS)
+    Graph.load("dilation", input=video, timetable="2:occlusion,3:release", report=False).run(tmp_path / "run")
+    driver = review(tmp_path / "run")
+    page = driver.page
+    driver.show_tab(page.figures.frame, page.figures)
+    (first,) = page.figures.frame.figures.values()
+    driver.show_tab(page.figures.widget(0), page.figures)
+    driver.drag(page.detail.timeline, page.detail.waves[0], 4, 5)
+    driver.show_tab(page.figures.frame, page.figures)
+    (later,) = page.figures.frame.figures.values()
+    assert later != first and later.width() > 500

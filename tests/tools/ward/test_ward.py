@@ -11,6 +11,7 @@ from pulsegraph.engine import FolderBusy, UserError
 from pulsegraph.engine.store import read_manifest
 from pulsegraph.engine.store.folder import lock_folder
 from pulsegraph.tools.cohort.batch import run_batch
+from pulsegraph.tools.cohort.collect import CohortOptions, run_cohort
 from pulsegraph.tools.ward.ward import run_ward
 from support import PULSEGRAPH, read_table
 from support.broker import wait_until
@@ -67,6 +68,10 @@ def test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs(tmp_path):
         beds = kill_a_worker(cluster, tmp_path, count=2, with_beds=False)
         files = ["sim://rest?duration_s=20&rate_hz=100", str(tmp_path / "absent.csv")]
         status = run_batch("pulse", files, {}, tmp_path / "batch", None, cluster.address)
+        (tmp_path / "table.csv").write_text(f"input,participant\n{files[0]},A\n")
+        options = CohortOptions(tmp_path / "cohort", "pulse", scheduler=cluster.address)
+        assert run_cohort(tmp_path / "table.csv", options) == 0
+    assert float(read_table(tmp_path / "cohort" / "results.csv")[0]["value"]) == pytest.approx(-0.7, abs=0.03)
     assert listening == {"127.0.0.1"}
     assert beds["bed0"].moved
     assert all(bed.sound for bed in beds.values()), beds

@@ -190,10 +190,15 @@ def test_the_marker_key_puts_a_marker_into_the_run():
                 view.controls.text.setFocus()
                 press(view, "cuff some")  # letters that are also keys
                 QTest.keyClick(view.controls.text, Qt.Key.Key_Return)
+                assert view.focusWidget() is view.controls.text
+                QTest.keyClicks(view.focusWidget(), "more")
+                QTest.keyClick(view.controls.text, Qt.Key.Key_Return)
+                QTest.keyClick(view.controls.text, Qt.Key.Key_Escape)
+                assert view.focusWidget() is not view.controls.text
 
     graph = Graph("marked").add("source", "input", from_="sim://rest?rate_hz=1000", channels={"ppg": "ppg"})
     view = screenshot(graph.add("operator", Operator, "source"), None, 40, SIZE)
-    assert [marker.text for marker in view.markers] == ["marker 1", "cuff some"]
+    assert [marker.text for marker in view.markers] == ["marker 1", "cuff some", "more"]
     assert isinstance(view.markers[0], Marker)
     assert len(view.trends.lanes) == 0 and "paused" not in view.text()
 
