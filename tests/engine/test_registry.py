@@ -75,7 +75,7 @@ def test_finding_what_is_registered_imports_none_of_it():
 
 COUNTER = """
 from typing import NamedTuple
-from pulsegraph.engine import EventIn, EventOut, EventNode, EventSpec, Plugin
+from pulsegraph.engine import EventOut, EventNode, EventSpec, Plugin
 from pulsegraph.nodes.views.report import StudyOutcome
 
 class Count(NamedTuple):
@@ -83,7 +83,6 @@ class Count(NamedTuple):
 
 class Counter(EventNode):
     "Counts rows."
-    beats = EventIn()
     out = EventOut(Count)
     count = 0
 
@@ -102,7 +101,8 @@ def outcomes(summary):
 def sentence(run, node):
     return "Beats were counted."
 
-PLUGIN = Plugin(__name__, nodes={"counter": ":Counter"}, outcomes={"counter": "counter"}, methods={"counter": ":sentence"})
+parts = {"nodes": ":Counter", "outcomes": "counter", "methods": ":sentence"}
+PLUGIN = Plugin(__name__, **{kind: {"counter": place} for kind, place in parts.items()})
 """
 
 
