@@ -16,6 +16,7 @@ from .registry import Plugin, registered
 from .result import Result, RunError
 from .runner import Runner
 from .schema import describe_type
+from .session import Session
 from .settings import SettingError, setting
 from .signals import Floats, Signal, SignalReader, SignalSpec
 from .sleep import slept_s
@@ -25,13 +26,14 @@ from .store.files import DISK_FULL_ERRNOS, atomic_replace
 from .store.folder import FolderBusy
 from .store.manifest import FORMAT_VERSION, Move
 from .store.markers import encode_marker_time, resolve_marker_time, send_marker, send_stop
+from .subscriptions import RowIterator
 from .tasks import AsyncNode, Sink, Source
 from .text import decode_text, text_codec
 from .wiring import match_channel
 
 __all__ = [  # noqa: RUF022
     # To run a graph.
-    "Graph", "Result", "RunError", "UserError", "FolderBusy",
+    "Graph", "Session", "RowIterator", "Result", "RunError", "UserError", "FolderBusy",
     # To write a node.
     "Node", "SignalNode", "EventNode", "JoinNode", "AsyncNode", "Sink", "Source", "setting", "SettingError",
     "SignalIn", "SignalOut", "SignalSpec", "Signal", "SignalReader", "Floats", "ManyIn", "ManyOut",

@@ -23,6 +23,7 @@ _TYPED_AHEAD_S = 600.0
 _SOON_S = 1.0
 _WAIT_FOR_FIRST_SAMPLE_S = 0.2
 _FOLDER_ALARM = "folder moved"
+_CHANGE_SAVED_S = 0.1
 _NOW = 0.0
 _NEVER = math.inf
 
@@ -67,6 +68,7 @@ class _Checkpointer:
         self._manifest_due = _NEVER
         self._requests_due = monotonic() + _SOON_S
         self._store.state.on_change = self._on_state_change
+        run._change_log.on_change = self._on_setting_change
         run.on_notice.append(self._on_notice)
 
     async def work(self) -> None:
@@ -164,6 +166,11 @@ class _Checkpointer:
     def _on_notice(self, _: Notice) -> None:
         """A device that goes or comes back changes the list of gaps, which a kill should not leave out of date."""
         self._manifest_due = min(self._manifest_due, monotonic() + _SOON_S)
+        self._wake.set()
+
+    def _on_setting_change(self) -> None:
+        """A replay needs it, also after a kill. A slider's many changes share one write."""
+        self._manifest_due = min(self._manifest_due, monotonic() + _CHANGE_SAVED_S)
         self._wake.set()
 
     def _on_state_change(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
@@ -106,6 +106,8 @@ class RunContext:
         realtime: bool = False,
         chunk: int | None = None,
     ) -> None:
+        from .changes import ChangeLog  # it needs the node classes, which need this module
+
         self.graph = graph
         self.duration_s = duration_s
         self.realtime = realtime
@@ -120,6 +122,7 @@ class RunContext:
         self.stop_reason: str | None = None
         self._log = NoticeLog(self._present_s)
         self._store = RunStore(folder, graph, self._present_s, self._log.warn)
+        self._change_log = ChangeLog(self)
         self._analysed_s: float | None = None
         self._on_stop: Callable[[], object] | None = None
         self._skip_finalizers = False
@@ -245,6 +248,18 @@ class RunContext:
         if time_s is not None:
             text = encode_marker_time(text, time_s)
         return any(take(text) for take in self.on_mark)
+
+    def change(self, node: str, settings: Mapping[str, Any], time_s: float | None = None) -> float:
+        """Change a node's changeable settings, and return the time from which they hold. Call it on the event loop.
+
+        It raises UserError for a setting or a value that the node does not take during a run.
+
+        Args:
+            node: The name of the node.
+            settings: The new values.
+            time_s: The time from which they hold. By default they hold from the next sample of the input.
+        """
+        return self._change_log.add(node, settings, time_s)
 
     def stop(self, reason: str, *, skip_finalizers: bool = False) -> None:
         """End the run cleanly: the sources stop, and everything that they have read reaches the sinks.

@@ -75,6 +75,7 @@ def describe_run(
             "run_id": run.run_id,
             "moves": run.moves,
             "time_zone": run.timeline.zone,
+            **({"changes": run._change_log.changes} if run._change_log.changes else {}),
         }
     )
     return manifest
@@ -83,8 +84,10 @@ def describe_run(
 def describe_node(step: Step) -> dict[str, Any]:
     """A node's type, inputs and settings."""
     described: dict[str, Any] = {"type": step.spec.type if isinstance(step.spec.type, str) else step.node.type_name}
-    if step.links:
-        described["in"] = {port: [".".join(filter(None, link)) for link in links] for port, links in step.links.items()}
+    for port, links in step.links.items():
+        for link in links:
+            reference = ".".join(filter(None, [link.node, link.port, link.channel]))
+            described.setdefault("in", {}).setdefault(link.name or port, []).append(reference)
     for name, value in step.node.__engine__.settings.items():
         described[name.rstrip("_")] = _without_samples(value)
     return described

@@ -99,7 +99,8 @@ class _DryRun:
         placeholder = self._placeholder
         if origin.__engine__.outputs[link.port].kinds == ("signal",):
             channels = (link.channel,) if link.channel else tuple(promised_channels(link, origin) or [placeholder.name])
-            return [Tap(Signal(SignalSpec(channels, placeholder.rate_hz, (placeholder.unit,) * len(channels))))]
+            spec = SignalSpec(channels, placeholder.rate_hz, (placeholder.unit,) * len(channels))
+            return [Tap(Signal(spec), None, link.name)]
         if isinstance(port, EventIn) and port._row is not None:
             declared = EventSpec(port._row)
             fields = {name: declared.columns.get(name, object) for name in declared.row._fields}

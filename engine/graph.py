@@ -9,23 +9,37 @@ from contextlib import closing, suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from inspect import isclass
+from numbers import Integral, Real
+from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 from .context import RunContext
-from .errors import UserError
+from .document import YamlMap
+from .errors import UserError, suggest
 from .loader import EVERYTHING, MAIN, Loader, NodeSpec, find_graph, read_inputs
+from .mermaid import to_mermaid
 from .node import Node
 from .params import Param, assign, used
 from .passwords import masked, masked_within
 from .plan import make_plan
 from .registry import registered
-from .result import Collector, EventCollector, Result, RunError
+from .result import Collector, EventCollector, Result, succeeded
 from .runner import Runner
 from .schema import graph_schema
+from .session import Session
 from .stopping import stop_on_signals
+from .subscriptions import SessionTap
 
 Value = TypeVar("Value")
+Inputs: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+
+
+class FittedModel(Protocol):
+    """An estimator, as scikit-learn's are."""
+
+    def predict(self, features: Any, /) -> Any: ...
 
 
 class Description(NamedTuple):
@@ -127,22 +141,21 @@ class Graph:
             name: The name of the node.
             kind: Its new class.
         """
-        if all(spec.name != name for spec in self._specs):
-            raise UserError(f"there is no node {name!r}.")
+        self._index(name)
         other = copy(self)
         other._specs = [replace(spec, type=kind, enabled=True) if spec.name == name else spec for spec in self._specs]
         return other
 
     def __copy__(self) -> Self:
         other = type(self).__new__(type(self))
-        vars(other).update(vars(self), _specs=list(self._specs))
+        vars(other).update(vars(self), _specs=list(self._specs), _aliases=dict(self._aliases))
         return other
 
     def add(
         self,
         name: str,
-        type: str | type[Node],
-        inputs: str | Sequence[str] | Mapping[str, str | Sequence[str]] | None = None,
+        type: str | type[Node] | Callable[..., Any] | FittedModel,
+        inputs: Inputs | None = None,
         /,
         **settings: Any,
     ) -> Self:
@@ -150,15 +163,92 @@ class Graph:
 
         Args:
             name: A name that no other node has. It must not hold a dot.
-            type: The name of a node type, or a node class.
+            type: The name of a node type, or a node class. A plain function or a fitted model makes a `function` node.
             inputs: What feeds it, as `in` is written in YAML: a stream, a list of them, or a mapping by port.
             settings: Its settings. Write `from` as `from_`.
         """
-        if not name or "." in name or any(spec.name == name for spec in self._specs):
-            raise UserError(f"{name!r} cannot name a node: a name is unique and has no dot.")
-        settings = {key.removesuffix("_"): masked(value) for key, value in settings.items()}
-        self._specs.append(NodeSpec(name, type, settings, read_inputs(inputs)))
+        self._check_new_name(name)
+        kind, own_settings = _node_type(name, type)
+        self._specs.append(NodeSpec(name, kind, own_settings | _settings(settings), read_inputs(inputs)))
         return self
+
+    def include(
+        self, name: str, graph: str | Path, inputs: Inputs, /, *, each: Sequence[str] | None = None, **params: Any
+    ) -> Self:
+        """Add a part or a bundled graph, whose nodes are then called `NAME/INNER`, and return this graph.
+
+        Args:
+            name: A name that no other node has. It stands for the part's output.
+            graph: The path of a YAML file, or the name of a bundled graph.
+            inputs: What feeds it. The inputs of a bundled graph are named as its channels are, such as `ppg`.
+            each: Channels of the first input. The part is then added once for each, as `NAME/CHANNEL`.
+            params: Values for the part's parameters.
+        """
+        self._check_new_name(name)
+        find_graph(graph)
+        settings = {"include": graph, "set": params, "each": each}
+        loader = Loader()
+        loader.include(NodeSpec(name, "", settings, read_inputs(inputs)), Path("Python"))
+        self._specs += loader.nodes
+        self._aliases = self._aliases | loader.aliases
+        return self
+
+    def set(self, name: str, /, **settings: Any) -> Self:
+        """Change some settings of a node for later runs, and return the graph.
+
+        Args:
+            name: The name of the node.
+            settings: The new values. None stands for the default.
+        """
+        index = self._index(name)
+        spec = self._specs[index]
+        changed = _settings(settings)
+        self._specs[index] = replace(spec, settings=spec.settings | changed, entry=_without(spec.entry, *changed))
+        return self
+
+    def connect(self, name: str, inputs: Inputs) -> Self:
+        """Replace all that feeds a node, and return the graph.
+
+        Args:
+            name: The name of the node.
+            inputs: What feeds it now, as for `add`.
+        """
+        index = self._index(name)
+        spec = self._specs[index]
+        self._specs[index] = replace(spec, inputs=read_inputs(inputs), entry=_without(spec.entry, "in"))
+        return self
+
+    def remove(self, name: str) -> Self:
+        """Take a node or a whole part out, and return the graph. Connect or remove the nodes that it fed, too.
+
+        Args:
+            name: The name of the node or the part.
+        """
+        if not any(_is_within(spec.name, name) for spec in self._specs):
+            self._index(name)
+        self._specs = [spec for spec in self._specs if not _is_within(spec.name, name)]
+        self._aliases = {part: node for part, node in self._aliases.items() if not _is_within(part, name)}
+        return self
+
+    def to_mermaid(self) -> str:
+        """Draw the nodes and their connections, as the text of a Mermaid flowchart."""
+        return to_mermaid(self._specs, self._aliases)
+
+    def _repr_markdown_(self) -> str:
+        """What a notebook shows."""
+        return f"```mermaid\n{self.to_mermaid()}\n```"
+
+    def _index(self, name: str) -> int:
+        names = [spec.name for spec in self._specs]
+        if name not in names:
+            raise UserError(f"there is no node {name!r}. {suggest(str(name), names)}")
+        return names.index(name)
+
+    def _check_new_name(self, name: str) -> None:
+        if not isinstance(name, str):
+            raise UserError(f"give the node's name first, and then its type. The name is {name!r:.60}.")
+        if not name or "." in name or any(_is_within(spec.name, name) for spec in self._specs):
+            raise UserError(f"{name!r} cannot name a node: a name is unique and has no dot.")
 
     def check(self) -> None:
         """Raise UserError with every mistake that can be found without opening a device."""
@@ -174,6 +264,7 @@ class Graph:
         realtime: bool = False,
         chunk: int | None = None,
         resume: bool = False,
+        log: bool = True,
     ) -> Result:
         """Run to the end, or until Ctrl-C.
 
@@ -186,16 +277,19 @@ class Graph:
             realtime: Play a file or a simulation at its true speed.
             chunk: How many samples to hand over at a time. The results do not depend on it.
             resume: Go on with the run that `out` already holds. What is collected is then only the new part.
+            log: Whether warnings and alarms go to the logger `pulsegraph`. They are always in the result's `info`.
         """
         runner = self.prepare(
             out, collect=collect, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume
         )
+        if log:
+            runner._log_notices()
 
         async def execute() -> Result:
             with stop_on_signals(runner.context.stop):
                 return await runner.execute()
 
-        return _succeeded(_complete(execute(), lambda: runner.context.stop("SIGINT")))
+        return succeeded(_complete(execute(), lambda: runner.context.stop("SIGINT")))
 
     async def run_async(
         self,
@@ -217,11 +311,37 @@ class Graph:
             chunk: How many samples to hand over at a time.
             resume: Go on with the run that `out` already holds.
         """
-        return _succeeded(
-            await self.prepare(
-                out, collect=collect, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume
-            ).execute()
+        runner = self.prepare(
+            out, collect=collect, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume
         )
+        runner._log_notices()
+        return succeeded(await runner.execute())
+
+    def start(
+        self,
+        out: str | Path | None = None,
+        *,
+        collect: Sequence[str] | None = None,
+        duration_s: float | None = None,
+        realtime: bool = False,
+        keep_s: float = 60.0,
+    ) -> Session:
+        """Begin a run in the background, and return its `Session` at once.
+
+        Args:
+            out: The folder for the results and the recording. Without one, no file is written.
+            collect: The streams to keep for the result. By default every event stream. For a run of days, give `[]`.
+            duration_s: Stop after this much signal.
+            realtime: Play a file or a simulation at its true speed.
+            keep_s: How many seconds of every stream `Session.latest` can return.
+        """
+        graph = copy(self)
+        named = read_inputs(collect).get(MAIN, [])
+        followed = [EVERYTHING, *(each for each in named if each != EVERYTHING)]
+        graph._specs.append(NodeSpec("(session)", SessionTap, {"keep_s": keep_s}, {MAIN: followed}))
+        runner = graph.prepare(out, collect=collect, duration_s=duration_s, realtime=realtime)
+        runner._log_notices()
+        return Session(runner)
 
     def prepare(
         self,
@@ -243,6 +363,12 @@ class Graph:
             chunk: How many samples to hand over at a time.
             resume: Go on with the run that `out` already holds.
         """
+        if not isinstance(out, str | PathLike | None):
+            raise UserError(
+                f"`out` is the folder for the results, and not a {type(out).__name__}. Give `input` to `load`."
+            )
+        if not isinstance(duration_s, Real | None) or not isinstance(chunk, Integral | None):
+            raise UserError("the duration must be a number of seconds, and the chunk size a whole number.")
         if (duration_s is not None and not duration_s > 0) or (chunk is not None and chunk < 1):
             raise UserError("the duration and the chunk size must be above 0.")
         if resume and out is None:
@@ -258,10 +384,40 @@ class Graph:
         return Runner(plan, self.params, context, resume, _graph_facts=self._facts)
 
 
-def _succeeded(result: Result) -> Result:
-    if result.status == "failed":
-        raise RunError(result)
-    return result
+def _node_type(name: str, given: Any) -> tuple[str | type[Node], dict[str, Any]]:
+    """The type for what `add` was given, with any setting that it implies."""
+    if isinstance(given, str) or (isclass(given) and issubclass(given, Node)):
+        return given, {}
+    if isinstance(given, Node):
+        problem = f"give the class {type(given).__name__} itself and then its settings, and not an instance"
+    elif isclass(given):
+        problem = (
+            f"{given.__name__} is not a node class. Derive it from SignalNode or EventNode, or give a fitted model"
+        )
+    elif isinstance(given, Graph):
+        problem = "to use a graph as a part, give its name or its file to `include`"
+    elif callable(given) or hasattr(given, "predict"):
+        return "function", {"function": given}
+    else:
+        problem = f"its type is a {type(given).__name__}, but must be a type's name, a node class or a function"
+    raise UserError(f"node {name!r}: {problem}.")
+
+
+def _settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.removesuffix("_"): masked(value) for key, value in given.items()}
+
+
+def _without(entry: YamlMap, *keys: str) -> YamlMap:
+    """A node's entry less the keys that Python has replaced, so that their mistakes do not point to the file."""
+    rest = entry.overlay(YamlMap(entry.place))
+    for key in keys:
+        rest.pop(key, None)
+        rest.places[key] = ""
+    return rest
+
+
+def _is_within(node: str, part: str) -> bool:
+    return node == part or node.startswith(f"{part}/")
 
 
 def _complete(work: Coroutine[Any, Any, Value], interrupt: Callable[[], None]) -> Value:

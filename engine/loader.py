@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,9 @@ MAIN = ""
 """The key, in place of a port's name, for a node's first input."""
 
 _TOP_KEYS = ("version", "description", "include", "params", "inputs", "output", "nodes")
-_PART_KEYS = ("include", "in", "set", "when", "unless")
+_PART_KEYS = ("include", "in", "set", "each", "when", "unless")
+_COMMON = "parts/common"
+_SOURCE = "source"
 _NAME = re.compile(r"\w[\w-]*")
 
 
@@ -62,10 +65,14 @@ class GraphFile:
     inputs: list[str] = field(default_factory=list)
     output: str | None = None
     nodes: dict[str, tuple[YamlMap, Path]] = field(default_factory=dict)
+    is_whole_graph: bool = False
+    """Whether it was written to run alone, so that its inputs stand for the channels of its source."""
 
 
 def find_graph(graph: str | Path, beside: Path = Path()) -> Path:
     """The file for a path, taken from the folder `beside`, or for a bundled name."""
+    if not isinstance(graph, str | PathLike):
+        raise UserError(f"name the graph first, by its file or as a bundled one. This is a {type(graph).__name__}.")
     bundled = registered("graphs")
     path = beside / graph
     if isinstance(graph, str) and graph in bundled:
@@ -85,6 +92,13 @@ def read_inputs(value: Any) -> dict[str, list[str]]:
         if named := [each for each in listed if each is not None]:
             inputs[port] = named
     return inputs
+
+
+def follow_aliases(name: str, aliases: Mapping[str, str]) -> str:
+    """The node that a name stands for, which for a part is its output."""
+    while name in aliases:
+        name = aliases[name]
+    return name
 
 
 class Loader:
@@ -151,11 +165,18 @@ class Loader:
                 raise UserError(spec.mistake("in", str(error))) from None
             spec.inputs = {port: [r for each in refs for r in scope.resolve(each)] for port, refs in inputs.items()}
             if "include" in entry:
-                self._unfold(spec, path, scope)
+                self.include(spec, path, scope)
             else:
                 self.nodes.append(spec)
             if len(self.nodes) > MOST_NODES:
                 raise UserError(f"{entry.place}: a graph may have at most {MOST_NODES} nodes.")
+
+    def include(self, spec: NodeSpec, path: Path, scope: _Scope | None = None) -> None:
+        """Add the nodes of a part, once or for `each` of some channels. `path` is the file that names it."""
+        for key in spec.entry.keys() - _PART_KEYS:
+            raise UserError(spec.mistake(key, f"unknown key {key!r} beside `include`. {suggest(key, _PART_KEYS)}"))
+        for each in _for_each_channel(spec):
+            self._unfold(each, path, scope or _Scope())
 
     def _document(self, path: Path) -> YamlMap:
         if path not in self._documents:
@@ -174,10 +195,10 @@ class Loader:
             raise UserError(f"{entry.place}: parameters expand past {MOST_SIZE:,} characters.")
 
     def _unfold(self, spec: NodeSpec, path: Path, outer: _Scope) -> None:
-        for key in spec.entry.keys() - _PART_KEYS:
-            raise UserError(spec.mistake(key, f"unknown key {key!r} beside `include`. {suggest(key, _PART_KEYS)}"))
         within = (*outer.within, path.resolve())
         part = self.read(_included(str(spec.settings["include"]), path, spec.entry), within)
+        if spec.inputs and not part.inputs and _SOURCE in part.nodes:
+            part = _as_part(part, spec)
         inputs: dict[str, list[str]] = {name: [] for name in part.inputs}
         for port, references in spec.inputs.items():
             name = part.inputs[0] if port == MAIN and part.inputs else port
@@ -195,6 +216,10 @@ class Loader:
             raise UserError(spec.mistake("set", str(error))) from None
         if part.output:
             self.aliases[spec.name] = f"{spec.name}/{part.output}"
+        if part.is_whole_graph:
+            inputs[_SOURCE] = [each for name, listed in inputs.items() if name != "markers" for each in listed]
+            inputs["markers"] = inputs["markers"] or outer.resolve(f"{_SOURCE}.markers")
+            inputs |= {f"{_SOURCE}.{name}": inputs.pop(name) for name in part.inputs}
         self.expand(part, values, _Scope(f"{spec.name}/", inputs, spec.enabled, spec.only_live, within))
 
 
@@ -210,9 +235,64 @@ class _Scope:
 
     def resolve(self, reference: str) -> list[str]:
         head, dot, rest = reference.partition(".")
+        if reference in self.inputs:
+            return self.inputs[reference]
         if head in self.inputs:
             return [each + dot + rest for each in self.inputs[head]]
         return [reference if reference == EVERYTHING else self.prefix + reference]
+
+
+def _for_each_channel(spec: NodeSpec) -> list[NodeSpec]:
+    """A part with `each`, as one part for each channel of its first input."""
+    if spec.settings.get("each") is None:
+        return [spec]
+    channels = spec.settings["each"]
+    if not isinstance(channels, list | tuple) or not channels or not all(isinstance(c, str) and c for c in channels):
+        raise UserError(spec.mistake("each", "`each` takes a list of channels, as in [left, right]."))
+    port, references = next(iter(spec.inputs.items()), (MAIN, []))
+    if len(references) != 1:
+        raise UserError(spec.mistake("in", "with `each`, the first input names the one signal that has the channels."))
+    names = [spec.name + "/" + re.sub(r"[^\w-]+", "_", channel) for channel in channels]
+    if len(set(names)) < len(names):
+        raise UserError(spec.mistake("each", "a channel is listed twice."))
+    return [
+        replace(spec, name=name, inputs=spec.inputs | {port: [f"{references[0]}.{channel}"]})
+        for name, channel in zip(names, channels, strict=True)
+    ]
+
+
+def _as_part(graph: GraphFile, spec: NodeSpec) -> GraphFile:
+    """A graph that was written to run alone, less its source and the outputs that every bundled graph has."""
+    source, _ = graph.nodes[_SOURCE]
+    required = source.section("channels")
+    channels = required | source.section("optional_channels")
+    if not channels:
+        raise UserError(spec.mistake("in", "this graph cannot be a part, because its source names no `channels`."))
+    connected = {next(iter(channels)) if port == MAIN else port for port in spec.inputs}
+    if (absent := [name for name in required if name not in connected]) and connected <= {*channels, "markers"}:
+        raise UserError(
+            spec.mistake("in", f"its input {absent[0]!r} is not connected. Add `in: {{{absent[0]}: NODE}}`.")
+        )
+    common = find_graph(_COMMON)
+    nodes = {}
+    for name, (entry, home) in graph.nodes.items():
+        if name != _SOURCE and home != common:
+            nodes[name] = _with_own_file(entry, spec.name), home
+    needed = {name for entry, _ in nodes.values() for name in used(entry)}
+    params = {name: param for name, param in graph.params.items() if name in needed}
+    for channel, value in channels.items():
+        for name in params.keys() & used(value):  # a node may be there only `when` its channel is
+            params[name] = params[name]._replace(default=channel if channel in connected else None, required=False)
+    return GraphFile(graph.description, params, [*channels, "markers"], graph.output, nodes, is_whole_graph=True)
+
+
+def _with_own_file(entry: YamlMap, part: str) -> YamlMap:
+    """A table's file begins with the name of its part, so that a graph can be used twice."""
+    if entry.get("type") != "csv" or not entry.get("file"):
+        return entry
+    own = YamlMap(entry.place)
+    own["file"] = f"{part.replace('/', '_')}_{entry['file']}"
+    return entry.overlay(own)
 
 
 def _included(name: str, by: Path, section: YamlMap) -> Path:

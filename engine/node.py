@@ -54,6 +54,7 @@ class Node:
         """Samples or rows that the node itself had to drop. Those lost in its inputs' rings are counted for it."""
         self.alarms: dict[str, str] = {}
         self.__engine__ = NodeState(self, masked(values))
+        self.__engine__.given_settings = settings
         self.__engine__.inputs = {name: deepcopy(port) for name, port in input_ports(type(self)).items()}
         self.__engine__.outputs = {name: deepcopy(port) for name, port in output_ports(type(self)).items()}
         for name, value in (values | self.__engine__.inputs | self.__engine__.outputs).items():
@@ -71,6 +72,15 @@ class Node:
         if self.__engine__.in_graph and not isinstance(value, RunContext):
             raise UserError(reserved_name(type(self), "run"))
         self.__engine__.run = value
+
+    @classmethod
+    def for_signal(cls, settings: Mapping[str, Any]) -> type[Node]:
+        """For a type that works on rows or on a signal: return the class to use when its first input is a signal.
+
+        Args:
+            settings: The node's settings as they were written, before any check.
+        """
+        return cls
 
     def setup(self) -> None:
         """Check the settings against the inputs and declare the outputs. `check` runs this too: touch nothing."""

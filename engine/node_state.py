@@ -47,6 +47,8 @@ class NodeState:
         self.node = node
         self.run = RunContext()
         self.settings = settings
+        self.given_settings: dict[str, Any] = {}
+        """As they were written, without the defaults."""
         self.inputs: dict[str, InPort] = {}
         self.outputs: dict[str, OutPort] = {}
         self.cursors: list[Cursor] = []

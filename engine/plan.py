@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from inspect import signature
 from typing import Any, NamedTuple
 
 from .errors import UserError, suggest
-from .loader import EVERYTHING, MAIN, NodeSpec
+from .loader import EVERYTHING, MAIN, NodeSpec, follow_aliases
 from .node import Node, check_class, check_instance, input_ports, output_ports
 from .ports import InPort
 from .registry import node_class
@@ -25,6 +26,8 @@ class PortReference(NamedTuple):
     node: str
     port: str
     channel: str | None = None
+    name: str | None = None
+    """What the graph calls it, for an input that is `named`."""
 
 
 @dataclass
@@ -82,6 +85,7 @@ class _Planner:
         for spec in enabled:
             if spec.only_live and any(live):
                 self._find_class(spec)
+        self._choose_forms()
         links = {name: self._links(self._specs[name]) for name in self._classes}
         steps: dict[str, Step] = {}
         for name in self._order(links):
@@ -118,6 +122,24 @@ class _Planner:
         except UserError as error:
             self._mistakes.append(spec.mistake("type", str(error)))
 
+    def _choose_forms(self) -> None:
+        """Give each node whose first input is a signal the class that its type has for that."""
+        firsts = {}
+        for name in self._classes:
+            references = [each for listed in self._specs[name].inputs.values() for each in listed]
+            origin, _, rest = next(iter(references), "").partition(".")
+            if (origin := follow_aliases(origin, self._aliases)) in self._classes:
+                firsts[name] = origin, rest.partition(".")[0]
+        with suppress(CycleError):  # it is told once all the links are known
+            for name in TopologicalSorter({name: [origin] for name, (origin, _) in firsts.items()}).static_order():
+                if name in firsts and self._gives_signal(*firsts[name]):
+                    self._classes[name] = self._classes[name].for_signal(self._specs[name].settings)
+
+    def _gives_signal(self, node: str, output: str) -> bool:
+        outputs = output_ports(self._classes[node])
+        port = outputs.get(output) or next(iter(outputs.values()), None)
+        return port is not None and port.kinds[0] == "signal"
+
     def _create(self, spec: NodeSpec) -> Node | None:
         kind = self._classes[spec.name]
         settings = dict(spec.settings)
@@ -141,15 +163,18 @@ class _Planner:
         ports = input_ports(self._classes[spec.name])
         links: dict[str, list[PortReference]] = {}
         for given, references in spec.inputs.items():
-            name = next(iter(ports)) if given == MAIN and ports else given
+            first = next(iter(ports), given)
+            is_own_name = given not in (MAIN, *ports) and first in ports and ports[first].named
+            name = first if given == MAIN or is_own_name else given
             if name not in ports:
                 problem = f"unknown port {name!r}. {suggest(name, ports)}" if ports else "it takes no input."
                 self._mistakes.append(spec.mistake("in", problem))
                 continue
-            links[name] = []
+            links.setdefault(name, [])
             for reference in references:
                 try:
-                    links[name] += self._resolve(reference, name, ports[name])
+                    found = self._resolve(reference, name, ports[name])
+                    links[name] += [link._replace(name=given) for link in found] if is_own_name else found
                 except UserError as error:
                     self._mistakes.append(spec.mistake("in", str(error)))
         for name, port in ports.items():
@@ -170,8 +195,7 @@ class _Planner:
                 if declared.listed and declared.kinds[0] in port.kinds
             ]
         node, _, rest = reference.partition(".")
-        while node in self._aliases:
-            node = self._aliases[node]
+        node = follow_aliases(node, self._aliases)
         if node not in self._specs:
             raise UserError(f"there is no node {node!r}. {suggest(node, [*self._specs, *self._aliases])}")
         if node not in self._classes:

@@ -20,6 +20,8 @@ class Tap(NamedTuple):
 
     stream: Stream
     columns: list[int] | None = None
+    name: str | None = None
+    """What the graph calls it, for an input that is `named`."""
 
 
 class Port:
@@ -33,6 +35,7 @@ class InPort(Port):
     """An input."""
 
     many = False
+    named = False
     optional = False
     connected = False
 
@@ -84,7 +87,10 @@ class SignalIn(InPort, SignalReader):
         signals = [tap.stream for tap in taps if isinstance(tap.stream, Signal)]
         if len(set(signals)) > 1:
             groups = "; ".join(f"{', '.join(s.spec.channels)} at {s.spec.rate_hz:g} Hz" for s in signals)
-            raise UserError(f"takes one signal, but these are sampled apart ({groups}). Name a channel: NODE.CHANNEL.")
+            advice = "Name a channel: NODE.CHANNEL."
+            if len({(each.spec.clock, each.spec.rate_hz) for each in signals}) == 1:
+                advice += " An `expression` node can combine them."
+            raise UserError(f"takes one signal, but these are sampled apart ({groups}). {advice}")
         columns = [i for tap in taps for i in tap.columns or range(len(signals[0].spec.channels))]
         if self._channels not in (None, len(columns)):
             names = ", ".join(signals[0].spec.pick(columns).channels)
@@ -133,6 +139,8 @@ class ManyIn(InPort):
         raw: Whether signals keep their NaN values in place, as a recorder or a plot needs them.
         optional: Whether it may be left unconnected.
         backlog_s: How far the node may fall behind in a live run before it loses samples.
+        named: Whether the graph may give its signals names of its own, as in `in: {raw: source.ppg}`. It must then be
+            the node's first input. `names` has the name of each of the `signals`, or None.
     """
 
     many = True
@@ -145,9 +153,12 @@ class ManyIn(InPort):
         raw: bool = False,
         optional: bool = False,
         backlog_s: float = 120.0,
+        named: bool = False,
     ) -> None:
         self.help = help
         self.kinds = kinds
+        self.named = named
+        self.names: Sequence[str | None] = ()
         self.optional = optional
         self._raw = raw
         self._backlog_s = backlog_s
@@ -155,8 +166,9 @@ class ManyIn(InPort):
         self.events: Sequence[EventReader[Any]] = ()
 
     def _connect(self, taps: Sequence[Tap]) -> list[Cursor]:
-        self.signals = [SignalReader(s, c, self._backlog_s, self._raw) for s, c in taps if isinstance(s, Signal)]
-        self.events = [EventReader(stream) for stream, _ in taps if isinstance(stream, Events)]
+        self.signals = [SignalReader(s, c, self._backlog_s, self._raw) for s, c, _ in taps if isinstance(s, Signal)]
+        self.events = [EventReader(stream) for stream, _, _ in taps if isinstance(stream, Events)]
+        self.names = [tap.name for tap in taps if isinstance(tap.stream, Signal)]
         return [*self.signals, *self.events]
 
 

@@ -77,6 +77,8 @@ class Resumption:
         """Place the run on its timeline, before any source is opened."""
         run = self._run
         run.reopened = True
+        for each in self.previous.manifest.get("changes", ()) if self.previous else ():
+            run.change(each["node"], each["settings"], each["time_s"])
         reached_s = self._reached_s()
         if not (run.live or run.realtime) or reached_s == -math.inf:
             return

@@ -15,6 +15,7 @@ from .describe import describe_run
 from .dry_run import find_hidden_mistakes
 from .errors import UserError
 from .jsonable import to_jsonable
+from .logs import log_compiling, log_losses, log_notice
 from .node import Node
 from .plan import Step
 from .result import Collector, Result
@@ -57,6 +58,8 @@ class Runner:
         self._resume = resume
         self._resumption: Resumption | None = None
         self._opened: list[Node] = []
+        self._on_started: list[Callable[[], object]] = []
+        self._logs_losses = False
         self._undescribed: set[Node] = set()
         join(self._steps, context)
         self._scheduler = Scheduler(context)
@@ -74,6 +77,8 @@ class Runner:
                     await self._open_unless_stopped()
                     connect(self._steps)
                 self._start()
+                for listener in self._on_started:
+                    listener()
                 cancelled = await self._schedule()
             finally:
                 await self._close()
@@ -83,6 +88,12 @@ class Runner:
         if cancelled:
             raise cancelled
         return result
+
+    def _log_notices(self) -> None:
+        """For a program, which has no terminal to show them."""
+        self.context.on_notice.append(log_notice)
+        self._on_started.append(lambda: log_compiling(self.context))
+        self._logs_losses = True
 
     def check_resume(self) -> None:
         """Raise UserError if the folder holds a run that this one cannot go on with. That run may still be going."""
@@ -217,6 +228,8 @@ class Runner:
                         work()
         if announce_moves(run) or len(self._scheduler.failures) > failures:
             self._save_final_manifest()
+        if self._logs_losses:
+            log_losses(run)
         tables = {}
         for node in run.nodes:
             if isinstance(node, Collector):

@@ -132,11 +132,17 @@ class Scheduler:
                 entry.give_way = partial(self._give_way, node)
                 entry.pace = partial(self._pace, node)
                 self._sources[entry] = asyncio.create_task(self._produce(node))
-        self._run._on_stop = self._stop_sources
-        if self._run.stop_reason:
-            self._stop_sources()
         try:
+            if self._run.live:
+                await asyncio.sleep(0)  # a task that is cancelled before it begins would not hand over what it holds
+            self._run._on_stop = self._stop_sources
+            if self._run.stop_reason:
+                self._stop_sources()
             await asyncio.gather(*self._sources.values(), return_exceptions=True)
+        except asyncio.CancelledError:
+            self._stop_sources()
+            await asyncio.gather(*self._sources.values(), return_exceptions=True)
+            raise
         finally:
             self._run._on_stop = None
             await self._end_warmup()

@@ -47,7 +47,7 @@ def graph_schema() -> dict[str, Any]:
         {"if": {"properties": {"type": {"const": name}}, "required": ["type"]}, "then": _node_schema(name, definitions)}
         for name in sorted(registered("nodes"))
     ]
-    part = _only({"include": {"type": "string"}, "in": {}, "set": {"type": "object"}, **_CONDITIONS})
+    part = _only({"include": {"type": "string"}, "in": {}, "set": {"type": "object"}, "each": {}, **_CONDITIONS})
     node = {
         "type": "object",
         "properties": {"type": {"anyOf": [{"enum": sorted(registered("nodes"))}, _PARAMETER]}},
@@ -82,7 +82,10 @@ def _node_schema(name: str, definitions: dict[str, Any]) -> dict[str, Any]:
         properties[old] = properties[new] | {"deprecated": True}
     required = model.get("required", [])
     if ports := input_ports(kind):
-        properties["in"] = {"anyOf": [_NAMES, _only(dict.fromkeys(ports, _NAMES))]}
+        by_port = _only(dict.fromkeys(ports, _NAMES))
+        if kind.for_signal({}) is not kind or any(port.named for port in ports.values()):
+            by_port["additionalProperties"] = _NAMES
+        properties["in"] = {"anyOf": [_NAMES, by_port]}
         required += ["in"] if any(not port.optional for port in ports.values()) else []
     return {"description": getdoc(kind), **_only(properties), "required": required}
 

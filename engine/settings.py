@@ -14,6 +14,8 @@ from pulsegraph._aliases import current_settings
 
 from .errors import UserError, suggest
 
+_CHANGEABLE = {"changeable": True}
+
 
 @dataclass(frozen=True)
 class _Setting:
@@ -39,15 +41,25 @@ class SettingError(UserError):
         return self.message
 
 
-def setting(help: str, default: Any = ..., **options: Any) -> Any:
+def setting(help: str, default: Any = ..., *, changeable: bool = False, **options: Any) -> Any:
     """Declare a setting, in the body of a node's class. Its annotation is its type.
 
     Args:
         help: A sentence for the reference and for error messages.
         default: Its default. Without one the setting is required.
+        changeable: Whether `Session.set` may change it during a run. That needs a `SignalNode` or an `EventNode` which
+            reads the setting anew in each `process`. A new value is checked by its type and `options`, not by `setup`.
         options: Options of pydantic's `Field`, such as `gt`, `le` or `alias`.
     """
+    if changeable:
+        options["json_schema_extra"] = _CHANGEABLE
     return _Setting(default, help, options)
+
+
+def changeable_settings(node_class: type) -> list[str]:
+    """The names of the settings that may change during a run."""
+    fields = settings_model(node_class).model_fields
+    return [name for name, each in fields.items() if each.json_schema_extra == _CHANGEABLE]
 
 
 def settings_model(node_class: type) -> type[BaseModel]:

@@ -112,6 +112,9 @@ class Source(_TaskNode):
         """
         raise NotImplementedError
 
+    async def flush(self) -> None:
+        """Return once all that a program has handed to this source is delivered. A marker or a change waits for it."""
+
     async def pace(self, time_s: float) -> None:
         """Before writing data: wait until it is due, in a run with `realtime`.
 

@@ -127,9 +127,9 @@ def taps_of(link: PortReference, origin: Node) -> list[Tap]:
     """The streams, or the one channel, that a link refers to."""
     streams = origin.__engine__.outputs[link.port]._streams()
     if link.channel is None:
-        return [Tap(stream) for stream in streams]
+        return [Tap(stream, None, link.name) for stream in streams]
     taps = [
-        (channel, Tap(stream, [column]))
+        (channel, Tap(stream, [column], link.name))
         for stream in streams
         if isinstance(stream, Signal)
         for column, channel in enumerate(stream.spec.channels)

@@ -140,6 +140,12 @@ class MoveEntry(TypedDict):
     after: str
 
 
+class ChangeEntry(TypedDict):
+    time_s: float
+    node: str
+    settings: dict[str, Any]
+
+
 class PartEntry(TypedDict):
     """One stretch of a run, up to an outage."""
 
@@ -180,6 +186,7 @@ class Manifest(TypedDict):
     time_zone: NotRequired[str | None]
     resumed_s: NotRequired[float]
     parts: NotRequired[list[PartEntry]]
+    changes: NotRequired[list[ChangeEntry]]
 
 
 class InputDetails(TypedDict):

@@ -1,6 +1,9 @@
 """Nodes that treat each sample by itself."""
 
 from dataclasses import replace
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from pulsegraph.engine import Floats, SettingError, SignalIn, SignalNode, SignalOut, match_channel, setting, suggest
 
@@ -33,19 +36,23 @@ class Select(_Pointwise, type="select"):
         self.out.write(times, values[:, self._columns])
 
 
+def _not_zero(gain: float) -> float:
+    if not gain:
+        raise ValueError("A gain of 0 would leave nothing of the signal")
+    return gain
+
+
 class Scale(_Pointwise, type="scale"):
     """Calibrates a signal: value × `gain` + `offset`."""
 
-    gain: float = setting("The factor.", 1.0)
-    offset: float = setting("What is added afterwards, in the new unit.", 0.0)
+    gain: Annotated[float, AfterValidator(_not_zero)] = setting("The factor.", 1.0, changeable=True)
+    offset: float = setting("What is added afterwards, in the new unit.", 0.0, changeable=True)
     unit: str | None = setting("The new unit. By default the old one.", None)
 
     out = SignalOut("The calibrated signal.")
 
     def setup(self) -> None:
         spec = self.signal.spec
-        if not self.gain:
-            raise SettingError("gain", "a gain of 0 would leave nothing of the signal.")
         self.out.declare(spec if self.unit is None else replace(spec, units=(self.unit,) * len(spec.channels)))
 
     def process(self, times: Floats, values: Floats) -> None:

@@ -56,7 +56,10 @@ def node_page(name: str) -> str:
         default = "required" if key in model.get("required", ()) else json.dumps(each.get("default"))
         choices = _choices(each)
         note = "" if default in ("null", "{}", "[]") else f" ({default})"
-        lines.append(f"- Setting `{key}`{note}: {each['description']}" + (f" One of {choices}." if choices else ""))
+        text = each["description"] + (f" One of {choices}." if choices else "")
+        if each.get("changeable"):
+            text += " It can change during a run."
+        lines.append(f"- Setting `{key}`{note}: {text}")
     for port_name, port in kind.inputs.items():
         traits = [" or ".join(port.kinds)]
         if port.many:
