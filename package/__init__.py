@@ -7,20 +7,25 @@ from ._aliases import install_module_aliases
 
 if TYPE_CHECKING:
     from pulsegraph.engine import Graph
+    from pulsegraph.nodes.sources.push import Push
 
     __version__: str
 
-__all__ = ["Graph", "__version__"]
+__all__ = ["Graph", "Push", "__version__"]
 __path__ = extend_path(__path__, __name__)  # another distribution may put its plug-in under this name
 install_module_aliases()
 
 
 def __getattr__(name: str) -> Any:
-    """Both are fetched on first use, so that `pulsegraph --help` does not wait for numpy."""
+    """They are fetched on first use, so that `pulsegraph --help` does not wait for numpy."""
     if name == "Graph":
         from pulsegraph.engine import Graph
 
         return Graph
+    if name == "Push":
+        from pulsegraph.nodes.sources.push import Push
+
+        return Push
     if name == "__version__":
         from importlib.metadata import version
 

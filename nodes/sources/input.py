@@ -34,12 +34,13 @@ from ..formats.batch import Batch, Gap, Idle, Samples
 from ..formats.batch_check import BatchChecker
 from ..formats.clocks.zones import own_zone, zone_named
 from ..formats.corrections import MarkerEdits, Spans
-from .array_feed import ArrayFeed
 from .delays import DelayedStreams, read_delays
 from .feed import Feed, FeedContext, FeedSettings, scheme_feed
 from .gap_log import GapLog
 from .lost_samples import PendingLoss
 from .marker_queue import MarkerQueue
+from .memory_feed import Origin, memory_feed
+from .push import Push, PushFeed
 
 _REALTIME_CHUNK_S = 0.04  # as often as a device is asked
 _HOW_TO_READ = ("rate_hz", "time_column", "time_unit", "block", "delay_ms", "encoding")
@@ -56,7 +57,9 @@ class Input(Source, type="input"):
     A channel in `channels` that is left empty is the one that bears its new name, or else the input's only one.
     """
 
-    from_: str | dict[str, Any] = setting("A path or an address; from Python, also arrays by name.", alias="from")
+    from_: Origin = setting(
+        "A path or an address. From Python also a `Push`, a DataFrame, an MNE `Raw`, or arrays.", alias="from"
+    )
     channels: dict[str, str | None] = setting("The channels to use, as `new name: name in the input`.", {})
     optional_channels: dict[str, str | None] = setting("Like `channels`, but one left empty is left out.", {})
     rate_hz: float | None = setting("The sampling rate, for an input that carries none.", None, gt=0, le=1e6)
@@ -121,8 +124,10 @@ class Input(Source, type="input"):
         return FeedContext(settings, self)
 
     def _main_feed(self, context: FeedContext) -> Feed:
+        if isinstance(self.from_, Push):
+            return PushFeed(context, self.from_)
         if not isinstance(self.from_, str):
-            return ArrayFeed(context, self.from_)
+            return memory_feed(context, self.from_)
         if "://" in self.from_:
             return scheme_feed(self.from_)(context)
         if is_run_folder(Path(self.from_)):
@@ -229,6 +234,10 @@ class Input(Source, type="input"):
             # A stop in the middle of a file leaves that file's later markers out.
             cut_short = self.run.stop_reason and not self.live
             self._queue.end(self.run.about(self).reached_s if cut_short else math.inf)
+
+    async def flush(self) -> None:
+        if isinstance(self.feed, PushFeed):
+            await self.feed.flush()
 
     async def shutdown(self) -> None:
         await self.feed.close()

@@ -1,6 +1,6 @@
 """An earlier run's folder as an input."""
 
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncGenerator, Iterator, Mapping, Sequence
 from contextlib import aclosing
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,18 @@ class ReplayFeed(BlockingFeed):
         zone = manifest.get("time_zone") if manifest else None
         if zone and zone_named(zone) and not timeline.zone:
             timeline.zone = zone
+        self._repeat_changes(manifest.get("changes", []) if manifest else [])
+
+    def _repeat_changes(self, changes: Sequence[Mapping[str, Any]]) -> None:
+        for each in changes:
+            try:
+                self.context.run.change(each["node"], each["settings"], each["time_s"])
+            except UserError as error:
+                self.context.warn(f"a change of settings in the recorded run is not repeated: {error}")
+            else:
+                self.context.warn(
+                    f"the recorded run changed settings of {each['node']}, and this replay does the same."
+                )
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         assert self._recording
