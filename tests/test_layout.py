@@ -85,7 +85,7 @@ def test_the_engine_is_imported_by_its_present_public_names_and_those_of_its_sto
 @pytest.mark.parametrize(
     ("folder", "entries"),
     [
-        ("nodes", "beats filters formats kernels measures sinks sources studies views plugins.py"),
+        ("nodes", "beats filters formats general kernels measures sinks sources studies views plugins.py"),
         ("tools", "app benchmarks cli cohort ward dev.py __main__.py"),
     ],
 )
