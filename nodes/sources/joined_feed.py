@@ -175,7 +175,7 @@ def _beats_s(settings: dict[str, Any], channel: str, detector: str) -> Floats:
         graph.add("slope", "derivative", "input")
     graph.add("beats", detector, "slope" if steep else "input")
     try:
-        times: Floats = graph.run()["beats"]["time_s"]
+        times: Floats = graph.run(log=False)["beats"]["time_s"]
     except RunError as error:
         raise SettingError("video", error.result.info["errors"][0]["message"]) from None
     return times

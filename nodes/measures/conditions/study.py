@@ -45,7 +45,7 @@ def study_result(study: Node, inputs: Mapping[str, list[StoredStream]], conditio
     settings = dict(study.run.about(study).settings)
     if "start_s" in settings:
         settings["start_s"] = condition.start_s
-    result = graph.add(study.name, type(study), links, **settings).run(collect=())
+    result = graph.add(study.name, type(study), links, **settings).run(collect=(), log=False)
     return StudyResult(result.summary.get(study.name, {}), result.info["details"].get(study.name, {}))
 
 

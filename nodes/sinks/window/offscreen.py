@@ -46,7 +46,7 @@ def run_offscreen(graph: Graph, duration_s: float | None, size: tuple[int, int])
         graph = graph.with_class(name, Offscreen)
     if not windows:
         graph = copy(graph).add("window", Offscreen, "*")
-    graph.run(collect=(), duration_s=duration_s)
+    graph.run(collect=(), duration_s=duration_s, log=False)
     view = views[0]
     view.resize(*size)
     view.show()

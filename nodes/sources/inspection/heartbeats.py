@@ -152,7 +152,7 @@ def _detect(kind: Holds, samples: Floats, rate_hz: float, length_s: float) -> tu
     else:
         graph.add("beats", "pulse_beats", "source")
     try:
-        result = graph.run()
+        result = graph.run(log=False)
     except (UserError, RunError):
         return Finding(Holds.UNKNOWN), False
     summary = result.summary["beats"]

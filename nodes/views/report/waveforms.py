@@ -52,7 +52,7 @@ def read_input(settings: Mapping[str, Any], start_s: float, end_s: float) -> dic
     """The channels that an `input` node with these settings gives in a range of time."""
     graph = Graph().add("input", "input", **{**settings, "start_s": float(start_s), "end_s": float(end_s)})
     try:
-        result = graph.run(collect=["input"])
+        result = graph.run(collect=["input"], log=False)
     except RunError as error:
         raise UserError(error.result.info["errors"][0]["message"]) from None
     waves = {}

@@ -93,7 +93,7 @@ def run_again(reviewed: ReviewedRun, references: Sequence[str], start_s: float, 
         else:
             graph.add(name, node["type"], node.get("in"), **run.settings(name))
     try:
-        return graph.run(collect=references).tables
+        return graph.run(collect=references, log=False).tables
     except RunError as error:
         raise UserError(f"the beats cannot be found again: {error.result.info['errors'][0]['message']}") from None
 
