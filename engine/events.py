@@ -64,6 +64,32 @@ class Marker(NamedTuple):
     time_s: float
     text: str
 
+    @property
+    def stream(self) -> str:
+        """The name of the stream that it came in, as over LSL, or an empty string."""
+        return ""
+
+    def from_stream(self, name: str) -> Marker:
+        """Return the same marker with a `stream`.
+
+        Args:
+            name: The name of the stream.
+        """
+        marker = _StreamMarker(*self)
+        vars(marker)["stream"] = name
+        return marker
+
+
+class _StreamMarker(Marker):
+    """The stream is not a third field, because released programs unpack a marker as a pair."""
+
+    @property
+    def stream(self) -> str:
+        return str(vars(self)["stream"])
+
+    def _replace(self, /, **fields: Any) -> Any:
+        return Marker(*self)._replace(**fields).from_stream(self.stream)
+
 
 def unit_of(column: str) -> str:
     """The unit that a column's name ends in, or an empty string.

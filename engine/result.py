@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import suggest
-from .events import EventSpec
+from .events import EventSpec, Marker
 from .node import JoinNode
 from .ports import ManyIn
 from .signals import Floats, SignalSpec
@@ -76,7 +76,8 @@ class Result(Mapping[str, Table]):
         units = described.get("units", {})
         if described.get("kind") == "signal":
             units = {"time_s": "s", **dict(zip(described["channels"], units, strict=True))}
-        frame = pd.DataFrame({name: table[name] for name in described.get("types", table)})
+        columns = [name for name in table if name in described.get("types", ()) or table[name].dtype != object]
+        frame = pd.DataFrame({name: table[name] for name in columns})
         frame.attrs["units"] = {name: unit for name, unit in units.items() if unit and name in table}
         return frame
 
@@ -135,7 +136,10 @@ def succeeded(result: Result) -> Result:
 
 def event_table(rows: Sequence[Any], spec: EventSpec) -> Table:
     """Rows as columns."""
-    return {name: _column([row[index] for row in rows], name, spec) for index, name in enumerate(spec.row._fields)}
+    table = {name: _column([row[index] for row in rows], name, spec) for index, name in enumerate(spec.row._fields)}
+    if spec.row is Marker:
+        table["stream"] = np.array([getattr(row, "stream", "") for row in rows], str)
+    return table
 
 
 def signal_rows(times: Floats, segment: int, values: Floats) -> Floats:

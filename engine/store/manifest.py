@@ -112,6 +112,7 @@ class GapEntry(TypedDict):
 class MarkerEntry(TypedDict):
     time_s: Seconds
     text: str
+    stream: NotRequired[str]
 
 
 class FileEntry(TypedDict):

@@ -45,7 +45,7 @@ def resolve_marker_time(marker: Marker) -> Marker:
         marker: A row of a stream of markers.
     """
     found = _DATED.fullmatch(marker.text)
-    return Marker(float(found[2]), found[1]) if found else marker
+    return marker._replace(time_s=float(found[2]), text=found[1]) if found else marker
 
 
 class MarkerRequest(NamedTuple):

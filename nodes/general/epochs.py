@@ -90,6 +90,7 @@ class Epochs(JoinNode, type="epochs"):
     after_s: float = setting("How long after the marker it ends.", gt=0, le=3600)
     column: str | None = setting(COLUMN_HELP, None)
     texts: list[str] | str | None = setting("The texts of the markers to use. By default all.", None)
+    marker_stream: str | None = setting("Use only the markers of the LSL stream with this name.", None)
     subtract_baseline: bool = setting("Subtract from each epoch its mean before the marker.", False)
     step_s: float | None = setting("The time between two lags. By default 0.25 s, or a signal's own.", None, gt=0)
     max_gap_s: float = setting("For rows: the longest time between good ones that is interpolated.", 3.0, gt=0)
@@ -119,7 +120,7 @@ class Epochs(JoinNode, type="epochs"):
 
     def process(self) -> None:
         self._read_values()
-        self._waiting += (each for each in self.markers.read() if self._is_wanted(resolve_marker_time(each).text))
+        self._waiting += (each for each in self.markers.read() if self._is_wanted(each))
         watermark = self._reader.watermark
         while self._waiting and watermark > self._waiting[0].time_s + self.after_s + self._max_gap_s:
             self._take(self._waiting.popleft())
@@ -140,7 +141,7 @@ class Epochs(JoinNode, type="epochs"):
             for point in zip(self._lags_s.tolist(), average.mean().tolist(), average.sem().tolist(), strict=True):
                 self.out.emit(AveragePoint(self.run.time_s, text, *point, average.count))
         if not self._averages:
-            self.warn("the run had no marker, so there is no average.")
+            self.warn("the run had no marker to use, so there is no average.")
 
     def summary(self) -> dict[str, Any]:
         return {"texts": [{"text": text, "n": a.count, "rejected": a.rejected} for text, a in self._averages.items()]}
@@ -174,7 +175,10 @@ class Epochs(JoinNode, type="epochs"):
         if len(points := points[np.isfinite(points[:, 1])]):
             self._pieces.append(points)
 
-    def _is_wanted(self, text: str) -> bool:
+    def _is_wanted(self, marker: Marker) -> bool:
+        if self.marker_stream not in (None, getattr(marker, "stream", "")):
+            return False
+        text = resolve_marker_time(marker).text
         if not self._texts and text not in self._averages:
             if len(self._averages) < _MOST_TEXTS:
                 self._averages[text] = _RunningAverage(len(self._lags_s))

@@ -165,7 +165,7 @@ class Recorder(DiskSink, type="recorder"):
     def _take(self, room: bool) -> None:
         # Markers go first, so that a replay has each before the samples that followed it.
         markers = [row for events in self.streams.events for row in events.read() if not self._is_held(row)]
-        chunks = [encode_texts(self._layout.markers, markers)] if markers else []
+        chunks = [self._encode_markers(markers)] if markers else []
         count = sum(self._take_signal(i, signal, chunks, room) for i, signal in enumerate(self.streams.signals))
         if chunks:
             if self._until_s >= self._ask_zero_s:  # a sleep moves it, and the next file should have the new one
@@ -207,6 +207,12 @@ class Recorder(DiskSink, type="recorder"):
             chunks.append(self._progress(index + 1, signal.watermark))
         return count
 
+    def _encode_markers(self, markers: list[Marker]) -> bytes:
+        """The note with the names of their streams is in the same stretch, so that neither is read alone."""
+        names = [getattr(each, "stream", "") for each in markers]
+        note = self._progress(0, markers[0].time_s, marker_streams=names) if any(names) else b""
+        return note + encode_texts(self._layout.markers, markers)
+
     def _encode_samples(self, index: int, times: Floats, values: Floats, error_s: float) -> Iterator[bytes]:
         """Stretches of samples. Each has the note of its clock error with it, so that neither is read alone."""
         spec = self._layout.signals[index]
@@ -246,7 +252,7 @@ class Recorder(DiskSink, type="recorder"):
         after_s = self._last_s[index] if self._last_s[index] > -math.inf else self.run.interrupted_s or 0.0
         return encode_texts(self._layout.gaps, [(after_s, json.dumps({"stream": index + 1, "reason": reason}))])
 
-    def _progress(self, stream: int, time_s: float, **more: float) -> bytes:
+    def _progress(self, stream: int, time_s: float, **more: object) -> bytes:
         return encode_texts(self._layout.progress, [(time_s, json.dumps({"stream": stream, **more}))])
 
     def _lsl_zero_s(self) -> float | None:

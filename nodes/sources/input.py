@@ -257,7 +257,9 @@ class Input(Source, type="input"):
             "live": self.live,
             "streams": [asdict(spec) for spec in (self._delayed.specs if self._delayed else self.feed.streams)],
             **self.feed.details(),
-            "markers": self._queue.listed,
+            "markers": [
+                each._asdict() | ({"stream": each.stream} if each.stream else {}) for each in self._queue.listed
+            ],
             "markers_not_listed": self._queue.unlisted,
             "gaps": [gap for log in self._logs.values() for gap in log.gaps()],
             "gaps_not_listed": sum(log.unlisted for log in self._logs.values()),

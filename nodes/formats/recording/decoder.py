@@ -21,6 +21,8 @@ class ChunkDecoder:
         self._streams = headers.streams
         self._errors_s: dict[int, float] = {}
         """The clock errors that notes have announced, each for its stream's next chunk."""
+        self._marker_streams: list[str] = []
+        """The names that a note has announced for the next markers."""
 
     def decode(self, chunk: XdfChunk) -> list[Item] | None:
         """The items in a chunk, or None if it makes no sense."""
@@ -45,7 +47,8 @@ class ChunkDecoder:
             if not math.isfinite(time_s):
                 raise ValueError("a time is not finite")
             if chunk.stream == self._layout.markers:
-                items.append(Marker(time_s, text))
+                name = self._marker_streams.pop(0) if self._marker_streams else ""
+                items.append(Marker(time_s, text).from_stream(name) if name else Marker(time_s, text))
                 continue
             note = json.loads(text)
             stream = note["stream"]
@@ -54,6 +57,8 @@ class ChunkDecoder:
                 raise ValueError("a note is about no signal")
             if chunk.stream == self._layout.gaps:
                 items.append(Gap(stream - 1, note["reason"]))
+            elif "marker_streams" in note:
+                self._marker_streams = [str(name) for name in note["marker_streams"]]
             elif "clock_error_s" in note:
                 self._errors_s[stream] = float(note["clock_error_s"])
             else:

@@ -157,7 +157,7 @@ class XdfFile(Reader):
         self._origin_s = min(stream.start_s + stream.shift_s for stream in self._signals)
         self.lsl_zero_s = self._origin_s if on_lsl_clock(self._signals) else None
         self._markers = sorted(
-            Marker(max(at + stream.shift_s - self._origin_s, 0.0), text)
+            Marker(max(at + stream.shift_s - self._origin_s, 0.0), text).from_stream(stream.header.name)
             for stream, markers in self._marks.items()
             for at, text in markers
         )

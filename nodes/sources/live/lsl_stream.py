@@ -160,7 +160,8 @@ class LslStream:
     def _take(self, stamps: Floats, values: Any, now_s: float) -> None:
         if self.track is None:
             for stamp, row in zip(stamps.tolist(), values.tolist(), strict=True):
-                self._device.markers.append(Marker(self._marker_time(stamp, now_s), _text(row)))
+                marker = Marker(self._marker_time(stamp, now_s), _text(row))
+                self._device.markers.append(marker.from_stream(self.name))
             return
         if not np.isfinite(stamps.sum()):
             self._context.warn(f"{self.name} sent samples without a time. They are taken to follow on.")

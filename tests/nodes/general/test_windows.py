@@ -146,3 +146,15 @@ def test_breaths_agree_with_a_raters_on_a_capnogram():
 def test_settings_that_cannot_work_are_refused(kind, settings, message):
     with pytest.raises(UserError, match=message):
         on_arrays(50, x=NOISE, y=NOISE).add("node", kind, "source", **settings).check()
+
+
+def test_markers_keep_their_streams_name_through_a_recording(tmp_path):
+    rows = [Marker(5, "go"), Marker(10, "go").from_stream("Left"), Marker(20, "go").from_stream("Right")]
+    graph = on_arrays(50, x=NOISE).add("marks", Rows, rows=rows).add("recorder", "recorder", ["source.raw", "marks"])
+    graph.run(tmp_path)
+    graph = Graph().add("source", "input", from_=tmp_path)
+    inputs = {"values": "source", "markers": "source.markers"}
+    replay = graph.add("node", "epochs", inputs, before_s=1, after_s=1, marker_stream="Left").run()
+    assert list(replay.to_pandas("source.markers")["stream"]) == ["", "Left", "Right"]
+    assert replay.info["sources"]["source"]["markers"][1] == {"time_s": 10, "text": "go", "stream": "Left"}
+    assert replay["node"]["mean"] == pytest.approx(NOISE[450:551])
