@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from copy import copy
@@ -371,6 +371,8 @@ class Graph:
             raise UserError("the duration must be a number of seconds, and the chunk size a whole number.")
         if (duration_s is not None and not duration_s > 0) or (chunk is not None and chunk < 1):
             raise UserError("the duration and the chunk size must be above 0.")
+        if not all(isinstance(each, str) for each in (collect if isinstance(collect, Iterable) else [collect or ""])):
+            raise UserError('`collect` takes the names of streams, as in ["beats", "source"].')
         if resume and out is None:
             raise UserError("say which run to resume: give its folder with --out.")
         specs = list(self._specs)

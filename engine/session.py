@@ -42,6 +42,7 @@ class Session:
         self._started: Future[asyncio.AbstractEventLoop] = Future()
         self._stop_asked: Future[str] = Future()
         self._ended: Future[Result] = Future()
+        self._is_executing = True
         self._callbacks: list[threading.Thread] = []
         self._callback_errors: list[Exception] = []
         runner._on_started.append(lambda: self._started.set_result(asyncio.get_running_loop()))
@@ -193,6 +194,7 @@ class Session:
         try:
             return await self._runner.execute()
         finally:
+            self._is_executing = False
             stopping.cancel()
 
     async def _stop_when_asked(self) -> None:
@@ -231,7 +233,7 @@ class Session:
                 outcome.set_exception(error)
 
         with suppress(RuntimeError):  # the loop has closed
-            loop.call_soon_threadsafe(lambda: loop.create_task(call()))
+            loop.call_soon_threadsafe(lambda: self._is_executing and loop.create_task(call()))
         _wait_for(outcome, self._ended)
         if not outcome.done():
             raise _RunEnded()

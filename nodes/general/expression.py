@@ -26,7 +26,7 @@ from pulsegraph.engine import (
 from ..formats.tables.rows import float_or_nan
 from .aligned import Aligner
 from .columns import NO_VALUE, find_column, reason_of, result_name
-from .formula import Formula
+from .formula import ParsedFormula
 
 
 class _ExpressionSettings(Node):
@@ -36,7 +36,7 @@ class _ExpressionSettings(Node):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         try:
-            self._formula = Formula(self.expr)
+            self._formula = ParsedFormula(self.expr)
         except ValueError as error:
             raise SettingError("expr", f"expr is {self.expr!r:.80}, but {error}") from None
 

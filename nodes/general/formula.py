@@ -64,7 +64,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 """Each with the number of its arguments."""
 
 
-class Formula:
+class ParsedFormula:
     """Call it with an array for each of its `names`. The constructor raises ValueError for a text that will not do."""
 
     def __init__(self, text: str) -> None:

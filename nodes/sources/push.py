@@ -40,7 +40,7 @@ class Push:
         names = _texts(channels, "channels", '["ecg", "ppg"]')
         if not names or not all(names) or len(set(names)) < len(names):
             raise UserError(f"a Push needs at least one channel, each with a name of its own, and got {channels!r}.")
-        if isinstance(rate_hz, str) or rate_hz is None or not 0 < rate_hz <= MOST_RATE_HZ:
+        if not isinstance(rate_hz, int | float | np.number) or not 0 < rate_hz <= MOST_RATE_HZ:
             raise UserError(f"rate_hz is {rate_hz!r}, but must be a number above 0 and up to {MOST_RATE_HZ:g}.")
         unit_names = _texts(units or (), "units", '["mV", "V"]')
         if unit_names and len(unit_names) != len(names):
