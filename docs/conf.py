@@ -4,9 +4,10 @@ from importlib.metadata import version as installed_version
 
 project = "pulsegraph"
 version = release = installed_version("pulsegraph")
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxcontrib.mermaid"]
 
 myst_heading_anchors = 3
+myst_fence_as_directive = ["mermaid"]
 default_role = "code"
 highlight_language = "none"
 

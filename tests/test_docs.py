@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from pulsegraph.tools.cli.reference import reference
+from pulsegraph.tools.cli.reference import graph_pictures, reference
 from support import PULSEGRAPH, cli, need, read_table
 from support.broker import wait_until
 from support.lsl import lsl_network
@@ -43,6 +43,18 @@ def follow(page, folder):
 def test_writing_a_graph(tmp_path):
     assert len(follow("graphs.md", tmp_path)) == 5
     assert (tmp_path / "velocity" / "steady.csv").read_text().count("true") > 100
+
+
+def test_using_it_from_python(tmp_path):
+    frame, live = follow("python.md", tmp_path)
+    assert "rr_ms" in frame
+    assert live.endswith("the replay has the same beats: True\n")
+
+
+def test_the_general_nodes(tmp_path):
+    assert len(follow("general-nodes.md", tmp_path)) == 1
+    assert len(read_table(tmp_path / "general" / "average.csv")) == 41
+    assert float(read_table(tmp_path / "general" / "breaths.csv")[-1]["duration_s"]) == pytest.approx(4, rel=0.2)
 
 
 def test_the_first_studys_recording(tmp_path):
@@ -109,6 +121,10 @@ def test_the_python_reference_has_every_public_name():
 
 def test_the_node_reference_is_current():
     assert (ROOT / "docs" / "nodes.md").read_text("utf-8") == reference() + "\n"
+
+
+def test_the_drawings_of_the_graphs_are_current():
+    assert (ROOT / "docs" / "bundled-graphs.md").read_text("utf-8") == graph_pictures() + "\n"
 
 
 def anchors(page):

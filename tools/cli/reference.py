@@ -1,6 +1,7 @@
 """Lists and pages of what is registered. `python -m pulsegraph.tools.cli.reference` prints docs/nodes.md."""
 
 import json
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -83,9 +84,26 @@ def reference() -> str:
     return "\n\n".join([head, *map(node_page, builtin)])
 
 
+def graph_pictures() -> str:
+    """The page that draws each bundled graph."""
+    sections = [
+        "# The bundled graphs",
+        "Each is drawn with its default parameters. A further parameter, such as `ecg` or `mqtt`, adds nodes. Sources "
+        "are round, and sinks have double sides.",
+        "This page is made by `python -m pulsegraph.tools.cli.reference graphs`.",
+    ]
+    graphs = registered("graphs")
+    for name in sorted(name for name in graphs if graphs.is_built_in(name) and "/" not in name):
+        description = Graph.describe(name)
+        required = {key: key for key, param in description.params.items() if param.required}
+        picture = Graph.load(name, **required).to_mermaid()
+        sections += [f"## {name}", description.text.strip(), f"```mermaid\n{picture}\n```"]
+    return "\n\n".join(sections)
+
+
 def _choices(schema: dict[str, Any]) -> str:
     return ", ".join(f"`{choice}`" for each in schema.get("anyOf", [schema]) for choice in each.get("enum", ()))
 
 
 if __name__ == "__main__":
-    print(reference())
+    print(graph_pictures() if sys.argv[1:] == ["graphs"] else reference())
