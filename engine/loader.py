@@ -28,7 +28,7 @@ EVERYTHING = "*"
 MAIN = ""
 """The key, in place of a port's name, for a node's first input."""
 
-_TOP_KEYS = ("version", "description", "include", "params", "inputs", "output", "nodes")
+_TOP_KEYS = ("version", "title", "description", "include", "params", "inputs", "output", "nodes")
 _PART_KEYS = ("include", "in", "set", "each", "when", "unless")
 _COMMON = "parts/common"
 _SOURCE = "source"
@@ -61,6 +61,7 @@ class GraphFile:
     """A graph file merged with those in its top-level `include`."""
 
     description: str = ""
+    title: str = ""
     params: dict[str, Param] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
     output: str | None = None
@@ -130,6 +131,7 @@ class Loader:
         inputs = _names(document, "inputs")
         output = _names(document, "output")
         graph = GraphFile(str(document.get("description") or ""), inputs=inputs, output=next(iter(output), None))
+        graph.title = str(document.get("title") or "")
         for name in _names(document, "include"):
             base = self.read(_included(name, path, document), (*within, path.resolve()))
             graph.params |= base.params
@@ -283,7 +285,7 @@ def _as_part(graph: GraphFile, spec: NodeSpec) -> GraphFile:
     for channel, value in channels.items():
         for name in params.keys() & used(value):  # a node may be there only `when` its channel is
             params[name] = params[name]._replace(default=channel if channel in connected else None, required=False)
-    return GraphFile(graph.description, params, [*channels, "markers"], graph.output, nodes, is_whole_graph=True)
+    return replace(graph, params=params, inputs=[*channels, "markers"], nodes=nodes, is_whole_graph=True)
 
 
 def _with_own_file(entry: YamlMap, part: str) -> YamlMap:
