@@ -63,6 +63,8 @@ class Spectra(AsyncNode, type="spectra"):
 
     def setup(self) -> None:
         self._histories = [History(reader) for reader in self.series.signals]
+        for each in self._histories:  # within a part, a series keeps the name that the part gave it
+            each.name = each.name.removeprefix(self.name.rpartition("/")[0] + "/")
         names, units = zip(*((each.name, each.unit) for each in self._histories), strict=True)
         for each in self._histories:
             if each.reader.spec.rate_hz != GRID_HZ or names.count(each.name) > 1:
