@@ -21,6 +21,7 @@ _ONSET = 0.1  # of a swing: inspiration starts when the wave has risen this far,
 _DURATIONS_S = (1.0, 20.0)
 _SIGNAL_TO_NOISE = 8.0  # a breath's swing over the SD that smoothing leaves of the noise
 _LEAST_DEPTH = 0.2  # of the median of the last good breaths
+_MISSED_DEPTH = 0.4  # of that median: a rise that a sigh or a drift has kept from counting may be a breath
 _RECENT_BREATHS = 15
 _RECENT_S = 120.0
 
@@ -48,6 +49,8 @@ class _Rise(NamedTuple):
     end_s: float
     amplitude: float
     noise: float
+    uncounted: float
+    """The largest rise since the last one that was too small to count."""
 
 
 class _Smoother:
@@ -97,6 +100,7 @@ class _RiseFinder:
         self._peak: _Point | None = None
         """The highest of them, once the wave has clearly risen."""
         self._has_fallen = False
+        self._uncounted = 0.0
 
     @property
     def earliest_s(self) -> float | None:
@@ -119,6 +123,8 @@ class _RiseFinder:
         if self._peak is None:
             if point.value <= self._points[0].value:
                 self._has_fallen = self._has_fallen or point is not self._points[0]
+                highest = max(each.value for each in self._points)
+                self._uncounted = max(self._uncounted, highest - self._points[0].value)
                 self._points = [point]
             elif point.value - self._points[0].value > least:
                 self._peak = point
@@ -133,6 +139,7 @@ class _RiseFinder:
         self._points = [point]
         self._peak = None
         self._has_fallen = True
+        self._uncounted = 0.0
         return rise
 
     def _rise(self, peak: _Point) -> _Rise:
@@ -144,14 +151,17 @@ class _RiseFinder:
         end = start + max(int(np.argmax(values[start:] >= high)), 1)
         start_s = np.interp(low, values[start : start + 2], times[start : start + 2])
         end_s = np.interp(high, values[end - 1 : end + 1], times[end - 1 : end + 1])
-        return _Rise(float(start_s), float(end_s), amplitude, float(np.median([each.noise for each in self._points])))
+        noise = median(each.noise for each in self._points)
+        uncounted = max(self._uncounted, float(values[: start + 1].max() - values[0]))
+        return _Rise(float(start_s), float(end_s), amplitude, noise, uncounted)
 
 
 class Breaths(SignalNode, type="breaths"):
     """Each breath of a signal that rises in inspiration, such as that of a belt, from 3 to 60 a minute.
 
     The signal is smoothed over 0.75 s. A breath is a swing of at least 30% of the range in the 10 s around it. Its
-    inspiration runs from 10% to 90% of the rise. The reasons are `noise`, `too shallow`, `too short` and `too long`.
+    inspiration runs from 10% to 90% of the rise. The reasons are `noise`, `too shallow`, `too short`, `too long`, and
+    `possibly two breaths` where a rise of a usual size was not counted, as can happen beside a sigh.
     """
 
     invert: bool = setting("Turn the signal over first, for one that falls in inspiration, as CO2 does.", False)
@@ -201,7 +211,9 @@ class Breaths(SignalNode, type="breaths"):
 
     def _take(self, rise: _Rise) -> None:
         if self._last:
-            self._emit(self._last, rise.start_s - self._last.start_s, self._fault(rise))
+            may_have_missed = rise.uncounted > _MISSED_DEPTH * self._usual_depth(rise)
+            doubt = self._fault(rise) or ("possibly two breaths" if may_have_missed else "")
+            self._emit(self._last, rise.start_s - self._last.start_s, doubt)
         self._last = rise
 
     def _emit(self, rise: _Rise, duration_s: float, next_fault: str = "") -> None:
@@ -223,5 +235,9 @@ class Breaths(SignalNode, type="breaths"):
     def _fault(self, rise: _Rise) -> str:
         if rise.amplitude <= _SIGNAL_TO_NOISE * rise.noise:
             return "noise"
+        return "too shallow" if rise.amplitude < _LEAST_DEPTH * self._usual_depth(rise) else ""
+
+    def _usual_depth(self, rise: _Rise) -> float:
+        """That of the good breaths before this rise, or else its own."""
         recent = [each.amplitude for each in self._recent if each.time_s > rise.start_s - _RECENT_S]
-        return "too shallow" if recent and rise.amplitude < _LEAST_DEPTH * median(recent) else ""
+        return median(recent or [rise.amplitude])

@@ -124,13 +124,16 @@ def test_noise_and_a_pause_are_no_good_breaths():
     assert found["time_s"][found["ok"]] == pytest.approx([4.4, 8.4, 12.4, 16.4], abs=0.1)
 
 
-def test_breaths_agree_with_a_raters_on_a_capnogram():
-    with h5py.File(recording("capnobase/0009_8min.mat")) as file:
-        co2 = file["signal/co2/y"][()].ravel()
-        starts_s = (file["labels/co2/startinsp/x"][()].ravel() - 1) / 300
-    found = on_arrays(300, co2=co2).add("node", "breaths", "source", invert=True).run()["node"]
-    assert found["ok"].sum() >= len(starts_s) - 3
-    assert np.abs(found["time_s"][found["ok"], None] - starts_s).min(axis=1).max() < 0.5
+def test_breaths_agree_with_a_raters_on_capnograms():
+    near = []
+    for path in sorted(recording("capnobase").glob("*.mat")):
+        with h5py.File(path) as file:
+            co2 = file["signal/co2/y"][()].ravel()
+            starts_s = (file["labels/co2/startinsp/x"][()].ravel() - 1) / 300
+        found = on_arrays(300, co2=co2).add("node", "breaths", "source", invert=True).run()["node"]
+        near.append(np.abs(found["time_s"][found["ok"], None] - starts_s) < 0.5)
+    assert np.concatenate([each.any(axis=0) for each in near]).mean() > 0.94
+    assert np.concatenate([each.any(axis=1) for each in near]).mean() > 0.93
 
 
 @pytest.mark.parametrize(
@@ -158,3 +161,11 @@ def test_markers_keep_their_streams_name_through_a_recording(tmp_path):
     assert list(replay.to_pandas("source.markers")["stream"]) == ["", "Left", "Right"]
     assert replay.info["sources"]["source"]["markers"][1] == {"time_s": 10, "text": "go", "stream": "Left"}
     assert replay["node"]["mean"] == pytest.approx(NOISE[450:551])
+
+
+def test_breaths_that_a_sigh_hides_give_no_good_row_of_double_length():
+    depth = np.where((TIMES >= 28) & (TIMES < 32), 6, 1)
+    wave = depth * (1 - np.cos(np.pi / 2 * TIMES))
+    found = for_any_chunking(on_arrays(50, x=wave).add("node", "breaths", "source"))
+    assert "possibly two breaths" in found["reason"]
+    assert found["duration_s"][found["ok"]] == pytest.approx(4, abs=0.1)
