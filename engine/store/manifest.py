@@ -112,6 +112,7 @@ class GapEntry(TypedDict):
 class MarkerEntry(TypedDict):
     time_s: Seconds
     text: str
+    stream: NotRequired[str]
 
 
 class FileEntry(TypedDict):
@@ -138,6 +139,12 @@ class MoveEntry(TypedDict):
     how: str
     before: str
     after: str
+
+
+class ChangeEntry(TypedDict):
+    time_s: float
+    node: str
+    settings: dict[str, Any]
 
 
 class PartEntry(TypedDict):
@@ -180,6 +187,7 @@ class Manifest(TypedDict):
     time_zone: NotRequired[str | None]
     resumed_s: NotRequired[float]
     parts: NotRequired[list[PartEntry]]
+    changes: NotRequired[list[ChangeEntry]]
 
 
 class InputDetails(TypedDict):
