@@ -30,6 +30,8 @@ from .roster import Roster, covariates_of, find_path, name_key, read_roster, set
 
 RUNS = "runs"
 _MOST_MISTAKES = 10
+_OF_THE_PERSON = ("age_years", "sex")
+"""An examination's form has these parameters, but no result rests on them. So they stay covariates."""
 
 
 class CohortOptions(NamedTuple):
@@ -107,7 +109,7 @@ class _Collector:
         """Analyse the recordings that need it, and read their runs."""
         options = self._options
         if names := list(dict.fromkeys(name for each in self.records for name in each.covariates)):
-            print(printable(f"These columns are covariates, since they name no parameter: {', '.join(names)}."))
+            print(printable(f"These columns are covariates, and set no parameter: {', '.join(names)}."))
         entries = analyse(self._plans, options.out / RUNS, options.slots, options.scheduler) if self._plans else {}
         for name, entry in entries.items():
             record = self._planned[name]
@@ -187,7 +189,7 @@ class _Collector:
     def _params(self, row: Row, fields: Fields) -> dict[str, Any]:
         """Those of --set, and over them those of the row's cells that are not empty."""
         table = self._roster.table
-        names = {title_key(name): name for name in fields.params}
+        names = {title_key(name): name for name in fields.params if name not in _OF_THE_PERSON}
         params = dict(self._options.params)
         for index, (title, cell) in enumerate(zip(table.header.cells, row.cells, strict=True)):
             if (name := names.get(title_key(title))) and index not in self._roster.columns.values():
