@@ -64,15 +64,19 @@ def _usable(run: RunFolder, beats: dict[str, Columns]) -> Iterator[Block]:
     edges = np.linspace(run.start_s, run.duration_s, _BINS + 1)
     figure, (axes,) = subplots(height=0.24 * len(beats) + 0.1)
     rows: list[list[Any]] = []
+    early = []
     for level, (stream, table) in enumerate(reversed(beats.items())):
-        usable = usable_by(table, edges)
-        axes.barh(-level, edges[-1] - edges[0], 0.7, edges[0], color="#f0c987")
+        end_s = _examined_until(run, stream)
+        if end_s < run.duration_s - LONGEST_BEAT_S:
+            early.append(f" {stream} ended at {clock(end_s)}, and its share is of the time up to then.")
+        usable = usable_by(table, np.minimum(edges, end_s))
+        axes.barh(-level, end_s - edges[0], 0.7, edges[0], color="#f0c987")
         shares = np.diff(usable) / np.diff(edges)
         floor = np.full(len(shares), -level - 0.35)
         fill_steps(axes, edges, floor, floor + 0.7 * shares, color="#3d9a6c")
         reasons = Counter(table["reason"][~table["ok"]].tolist() if "reason" in table else ())
         usable_s = usable[-1] - usable[0]
-        share = 100 * usable_s / (edges[-1] - edges[0])
+        share = 100 * usable_s / (end_s - edges[0])
         rows.append([stream, clock(usable_s), share, len(table["ok"]), int(table["ok"].sum()), _reasons(reasons)])
     axes.set_yticks(-np.arange(len(beats)), [row[0] for row in rows])
     axes.tick_params(axis="y", length=0)
@@ -84,9 +88,15 @@ def _usable(run: RunFolder, beats: dict[str, Columns]) -> Iterator[Block]:
         ["Table", "Usable time", "Usable (%)", "Rows", "Good", "Rejected as"],
         rows,
         f"Usable time runs from each good beat to the next beat. If that is over {LONGEST_BEAT_S} s away, the median "
-        "interval counts. The start and the end of the run are gaps to the beats beside them.",
+        "interval counts. The start and the end of the run are gaps to the beats beside them." + "".join(early),
         {"Usable (%)": 1},
     )
+
+
+def _examined_until(run: RunFolder, stream: str) -> float:
+    """An examination ends once it has enough, and its summary says when. Any other table goes on to the run's end."""
+    end_s = run.summary.get(stream, {}).get("end_s")
+    return end_s if isinstance(end_s, float) and run.start_s < end_s < run.duration_s else run.duration_s
 
 
 def _reasons(counts: Counter[str]) -> str | None:

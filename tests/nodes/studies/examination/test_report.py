@@ -2,7 +2,8 @@ import pytest
 
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.studies.examination.report import bapwv, cfpwv, cfpwv_gated
-from pulsegraph.nodes.views.report import Plot, RunFolder, render_page
+from pulsegraph.nodes.views.report import Plot, RunFolder, Table, render_page
+from pulsegraph.nodes.views.report.sections import quality
 
 SIM = "sim://examination?rate_hz=250&duration_s=45&move_s=15"
 FORM = {"participant": "<b>7</b>", "blood_pressure": "100/60,100/60,102/62,140/80,140/80", "heart_rate_bpm": "60,63"}
@@ -29,6 +30,15 @@ def test_cfpwv_shows_the_form_and_each_stretch_with_its_feet(tmp_path):
         assert len(marked(carotid)) == stretch["beats"]
         assert 1000 * (marked(femoral) - marked(carotid)).mean() == pytest.approx(stretch["ptt_ms"]["mean"])
         assert max(band.lines[1].get_ydata()) < 0.8 * min(band.lines[0].get_ydata())
+
+
+def test_the_usable_share_is_of_the_time_that_was_examined(tmp_path):
+    graph = Graph.load("cfpwv", input="sim://examination?rate_hz=250&duration_s=90", distance_m=0.6, report=False)
+    assert graph.run(tmp_path, collect=()).summary["cfpwv"]["end_s"] == 60
+    table = next(block for block in quality.blocks(RunFolder(tmp_path)) if isinstance(block, Table))
+    ((_, _, usable_pct, beats, good, _),) = table.rows
+    assert usable_pct == pytest.approx(100 * good / beats, abs=2)
+    assert "cfpwv ended at 0:01:00" in table.caption
 
 
 def test_cfpwv_gated(tmp_path):
