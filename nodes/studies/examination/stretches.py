@@ -1,5 +1,6 @@
 """Finds stretches of consecutive, steady, good beats."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -58,7 +59,8 @@ class Search:
         self.open: list[Timed] = []
         self.reasons: Counter[str] = Counter()
         """How many beats had each reason; the good ones have none."""
-        self._longest = 0
+        self._longest = 0, 0.0
+        """The beats and the seconds of the longest run."""
         self._unsteady: Counter[str] = Counter()
         self._passing = False
 
@@ -71,7 +73,7 @@ class Search:
             self._passing = Reason.MOTION.lies_behind(beat.row.reason) or (self._passing and not beat.row.ok)
             return
         self.open.append(beat)
-        self._longest = max(self._longest, len(self.open))
+        self._longest = max(self._longest, (len(self.open), beat.row.time_s - self.open[0].row.time_s))
         while len(self.open) >= STRETCH_BEATS and beat.row.time_s - self.open[0].row.time_s >= STRETCH_S:
             if cause := unsteadiness(self.open):
                 self._unsteady[cause] += 1
@@ -91,8 +93,10 @@ class Search:
         """Why no more stretches were found."""
         if not self.reasons:
             return "No pulse was found."
-        text = f"A stretch needs {STRETCH_BEATS} consecutive good beats over {STRETCH_S:g} s"
-        text += "." if self.found else f", and the longest run had {self._longest}."
+        text = f"A stretch needs {STRETCH_BEATS} consecutive good beats that span at least {STRETCH_S:g} s"
+        beats, length_s = self._longest
+        shown_s = math.floor(10 * length_s) / 10  # rounded down, so that too short a run never reads as long enough
+        text += "." if self.found else f", and the longest run had {beats} over {shown_s:g} s."
         text += f" {self.reasons['']} of {self.reasons.total()} beats were good"
         if rejected := tally_text(self.reasons):
             text += f" ({rejected})"

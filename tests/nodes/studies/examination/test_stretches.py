@@ -45,6 +45,11 @@ def test_a_stretch_holds_no_fault(fault, first, cause):
     assert cause in search.shortfall()
 
 
+@pytest.mark.parametrize(("interval_s", "length"), [(0.75, "7.5 s"), (0.999, "9.9 s")])
+def test_enough_beats_in_too_short_a_time_are_told_as_such(interval_s, length):
+    assert f"span at least 10 s, and the longest run had 11 over {length}." in searched(11, interval_s).shortfall()
+
+
 def test_a_difference_of_exactly_half_a_metre_a_second_agrees():
     assert 8.3 - 7.8 > 0.5
     assert [choose_rule([7.8, second, 20]) for second in (8.3, 8.301, 7.299)] == ["mean", "median", "median"]
