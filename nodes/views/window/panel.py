@@ -8,6 +8,8 @@ from typing import Any, ClassVar, Literal
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QVBoxLayout
 
+from pulsegraph.engine import Marker
+
 from . import theme
 from .layout import StreamInfo
 
@@ -31,6 +33,8 @@ class Panel(QFrame):
         super().__init__()
         self.setObjectName("card")
         self.streams = streams
+        self.markers: Sequence[Marker] = ()
+        """The run's markers so far. The window keeps them up to date."""
         self.__latest: dict[str, Any] = {}
         self.box = QVBoxLayout(self)
         self.box.setContentsMargins(10, 8, 10, 8)

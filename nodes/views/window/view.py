@@ -139,6 +139,7 @@ class View(QWidget):
     def _add_panel(self, kind: type[Panel], streams: Any) -> None:
         if wanted := [stream for stream in streams if kind.wants(stream)]:
             panel = kind(wanted)
+            panel.markers = self.markers
             panel.build()
             self.panels.append(panel)
 

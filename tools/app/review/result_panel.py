@@ -17,7 +17,7 @@ from ..widgets import Note, TableWidget, button, column, row
 
 _MOST_ITEMS = 12
 _LONGEST_CELL = 16
-_SENTENCES = ("reason", "notes")
+_SENTENCES = ("reason", "notes", "column")
 _CENTRES = ("median", "mean")
 
 
@@ -37,7 +37,8 @@ def _flat(value: Any, titles: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
     if isinstance(value, Mapping):
         for key, item in value.items():
             if key not in _SENTENCES and (key in _CENTRES or "median" not in value):
-                yield from _flat(item, (*titles, key if key in _CENTRES else label(key)))
+                column = item.get("column", key) if isinstance(item, Mapping) else key
+                yield from _flat(item, (*titles, key if key in _CENTRES else label(column)))
     elif isinstance(value, list):
         for number, item in enumerate(value if len(value) <= _MOST_ITEMS else (), 1):
             yield from _flat(item, (*titles[:-1], f"{titles[-1]} {number}"))
