@@ -14,7 +14,7 @@ from .causes import BREATHING, PULSE_INTERVAL, coherence_with
 from .components import STIFFNESS, find_components
 from .history import SeriesWindow
 from .objections import objection
-from .rows import SeriesSpectrum
+from .rows import UNSIGNED, SeriesSpectrum
 from .spectrum import HIGH_HZ, Spectrum
 
 _NOTHING = np.empty(0)
@@ -86,6 +86,7 @@ class Analysis:
                 row.series: {"unit": units[row.series]}
                 | {name: getattr(row, name) for name in _SUMMED_UP}
                 | {"peaks_hz": row.peaks_hz}
+                | ({"column": "b_a_abs"} if row.series == UNSIGNED and row.mean > 0 else {})
                 for row in self.rows
             },
         }

@@ -1,19 +1,47 @@
 """The series whose spectra are shown, over the window that they come from."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtWidgets import QGridLayout
 
+from pulsegraph.engine import Marker
+
 from ...views.labels import quantity, shown
 from ...views.window import theme
 from ...views.window.lanes import value_ticks
 from ...views.window.layout import StreamInfo
 from ...views.window.panel import Panel
-from .rows import SeriesSpectrum
+from .rows import SeriesSpectrum, with_sign
 
 _ROWS = 4
+_MOST_MARKERS = 30
+
+
+class MarkerLines:
+    """The markers on a plot whose x is in minutes. Only a `named` plot has their texts."""
+
+    def __init__(self, plot: pg.PlotWidget, named: bool) -> None:
+        self._plot = plot
+        self._named = named
+        self.items: list[Any] = []
+
+    def draw(self, markers: Sequence[Marker], row: SeriesSpectrum, bottom: float) -> None:
+        """Draw those that lie in the row's window. `bottom` is the lower end of the y axis."""
+        while self.items:
+            self._plot.removeItem(self.items.pop())
+        inside = [marker for marker in markers if row.time_s - row.length_s <= marker.time_s <= row.time_s]
+        for time_s, text in inside[-_MOST_MARKERS:]:
+            self.items.append(pg.InfiniteLine(time_s / 60, pen=theme.pen(theme.TEXT, dashed=True)))
+            if self._named:
+                name = pg.TextItem(text[:20], theme.TEXT, anchor=(0, 1), fill=theme.tint(theme.SURFACE, 170))
+                name.setFont(theme.font(8.5))
+                name.setPos(time_s / 60, bottom)
+                self.items.append(name)
+        for item in self.items:
+            self._plot.addItem(item, ignoreBounds=True)
 
 
 class SeriesPanel(Panel):
@@ -32,6 +60,7 @@ class SeriesPanel(Panel):
         self.box.addLayout(self._grid, 1)
         self._rows: dict[str, Any] = {}
         self._plots: dict[str, tuple[pg.PlotWidget, pg.PlotCurveItem, Any]] = {}
+        self.marker_lines: dict[str, MarkerLines] = {}
         self._drawn: object = None
 
     def add(self, stream: StreamInfo, rows: list[Any]) -> None:
@@ -40,14 +69,15 @@ class SeriesPanel(Panel):
 
     def refresh(self, now_s: float) -> None:
         fresh = self.current(self.streams[0], now_s) is not None
-        if self._drawn == (drawn := (fresh, self.size())):
+        if self._drawn == (drawn := (fresh, self.size(), len(self.markers))):
             return
         self._drawn = drawn
         for index, (series, row) in enumerate(self._rows.items()):
             plot, curve, name = self._plots.get(series) or self._add_plot(series, index)
             colour = theme.COLOURS[index % len(theme.COLOURS)] if fresh else theme.STALE
             minutes = np.linspace(row.time_s - row.length_s, row.time_s, len(row.values), endpoint=False) / 60
-            curve.setData(minutes[::2], row.values[::2], pen=theme.pen(colour), connect="finite", antialias=False)
+            values = with_sign(series, row.values)
+            curve.setData(minutes[::2], values[::2], pen=theme.pen(colour), connect="finite", antialias=False)
             lost = row.bridged_pct + row.missing_pct
             title = quantity(series)
             if lost >= 2:
@@ -55,21 +85,23 @@ class SeriesPanel(Panel):
             theme.paint(name, colour, title)
             name.adjustSize()
             plot.getAxis("bottom").setStyle(showValues=index % _ROWS == _ROWS - 1 or index == len(self._rows) - 1)
-            if np.isfinite(row.values).any():
-                low, high = np.nanpercentile(row.values, (0.2, 99.8)).tolist()
+            if np.isfinite(values).any():
+                low, high = np.nanpercentile(values, (0.2, 99.8)).tolist()
                 high = low + (1.7 * (high - low) or 1.0)  # room for the name
                 plot.setRange(xRange=(minutes[0], row.time_s / 60), yRange=(low, high), padding=0)
                 plot.getAxis("left").setTicks([value_ticks(low, high, plot.height() * 0.7)])
+                self.marker_lines[series].draw(self.markers, row, low)
 
     def _add_plot(self, series: str, index: int) -> tuple[pg.PlotWidget, pg.PlotCurveItem, Any]:
         plot = theme.plot()
         curve = pg.PlotCurveItem()
         name = theme.label("", 9, bold=True)
-        plot.getAxis("left").setWidth(40)
+        plot.getAxis("left").setWidth(48)
         plot.disableAutoRange()
         plot.addItem(curve)
         name.setParent(plot)
-        name.move(46, 0)
+        name.move(54, 0)
         self._grid.addWidget(plot, index % _ROWS, index // _ROWS)
         self._plots[series] = plot, curve, name
+        self.marker_lines[series] = MarkerLines(plot, named=index % _ROWS == 0)
         return plot, curve, name

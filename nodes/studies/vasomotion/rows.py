@@ -1,8 +1,16 @@
 """The row of a spectrum. It stands alone so that the window can import it without the analysis."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pulsegraph.engine import Floats
+
+UNSIGNED = "b_a"
+"""The series that the tables hold without its sign."""
+
+
+def with_sign(series: str, values: Any) -> Any:
+    """Values of a series as they are shown: b/a is negative, as it is everywhere else in the window and the report."""
+    return -abs(values) if series == UNSIGNED and values is not None else values
 
 
 class SeriesSpectrum(NamedTuple):

@@ -6,16 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ....views.labels import label
+from ....views.labels import quantity
 from ....views.report import COLOURS, GOOD, INK, MUTED, Plot, RunFolder, plot_wave, shade, subplots, time_axis
 from ....views.report.timeline import mark_timeline
+from ..rows import with_sign
 
 _LEAST_WINDOWS = 5  # for a spectrogram
-
-
-def name(series: str, unit: str = "") -> str:
-    """A series as a reader knows it."""
-    return label("b_a_abs" if series == "b_a" else series, unit)
 
 
 def series_names(run: RunFolder, node: str) -> list[str]:
@@ -50,7 +46,7 @@ def stacked_spectra(names: list[str], curves: dict[str, Any], found: dict[str, A
                     f"{place[0]:.3f} Hz", place, (6, 1), textcoords="offset points", color=GOOD, weight="bold"
                 )
         axes.axvline(0.15, color=MUTED, linewidth=0.6)
-        axes.set(ylim=(0, 1.3 * np.nanmax(power)), ylabel=name(series).replace(" ", "\n"))
+        axes.set(ylim=(0, 1.3 * np.nanmax(power)), ylabel=quantity(series).replace(" ", "\n"))
     plots[0].legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98))
     plots[-1].set(xlim=(0, 0.45), xlabel="Frequency (Hz)")
     caption = "Spectra in normalised units. The upright line parts LF from HF; circles are peaks."
@@ -68,7 +64,7 @@ def spectra_by_condition(names: list[str], curves: dict[str, Any]) -> Plot:
             power = each["spectra"].get(series, {}).get("power_nu", [None] * len(each["frequency_hz"]))
             axes.plot(each["frequency_hz"], np.array(power, float), color=colour, label=f" {condition[:30]}")
         axes.axvline(0.15, color=MUTED, linewidth=0.6)
-        axes.set(ylim=(0, None), ylabel=name(series).replace(" ", "\n"))
+        axes.set(ylim=(0, None), ylabel=quantity(series).replace(" ", "\n"))
     plots[0].legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 0.98))
     plots[-1].set(xlim=(0, 0.45), xlabel="Frequency (Hz)")
     return Plot(figure, "The spectrum of each condition, in normalised units. The upright line parts LF from HF.")
@@ -83,9 +79,9 @@ def series(run: RunFolder, node: str, found: dict[str, Any] | None) -> Iterator[
     figure, plots = subplots(len(stream["channels"]), height=0.85 if len(stream["channels"]) > 3 else 1.3, sharex=True)
     longer = found is not None and found["window_end_s"] - found["window_start_s"] < len(table["time_s"]) / 4 - 30
     for index, (axes, channel, unit) in enumerate(zip(plots, stream["channels"], stream["units"], strict=True)):
-        values = np.asarray(table[channel], float)
+        values = with_sign(channel, np.asarray(table[channel], float))
         plot_wave(axes, table["time_s"], values, COLOURS[index % len(COLOURS)], linewidth=0.5)
-        title = name(channel).replace(" ", "\n")
+        title = quantity(channel).replace(" ", "\n")
         axes.set_ylabel(f"{title}\n({unit})" if unit else title)
         if found and longer:
             shade(axes, [(found["window_start_s"], found["window_end_s"])], alpha=0.15)
@@ -103,7 +99,7 @@ def coherence(curves: dict[str, Any]) -> Plot:
     values = np.array([pair["values"] for pair in pairs], float)
     extent = hz[0], hz[-1], len(pairs) - 0.5, -0.5
     image = axes.imshow(values, "Blues", aspect="auto", interpolation="nearest", vmin=0, vmax=1, extent=extent)
-    axes.set_yticks(range(len(pairs)), [f"{name(pair['of'])} and {name(pair['with'])}" for pair in pairs])
+    axes.set_yticks(range(len(pairs)), [f"{quantity(pair['of'])} and {quantity(pair['with'])}" for pair in pairs])
     axes.set(xlim=(0, 0.45), xlabel="Frequency (Hz)")
     axes.grid(False)
     figure.colorbar(image, ax=axes, aspect=12, pad=0.01)
@@ -129,7 +125,7 @@ def spectrogram(run: RunFolder, node: str) -> Iterator[Plot]:
         if peaks:
             marked = (peaks["series"] == each) & peaks["significant"] & np.isin(peaks["time_s"], times)
             axes.plot(peaks["time_s"][marked] - half_s, peaks["frequency_hz"][marked], ".", color="#5cf0b0", ms=2.5)
-        axes.set(ylim=(0, 0.45), ylabel=f"{name(each)} (Hz)")
+        axes.set(ylim=(0, 0.45), ylabel=f"{quantity(each)} (Hz)")
         axes.grid(False)
     figure.colorbar(image, ax=plots, label="Power (n.u.)", aspect=40, pad=0.01)
     time_axis(plots[-1], run.duration_s, run.start_s, run.wall)

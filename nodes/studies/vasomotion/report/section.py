@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ....views.condition_rows import condition_details
-from ....views.labels import clock, quantity
+from ....views.labels import clock, label, quantity
 from ....views.report import Block, Heading, KeyFigure, KeyFigures, RunFolder, Table, Text
+from ..rows import with_sign
 from . import plots
 
 ORDER = 20
@@ -72,7 +73,7 @@ def _in_order(run: RunFolder, node: str, found: dict[str, Any]) -> dict[str, Any
 
 def _refusal(run: RunFolder, node: str, found: dict[str, Any]) -> Iterator[Block]:
     series = _in_order(run, node, found)
-    why = "; ".join(f"{plots.name(name)}, {each['reason']}" for name, each in series.items() if not each["ok"])
+    why = "; ".join(f"{quantity(name)}, {each['reason']}" for name, each in series.items() if not each["ok"])
     yield Text(
         f"No result. A window needs 2 min of {'sinus rhythm' if node in run.nodes('vasomotion') else 'data'}, with at "
         f"most {run.settings(node)['most_bridged_pct']:g}% bridged or missing, and no full window had that. In the "
@@ -90,7 +91,7 @@ def _verdict(found: dict[str, Any]) -> Iterator[Block]:
         peaks = [peak for peak in found["components"] if peak["significant"]]
         figures = [
             KeyFigure(
-                f"Rhythm in {plots.name(peak['series'])}",
+                f"Rhythm in {quantity(peak['series'])}",
                 peak["frequency_hz"],
                 "Hz",
                 f"significant, {'and' if peak['unique'] else 'but not'} unique",
@@ -118,7 +119,7 @@ def _components(found: dict[str, Any]) -> Table:
     header = ["Series", "Frequency (Hz)", "Power (n.u.)", "Amplitude", "P", "Unique", "Significant", "Explained by"]
     rows = [
         [
-            plots.name(peak["series"]),
+            quantity(peak["series"]),
             peak["frequency_hz"],
             peak["power_nu"],
             f"{peak['amplitude']:.2g} {found['series'][peak['series']]['unit']}",
@@ -155,11 +156,12 @@ def _cause(peak: dict[str, Any]) -> str:
 
 
 def _bands(series: dict[str, Any]) -> Table:
+    series = {name: each | {"mean": with_sign(name, each["mean"])} for name, each in series.items()}
     columns = {"Mean": "mean", "LF (n.u.)": "lf_nu", "HF (n.u.)": "hf_nu", "LF power": "lf_power"}
     columns |= {"HF power": "hf_power", "Bridged (%)": "bridged_pct", "Missing (%)": "missing_pct", "Refused": "reason"}
     return Table(
         ["Series", *columns],
-        [[plots.name(name, each["unit"]), *(each[key] for key in columns.values())] for name, each in series.items()],
+        [[label(name, each["unit"]), *(each[key] for key in columns.values())] for name, each in series.items()],
         "LF is 0.008 to 0.15 Hz and HF 0.15 to 0.45 Hz. Power is variance, in the series' unit squared.",
         dict.fromkeys(("LF (n.u.)", "HF (n.u.)", "Bridged (%)", "Missing (%)"), 1),
         [not each["ok"] for each in series.values()],

@@ -5,7 +5,7 @@ import pytest
 
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.sinks.window import screenshot
-from pulsegraph.nodes.studies.vasomotion.report import section
+from pulsegraph.nodes.studies.vasomotion.report import plots, section
 from pulsegraph.nodes.views.report import RunFolder, render_page
 from pulsegraph.nodes.views.window import why_no_window
 from support import cli, need, read_table, recording
@@ -97,8 +97,27 @@ def test_an_icu_record_with_a_poor_pulse_is_refused(tmp_path):
 
 def test_the_window_shows_series_and_spectra():
     need(why_no_window(offscreen=True) is None, "Qt")
-    graph = Graph.load(
-        "vasomotion", input="sim://vasomotion?rate_hz=125", resp="resp", update_s=60, view=True, report=False
-    )
-    text = screenshot(graph, duration_s=130).text()
-    assert "provisional, 2 of 15 min" in text and text.count("Pulse interval") == 2
+    from pulsegraph.nodes.studies.vasomotion.panel import SeriesPanel
+
+    params = {"resp": "resp", "update_s": 60, "view": True, "report": False, "add_markers": "90:<b>{cold}"}
+    view = screenshot(Graph.load("vasomotion", input="sim://vasomotion?rate_hz=125", **params), duration_s=130)
+    assert "provisional, 2 of 15 min" in view.text() and view.text().count("Pulse interval") == 2
+    panel = view.panel(SeriesPanel)
+    assert [lines.items[0].value() for lines in panel.marker_lines.values()] == [1.5] * 3
+    assert panel.marker_lines["b_a"].items[1].toPlainText() == "<b>{cold}"
+    number = next(each for each in view.numbers if each.column == "b_a")
+    drawn = panel._plots["b_a"][1].getData()[1]
+    assert np.nanmedian(drawn) == pytest.approx(float(number.value.text().replace("−", "-")), abs=0.03)
+
+
+def test_what_is_called_b_a_has_its_sign_in_the_report_and_the_review(tmp_path):
+    need(why_no_window(offscreen=True) is None, "Qt")
+    from pulsegraph.tools.app.review.result_panel import results_of
+
+    study("duration_s=130", tmp_path, update_s=900)
+    run = RunFolder(tmp_path)
+    axes = next(plots.series(run, "vasomotion", None)).figure.axes[0]
+    assert (axes.get_ylabel(), np.nanmedian(axes.lines[0].get_ydata())) == ("b/a", pytest.approx(-0.7, abs=0.02))
+    assert "−0.70" in page(tmp_path)
+    results = results_of(run, "vasomotion")
+    assert results["Series, |b/a|, mean"] == pytest.approx(-results["beats, b/a, mean"], abs=0.01)
