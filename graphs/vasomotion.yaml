@@ -14,13 +14,18 @@ params:
   window_s: {help: "Length of the sliding window", default: 900}
   update_s: {help: "Time between updates", default: 10}
   any_rhythm: {help: "Analyse an irregular rhythm too, as marked sinus arrhythmia can seem", default: false}
+  flux: {help: "A laser-Doppler flux channel, as a further series", default: null}
+  amplitude: {help: "Take the pulse amplitude at each site as a further series", default: false}
+  lf_hf_hz: {help: "Where LF begins, where HF begins and where HF ends", default: "0.008,0.15,0.45"}
+  wavelet_bands_hz: {help: "The five limits of the four wavelet bands", default: "0.0095,0.021,0.052,0.145,0.6"}
   report: {help: "Write report.html when the run ends", default: true}
 output: vasomotion
 nodes:
   source:
     slow_polling: true
     channels: {ppg: "${ppg}"}
-    optional_channels: {distal: "${distal}", ecg: "${ecg}", pressure: "${pressure}", resp: "${resp}", diameter: "${diameter}"}
+    optional_channels:
+      {distal: "${distal}", ecg: "${ecg}", pressure: "${pressure}", resp: "${resp}", diameter: "${diameter}", flux: "${flux}"}
   # A node whose channel is not given is left out, and so is whatever cannot do without it.
   qrs: {type: qrs_beats, in: source.ecg, when: "${ecg}"}
   beats: {type: pulse_beats, in: {signal: source.ppg, ecg: qrs}, invert: "${invert}"}
@@ -38,12 +43,20 @@ nodes:
   rr: {type: beat_series, in: qrs, column: rr_ms, interval: true}
   pulse_interval: {type: beat_series, in: beats, column: interval_ms, interval: true, unless: "${ecg}"}
   resp: {type: slow_series, in: source.resp, when: "${resp}"}
+  distal_b_a: {type: beat_series, in: distal_beats, column: b_a_abs}
+  amplitude: {type: beat_series, in: beats, column: amplitude, when: "${amplitude}"}
+  distal_amplitude: {type: beat_series, in: distal_beats, column: amplitude, when: "${amplitude}"}
+  flux: {type: slow_series, in: source.flux, when: "${flux}"}
   vasomotion:
     type: vasomotion
-    in: &series [b_a, pwv, diameter, mean_pressure, systolic_pressure, diastolic_pressure, rr, pulse_interval, resp]
+    in: &series
+      [b_a, pwv, diameter, mean_pressure, systolic_pressure, diastolic_pressure, rr, pulse_interval, resp,
+       distal_b_a, amplitude, distal_amplitude, flux]
     window_s: "${window_s}"
     update_s: "${update_s}"
     any_rhythm: "${any_rhythm}"
+    lf_hf_hz: "${lf_hf_hz}"
+    wavelet_bands_hz: "${wavelet_bands_hz}"
   breathing: {type: breathing_rate, in: source.resp, when: "${resp}"}
   conditions: {in: {rows: "*", markers: source.markers, signals: *series}}
 
@@ -57,4 +70,6 @@ nodes:
   bands_table: {type: csv, in: vasomotion, file: bands.csv}
   components_table: {type: csv, in: vasomotion.components, file: components.csv}
   spectrogram_table: {type: csv, in: vasomotion.spectrogram, file: spectrogram.csv}
+  wavelet_table: {type: csv, in: vasomotion.wavelet, file: wavelet.csv}
+  coherence_table: {type: csv, in: vasomotion.phase_coherence, file: phase_coherence.csv}
   drift_table: {type: csv, in: probe_drift, file: drift.csv}

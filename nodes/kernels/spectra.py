@@ -1,5 +1,6 @@
 """Spectra of slow, evenly sampled series."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,21 @@ def without_trend(values: Floats, rate_hz: float, below_hz: float) -> Floats:
     waves = np.fft.rfft(np.concatenate([filled, filled[::-1]]))
     waves[: int(np.ceil(2 * cycles))] = 0
     return np.where(present, np.fft.irfft(waves)[: len(values)], 0.0)
+
+
+def periodogram(values: Floats, rate_hz: float, below_hz: float, size: int) -> Floats:
+    """The variance in each bin of an FFT of `size` points, once the waves slower than `below_hz` are taken out."""
+    wave = without_trend(values, rate_hz, below_hz)
+    power: Floats = 2 * abs(np.fft.rfft(wave, size)) ** 2 / size / len(wave)
+    return power
+
+
+def lf_and_hf(frequency_hz: Floats, power: Floats, limits_hz: Sequence[float]) -> tuple[float, float]:
+    """The sums of `power` in two adjoining bands. A bin on the limit between them belongs to the upper."""
+    low_hz, split_hz, high_hz = limits_hz
+    inside = (frequency_hz >= low_hz - 1e-9) & (frequency_hz <= high_hz + 1e-9)
+    low = frequency_hz < split_hz
+    return float(power[inside & low].sum()), float(power[inside & ~low].sum())
 
 
 def taper(size: int) -> Floats:

@@ -19,6 +19,6 @@ PLUGIN = Plugin(
         "vasomotion": ".methods:vasomotion",
         **dict.fromkeys(("beat_series", "slow_series"), NO_METHOD),
     },
-    panels={"series": ".panel:SeriesPanel"},
+    panels={"series": ".panel:SeriesPanel", "scalogram": ".panel:ScalogramPanel"},
     simulations={"vasomotion": ".simulation:VasomotionSimulation"},
 )

@@ -15,7 +15,7 @@ from .components import STIFFNESS, find_components
 from .history import SeriesWindow
 from .objections import objection
 from .rows import UNSIGNED, SeriesSpectrum
-from .spectrum import HIGH_HZ, Spectrum
+from .spectrum import HIGH_HZ, LF_HF_HZ, Spectrum
 
 _NOTHING = np.empty(0)
 _SUMMED_UP = (
@@ -42,6 +42,7 @@ class AnalysisWindow(NamedTuple):
     provisional: bool
     most_bridged: float
     stretches: Sequence[SeriesWindow]
+    lf_hf_hz: Sequence[float] = LF_HF_HZ
 
 
 class Analysis:
@@ -86,9 +87,10 @@ class Analysis:
                 row.series: {"unit": units[row.series]}
                 | {name: getattr(row, name) for name in _SUMMED_UP}
                 | {"peaks_hz": row.peaks_hz}
-                | ({"column": "b_a_abs"} if row.series == UNSIGNED and row.mean > 0 else {})
+                | ({"column": f"{row.series}_abs"} if row.series in UNSIGNED and row.mean > 0 else {})
                 for row in self.rows
             },
+            "lf_hf_hz": list(self.window.lf_hf_hz),
         }
 
     def curves(self) -> dict[str, Any]:
@@ -124,15 +126,16 @@ class Analysis:
     def _row(self, own: Spectrum) -> SeriesSpectrum:
         refused = bool(own.reason)
         blank = np.full(len(own.frequency_hz), np.nan)
-        low, high = (math.nan, math.nan) if refused else own.band_power()
+        low, high = (math.nan, math.nan) if refused else own.band_power(self.window.lf_hf_hz)
+        total = (low + high) or math.nan
         return SeriesSpectrum(
             time_s=self.window.end_s,
             series=own.name,
             length_s=own.length_s,
             provisional=self.window.provisional,
             mean=math.nan if own.missing == 1 else float(np.nanmean(own.stretch.values)),
-            lf_nu=100 * low / (low + high),
-            hf_nu=100 * high / (low + high),
+            lf_nu=100 * low / total,
+            hf_nu=100 * high / total,
             lf_power=low,
             hf_power=high,
             limit_hz=own.limit_hz,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pulsegraph.engine import Floats
 
 from ...kernels import spectra
-from .series import GRID_HZ
+from .rows import GRID_HZ
 from .spectrum import BROAD, REACH, Spectrum
 
 Flags = NDArray[np.bool_]

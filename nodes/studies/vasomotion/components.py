@@ -12,6 +12,8 @@ from .spectrum import BROAD, LOW_HZ, NARROW, REACH, Spectrum
 
 STIFFNESS = ("b_a", "pwv")
 DIAMETER = "diameter"
+LOCAL = (DIAMETER, "distal_b_a", "amplitude", "distal_amplitude", "flux")
+"""The series that come from the limb itself, and so explain no peak."""
 PUBLISHED = ("mean_pressure", "rr", PULSE_INTERVAL, BREATHING)
 """The systemic series of the published rule."""
 LEVEL = 0.05
@@ -45,7 +47,7 @@ class Component(NamedTuple):
 def find_components(spectra: Sequence[Spectrum], time_s: float, provisional: bool) -> list[Component]:
     """The peaks of the stiffness series among accepted spectra, the highest of each series first."""
     stiffness = [each for each in spectra if each.name in STIFFNESS]
-    systemic = [each for each in spectra if each.name not in (*STIFFNESS, DIAMETER)]
+    systemic = [each for each in spectra if each.name not in (*STIFFNESS, *LOCAL)]
     diameter = next((each for each in spectra if each.name == DIAMETER), None)
     taken_hz = [hz for each in systemic if each.name in PUBLISHED for hz in each.peaks_hz if is_systemic(each, hz)]
     components = []

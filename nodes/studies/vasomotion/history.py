@@ -9,7 +9,7 @@ import numpy as np
 
 from pulsegraph.engine import Floats, SignalReader
 
-from .series import GRID_HZ
+from .rows import GRID_HZ
 
 _LEVEL_POINTS = round(30 * GRID_HZ)  # of which the median is the series' level
 _USUAL = 0.9  # the quantile of the distances from that level

@@ -11,7 +11,7 @@ from ...kernels.breaths import breaths_per_min
 from ...kernels.saw_tooth import SawTooth, find_saw_tooth
 from ...kernels.spectra import local_sum
 from .causes import BREATHING
-from .series import GRID_HZ
+from .rows import GRID_HZ
 from .spectrum import BROAD, Spectrum
 
 _PIECE = round(30 * GRID_HZ)

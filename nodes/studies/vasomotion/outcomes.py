@@ -5,14 +5,18 @@ from statistics import fmean
 from typing import Any
 
 from ...views.outcomes import StudyOutcome
+from .spectrum import LF_HF_HZ
 
-_SPLIT_HZ = 0.15
 _STIFFNESS = ("b_a", "pwv")
 _REPEATING = ("systolic_pressure", "diastolic_pressure")  # the mean pressure stands for them
+_SYSTEMIC = ("mean_pressure", "rr", "pulse_interval", "resp")
 
 
 def outcomes(summary: Mapping[str, Any]) -> Iterator[StudyOutcome]:
-    """The bands of each series, and the number and the power of the components of each stiffness series."""
+    """The bands of each series, the components of each stiffness series, and the main phase coherences.
+
+    A coherence is given as its excess over the surrogates, since its own value rises as the window gets shorter.
+    """
     for name, series in summary["series"].items():
         if name in _REPEATING:
             continue
@@ -25,17 +29,27 @@ def outcomes(summary: Mapping[str, Any]) -> Iterator[StudyOutcome]:
             "hf_power": (series["hf_power"], squared),
         }
         if "components" in summary and name in _STIFFNESS:
-            found |= _components([peak for peak in summary["components"] if peak["series"] == name])
+            peaks = [peak for peak in summary["components"] if peak["series"] == name]
+            found |= _components(peaks, summary.get("lf_hf_hz", LF_HF_HZ)[1])
         for key, (value, unit) in found.items():
             reason = series["reason"] or ("no such component" if value is None else "")
             primary = name in _STIFFNESS and key in ("lf_nu", "unique_components")
             yield StudyOutcome(f"{name}_{key}", value, reason, unit, usable_pct=usable_pct, primary=primary)
+        for band, each in summary.get("wavelet", {}).get(name, {}).items():
+            yield StudyOutcome(f"{name}_{band}_power", each["power"], each["reason"], squared, usable_pct=usable_pct)
+            reason = each["reason"] or ("not every band has a value" if each["relative_pct"] is None else "")
+            yield StudyOutcome(f"{name}_{band}_pct", each["relative_pct"], reason, usable_pct=usable_pct)
+    for each in summary.get("phase_coherence", ()):
+        own = each["series"]
+        other = each["other"]
+        if other == f"distal_{own}" or (own in (*_STIFFNESS, "flux") and other in _SYSTEMIC):
+            yield StudyOutcome(f"{own}_{other}_{each['band']}_excess_coherence", each["excess"], each["reason"])
 
 
-def _components(peaks: list[Mapping[str, Any]]) -> dict[str, tuple[Any, str]]:
+def _components(peaks: list[Mapping[str, Any]], split_hz: float) -> dict[str, tuple[Any, str]]:
     unique = [peak for peak in peaks if peak["unique"]]
-    low = [peak["power_nu"] for peak in unique if peak["frequency_hz"] < _SPLIT_HZ]
-    high = [peak["power_nu"] for peak in unique if peak["frequency_hz"] >= _SPLIT_HZ]
+    low = [peak["power_nu"] for peak in unique if peak["frequency_hz"] < split_hz]
+    high = [peak["power_nu"] for peak in unique if peak["frequency_hz"] >= split_hz]
     significant = [peak for peak in peaks if peak["significant"]]
     strongest = max(significant, key=lambda peak: peak["power_nu"], default=None)
     return {

@@ -1,16 +1,18 @@
-"""The row of a spectrum. It stands alone so that the window can import it without the analysis."""
+"""The row of a spectrum, and what else the window needs. It stands alone so that the window loads no analysis."""
 
 from typing import Any, NamedTuple
 
 from pulsegraph.engine import Floats
 
-UNSIGNED = "b_a"
-"""The series that the tables hold without its sign."""
+GRID_HZ = 4.0
+BANDS = ("endothelial", "neurogenic", "myogenic", "respiratory")
+UNSIGNED = ("b_a", "distal_b_a")
+"""The series that the tables hold without their sign."""
 
 
 def with_sign(series: str, values: Any) -> Any:
     """Values of a series as they are shown: b/a is negative, as it is everywhere else in the window and the report."""
-    return -abs(values) if series == UNSIGNED and values is not None else values
+    return -abs(values) if series in UNSIGNED and values is not None else values
 
 
 class SeriesSpectrum(NamedTuple):

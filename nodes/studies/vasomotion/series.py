@@ -21,8 +21,8 @@ from pulsegraph.engine import (
 
 from ...beats.rows import Beat, Rhythm, rhythm_of
 from ...formats.tables.rows import float_or_nan
+from .rows import GRID_HZ
 
-GRID_HZ = 4.0
 _MISSED = 1.75  # typical intervals without a row, from which on a beat must have been missed
 _SILENT_S = 10.0
 _BATCH_S = 1.0

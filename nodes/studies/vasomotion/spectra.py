@@ -21,11 +21,12 @@ from pulsegraph.engine import (
 
 from ...kernels.background import improve
 from ...kernels.warmup import need_kernels
+from ...measures.bands import BandLimits, check_limits
 from ...views.labels import clock, quantity
 from .analysis import Analysis, AnalysisWindow
 from .history import History
-from .rows import SeriesSpectrum
-from .series import GRID_HZ
+from .rows import GRID_HZ, SeriesSpectrum
+from .spectrum import HIGH_HZ, LF_HF_HZ, LOW_HZ
 
 _SLACK_S = 10.0  # the detectors take a few beats to start, so a window this much too short counts as full
 _SPECTROGRAM_S = 60.0
@@ -54,6 +55,7 @@ class Spectra(AsyncNode, type="spectra"):
     window_s: int = setting("The window's length.", 900, ge=120, le=7200)
     update_s: int = setting("The time between updates.", 10, ge=1)
     most_bridged_pct: float = setting("A series with more than this bridged or missing is refused.", 20.0, ge=0, le=50)
+    lf_hf_hz: BandLimits = setting("Where LF begins, where HF begins and where HF ends.", list(LF_HF_HZ))
 
     series = ManyIn("The series, each named by its first channel.", kinds=("signal",), backlog_s=600)
     out = EventOut(SeriesSpectrum, "One row for each series and update.")
@@ -62,6 +64,7 @@ class Spectra(AsyncNode, type="spectra"):
     spectrogram = EventOut(SpectrogramCell, "The spectra of full windows, about once a minute.", listed=False)
 
     def setup(self) -> None:
+        check_limits("lf_hf_hz", self.lf_hf_hz, 2, LOW_HZ, HIGH_HZ)
         self._histories = [History(reader) for reader in self.series.signals]
         names, units = zip(*((each.name, each.unit) for each in self._histories), strict=True)
         for each in self._histories:
@@ -95,7 +98,7 @@ class Spectra(AsyncNode, type="spectra"):
                 self._due_s += self.update_s
             elif complete_s == math.inf:
                 await self._update(max(self.run.time_s, self.out.watermark))
-                self._summary, self._curves = await self.in_thread(self._conclude)
+                await self._end()
             else:
                 return
 
@@ -115,6 +118,9 @@ class Spectra(AsyncNode, type="spectra"):
 
     def details(self) -> dict[str, Any]:
         return self._curves
+
+    async def _end(self) -> None:
+        self._summary, self._curves = await self.in_thread(self._conclude)
 
     def _conclude(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The summary and the curves. Runs on the thread."""
@@ -155,7 +161,7 @@ class Spectra(AsyncNode, type="spectra"):
         stretches = [history.cut(start, stop) for history in self._histories]
         provisional = (stop - start) / GRID_HZ < self.window_s - _SLACK_S
         window = AnalysisWindow(
-            start / GRID_HZ, end_s, self.window_s, provisional, self.most_bridged_pct / 100, stretches
+            start / GRID_HZ, end_s, self.window_s, provisional, self.most_bridged_pct / 100, stretches, self.lf_hf_hz
         )
         skip, spare = stretches[0].soundest_end(window.most_bridged)
         if spare > self._soundest[0]:

@@ -1,6 +1,7 @@
 """The spectra of one series in one window, and how far they stand above the series' own background."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +12,11 @@ from pulsegraph.engine import Floats
 from ...kernels import spectra
 from ...kernels.background import fit_background, shapes
 from .history import SeriesWindow
-from .series import GRID_HZ
+from .rows import GRID_HZ
 
 LOW_HZ = 0.008
-SPLIT_HZ = 0.15
 HIGH_HZ = 0.45
+LF_HF_HZ = (LOW_HZ, 0.15, HIGH_HZ)
 SHORTEST_S = 120.0
 REACH = 6
 """Bins to each side of a peak that count as the peak: 6.6 mHz in 15 minutes."""
@@ -71,10 +72,8 @@ class Spectrum:
     @cached_property
     def power(self) -> Floats:
         """The variance in each bin, in the series' unit squared. 0 above half the heart rate."""
-        wave = spectra.without_trend(self.stretch.values, GRID_HZ, LOW_HZ)
-        size = round(self._window_s * GRID_HZ)
-        power = 2 * abs(np.fft.rfft(wave, size)[band_bins(self._window_s)]) ** 2 / size / len(wave) / (1 - self.missing)
-        return np.where(self._spoken, power, 0.0)
+        power = spectra.periodogram(self.stretch.values, GRID_HZ, LOW_HZ, round(self._window_s * GRID_HZ))
+        return np.where(self._spoken, power[band_bins(self._window_s)] / (1 - self.missing), 0.0)
 
     @cached_property
     def smooth_nu(self) -> Floats:
@@ -111,10 +110,9 @@ class Spectrum:
         """The published spectrum at a frequency."""
         return float(np.interp(frequency_hz, self.frequency_hz[self._spoken], self.smooth_nu[self._spoken]))
 
-    def band_power(self) -> tuple[float, float]:
+    def band_power(self, limits_hz: Sequence[float] = LF_HF_HZ) -> tuple[float, float]:
         """The LF and the HF variance."""
-        low = self.frequency_hz < SPLIT_HZ
-        return float(self.power[low].sum()), float(self.power[~low].sum())
+        return spectra.lf_and_hf(self.frequency_hz, self.power, limits_hz)
 
     @cached_property
     def bins_hz(self) -> Floats:

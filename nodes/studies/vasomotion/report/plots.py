@@ -10,6 +10,7 @@ from ....views.labels import quantity
 from ....views.report import COLOURS, GOOD, INK, MUTED, Plot, RunFolder, plot_wave, shade, subplots, time_axis
 from ....views.report.timeline import mark_timeline
 from ..rows import with_sign
+from ..spectrum import LF_HF_HZ
 
 _LEAST_WINDOWS = 5  # for a spectrogram
 
@@ -45,7 +46,7 @@ def stacked_spectra(names: list[str], curves: dict[str, Any], found: dict[str, A
                 axes.annotate(
                     f"{place[0]:.3f} Hz", place, (6, 1), textcoords="offset points", color=GOOD, weight="bold"
                 )
-        axes.axvline(0.15, color=MUTED, linewidth=0.6)
+        axes.axvline(found.get("lf_hf_hz", LF_HF_HZ)[1], color=MUTED, linewidth=0.6)
         axes.set(ylim=(0, 1.3 * np.nanmax(power)), ylabel=quantity(series).replace(" ", "\n"))
     plots[0].legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98))
     plots[-1].set(xlim=(0, 0.45), xlabel="Frequency (Hz)")
@@ -55,7 +56,7 @@ def stacked_spectra(names: list[str], curves: dict[str, Any], found: dict[str, A
     return Plot(figure, caption)
 
 
-def spectra_by_condition(names: list[str], curves: dict[str, Any]) -> Plot:
+def spectra_by_condition(names: list[str], curves: dict[str, Any], split_hz: float) -> Plot:
     """A plot for each series, with a line for each condition."""
     names = [series for series in names if any(series in each["spectra"] for each in curves.values())]
     figure, plots = subplots(len(names), height=1.0 if len(names) > 3 else 1.6, sharex=True)
@@ -63,7 +64,7 @@ def spectra_by_condition(names: list[str], curves: dict[str, Any]) -> Plot:
         for (condition, each), colour in zip(curves.items(), cycle(COLOURS)):
             power = each["spectra"].get(series, {}).get("power_nu", [None] * len(each["frequency_hz"]))
             axes.plot(each["frequency_hz"], np.array(power, float), color=colour, label=f" {condition[:30]}")
-        axes.axvline(0.15, color=MUTED, linewidth=0.6)
+        axes.axvline(split_hz, color=MUTED, linewidth=0.6)
         axes.set(ylim=(0, None), ylabel=quantity(series).replace(" ", "\n"))
     plots[0].legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 0.98))
     plots[-1].set(xlim=(0, 0.45), xlabel="Frequency (Hz)")

@@ -1,13 +1,14 @@
 """The nodes `vasomotion` and `spectra`: the verdict on each peak, the stacked spectra, and the series behind them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ....views.condition_rows import condition_details
 from ....views.labels import clock, label, quantity
 from ....views.report import Block, Heading, KeyFigure, KeyFigures, RunFolder, Table, Text
 from ..rows import with_sign
-from . import plots
+from ..spectrum import LF_HF_HZ
+from . import plots, wavelets
 
 ORDER = 20
 
@@ -39,8 +40,9 @@ def blocks(run: RunFolder) -> Iterator[Block]:
                 yield plots.stacked_spectra(plots.series_names(run, node), curves, found)
             if found.get("components"):
                 yield _components(found)
-            yield _bands(_in_order(run, node, found))
+            yield from _powers(run, node, found)
         yield from plots.series(run, node, found)
+        yield from wavelets.scalograms(run, node, found)
         if curves and curves["coherence"]:
             yield plots.coherence(curves)
         yield from plots.spectrogram(run, node)
@@ -53,7 +55,7 @@ def _by_condition(run: RunFolder) -> dict[str, Any]:
 def _conditions(run: RunFolder, node: str, studied: dict[str, Any]) -> Iterator[Block]:
     """`studied` has the curves and the summary of each condition."""
     if accepted := {name: each for name, each in studied.items() if each["spectra"]}:
-        yield plots.spectra_by_condition(plots.series_names(run, node), accepted)
+        yield plots.spectra_by_condition(plots.series_names(run, node), accepted, _lf_hf_hz(run, node)[1])
     for name, each in studied.items():
         found = each["summary"]
         yield Heading(name, 2)
@@ -63,7 +65,7 @@ def _conditions(run: RunFolder, node: str, studied: dict[str, Any]) -> Iterator[
         yield from _verdict(found)
         if found.get("components"):
             yield _components(found)
-        yield _bands(_in_order(run, node, found))
+        yield from _powers(run, node, found)
 
 
 def _in_order(run: RunFolder, node: str, found: dict[str, Any]) -> dict[str, Any]:
@@ -155,14 +157,26 @@ def _cause(peak: dict[str, Any]) -> str:
     return f"{quantity(peak['explained_by'])} ({', '.join(how)})"
 
 
-def _bands(series: dict[str, Any]) -> Table:
+def _lf_hf_hz(run: RunFolder, node: str) -> Sequence[float]:
+    return list(run.settings(node).get("lf_hf_hz", LF_HF_HZ))
+
+
+def _powers(run: RunFolder, node: str, found: dict[str, Any]) -> Iterator[Block]:
+    yield _bands(_in_order(run, node, found), _lf_hf_hz(run, node))
+    if found["ok"]:
+        yield from wavelets.results(run, node, found)
+
+
+def _bands(series: dict[str, Any], limits_hz: Sequence[float]) -> Table:
+    low_hz, split_hz, high_hz = limits_hz
     series = {name: each | {"mean": with_sign(name, each["mean"])} for name, each in series.items()}
     columns = {"Mean": "mean", "LF (n.u.)": "lf_nu", "HF (n.u.)": "hf_nu", "LF power": "lf_power"}
     columns |= {"HF power": "hf_power", "Bridged (%)": "bridged_pct", "Missing (%)": "missing_pct", "Refused": "reason"}
     return Table(
         ["Series", *columns],
         [[label(name, each["unit"]), *(each[key] for key in columns.values())] for name, each in series.items()],
-        "LF is 0.008 to 0.15 Hz and HF 0.15 to 0.45 Hz. Power is variance, in the series' unit squared.",
+        f"LF is {low_hz:g} to {split_hz:g} Hz and HF {split_hz:g} to {high_hz:g} Hz. Power is variance, in the series' "
+        "unit squared.",
         dict.fromkeys(("LF (n.u.)", "HF (n.u.)", "Bridged (%)", "Missing (%)"), 1),
         [not each["ok"] for each in series.values()],
     )
