@@ -22,6 +22,8 @@ from .tally import Tally
 
 _ADVANCE_S = 0.2  # watermarks move in steps, so that readers are not called for every chunk
 _WIDEST_TIMING = 0.33  # of the sampling rate, which leaves the timing filter room to fall off
+_PRESSURE_UNITS = ("mmhg", "kpa", "pa")
+_INDICES = {"pressure": ("augmentation_index_pct",), "light": ("perfusion_index_pct",)}
 
 
 class PulseBeats(SignalNode, type="pulse_beats"):
@@ -37,6 +39,11 @@ class PulseBeats(SignalNode, type="pulse_beats"):
     )
     invert: bool = setting("Turn the signal over, for a sensor whose reading falls in systole.", False)
     timing_hz: float = setting("The foot is timed in the band up to this, if that is wider.", 25.0, ge=4, le=100)
+    quantity: Literal["pressure", "light", "other"] | None = setting(
+        "A `pressure` gets an augmentation index, and raw `light` a perfusion index. By default a unit of pressure "
+        "tells the first, and `invert` the second.",
+        None,
+    )
 
     signal = SignalIn("One pulse channel.", channels=1, raw=True)
     ecg = EventIn(RPeak, "The R peaks of the same heart, to judge the pulses by.", optional=True)
@@ -53,7 +60,9 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         units = dict.fromkeys(("baseline", "amplitude"), spec.units[0])
         self.out.declare(EventSpec(Pulse, spec, ("rate_bpm", "b_a"), units))
         self.upstrokes.declare(EventSpec(Upstroke, spec))
-        self._tally = Tally("rate_bpm", "b_a", "d_s_ratio", "amplitude")
+        self._quantity = self.quantity or self._likely_quantity(spec.units[0])
+        contour = ("crest_time_ms", "width_ms", "ageing_index", *_INDICES.get(self._quantity, ()))
+        self._tally = Tally("rate_bpm", "b_a", "d_s_ratio", "amplitude", *contour)
 
     def start(self) -> None:
         self._excluder = Excluder(self)
@@ -61,7 +70,7 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._trace = PulseTrace(self.signal.spec.rate_hz, self.smoothing_hz)
         self._repair = SampleRepair(self, self.signal.spec.rate_hz, longest_dropout(self.signal.spec.rate_hz))
         self._check = EcgCheck(self.ecg) if self.ecg.connected else None
-        self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input")
+        self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input", self._quantity)
         need_kernels(self, self._trace.filter, *KERNELS)
         self._open_s: list[float] = []
         self._complete_s = -math.inf
@@ -116,6 +125,12 @@ class PulseBeats(SignalNode, type="pulse_beats"):
     @staticmethod
     def format_summary(summary: Mapping[str, Any]) -> list[str]:
         return medians(summary, "rate_bpm", "b_a")
+
+    def _likely_quantity(self, unit: str) -> str:
+        """The light that reaches a sensor falls in systole, so a raw signal has to be turned over."""
+        if unit.lower().replace(" ", "") in _PRESSURE_UNITS:
+            return "pressure"
+        return "light" if self.invert else "other"
 
     def _add(self, times: Floats, samples: Floats) -> None:
         if not self._in_segment:

@@ -37,6 +37,7 @@ _NOTCH_KINDS = {column.NO_NOTCH: "", column.DIP: "dip", column.E_WAVE: "e wave"}
 _NOTCH_KIND_OF = np.array([_NOTCH_KINDS[code] for code in range(len(_NOTCH_KINDS))], object)
 _REASON_OF = np.array([_REASONS[code] for code in range(len(_REASONS))], object)
 _RHYTHM_OF = np.array([RHYTHMS[code] for code in range(len(RHYTHMS))], object)
+_MOST_PERFUSION = 0.2  # a pulse larger than this share of the level has lost its steady part
 KERNELS = (
     faults.mend_dropouts, search.find_upstrokes, faults.find_faults, fast_hearts.mark_fast_pulses,
     quality.judge_pulses, rhythm.judge_rhythm, points.time_upstrokes, points.sharpen_feet, points.describe_pulses,
@@ -48,14 +49,16 @@ class PulseFinder:
     """Adds each pulse to `upstrokes` once it has risen, and to `pulses` once it is over. The caller empties these.
 
     Feet are timed in the band up to `timing_hz`, or without one on the smoothed wave, or else `on_input` itself.
+    A `quantity` of `pressure` gives the augmentation index, and one of `light` the perfusion index.
     """
 
-    def __init__(self, trace: PulseTrace, timing_hz: float | None, on_input: bool) -> None:
+    def __init__(self, trace: PulseTrace, timing_hz: float | None, on_input: bool, quantity: str = "other") -> None:
         self.upstrokes: list[Upstroke] = []
         self.pulses: list[Pulse] = []
         self.looks_upside_down = False
         self._trace = trace
         self._on_input = on_input
+        self._quantity = quantity
         self._timing_filter = timing_filter(trace.input_hz, timing_hz) if timing_hz else None
         self._table = np.empty((search.most_upstrokes(len(trace.slope) / trace.rate_hz), column.COLUMNS))
         """Its first rows are those of the `_open` pulses, which have risen and are not over."""
@@ -154,6 +157,8 @@ class PulseFinder:
         self._open -= count
         table[: self._open] = table[count:]
         time_of = self._times(pulses, column.E)
+        baselines = pulses[:, column.BASELINE] + trace.offset
+        none = [math.nan] * count
         self.pulses += _as_rows(
             Pulse,
             **self._of_upstrokes(pulses, time_of),
@@ -170,9 +175,14 @@ class PulseFinder:
             d_a=pulses[:, column.D_A],
             e_a=pulses[:, column.E_A],
             d_s_ratio=pulses[:, column.D_S],
-            baseline=pulses[:, column.BASELINE] + trace.offset,
+            baseline=baselines,
             amplitude=pulses[:, column.AMPLITUDE],
             notch_kind=_NOTCH_KIND_OF[pulses[:, column.NOTCH_KIND].astype(np.intp)],
+            crest_time_ms=1000 * (time_of[column.PEAK] - time_of[column.FOOT]),
+            width_ms=1000 * pulses[:, column.WIDTH_S],
+            ageing_index=pulses[:, column.B_A] - pulses[:, column.C_A] - pulses[:, column.D_A] - pulses[:, column.E_A],
+            augmentation_index_pct=100 * pulses[:, column.AUGMENTATION] if self._quantity == "pressure" else none,
+            perfusion_index_pct=_perfusion_pct(pulses, baselines) if self._quantity == "light" else none,
         )
 
     def _of_upstrokes(self, pulses: Floats, time_of: Floats) -> dict[str, Iterable[Any]]:
@@ -214,6 +224,13 @@ class PulseFinder:
         first = step * ends.item(0)
         last = step * ends.item(-1)
         return _cut(source[first : last + 1].copy(), step * ends - first), _pairs(trace.times[ends * trace.down])
+
+
+def _perfusion_pct(pulses: Floats, baselines: Floats) -> Floats:
+    """The amplitude over the level halfway up the pulse."""
+    amplitudes = pulses[:, column.AMPLITUDE]
+    levels = abs(baselines + amplitudes / 2)
+    return np.asarray(100 * amplitudes / np.where(abs(amplitudes) < _MOST_PERFUSION * levels, levels, math.nan))
 
 
 def _as_rows(row: Any, /, **columns: Iterable[Any]) -> list[Any]:

@@ -1,5 +1,6 @@
 """The rows of the beat detectors. NaN stands for no value, and `reason` is empty when `ok`."""
 
+import math
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -127,6 +128,11 @@ class Pulse(NamedTuple):
         rhythm: `regular` or `irregular`, by the last 32 intervals, or empty while they are too few to tell.
         true_rate_hz: The rate at which the signal was really sampled, if its values repeat. It is in no table.
         notch_kind: `dip` if the wave has a true notch, `e wave` if that point stands in for it, or empty.
+        crest_time_ms: From the foot to the systolic peak.
+        width_ms: How long the wave stays above half its amplitude.
+        ageing_index: (b − c − d − e)/a.
+        augmentation_index_pct: Of a pressure: the late systolic level less the early one, over the amplitude.
+        perfusion_index_pct: Of a raw light signal: the amplitude over the steady level.
     """
 
     time_s: float
@@ -159,3 +165,8 @@ class Pulse(NamedTuple):
     rhythm: AddedField[str] = ""
     true_rate_hz: AddedField[NotAColumn[float | None]] = None
     notch_kind: AddedField[str] = ""
+    crest_time_ms: AddedField[float] = math.nan
+    width_ms: AddedField[float] = math.nan
+    ageing_index: AddedField[float] = math.nan
+    augmentation_index_pct: AddedField[float] = math.nan
+    perfusion_index_pct: AddedField[float] = math.nan

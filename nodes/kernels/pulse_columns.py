@@ -11,7 +11,11 @@ RHYTHM, SHIFT = 25, 26
 INTERVAL_S = 27
 """From foot to foot, or NaN unless it FOLLOWS."""
 NOTCH_KIND = 28
-COLUMNS = 29
+WIDTH_S = 29
+"""At half the amplitude."""
+AUGMENTATION = 30
+"""The late systolic level less the early one, as a share of the amplitude."""
+COLUMNS = 31
 
 # The values of REASON.
 OK, FLAT, CLIPPED, MOTION, ECTOPIC, GAP, INVERTED, NO_PULSE, WEAK, TOO_FAST = range(10)

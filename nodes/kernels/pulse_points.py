@@ -14,6 +14,7 @@ from .pulse_columns import (
     A_HEIGHT,
     AMPLITUDE,
     AT,
+    AUGMENTATION,
     B_A,
     BASELINE,
     C_A,
@@ -34,6 +35,7 @@ from .pulse_columns import (
     REASON,
     SHIFT,
     STEEPEST,
+    WIDTH_S,
     A,
     B,
     C,
@@ -285,6 +287,31 @@ def _closure(slope: Floats, bend: Floats, foot: float, peak: float, end: float, 
     return _turn(bend, peak, last, 1.0, False) if math.isnan(e) else e
 
 
+@inner
+def _crossing(wave: Floats, level: float, peak: float, end: float, step: int) -> float:
+    """Where the wave first falls to a level, going from its peak by `step` and no further than `end`. Or NaN."""
+    for k in range(int(peak + 0.5), int(end), step):
+        if wave[k + step] <= level < wave[k]:
+            return float(k + step * (wave[k] - level) / (wave[k] - wave[k + step]))
+    return math.nan
+
+
+@inner
+def _augmentation(wave: Floats, bend: Floats, steepest: float, b: float, c: float, d: float, end: float) -> float:
+    """The late systolic level less the early one. The c wave lies between them, and both lie before `end`.
+
+    Each is a crest of the wave if it has one there. Otherwise the early one is the shoulder at which the fourth
+    derivative passes zero, and the late one is the d wave.
+    """
+    early = _turn(wave, steepest, c, 1.0, False)
+    if math.isnan(early):
+        early = _turn(_derivative(bend, 1), b, c, 1.0, True)
+    late = _turn(wave, c, end, 1.0, False)
+    if math.isnan(late) and d < end:
+        late = d
+    return _value(wave, late) - _value(wave, early)
+
+
 @kernel(OUT_1D, INT, FLOAT, FLOAT, INT, OUT_2D)
 def describe_pulses(smooth: Floats, base: int, rate_hz: float, last: float, count: int, pulses: Floats) -> None:
     """Fill in the points after the upstroke, and the ratios, of the first `count` pulses.
@@ -325,6 +352,12 @@ def describe_pulses(smooth: Floats, base: int, rate_hz: float, last: float, coun
             pulse[column] = _value(bend, point) / height
         pulse[AMPLITUDE] = _value(wave, peak) - pulse[BASELINE]
         pulse[D_S] = (_value(wave, diastolic) - pulse[BASELINE]) / pulse[AMPLITUDE] if pulse[AMPLITUDE] > 0 else np.nan
+        pulse[WIDTH_S] = pulse[AUGMENTATION] = math.nan
+        if pulse[AMPLITUDE] > 0:
+            systole = e - _C_BEFORE_E_S * rate_hz
+            half = pulse[BASELINE] + pulse[AMPLITUDE] / 2
+            pulse[WIDTH_S] = (_crossing(wave, half, peak, end, 1) - _crossing(wave, half, peak, 0.0, -1)) / rate_hz
+            pulse[AUGMENTATION] = _augmentation(wave, bend, steepest, b, c, d, systole) / pulse[AMPLITUDE]
 
 
 @kernel(OUT_1D, INT, INT, INT, OUT_2D, OUT_2D)

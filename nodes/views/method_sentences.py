@@ -17,6 +17,13 @@ POINTS = {
     "second_derivative": "the maximum of the second derivative",
 }
 """How each method times a pulse."""
+_CONTOUR = {
+    "crest_time_ms": "the crest time, from the foot to the systolic peak",
+    "width_ms": "the width at half height",
+    "ageing_index": "the ageing index (b − c − d − e)/a",
+    "augmentation_index_pct": "the augmentation index, late less early systolic pressure over pulse pressure",
+    "perfusion_index_pct": "the perfusion index, the amplitude over the steady light",
+}
 
 
 def nothing(run: RunFolder, node: str) -> str:
@@ -36,7 +43,18 @@ def pulse_beats(run: RunFolder, node: str) -> str:
         text += f", the foot in a band up to {timing_hz:.3g} Hz" if timing_hz else ""
     if "b_a" in run.info["streams"][node]["headline"]:
         text += "; b/a is the ratio of the first minimum of the second derivative to its first maximum"
-    return text + "."
+    return text + "." + _contour(run)
+
+
+def _contour(run: RunFolder) -> str:
+    """It is the same for all of a run's detectors, so that the paragraph has it once."""
+    summaries = [run.summary.get(node, {}) for node in run.nodes("pulse_beats")]
+    told = [
+        words
+        for column, words in _CONTOUR.items()
+        if any(each.get(column, {}).get("median") is not None for each in summaries)
+    ]
+    return f" Of each pulse were taken: {'; '.join(told)}." if told else ""
 
 
 def qrs_beats(run: RunFolder, node: str) -> str:
