@@ -1,8 +1,12 @@
 """Series with a known coupling, and wavelet power as PyWavelets gives it."""
 
 import numpy as np
+from scipy.io import loadmat
 
+from pulsegraph.engine import Graph
 from pulsegraph.nodes.kernels.wavelets import Morlet, phase_coherences
+
+from .data import require
 
 RATE_HZ = 4.0
 LIMITS_HZ = (0.0095, 0.021, 0.052, 0.145, 0.6)
@@ -64,3 +68,19 @@ def reference_power(values, low_hz, high_hz):
 
     trend = np.polynomial.Polynomial.fit(times, values, 1)(times)
     return integral(values - trend, low_hz, high_hz) / integral(np.sqrt(2) * np.sin(0.2 * np.pi * times), 0.04, 0.25)
+
+
+def resting_ratios():
+    """The graph's power over that by PyWavelets, for each series and band of a real resting pulse."""
+    signals = {"ppg": loadmat(require("rest/hcp_S105014.mat"))["cardiac"].ravel()}
+    result = Graph.load("vasomotion", input=signals, rate_hz=400, update_s=900, report=False).run()
+    rows = result["vasomotion.wavelet"]
+    window = result["vasomotion"]
+    ratios = {}
+    for row in range(len(rows["series"])):
+        values = np.asarray(window["values"][window["series"] == rows["series"][row]][-1])
+        known = np.isfinite(values)
+        filled = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+        reference = reference_power(filled, rows["low_hz"][row], rows["high_hz"][row])
+        ratios[f"{rows['series'][row]}, {rows['band'][row]}"] = rows["power"][row] / reference
+    return ratios

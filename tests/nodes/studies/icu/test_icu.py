@@ -52,7 +52,7 @@ def test_fibrillation_keeps_its_values_and_is_named(tmp_path, ecg):
     trend = Graph.load("icu", input=address, ecg=ecg).run(tmp_path)["trend"]
     assert trend["irregular_pct"].min() > 90
     assert trend["heart_rate_bpm"] == pytest.approx(90, rel=0.08)
-    assert list(read_table(tmp_path / "trend.csv")[0])[-4:] == ["ok", "reason", "irregular_pct", "clock_time"]
+    assert list(read_table(tmp_path / "trend.csv")[0])[-8:-4] == ["ok", "reason", "irregular_pct", "clock_time"]
     regular = Graph.load("icu", input=address.replace("fibrillation", "sinus"), ecg=ecg).run()["trend"]
     assert regular["irregular_pct"].tolist() == [0, 0, 0]
 

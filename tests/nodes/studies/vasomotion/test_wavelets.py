@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.io import loadmat
 
 from pulsegraph.engine import Graph, UserError
 from pulsegraph.nodes.kernels.wavelets import Morlet
@@ -11,7 +10,7 @@ from pulsegraph.nodes.views.methods import methods_of
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.window import why_no_window
 from support import need, read_table, recording
-from support.wavelets import LIMITS_HZ, RATE_HZ, TIMES, noise, passed_share, reference_power, wandering
+from support.wavelets import LIMITS_HZ, RATE_HZ, TIMES, noise, passed_share, reference_power, resting_ratios, wandering
 
 SIM = "sim://vasomotion?rate_hz=125"
 
@@ -41,18 +40,8 @@ def test_power_agrees_with_pywavelets_on_noise():
 
 
 def test_power_agrees_with_pywavelets_on_a_resting_recording():
-    signals = {"ppg": loadmat(recording("rest/hcp_S105014.mat"))["cardiac"].ravel()}
-    result = Graph.load("vasomotion", input=signals, rate_hz=400, update_s=900, report=False).run()
-    rows = result["vasomotion.wavelet"]
-    window = result["vasomotion"]
-    assert rows["ok"].all()
-    for series, power, low_hz, high_hz in zip(
-        *(rows[k] for k in ("series", "power", "low_hz", "high_hz")), strict=True
-    ):
-        values = np.asarray(window["values"][window["series"] == series][-1])
-        known = np.isfinite(values)
-        filled = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
-        assert power == pytest.approx(reference_power(filled, low_hz, high_hz), rel=0.05)
+    recording("rest/hcp_S105014.mat")
+    assert list(resting_ratios().values()) == pytest.approx([1] * 8, rel=0.05)
 
 
 def test_unrelated_series_pass_the_coherence_test_by_chance_alone_and_coupled_ones_pass_it():

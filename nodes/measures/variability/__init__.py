@@ -1,0 +1,1 @@
+"""How the heartbeats and the pulses vary from beat to beat."""
