@@ -34,6 +34,9 @@ _SHARED = Plugin(
         "beat_levels": ".measures.levels:BeatLevels",
         "pwv": ".measures.pwv:Pwv",
         "rolling": ".measures.rolling:Rolling",
+        "baroreflex": ".measures.variability.baroreflex:Baroreflex",
+        "hrv": ".measures.variability.hrv:Hrv",
+        "pulse_variation": ".measures.variability.pulse_variation:PulseVariation",
         "csv": ".sinks.csv:Csv",
         "lsl": ".sinks.lsl:Lsl",
         "mqtt": ".sinks.mqtt:Mqtt",
@@ -59,7 +62,9 @@ _SHARED = Plugin(
         name: f".views.report.sections.{name}"
         for name in ("overview", "conditions", "results", "corrections", "ultrasound", "excerpt", "quality", "methods")
     },
+    outcomes=dict.fromkeys(("hrv", "baroreflex"), ".measures.variability.outcomes"),
     methods={
+        **{name: f".measures.variability.methods:{name}" for name in ("hrv", "baroreflex", "pulse_variation")},
         **{name: f".views.method_sentences:{name}" for name in _WITH_SENTENCES},
         **dict.fromkeys(("lowpass", "highpass", "bandpass", "notch"), ".views.method_sentences:described_filter"),
         **dict.fromkeys(("band_minimum", "select"), NO_METHOD),
@@ -76,6 +81,12 @@ _SHARED = Plugin(
         "systolic_mmhg": "Systolic pressure",
         "diastolic_mmhg": "Diastolic pressure",
         "breathing_per_min": "Breathing rate",
+        "sdnn": "SDNN",
+        "rmssd": "RMSSD",
+        "mean_nn": "Mean NN",
+        "pnn50": "pNN50",
+        "lf_hf_ratio": "LF/HF",
+        "brs": "BRS",
     },
 )
 

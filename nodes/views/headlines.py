@@ -7,6 +7,7 @@ LEAST_RANGE = 0.05
 
 _RATES = ("rate_bpm", "heart_rate_bpm")
 _STIFFNESS = {"pwv_m_s", "c_m_s", "b_a"}
+_EXTRAS = {"rmssd_ms", "sdnn_ms", "brs"}
 
 
 def leading(graph: str, headlines: Mapping[str, Sequence[str]], most: int) -> list[tuple[str, str]]:
@@ -14,8 +15,14 @@ def leading(graph: str, headlines: Mapping[str, Sequence[str]], most: int) -> li
 
     The node named after the graph leads, then measures of stiffness, and otherwise the later nodes, which are nearer
     the graph's purpose. Streams of the same kind keep their order. One heart rate is enough, and comes last: the
-    leader's, or else the ECG's.
+    leader's, or else the ECG's. Heart rate variability and baroreflex sensitivity get only what room is left after it.
     """
+    extras = [(stream, column) for stream, columns in headlines.items() for column in columns if column in _EXTRAS]
+    main = {stream: columns for stream, columns in headlines.items() if _EXTRAS.isdisjoint(columns)}
+    return [*_leading(graph, main, most), *extras][:most]
+
+
+def _leading(graph: str, headlines: Mapping[str, Sequence[str]], most: int) -> list[tuple[str, str]]:
     kinds = [tuple(columns) for columns in reversed(list(headlines.values()))]
 
     def rank(stream: str) -> tuple[bool, bool, int]:
