@@ -1,6 +1,6 @@
 version: 1
 description: The time from each R peak to its pulse, with the error that two devices' clocks leave in it.
-include: parts/common
+include: [parts/common, parts/hrv]
 params:
   ecg: {help: "The ECG channel", default: null}
   ppg: {help: "The pulse channel", default: null}

@@ -1,6 +1,6 @@
 version: 1
 description: The brachial-ankle examination, on one side or both, with the path taken from the height.
-include: parts/examination
+include: [parts/hrv, parts/examination]
 params:
   brachial: {help: "The arm cuff's channel", default: null}
   ankle: {help: "The ankle cuff's channel", default: null}

@@ -1,6 +1,6 @@
 version: 1
 description: The carotid-femoral examination with one sensor and an ECG, the sites in turn.
-include: parts/carotid-femoral
+include: [parts/baroreflex, parts/carotid-femoral]
 params:
   sensor: {help: "The pulse channel", default: null}
   ecg: {help: "The ECG channel", default: null}

@@ -1,6 +1,6 @@
 version: 1
 description: Doppler indices of each beat, with flow, shear and stiffness from a diameter, and ratios between the legs.
-include: [parts/common, parts/artery]
+include: [parts/common, parts/artery, parts/baroreflex]
 params:
   velocity: {help: "The channel of mean blood velocity; of two legs, the left", default: null}
   diameter: {help: "The diameter channel at that site", default: null}

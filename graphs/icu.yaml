@@ -1,6 +1,6 @@
 version: 1
 description: Trends of PWV, pulse shape, rate and pressure over days, with alarms. For research; it makes no diagnosis.
-include: parts/common
+include: [parts/common, parts/baroreflex]
 params:
   ppg: {help: "The pulse channel; with distal, the one nearer the heart", default: null}
   distal: {help: "A second pulse channel, further from the heart", default: null}
@@ -29,6 +29,11 @@ nodes:
   # Paired without the ECG, so that a loose electrode costs no PWV. The usual limit of 15 m/s would cut off a rise.
   pwv: {type: pwv, in: {proximal: ppg, distal: distal}, distance_m: "${distance_m}", max_m_s: 25}
   arrival: {type: arrival, in: {pulse: ppg, ecg: ecg}}
+  hrv: {in: ecg}
+  heartbeat_pressure: {when: false} # `pressure` has the levels already
+  baroreflex: {in: {ecg: ecg, pressure: pressure}}
+  ppv: {type: pulse_variation, in: {beats: pressure, rhythm: arterial, breathing: breathing}}
+  pleth_variation: {type: pulse_variation, in: {beats: ppg, breathing: breathing}}
   trend:
     type: trend
     in:
@@ -39,6 +44,8 @@ nodes:
       pressure: pressure
       breathing: breathing
       markers: source.markers
+      ppv: ppv
+      pleth_variation: pleth_variation
     baseline_s: "${baseline_s}"
     baseline_marker: "${baseline_marker}"
     start_s: "${start_s}"
@@ -51,6 +58,8 @@ nodes:
       pwv_rise: {of: pwv_m_s, rise: 2, hold_s: 900, hysteresis: 0.75, optional: true}
   trend_table: {type: csv, in: trend, file: trend.csv}
   hourly_table: {type: csv, in: trend.hours, file: hourly.csv}
+  ppv_table: {type: csv, in: ppv, file: ppv.csv}
+  pleth_variation_table: {type: csv, in: pleth_variation, file: pleth_variation.csv}
   alarm_table: {type: csv, in: alarms, file: alarms.csv}
   beat_table: {type: csv, in: ppg, file: beats.csv, when: "${beats}"}
   pwv_table: {type: csv, in: pwv, file: pwv.csv, when: "${beats}"}

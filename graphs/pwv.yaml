@@ -1,6 +1,6 @@
 version: 1
 description: Transit time and pulse wave velocity between two probes, beat by beat.
-include: parts/common
+include: [parts/common, parts/hrv]
 params:
   proximal: {help: "Channel nearer the heart", default: null}
   distal: {help: "Channel further from the heart", default: null}

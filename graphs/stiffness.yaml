@@ -1,6 +1,6 @@
 version: 1
 description: Stiffness index, distensibility, Bramwell-Hill wave speed and Young's modulus from a diameter and blood pressure.
-include: [parts/common, parts/artery]
+include: [parts/common, parts/artery, parts/baroreflex]
 params:
   diameter: {help: "The diameter channel", default: null}
   ecg: {help: "An ECG channel to take the beats from; by default they are found in the diameter", default: null}

@@ -1,6 +1,6 @@
 version: 1
 description: Rhythms in arterial stiffness over 15 minutes, set against breathing, pressure and heart rate.
-include: parts/common
+include: [parts/common, parts/baroreflex]
 params:
   ppg: {help: "The pulse channel that gives b/a; for PWV, the one nearer the heart", default: null}
   ecg: {help: "An ECG channel, for RR intervals; without it the pulse intervals stand in", default: null}
@@ -13,7 +13,6 @@ params:
   reference: {help: "The folder of a contact-pressure run, to warn when the ppg probe has drifted", default: null, personal: true}
   window_s: {help: "Length of the sliding window", default: 900}
   update_s: {help: "Time between updates", default: 10}
-  any_rhythm: {help: "Analyse an irregular rhythm too, as marked sinus arrhythmia can seem", default: false}
   flux: {help: "A laser-Doppler flux channel, as a further series", default: null}
   amplitude: {help: "Take the pulse amplitude at each site as a further series", default: false}
   lf_hf_hz: {help: "Where LF begins, where HF begins and where HF ends", default: "0.008,0.15,0.45"}

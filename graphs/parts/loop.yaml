@@ -1,6 +1,6 @@
 version: 1
 description: What the wave speed graphs share. A graph adds the `artery_waves` nodes diameter, velocity and pressure.
-include: [parts/common, parts/artery]
+include: [parts/common, parts/artery, parts/baroreflex]
 params:
   diameter: {help: "The diameter channel", default: null}
   velocity: {help: "The channel of mean blood velocity, at the same site", default: null}

@@ -18,6 +18,6 @@ PLUGIN = Plugin(
     },
     panels={"changes": ".panel:Changes", "alarms": ".panel:AlarmList"},
     simulations={"sepsis": ".simulation:SepsisSimulation"},
-    titles={"mean_mmhg": "Mean pressure"},
+    titles={"mean_mmhg": "Mean pressure", "ppv_pct": "Pulse pressure variation"},
     trends={"trend": ".report.patient_trend"},
 )

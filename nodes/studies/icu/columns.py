@@ -15,6 +15,7 @@ PHYSIOLOGICAL = "physiological"
 TECHNICAL = "technical"
 RAISED = "raised"
 CLEARED = "cleared"
+VARIATION_PORTS = ("ppv", "pleth_variation")
 
 
 class Measure(NamedTuple):
@@ -59,6 +60,8 @@ MEASURES = {
         Measure("d_s_ratio", "", "d/s", "", "pulse", "d_s_ratio"),
         Measure("amplitude", "", "Pulse amplitude", "", "pulse", "amplitude"),
         Measure("breathing", "_per_min", "Breathing rate", "1/min", "breathing", "breathing_per_min"),
+        Measure("ppv", "_pct", "Pulse pressure variation", "%", "ppv", "variation_pct"),
+        Measure("pleth_variation", "_pct", "Pleth variation", "%", "pleth_variation", "variation_pct"),
     )
 }
 
@@ -82,10 +85,16 @@ def usable_column(port: str) -> str:
 
 
 def trend_row(measures: Sequence[Measure], ports: Sequence[str]) -> Any:
-    """The row class of the minutes, which the hours share."""
-    values = [column for measure in measures for column in (measure.name, measure.spread, measure.change)]
-    numbers = ["time_s", *values, *map(usable_column, ports), "inclusion_s"]
-    return row_type("Trend", {**dict.fromkeys(numbers, float), "ok": bool, "reason": str, IRREGULAR: float, CLOCK: str})
+    """The row class of the minutes, which the hours share. The variations stand last, as no column may move."""
+
+    def numbers(own: Sequence[str]) -> dict[str, type]:
+        values = [column for each in measures if each.port in own for column in (each.name, each.spread, each.change)]
+        return dict.fromkeys([*values, *map(usable_column, own)], float)
+
+    first = numbers([port for port in ports if port not in VARIATION_PORTS])
+    last = numbers([port for port in ports if port in VARIATION_PORTS])
+    middle = {"inclusion_s": float, "ok": bool, "reason": str, IRREGULAR: float, CLOCK: str}
+    return row_type("Trend", {"time_s": float, **first, **middle, **last})
 
 
 def rounded(value: float) -> float:

@@ -19,16 +19,29 @@ from ...beats.rows import Pulse, RPeak
 from ...measures.breathing import WINDOW_S, Breathing
 from ...measures.rows import Arrival, Levels, Transit
 from ...measures.units import pressure_factor
+from ...measures.variability.pulse_variation import VariationRow
 from ...views.labels import RESEARCH_ONLY, decimals_for, shown, signed
 from ...views.wall_clock import clock_cell
 from .beats import BeatStream
-from .columns import CLOCK, IRREGULAR, MEASURES, OUTAGE, Measure, TrendSpec, rounded, trend_row, usable_column
+from .columns import (
+    CLOCK,
+    IRREGULAR,
+    MEASURES,
+    OUTAGE,
+    VARIATION_PORTS,
+    Measure,
+    TrendSpec,
+    rounded,
+    trend_row,
+    usable_column,
+)
 from .course import HOUR_S, MOST_EARLIER_ROWS, Course
 
 _BEAT_REACH_S = 2.0  # one beat at 30 a minute
 _MOST_OUTAGE_ROWS = 10_000  # what a reader's ring holds with room to spare
 _LEAST_BREATHING_PCT = 75.0  # both halves of a minute: slow motion can pass for breathing in one
-_BEAT_PORTS = ("pulse", "transit", "arrival", "ecg", "pressure", "breathing")
+_SLOW_PORTS = ("breathing", *VARIATION_PORTS)  # with a row for each half minute
+_BEAT_PORTS = ("pulse", "transit", "arrival", "ecg", "pressure", *_SLOW_PORTS)
 _RHYTHM_PORTS = ("ecg", "pulse", "transit", "arrival")  # the first with enough good beats tells the rhythm
 _HEADLINE = ("pwv_m_s", "systolic_mmhg", "heart_rate_bpm", "b_a", "arrival_ms", "amplitude")
 
@@ -57,6 +70,8 @@ class Trend(JoinNode, type="trend"):
     pressure = EventIn(Levels, "Arterial pressure beat by beat, in mmHg or kPa.", optional=True)
     breathing = EventIn(Breathing, "For breathing rate.", optional=True)
     markers = EventIn(Marker, "The source's markers. They also keep time while every channel is silent.", optional=True)
+    ppv = EventIn(VariationRow, "For pulse pressure variation.", optional=True)
+    pleth_variation = EventIn(VariationRow, "For pleth variation.", optional=True)
     out: EventOut[Any] = EventOut(help="A row for each period, timed at its start.")
     hours: EventOut[Any] = EventOut(help="The same columns for each whole hour, over its rows.")
 
@@ -70,7 +85,7 @@ class Trend(JoinNode, type="trend"):
             raise SettingError("in", "it has no beats to follow. Add `in: {pulse: NODE}`.")
         self._inputs = self.run.about(self).inputs
         self._beats = {
-            name: BeatStream(getattr(self, name), own, WINDOW_S if name == "breathing" else _BEAT_REACH_S)
+            name: BeatStream(getattr(self, name), own, WINDOW_S if name in _SLOW_PORTS else _BEAT_REACH_S)
             for name in _BEAT_PORTS
             if (own := [measure for measure in measures if measure.port == name])
         }
