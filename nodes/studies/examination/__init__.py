@@ -17,6 +17,7 @@ PLUGIN = Plugin(
         "date_time": "Date and time",
         "room_temperature_c": "Room temperature (°C)",
         "rest_min": "Rest (min)",
+        "age_years": "Age (years)",
     },
     outcomes=dict.fromkeys(("cfpwv", "cfpwv_gated", "bapwv"), ".outcomes"),
     methods={

@@ -10,12 +10,23 @@ from pydantic import BeforeValidator, Field
 from pulsegraph.engine import Node, SettingError, UserError, YamlMap, setting, suggest
 
 from ...formats.corrections import listed
-from .entries import Reading, fill_from_form
+from .entries import Reading, Sex, fill_from_form
+from .reference import find_group, read_reference
 from .rules import AGREEING_MMHG, DYSREFLEXIA_MMHG, resting_pressure, sustained_rise
 
+PREPARATION = {
+    "no_food_or_caffeine": "no food or caffeine for 3 h",
+    "no_smoking": "no smoking for 3 h",
+    "no_alcohol": "no alcohol for 10 h",
+    "no_exercise": "no exercise for 12 h",
+    "usual_medication": "medication as usual",
+    "empty_bladder": "an empty bladder",
+    "no_sleep_or_talk": "no sleep or talk while measuring",
+}
+"""The fields that confirm the participant's preparation, with what each asks."""
 _FIELDS = (
     "participant", "assessor", "date_time", "room_temperature_c", "rest_min", "medication", "blood_pressure",
-    "baseline_systolic_mmhg", "heart_rate_bpm",
+    "baseline_systolic_mmhg", "heart_rate_bpm", "age_years", "sex", *PREPARATION, "reference_values",
 )  # fmt: skip
 _LENGTHS = ("distance_m", "notch_carotid_m", "notch_femoral_m", "height_cm")  # the examinations read these
 
@@ -50,17 +61,33 @@ class CaseForm(Node, type="case_form"):
     blood_pressure: Readings | None = setting("All readings in order, as in `131/84, 124/80, 122/79`.", None)
     baseline_systolic_mmhg: float | None = setting("The usual systolic pressure, if known.", None, ge=40, le=300)
     heart_rate_bpm: Rates | None = setting("Two readings, as in `62, 64`.", None)
+    age_years: float | None = setting("The participant's age.", None, ge=0, le=125)
+    sex: Sex | None = setting("`female`, `male` or `other`.", None)
+    no_food_or_caffeine: bool | None = setting("Whether there was no food or caffeine for 3 h.", None)
+    no_smoking: bool | None = setting("Whether there was no smoking for 3 h.", None)
+    no_alcohol: bool | None = setting("Whether there was no alcohol for 10 h.", None)
+    no_exercise: bool | None = setting("Whether there was no exercise for 12 h.", None)
+    usual_medication: bool | None = setting("Whether medication was taken as usual.", None)
+    empty_bladder: bool | None = setting("Whether the bladder was empty.", None)
+    no_sleep_or_talk: bool | None = setting("Whether the participant neither slept nor talked.", None)
+    reference_values: str | None = setting("A table of reference values by age, to place the result against.", None)
 
     def setup(self) -> None:
+        is_set_here = self.reference_values is not None
         fill_from_form(self, self.form, _FIELDS)
         if self.form:
             self._check_keys(Path(self.form))
+            if self.reference_values and not is_set_here:
+                self.reference_values = str(Path(self.form).parent / self.reference_values)
         self._notes: list[str] = []
         self._results = self._pressure() | self._heart_rate()
         if self.room_temperature_c is not None and not 23 <= self.room_temperature_c <= 25:
             self._notes.append(f"The room was at {self.room_temperature_c:g} °C; the protocol asks for 23 to 25 °C.")
         if self.rest_min is not None and self.rest_min < 10:
             self._notes.append(f"The participant rested for {self.rest_min:g} min; the protocol asks for 10.")
+        if not_kept := [asked for name, asked in PREPARATION.items() if getattr(self, name) is False]:
+            self._notes.append(f"Not kept: {'; '.join(not_kept)}. The protocol asks for a new visit.")
+        self._results |= self._reference()
 
     def start(self) -> None:
         for note in self._notes:
@@ -110,6 +137,26 @@ class CaseForm(Node, type="case_form"):
                 "after a spinal cord injury this signals autonomic dysreflexia."
             )
         return results
+
+    def _reference(self) -> dict[str, Any]:
+        if not self.reference_values:
+            return {}
+        try:
+            groups = read_reference(Path(self.reference_values))
+        except UserError as error:
+            raise SettingError("reference_values", str(error)) from None
+        systolic_mmhg = self._results.get("systolic_mmhg")
+        pressure_mmhg = (systolic_mmhg, self._results["diastolic_mmhg"]) if systolic_mmhg else None
+        group = find_group(groups, self.age_years, self.sex, pressure_mmhg)
+        if isinstance(group, str):
+            self._notes.append(f"The result is not placed against the reference values: {group}.")
+            return {}
+        return {
+            "reference_group": str(group),
+            "reference_low_m_s": group.low_m_s,
+            "reference_median_m_s": group.median_m_s,
+            "reference_high_m_s": group.high_m_s,
+        }
 
     def _heart_rate(self) -> dict[str, Any]:
         if not (rates := self.heart_rate_bpm):

@@ -1,4 +1,4 @@
-"""What an assessor types: cuff readings and lengths."""
+"""What an assessor types: cuff readings, lengths and sex."""
 
 import re
 from pathlib import Path
@@ -38,6 +38,15 @@ def _height(value: float) -> float:
     return value
 
 
+def sex_of(text: Any) -> str:
+    """`female`, `male` or `other`, from that word or its first letter."""
+    for sex in ("female", "male", "other"):
+        if str(text).strip().casefold() in (sex, sex[0]):
+            return sex
+    raise ValueError("Write the sex as female, male or other")
+
+
+Sex = Annotated[str, BeforeValidator(sex_of)]
 Reading = Annotated[Pressure, BeforeValidator(_reading)]
 Metres = Annotated[float, AfterValidator(_metres)]
 Height = Annotated[float, AfterValidator(_height)]

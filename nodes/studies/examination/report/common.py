@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from pathlib import PureWindowsPath
 from typing import Any
 
+from ....views.labels import signed
 from ....views.report import Block, Facts, Heading, KeyFigure, RunFolder, Text
-from ..case_form import form_beside
+from ..case_form import PREPARATION, form_beside
 from ..rows import tally_text
 
 NORMS = (
@@ -15,6 +17,8 @@ NORMS = (
 )
 _FIELDS = {
     "participant": "Participant",
+    "age_years": "Age (years)",
+    "sex": "Sex",
     "assessor": "Assessor",
     "date_time": "Date and time",
     "room_temperature_c": "Room temperature (°C)",
@@ -37,6 +41,8 @@ def opening(run: RunFolder, node: str, title: str, found: Mapping[str, Any]) -> 
         yield Text(f"No final value. {found['reason']}", "alarm")
     if _form(run, node).get("dysreflexia"):
         yield Text("The blood pressure readings signal autonomic dysreflexia: see the form below.", "alarm")
+    if any(_form(run, node).get(name) is False for name in PREPARATION):
+        yield Text("The participant's preparation was not kept: see the form below.", "warning")
     yield from (Text(note, "warning") for note in found.get("notes", ()))
 
 
@@ -67,6 +73,8 @@ def case_form(run: RunFolder, node: str, results: Mapping[str, Any]) -> Iterator
     """The case report form, with room for a signature."""
     form = _form(run, node)
     facts = {title: form.get(name) for name, title in _FIELDS.items()}
+    if "age_years" in form:
+        facts["Age (years)"] = f"{form['age_years']:g}"
     pressure = form.get("systolic_mmhg") and f"{form['systolic_mmhg']:g}/{form['diastolic_mmhg']:g}"
     facts["Blood pressure (mmHg)"] = pressure and f"{pressure}, the mean of {form['pressure_from']}"
     facts["Cuff readings"] = form.get("pressure_readings")
@@ -74,10 +82,31 @@ def case_form(run: RunFolder, node: str, results: Mapping[str, Any]) -> Iterator
         facts["Usual systolic pressure (mmHg)"] = f"{baseline_mmhg:g}"
     rate_bpm = form.get("heart_rate_bpm")
     facts["Heart rate (bpm)"] = rate_bpm and f"{rate_bpm:g}, from {form['heart_rate_readings']}"
+    for title, answer in (("kept", True), ("not kept", False), ("not recorded", None)):
+        if points := [asked for name, asked in PREPARATION.items() if form.get(name) is answer]:
+            facts[f"Preparation {title}"] = "all points" if len(points) == len(PREPARATION) else "; ".join(points)
     yield Heading("Case report form", 2)
     yield Facts({**facts, **results})
+    if "reference_group" in form and (final_m_s := run.summary[node]["final_m_s"]):
+        yield Text(_placed(final_m_s, form))
     yield from (Text(note, "warning") for note in form.get("notes", ()))
     yield Text(f"Checked and signed by: {'_' * 40}   Date: {'_' * 18}")
+
+
+def _placed(final_m_s: float, form: Mapping[str, Any]) -> str:
+    """Where the result, as it is printed, lies among the laboratory's reference values."""
+    final_m_s = round(final_m_s, 2)
+    low_m_s = form["reference_low_m_s"]
+    high_m_s = form["reference_high_m_s"]
+    place = "within"
+    if not low_m_s <= final_m_s <= high_m_s:
+        place = "below" if final_m_s < low_m_s else "above"
+    change = signed(final_m_s - form["reference_median_m_s"], 2)
+    return (
+        f"{final_m_s:.2f} m/s is {place} the reference range of {low_m_s:g} to {high_m_s:g} m/s, and {change} m/s from "
+        f"its median of {form['reference_median_m_s']:g}. The group is: {form['reference_group']}. The values are from "
+        f"{PureWindowsPath(form['reference_values']).name}."
+    )
 
 
 def rejected(counts: Mapping[str, int]) -> str:

@@ -50,3 +50,63 @@ def test_a_mistake_in_the_file_has_its_line(tmp_path, line, words):
     (tmp_path / "form.yaml").write_text(f"participant: a\n{line}\n")
     with pytest.raises(UserError, match=words):
         filled(form=str(tmp_path / "form.yaml"))
+
+
+def test_the_points_of_preparation_that_were_not_kept(tmp_path):
+    (tmp_path / "form.yaml").write_text(
+        "age_years: 41\nsex: F\nno_smoking: no\nno_alcohol: yes\nempty_bladder: false\n"
+    )
+    found = filled(form=str(tmp_path / "form.yaml"))
+    assert (found["age_years"], found["sex"], found["no_alcohol"]) == (41, "female", True)
+    assert found["notes"] == ["Not kept: no smoking for 3 h; an empty bladder. The protocol asks for a new visit."]
+
+
+# Made-up numbers.
+TABLE = """age_from;age_to;sex;systolic_below;diastolic_below;low_m_s;median_m_s;high_m_s
+30;39;;;;6;8,5;11
+30;39;;120;80;5;6,5;8
+30;39;;140;90;5,5;7;9
+40;;female;;;6;9;12
+40;;male;;;7;10;13
+60;69;m;;;8;11;14
+"""
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ({"age_years": 39.9, "blood_pressure": "118/70," * 3}, 6.5),
+        ({"age_years": 30, "blood_pressure": "118/80," * 3}, 7),
+        ({"age_years": 30, "blood_pressure": "150/70," * 3}, 8.5),
+        ({"age_years": 85, "sex": "male"}, 10),
+        ({}, "the form has no age"),
+        ({"age_years": 35}, "the form has no blood pressure"),
+        ({"age_years": 45}, "the form has no sex"),
+        ({"age_years": 25}, "no row of the table fits"),
+        ({"age_years": 65, "sex": "male"}, "the lines 6 and 7 of the table both fit"),
+    ],
+)
+def test_the_reference_group(tmp_path, fields, expected):
+    (tmp_path / "norms.csv").write_text(TABLE)
+    (tmp_path / "form.yaml").write_text("reference_values: norms.csv\n")
+    found = filled(form=str(tmp_path / "form.yaml"), **fields)
+    if isinstance(expected, str):
+        assert expected in found["notes"][0] and "reference_group" not in found
+    else:
+        assert found["reference_median_m_s"] == expected
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("systolic_below", "systolic_belw", ":1: unknown column.*systolic_below"),
+        ("5;6,5;8", "500;650;800", ":3: .*in m/s"),
+        ("8,5", "high", ":2: 'high' under 'median_m_s' is not a number"),
+        ("female", "women", ":5: Write the sex"),
+        ("60;69", "69;60", ":7: age_from"),
+    ],
+)
+def test_a_mistake_in_the_reference_table_has_its_line(tmp_path, old, new, words):
+    (tmp_path / "norms.csv").write_text(TABLE.replace(old, new))
+    with pytest.raises(UserError, match=words):
+        filled(reference_values=str(tmp_path / "norms.csv"))

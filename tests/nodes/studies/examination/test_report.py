@@ -41,6 +41,15 @@ def test_the_usable_share_is_of_the_time_that_was_examined(tmp_path):
     assert "cfpwv ended at 0:01:00" in table.caption
 
 
+def test_the_report_tells_the_preparation_and_places_the_result(tmp_path):
+    (tmp_path / "norms.csv").write_text("age_from,age_to,low_m_s,median_m_s,high_m_s\n20,29,3,4,5\n")
+    fields = {"age_years": 24, "no_smoking": "no", "no_alcohol": "yes", "reference_values": str(tmp_path / "norms.csv")}
+    summary, page, _ = section(cfpwv, tmp_path / "run", "cfpwv", distance_m=0.6, **fields)
+    final_m_s = summary["cfpwv"]["final_m_s"]
+    assert f"{final_m_s:.2f} m/s is above the reference range of 3 to 5 m/s, and +{final_m_s - 4:.2f} m/s" in page
+    assert "Not kept: no smoking for 3 h." in page and "Preparation not recorded" in page
+
+
 def test_cfpwv_gated(tmp_path):
     summary, page, figures = section(cfpwv_gated, tmp_path, "cfpwv-gated", distance_m=0.6)
     assert f"{summary['cfpwv']['final_m_s']:.2f}" in page
