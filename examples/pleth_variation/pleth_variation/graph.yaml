@@ -1,5 +1,5 @@
 version: 1
-description: How much the pulse's height varies with breathing. An example, not a validated measure.
+description: How much the pulse's height varies with breathing. An example that repeats the built-in pulse_variation more simply.
 include: parts/common
 params:
   ppg: {help: "The pulse channel", default: null}
