@@ -62,8 +62,8 @@ class Morlet:
         """The variance around each of `band_frequencies`. Their sum is the variance in the band."""
         frequencies_hz = band_frequencies(low_hz, high_hz)
         step = math.log(high_hz / low_hz) / len(frequencies_hz)
-        squares = [_mean(abs(self.transform(hz)[self.usable(hz)]) ** 2) for hz in frequencies_hz]
-        return np.asarray(squares) / 2 * step / _BANDWIDTH
+        squares = [_mean_square(self.transform(hz)[self.usable(hz)]) for hz in frequencies_hz]
+        return np.asarray(np.multiply(squares, step / 2 / _BANDWIDTH))
 
     def scalogram(self, frequencies_hz: Floats, columns: int) -> Floats:
         """The amplitude, as frequencies by equal steps of time. It is NaN in the gaps."""
@@ -128,5 +128,5 @@ def _unit(values: Complexes) -> Complexes:
     return np.asarray(values * (1 / np.maximum(abs(values), np.finfo(float).tiny)))
 
 
-def _mean(values: Floats) -> float:
-    return float(values.mean()) if len(values) else math.nan
+def _mean_square(values: Complexes) -> float:
+    return float(np.mean(abs(values) ** 2)) if len(values) else math.nan
