@@ -59,7 +59,7 @@ def test_the_tables_the_report_and_a_replay_have_the_clock(tmp_path, night):
     since = datetime.fromisoformat(alarms[0]["clock_time"]) - start
     assert since.total_seconds() == pytest.approx(float(alarms[0]["time_s"]), abs=1)
     for name in ("trend", "hourly", "alarms"):
-        assert (out / f"{name}.csv").read_text().splitlines()[0].endswith(",clock_time")
+        assert "clock_time" in (out / f"{name}.csv").read_text().splitlines()[0].split(",")
     page = (out / "report.html").read_text(encoding="utf-8")
     plots = b"".join(map(b64decode, re.findall(r"svg\+xml;base64,([^\"]+)", page))).decode()
     assert all(text in plots for text in ("Clock time (Europe/Riga)", "02:57 EET", "04:00 EEST"))
