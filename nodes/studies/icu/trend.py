@@ -81,7 +81,7 @@ class Trend(JoinNode, type="trend"):
         if self.baseline_marker and not self.markers.connected:
             raise SettingError("in", "a baseline at a marker needs the input `markers: source.markers`.")
         measures = self._measures()
-        if all(measure.port == "breathing" for measure in measures):
+        if all(measure.port in _SLOW_PORTS for measure in measures):
             raise SettingError("in", "it has no beats to follow. Add `in: {pulse: NODE}`.")
         self._inputs = self.run.about(self).inputs
         self._beats = {
@@ -191,9 +191,10 @@ class Trend(JoinNode, type="trend"):
             row |= values | {usable_column(name): beats.usable_pct}
         shares = [self._beats[name].irregular_pct for name in _RHYTHM_PORTS if name in self._beats]
         row[IRREGULAR] = next(filter(math.isfinite, shares), math.nan)
-        row["ok"] = any(math.isfinite(row[each.name]) for each in self._course.measures if each.port != "breathing")
-        if not row["ok"] and "breathing" in self._beats:  # with no beat anywhere, nothing shows that it is no artefact
-            row["breathing_per_min"] = row["breathing_iqr_per_min"] = math.nan
+        slow = [each for each in self._course.measures if each.port in _SLOW_PORTS]
+        row["ok"] = any(math.isfinite(row[each.name]) for each in self._course.measures if each not in slow)
+        if not row["ok"]:  # with too few beats anywhere, nothing shows that these are no artefacts
+            row |= {column: math.nan for each in slow for column in (each.name, each.spread)}
         if row["ok"]:
             row["reason"] = ""
         elif start_s < (self.run.resumed_s or 0.0):

@@ -137,7 +137,7 @@ def _plot(
                 axes.axhline(course.baseline[measure.name], color=INK, linewidth=0.6, linestyle=":")
         names = [measure.name for measure in measures]
         shade(axes, [(each.start_s, each.end_s or run.duration_s) for each in alarms if each.of in names], ALARM, 0.1)
-        axes.set_ylabel(title.replace(" (", "\n("))
+        axes.set_ylabel(title.replace(" variation", "\nvariation").replace(" (", "\n("))
     for axes, (title, column) in zip(plots[len(groups) :], shares.items(), strict=True):
         axes.fill_between(edges, table[column].repeat(2), color=MUTED, linewidth=0)
         axes.set(ylabel=f"{title}\n(%)", ylim=(0, 100))
