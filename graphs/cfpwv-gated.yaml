@@ -1,7 +1,7 @@
 version: 1
 title: Carotid-femoral PWV, ECG-gated
 description: The carotid-femoral examination with one sensor and an ECG, the sites in turn.
-include: parts/carotid-femoral
+include: [parts/baroreflex, parts/carotid-femoral]
 params:
   sensor: {help: "The pulse channel", default: null}
   ecg: {help: "The ECG channel", default: null}

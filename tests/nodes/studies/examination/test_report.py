@@ -2,7 +2,8 @@ import pytest
 
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.studies.examination.report import bapwv, cfpwv, cfpwv_gated
-from pulsegraph.nodes.views.report import Plot, RunFolder, render_page
+from pulsegraph.nodes.views.report import Plot, RunFolder, Table, render_page
+from pulsegraph.nodes.views.report.sections import quality
 
 SIM = "sim://examination?rate_hz=250&duration_s=45&move_s=15"
 FORM = {"participant": "<b>7</b>", "blood_pressure": "100/60,100/60,102/62,140/80,140/80", "heart_rate_bpm": "60,63"}
@@ -29,6 +30,24 @@ def test_cfpwv_shows_the_form_and_each_stretch_with_its_feet(tmp_path):
         assert len(marked(carotid)) == stretch["beats"]
         assert 1000 * (marked(femoral) - marked(carotid)).mean() == pytest.approx(stretch["ptt_ms"]["mean"])
         assert max(band.lines[1].get_ydata()) < 0.8 * min(band.lines[0].get_ydata())
+
+
+def test_the_usable_share_is_of_the_time_that_was_examined(tmp_path):
+    graph = Graph.load("cfpwv", input="sim://examination?rate_hz=250&duration_s=90", distance_m=0.6, report=False)
+    assert graph.run(tmp_path, collect=()).summary["cfpwv"]["end_s"] == 60
+    table = next(block for block in quality.blocks(RunFolder(tmp_path)) if isinstance(block, Table))
+    ((_, _, usable_pct, beats, good, _),) = table.rows
+    assert usable_pct == pytest.approx(100 * good / beats, abs=2)
+    assert "cfpwv ended at 0:01:00" in table.caption
+
+
+def test_the_report_tells_the_preparation_and_places_the_result(tmp_path):
+    (tmp_path / "norms.csv").write_text("age_from,age_to,low_m_s,median_m_s,high_m_s\n20,29,3,4,5\n")
+    fields = {"age_years": 24, "no_smoking": "no", "no_alcohol": "yes", "reference_values": str(tmp_path / "norms.csv")}
+    summary, page, _ = section(cfpwv, tmp_path / "run", "cfpwv", distance_m=0.6, **fields)
+    final_m_s = summary["cfpwv"]["final_m_s"]
+    assert f"{final_m_s:.2f} m/s is above the reference range of 3 to 5 m/s, and +{final_m_s - 4:.2f} m/s" in page
+    assert "Not kept: no smoking for 3 h." in page and "Preparation not recorded" in page
 
 
 def test_cfpwv_gated(tmp_path):
