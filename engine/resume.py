@@ -87,7 +87,7 @@ class Resumption:
         run.interrupted_s = reached_s
         run.resumed_s = resumed_s
         if run.live:
-            run.timeline._continue_from(resumed_s)
+            run.timeline.set_now(resumed_s)
         run._store.state.read(self._folder)
         run._log.warn(f"resumed at {resumed_s:.1f} s, after an outage from {reached_s:.1f} s.")
         if self.previous:

@@ -37,5 +37,10 @@ class Timeline:
         """The present time in a live run, or None before its first sample."""
         return None if self._origin is None else self.at(time.monotonic())
 
-    def _continue_from(self, time_s: float) -> None:
+    def set_now(self, time_s: float) -> None:
+        """For a source whose samples are timed by a clock of their own: say what the present time is.
+
+        Args:
+            time_s: The present, in seconds from the run's first sample.
+        """
         self._origin = time.monotonic() + slept_s() - time_s

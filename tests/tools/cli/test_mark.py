@@ -154,7 +154,7 @@ def test_a_marker_lands_where_it_was_meant_after_the_computers_clock_is_set(tmp_
     async def operator(run):
         run.pacing = Pacing(requests_every_s=0.01)
         run.on_mark.append(lambda _: True)
-        run.timeline._continue_from(36_000)
+        run.timeline.set_now(36_000)
         for step_s, age_s in [(0, 300), (7200, 300), (-7200, 300), (-7200, 32_400), (-72_000, 300)]:
             run.timeline.start_utc = datetime.now(UTC) - timedelta(seconds=run.timeline.now() + step_s)
             at = datetime.now(UTC) - timedelta(seconds=age_s)

@@ -169,7 +169,7 @@ async def test_a_stop_takes_the_messages_that_wait(broker, listener):
         sender.status()
         sender.wave(1)
         await asyncio.sleep(0.05)
-    run.timeline._continue_from(20.0)  # as if the run had been held up until then
+    run.timeline.set_now(20.0)  # as if the run had been held up until then
     for seq in range(2, 26):
         sender.wave(seq)
     run.stop("by the test")
@@ -187,7 +187,7 @@ async def test_a_stop_takes_the_rows_that_wait(broker, listener):
         sender.status()
         sender.send("source.markers", {"seq": 1, "time_s": 1, "text": "note"})
         await asyncio.sleep(0.05)
-    run.timeline._continue_from(10.0)
+    run.timeline.set_now(10.0)
     for seq in range(2, 26):
         sender.send("source.markers", {"seq": seq, "time_s": seq, "text": "note"})
     run.stop("by the test")
