@@ -20,13 +20,13 @@ def open_reader(path: Path, hints: Hints) -> Reader:
     if hints.encoding:
         check_encoding(hints.encoding)
     try:
-        head = head_of(_main_file(path, formats))
-        found = next((each for each in formats if each.recognises(head)), None)
+        main = _main_file(path, formats)
+        found = _format_of(main, formats)
         if found is None:
             known = ", ".join(dict.fromkeys(each.title for each in formats if each.title))
-            refusal = f"{head.path}: this is not a kind of file that can be read: {known}."
+            refusal = f"{main}: this is not a kind of file that can be read: {known}."
             raise SettingError("from", " ".join([refusal, *problems]))
-        reader = found.open(head.path, hints)
+        reader = found.open(main, hints)
     except OSError as error:
         raise SettingError("from", f"{path}: {error.strerror}.") from None
     _alias_western(reader)
@@ -67,6 +67,14 @@ def _formats() -> tuple[list[Format], list[str]]:
         except UserError as error:
             problems.append(f"The format {error}.")
     return sorted(formats, key=lambda each: each.claim), problems
+
+
+def _format_of(path: Path, formats: list[Format]) -> Format | None:
+    for each in formats if path.is_dir() else ():
+        if each.recognises_folder and each.recognises_folder(path):
+            return each
+    head = head_of(path)
+    return next((each for each in formats if each.recognises(head)), None)
 
 
 def _main_file(path: Path, formats: list[Format]) -> Path:

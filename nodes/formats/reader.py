@@ -88,6 +88,7 @@ class Format(NamedTuple):
         open: A function from the path and the `Hints` to a `Reader`. As a rule it is a subclass of `Reader`.
         claim: How narrow `recognises` is, which decides when it is asked.
         main_file: For a record of several files: the one to open in place of the path that was given, or None.
+        recognises_folder: For a recording that is a folder: whether a folder is one. `open` is then given the folder.
     """
 
     title: str
@@ -95,6 +96,7 @@ class Format(NamedTuple):
     open: Callable[[Path, Hints], Reader]
     claim: Claim = Claim.OWN
     main_file: Callable[[Path], Path | None] | None = None
+    recognises_folder: Callable[[Path], bool] | None = None
 
 
 class Damaged(Exception):

@@ -10,6 +10,7 @@ from pulsegraph.engine.store import peek_manifest
 
 from ..formats.batch import Batch, Wanted, join_samples
 from ..formats.clocks.zones import zone_named
+from ..formats.monitors.names import monitor_aliases
 from ..formats.recording.layout import file_path, numbered_files
 from ..formats.recording.replay import Replay
 from .feed import BlockingFeed
@@ -31,6 +32,7 @@ class ReplayFeed(BlockingFeed):
             raise SettingError("from", str(error)) from None
         self._warnings: list[str] = []
         self.streams = self._recording.streams
+        self.aliases = monitor_aliases(self.streams)
         until_s = (await self.context.in_thread(self._recording.tail)).until_s
         self.length_s = max(until_s + 1 / min(spec.rate_hz for spec in self.streams), 0.0)
         timeline = self.context.run.timeline

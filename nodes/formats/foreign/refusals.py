@@ -15,7 +15,6 @@ from ..reader import Claim, Format, Head, Hints, Reader
 
 _CSV = "as CSV, with a column for the time and one for each channel"
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{"]|\[\s*-?[\d.]+(?:[eE][-+]?\d+)?\s*,)')
-_HL7_START = re.compile(rb"(?s).{0,200}?(MSH|FHS|BHS)\|\^~")  # a logger may put its own words first
 _EMOTIBIT_PACKET = re.compile(r"\d+,\d+,\d+,[A-Z][A-Z0-9%],\d+,\d+(,|$)")
 
 
@@ -49,17 +48,7 @@ def _is_emotibit(head: Head) -> bool:
 
 
 _KINDS = (
-    _Kind(
-        _starts(b"VITA\x03", b"VITA\x02", b"VITA\x01", b"VITA\x04"),
-        "a Vital Recorder file (.vital)",
-        "Export it from Vital Recorder as EDF or CSV, or with the vitaldb package: VitalFile(FILE).to_wfdb(NAME).",
-    ),
     _Kind(_starts(b"TDSh"), "the index of a TDMS file", "It holds no samples. Give the .tdms file that belongs to it."),
-    _Kind(
-        lambda head: bool(_HL7_START.match(unpacked(head.data))),
-        "a log of HL7 messages",
-        f"Save the samples of its waveforms (the OBX segments of type NA) {_CSV}.",
-    ),
     _Kind(
         lambda head: head.data[2:12] == b"(C) CED 87" or head.data.startswith(b"S64"),
         "a Spike2 data file",

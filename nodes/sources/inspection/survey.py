@@ -13,6 +13,7 @@ import numpy as np
 from pulsegraph.engine import Marker, SettingError, UserError, suggest
 
 from ...formats.batch import Gap, Samples
+from ...formats.monitors.names import NUMBERS
 from ...formats.stamped import WENT_BACK
 from ..file_feed import FileFeed
 from ..gap_log import GapLog
@@ -159,7 +160,8 @@ class _Tally:
         ]
 
     def gaps(self) -> list[dict[str, Any]]:
-        return sorted((gap for log in self.logs for gap in log.gaps()), key=lambda gap: gap["start_s"])
+        logs = [log for log, spec in zip(self.logs, self._streams, strict=True) if spec.name != NUMBERS]
+        return sorted((gap for log in logs for gap in log.gaps()), key=lambda gap: gap["start_s"])
 
     def blocks(self) -> list[dict[str, Any]]:
         """The parts of a table, between the places where its time starts again."""

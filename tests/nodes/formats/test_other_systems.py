@@ -233,9 +233,7 @@ def test_biosppy(tmp_path):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        (gzip.compress(b"VITA\x03\0\0\0" + bytes(99)), "Vital Recorder"),
         (b"TDSh\x0e\0\0\0" + bytes(99), "index of a TDMS"),
-        ("\x0bMSH|^~\\&|MONITOR\rOBX|1|NA|150452||20^21^22\r\x1c\r" * 9, "HL7"),
         (b"\x06\0(C) CED 87" + bytes(99), "Spike2"),
         ("".join(f"{n},{n},2,{('PI', 'PR', 'EA')[n % 3]},1,100,5,6\n" for n in range(99)), "EmotiBit"),
         (json.dumps({"ppg": PPG.tolist()}), "JSON"),
