@@ -138,15 +138,26 @@ class Feed:
         streams: A `SignalSpec` for each group of channels that are sampled together.
         length_s: How long the data will last, if that is known.
         aliases: Other names by which channels can be chosen, each with the channel's own name.
+        is_catching_up: Whether a live feed has older samples at hand, so that a run must not end by the clock.
     """
 
     live: ClassVar[bool] = False
+    is_catching_up = False
 
     def __init__(self, context: FeedContext) -> None:
         self.context = context
         self.streams: list[SignalSpec] = []
         self.length_s: float | None = None
         self.aliases: dict[str, str] = {}
+
+    @classmethod
+    def for_address(cls, address: str) -> type[Feed]:
+        """Return the feed that reads an address of this feed's scheme. As a rule that is this one.
+
+        Args:
+            address: The whole address.
+        """
+        return cls
 
     async def open(self) -> None:
         """Fill in `streams`, and where they are known `length_s` and the timeline's `start_utc`."""
@@ -206,4 +217,4 @@ def scheme_feed(address: str) -> type[Feed]:
     if scheme not in schemes:
         raise SettingError("from", f"unknown kind of input {scheme + '://'!r}. {schemes.suggest(scheme)}")
     found: type[Feed] = schemes.load(scheme)
-    return found
+    return found.for_address(address)

@@ -34,6 +34,7 @@ from ..formats.batch import Batch, Gap, Idle, Samples
 from ..formats.batch_check import BatchChecker
 from ..formats.clocks.zones import own_zone, zone_named
 from ..formats.corrections import MarkerEdits, Spans
+from ..formats.monitors.names import NUMBERS, PLETH_CAVEAT, is_monitor_pleth
 from .array_feed import ArrayFeed
 from .delays import DelayedStreams, read_delays
 from .feed import Feed, FeedContext, FeedSettings, scheme_feed
@@ -83,6 +84,7 @@ class Input(Source, type="input"):
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
     markers = EventOut(Marker, "Markers from the input and from the operator.")
+    numbers = ManyOut("A bedside monitor's own numbers, a row each second. Other inputs have none.", listed=False)
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -191,7 +193,13 @@ class Input(Source, type="input"):
                 for name, column in picked[index].items():
                     origin = ChannelOrigin(spec.channels[column], spec.units[column], device, has_delay)
                     self.channel_origins[name] = origin
-                self._logs[index] = GapLog(spec, self._wanted[index], self.run.interrupted_s, self.start_s or 0.0)
+                if spec.name != NUMBERS:  # a second without a number is no gap
+                    self._logs[index] = GapLog(spec, self._wanted[index], self.run.interrupted_s, self.start_s or 0.0)
+                if is_monitor_pleth(spec) and self._chosen():
+                    self.warn(f"{spec.channels[0]} is a monitor's pleth. {PLETH_CAVEAT}")
+            if self.numbers.wanted and spec.name == NUMBERS:
+                self._routes.setdefault(index, []).append((self.numbers.add(spec), None))
+                self._wanted[index] = everything
             if self.raw.wanted:
                 self._routes.setdefault(index, []).append((self.raw.add(spec), None))
                 self._wanted[index] = everything
@@ -217,7 +225,8 @@ class Input(Source, type="input"):
                     if checker:
                         checker.check(batch)
                     await self._hand_over(batch, going)
-                    if not going or (self.run.timeline.now() or 0.0) > stop_s + _LAST_WAIT_S:
+                    is_over = (self.run.timeline.now() or 0.0) > stop_s + _LAST_WAIT_S
+                    if not going or (is_over and not self.feed.is_catching_up):
                         break
             if going:
                 await self.feed.catch_up()
@@ -300,13 +309,14 @@ class Input(Source, type="input"):
         """The chosen columns of each stream, by their new names."""
         places = [(i, column) for i, spec in enumerate(self._specs) for column in range(len(spec.channels))]
         names = [self._specs[index].channels[column] for index, column in places]
+        waves = sum(len(spec.channels) for spec in self._specs if spec.name != NUMBERS)
         picked: dict[int, dict[str, int]] = {}
         mistakes = []
         for new_name, channel in self._chosen().items():
             found = self._match(channel or new_name, names)
             if found is None and channel:
                 mistakes.append(f"{new_name}: there is no channel {channel!r}. {suggest(channel, names)}")
-            elif found is None and (len(names) != 1 or len(self.channels) > 1):
+            elif found is None and (waves != 1 or len(self.channels) > 1):
                 mistakes.append(f"say which channel is {new_name!r}: --set {new_name}=NAME. {suggest(new_name, names)}")
             else:
                 index, column = places[found or 0]
