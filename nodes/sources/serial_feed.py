@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import re
 from collections.abc import Iterable
 from typing import Any
 from urllib.parse import unquote
@@ -10,12 +11,12 @@ from urllib.parse import unquote
 from pulsegraph.engine import SettingError, suggest
 
 from ..formats.addresses import read_options
-from .feed import FeedContext
+from .feed import Feed, FeedContext
 from .live.device import AddressTiming, Device
 from .live.feed import LiveFeed
 from .live.host_clock import now
 from .live.serial_dialects import Dialect, FrameDialect, TextDialect, diagnose, joined
-from .live.serial_port import PROTOCOLS, PortRead, SerialPort, adapter_at
+from .live.serial_port import GE_S5, PROTOCOLS, PortRead, SerialPort, adapter_at
 
 _NONSENSE_S = 5.0  # for how long bytes without samples are put up with at the start
 _SILENCE_S = 12.0
@@ -122,3 +123,11 @@ class SerialFeed(LiveFeed):
     """A microcontroller or a pulse oximeter on a serial port."""
 
     device = SerialDevice
+
+    @classmethod
+    def for_address(cls, address: str) -> type[Feed]:
+        if re.search(rf"[?&]protocol={GE_S5}\b", address, re.IGNORECASE):
+            from .monitors.ge import GeFeed
+
+            return GeFeed
+        return cls

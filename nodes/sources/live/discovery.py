@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from pulsegraph.engine import UserError
 
+from .hl7_beds import hear_beds
 from .labchart_document import describe_labchart
 from .lsl_library import is_signal, library, read_channels, shortest_query
 from .serial_port import PROTOCOLS
@@ -20,8 +21,14 @@ Entry = tuple[str, str]
 """An `input` value, and what it is."""
 
 
-def find_devices(wait_s: float) -> Iterator[tuple[str, list[Entry], str]]:
-    """Each kind with its devices, or with its trouble, which does not hide the others."""
+def find_devices(wait_s: float, hl7: str | None = None) -> Iterator[tuple[str, list[Entry], str]]:
+    """Each kind with its devices, or with its trouble, which does not hide the others.
+
+    With `hl7`, a host and a port, it listens there for a monitor's messages instead.
+    """
+    if hl7 is not None:
+        yield "HL7 beds", hear_beds(hl7, wait_s), ""
+        return
     kinds: dict[str, Callable[[], list[Entry]]] = {
         "LSL streams": partial(_lsl, wait_s),
         _SERIAL: _serial,
@@ -34,9 +41,9 @@ def find_devices(wait_s: float) -> Iterator[tuple[str, list[Entry], str]]:
             yield title, [], str(error)
 
 
-def describe_devices(wait_s: float) -> Iterator[str]:
+def describe_devices(wait_s: float, hl7: str | None = None) -> Iterator[str]:
     """The lines that `pulsegraph devices` prints."""
-    for title, entries, trouble in find_devices(wait_s):
+    for title, entries, trouble in find_devices(wait_s, hl7):
         yield title
         for address, about in entries:
             yield f'  --set "input={address}"'

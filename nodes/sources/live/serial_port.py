@@ -16,6 +16,7 @@ from ...formats.serial import oximeter_frames as frames
 from .device import DeviceThread
 from .host_clock import now
 
+GE_S5 = "ge-s5"
 _READ_S = 0.1
 _PAUSE_S = 0.015  # between reads, so that a fast device does not wake the thread for every line
 _REOPEN_S = 0.25
@@ -38,6 +39,7 @@ class SerialProtocol(NamedTuple):
     start: bytes = b""
     keep_alive: bytes = b""
     stop: bytes = b""
+    rtscts: bool = False
 
 
 PROTOCOLS = {
@@ -47,6 +49,7 @@ PROTOCOLS = {
     "berrymed": SerialProtocol(115200, 100.0, frames.decode_berrymed),
     "nonin2": SerialProtocol(9600, 75.0, frames.decode_nonin2, start=bytes.fromhex("027002020203")),
     "nonin7": SerialProtocol(9600, 75.0, frames.decode_nonin7, start=bytes.fromhex("027002020703")),
+    GE_S5: SerialProtocol(19200, parity="E", rtscts=True),  # it has a feed of its own, which adds the requests
 }
 
 
@@ -119,7 +122,8 @@ class SerialPort(DeviceThread[PortRead]):
                 first = False
                 continue
             # Software flow control stays off: it would swallow the values 0x11 and 0x13.
-            port = kind(self.path, self._baud, parity=self._protocol.parity, read_timeout=_READ_S, write_timeout=1.0)
+            line = {"parity": self._protocol.parity, "rtscts": self._protocol.rtscts}
+            port = kind(self.path, self._baud, **line, read_timeout=_READ_S, write_timeout=1.0)
             try:
                 port.open()
             except refusals as error:
@@ -140,7 +144,7 @@ class SerialPort(DeviceThread[PortRead]):
         asleep_s = slept_s()
         self.queue.append(PortRead(heard_s, b""))
         # A sketch may act on any byte, so it gets one only if it seems to wait for a key.
-        woken_s = -math.inf if protocol.decode else heard_s
+        woken_s = heard_s if protocol is PROTOCOLS["text"] else -math.inf
         while not self.stopping.is_set():
             asleep = not self.understood or (protocol.keep_alive and now() - heard_s > _WAKE_EVERY_S)
             if protocol.start and asleep and now() - woken_s > _WAKE_EVERY_S:

@@ -1,0 +1,1 @@
+"""Bedside monitors as live inputs."""
