@@ -48,6 +48,8 @@ _SHARED = Plugin(
         "lsl": ".sources.lsl_feed:LslFeed",
         "labchart": ".sources.labchart_feed:LabChartFeed",
         "serial": ".sources.serial_feed:SerialFeed",
+        "follow": ".sources.monitors.follow:FollowFeed",
+        "hl7": ".sources.monitors.hl7:Hl7Feed",
         "mqtt": ".sources.mqtt_feed:MqttFeed",
         "mqtts": ".sources.mqtt_feed:MqttFeed",
     },
