@@ -13,6 +13,7 @@ from typing import NamedTuple
 from pulsegraph.engine import UserError
 from pulsegraph.engine.store import CannotResume, find_run, is_run_folder, peek_manifest, summary_saved_at
 
+from .listeners import Listeners
 from .register import Register
 from .stay import Stay
 from .summaries import Entry, write_summaries
@@ -64,12 +65,13 @@ def check_resume(bed: Bed, folder: Path, realtime: bool | None = None) -> None:
 class Admissions:
     """Admits, restarts and discharges beds, and keeps the register and summaries.csv."""
 
-    def __init__(self, register: Register, supervisor: Supervisor, with_snapshot: bool) -> None:
+    def __init__(self, register: Register, supervisor: Supervisor, with_snapshot: bool, listeners: Listeners) -> None:
         self.left: list[tuple[Stay, SupervisedJob]] = []
         """Those who were discharged since this ward began."""
         self._register = register
         self._supervisor = supervisor
         self._with_snapshot = with_snapshot
+        self._listeners = listeners
         self._occupied: list[_Occupied] = []
         self._leaving: list[_Leaving] = []
         self._reporter = ThreadPoolExecutor(1, "pulsegraph report")
@@ -92,6 +94,7 @@ class Admissions:
     def apply(self, beds: list[Bed], quietly: bool = False) -> None:
         """Change only the beds that differ."""
         stays = stays_for(beds, self._register)
+        self._listeners.serve([*beds, *self.beds])  # a bed that leaves takes its last messages
         messages = self._supervisor.messages
         for stay in self._register.stays:
             if not stay.discharged_utc and not any(stay is each for each in stays):
@@ -101,6 +104,10 @@ class Admissions:
             before = self._occupant(stay)
             self._register.admit(stay, bed.job.name, bed.patient)
             job = bed.job._replace(folder=self._register.out / stay.folder, with_snapshot=self._with_snapshot)
+            if before and before.bed.hl7 == bed.hl7:
+                job = job._replace(relays=before.watched.job.relays)
+            else:
+                job = job._replace(relays=self._listeners.tickets(bed))
             watched = before.watched if before else self._supervisor.add(job)
             if not before and not quietly:
                 messages.append(f"{job.name}: admitted, and writes to {job.folder}")

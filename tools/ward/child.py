@@ -24,6 +24,7 @@ from pulsegraph.engine import (
     stop_on_signals,
 )
 from pulsegraph.engine.store import find_run, relocate_run, save_input_digests
+from pulsegraph.nodes.formats.monitors.relay import TICKETS
 from pulsegraph.nodes.views.nonblocking_output import unblocked
 
 from .job import BY_SUPERVISOR, Job, JobStatus, Outcome, is_finished
@@ -44,6 +45,7 @@ def main(job: Job, pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor hears Ctrl-C too
     if job.concurrent_runs >= LARGE_WARD and sys.platform != "win32":
         os.nice(_NICENESS)
+    TICKETS.update({(ticket.host, ticket.port): ticket for ticket in job.relays})
     with unblocked():
         try:
             os.chdir(job.home)

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from pulsegraph.engine import Graph, RunContext
 from pulsegraph.engine.store import Manifest
+from pulsegraph.nodes.formats.monitors.relay import RelayTicket
 
 BY_SUPERVISOR = "stopped by its supervisor"
 _MOST_NAME_BYTES = 100
@@ -38,6 +39,8 @@ class Job(NamedTuple):
     """Whether its status is to have what a tile of the web page shows."""
     start_id: str = ""
     """Tells this start from all others, for an order that is meant for it alone."""
+    relays: tuple[RelayTicket, ...] = ()
+    """How it reaches the ward's HL7 listeners."""
 
     @property
     def paced(self) -> bool:

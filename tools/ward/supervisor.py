@@ -129,7 +129,7 @@ class SupervisedJob:
         """Go on in the same folder as this job."""
         with self._changing:
             self.job = self.job._replace(
-                name=job.name, graph=job.graph, live=job.live, concurrent_runs=job.concurrent_runs
+                name=job.name, graph=job.graph, live=job.live, concurrent_runs=job.concurrent_runs, relays=job.relays
             )
 
     def _back_up_manifest(self) -> None:

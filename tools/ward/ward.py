@@ -16,6 +16,7 @@ from .admissions import DISCHARGED, Admissions, check_resume, stays_for
 from .executors import open_executor
 from .file_watcher import WardFileWatcher
 from .job import folder_name
+from .listeners import Listeners
 from .metrics import serve_metrics
 from .overview import print_messages, show_ward
 from .register import Register
@@ -78,7 +79,8 @@ def run_ward(
         # A bed that is leaving still has its thread while the next is admitted.
         executor = stack.enter_context(closing(open_executor(scheduler, 2 * MOST_BEDS, all_at_once=True)))
         supervisor = Supervisor([], executor, restart=True, empty_s=duration_s or math.inf)
-        admissions = stack.enter_context(closing(Admissions(register, supervisor, with_snapshot=web is not None)))
+        listeners = stack.enter_context(closing(Listeners(on_cluster=scheduler is not None)))
+        admissions = stack.enter_context(closing(Admissions(register, supervisor, web is not None, listeners)))
         if metrics is not None:
             supervisor.messages.append(
                 f"metrics are at {stack.enter_context(serve_metrics(metrics, supervisor.watched))}"

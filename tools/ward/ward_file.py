@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from pulsegraph.engine import Graph, UserError, YamlMap, suggest
 from pulsegraph.engine.store import file_digest
+from pulsegraph.nodes.formats.monitors.mllp import Hl7Address
+from pulsegraph.nodes.sources.monitors.hl7 import Hl7Feed
 
 from .job import Job, folder_name, planned
 
@@ -29,6 +31,8 @@ class Bed(NamedTuple):
     place: str
     definition: tuple[Any, ...]
     """All that its run rests on. While this stays the same, an edit leaves the bed alone."""
+    hl7: tuple[Hl7Address, ...] = ()
+    """Where its inputs need a listener."""
 
 
 def read_ward(
@@ -64,12 +68,13 @@ def read_ward(
             definition = _definition(own.get("graph") or ward.get("graph"), shared | own.section("set"), home)
             if name in checked and checked[name].definition == definition:
                 job = checked[name].job
+                hl7 = checked[name].hl7
             else:
                 with chdir(home):
-                    graph, live = _bed(name, beds, ward, shared, checked_setups)
+                    graph, live, hl7 = _bed(name, beds, ward, shared, checked_setups)
                 job = Job(name, graph, folder, home, live, realtime, duration_s)
             patient, readmit = (_text(own, key) for key in ("patient", "readmit"))
-            found[folder.name.casefold()] = Bed(job, patient, readmit, beds.where(name), definition)
+            found[folder.name.casefold()] = Bed(job, patient, readmit, beds.where(name), definition, hl7)
         except UserError as error:
             # A mistake in what the beds share is told once.
             mistakes.setdefault(str(error).replace(f"bed {name!r}", ""), str(error))
@@ -101,7 +106,9 @@ def _text(bed: YamlMap, key: str) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap, checked_setups: list[Any]) -> tuple[Graph, bool]:
+def _bed(
+    name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap, checked_setups: list[Any]
+) -> tuple[Graph, bool, tuple[Hl7Address, ...]]:
     """`sound` gathers the live beds that have passed the check, which tells the same whatever their device is."""
     bed = beds.section(name)
     owner = bed if bed.get("graph") else ward
@@ -116,7 +123,9 @@ def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap, checked_setup
         place = beds.where(name)
         described.check(params, "`set: {{{}: ...}}`")
         graph = Graph.load(graph_name, **params)
-        live = planned(graph).live
+        run = planned(graph)
+        live = run.live
+        feeds = [getattr(node, "feed", None) for node in run.nodes]
         setup = graph_name, {**params, "input": None}
         if not (_absent(params.get("input")) or (live and setup in checked_setups)):
             graph.check()
@@ -125,7 +134,7 @@ def _bed(name: str, beds: YamlMap, ward: YamlMap, shared: YamlMap, checked_setup
     except (UserError, OSError, ValueError) as error:  # the last two for text that no path can be
         at_fault = [key for key in params if f"comes from the parameter {key})" in str(error)]
         raise UserError(f"{params.where(at_fault[0]) if at_fault else place}: bed {name!r}: {error}") from None
-    return graph, live
+    return graph, live, tuple(feed.address for feed in feeds if isinstance(feed, Hl7Feed))
 
 
 def _absent(address: Any) -> bool:
