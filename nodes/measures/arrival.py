@@ -11,7 +11,7 @@ from ..beats.reasons import Reason, at
 from ..beats.rows import RPeak, Upstroke, rhythm_of
 from ..beats.tally import Tally
 from ..views.summary_text import medians
-from .monitor_timing import SawToothWatch
+from .monitor_timing import SawToothWatch, pleth_caveat
 from .rows import Arrival
 from .timing import POINTS, PointMethod, TimedSpec, too_uncertain
 
@@ -55,7 +55,7 @@ class ArrivalTime(JoinNode, type="arrival"):
         self._saw_tooth.look()
 
     def summary(self) -> dict[str, Any]:
-        return self._tally.summary() | self._saw_tooth.facts()
+        return self._tally.summary() | self._saw_tooth.facts() | pleth_caveat(self.pulse)
 
     @staticmethod
     def format_summary(summary: Mapping[str, Any]) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from pulsegraph.engine import EventReader, Node, normalize_name
 
 from ..beats.origins import ChannelOrigin, channel_origin
+from ..formats.monitors.names import PLETH_CAVEAT, is_monitor_pleth
 from ..kernels.saw_tooth import SawTooth, find_saw_tooth
 from .units import pressure_factor
 
@@ -62,6 +63,11 @@ class SawToothWatch:
         if not self._found:
             return {}
         return {"saw_tooth": {"size_ms": self._found.size, "period_s": self._found.period_s}}
+
+
+def pleth_caveat(*pulses: EventReader[Any]) -> dict[str, str]:
+    """For a node's summary, if any of these pulses was found in a monitor's pleth."""
+    return {"caveat": PLETH_CAVEAT} if any(is_monitor_pleth(each.spec.signal) for each in pulses) else {}
 
 
 def different_paths(node: Node, near: EventReader[Any], far: EventReader[Any]) -> str:

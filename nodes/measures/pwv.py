@@ -12,7 +12,7 @@ from ..beats.tally import Tally
 from ..kernels.pulse_points import slide_patch
 from ..kernels.warmup import need_kernels
 from ..views.summary_text import medians
-from .monitor_timing import SawToothWatch, different_paths, warn_once
+from .monitor_timing import SawToothWatch, different_paths, pleth_caveat, warn_once
 from .pairing import Pair, Pairing
 from .rows import Transit, has_transit_time
 from .timing import POINTS, Method, TimedSpec, patched_s, too_uncertain
@@ -82,7 +82,7 @@ class Pwv(JoinNode, type="pwv"):
 
     def summary(self) -> dict[str, Any]:
         facts = {"ptt_ms": self._ptt_tally.summary()["ptt_ms"], "method": self.method, "distance_m": self.distance_m}
-        return self._tally.summary() | facts | self._saw_tooth.facts()
+        return self._tally.summary() | facts | self._saw_tooth.facts() | pleth_caveat(self.proximal, self.distal)
 
     @staticmethod
     def format_summary(summary: Mapping[str, Any]) -> list[str]:
