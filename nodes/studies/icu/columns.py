@@ -11,6 +11,7 @@ OUTAGE = "outage"
 IRREGULAR = "irregular_pct"
 """The column with the share of the heartbeats that came in an irregular rhythm."""
 CLOCK = "clock_time"
+NUMBERS_PORT = "numbers"
 PHYSIOLOGICAL = "physiological"
 TECHNICAL = "technical"
 RAISED = "raised"
@@ -59,6 +60,12 @@ MEASURES = {
         Measure("d_s_ratio", "", "d/s", "", "pulse", "d_s_ratio"),
         Measure("amplitude", "", "Pulse amplitude", "", "pulse", "amplitude"),
         Measure("breathing", "_per_min", "Breathing rate", "1/min", "breathing", "breathing_per_min"),
+        Measure("spo2", "_pct", "SpO2", "%", NUMBERS_PORT, "spo2_pct"),
+        Measure("cuff_systolic", "_mmhg", "Cuff systolic", "mmHg", NUMBERS_PORT, "cuff_systolic_mmhg"),
+        Measure("cuff_mean", "_mmhg", "Cuff mean", "mmHg", NUMBERS_PORT, "cuff_mean_mmhg"),
+        Measure("cuff_diastolic", "_mmhg", "Cuff diastolic", "mmHg", NUMBERS_PORT, "cuff_diastolic_mmhg"),
+        Measure("temperature", "_c", "Temperature", "°C", NUMBERS_PORT, "temperature_c"),
+        Measure("monitor_heart_rate", "_bpm", "Monitor's heart rate", "bpm", NUMBERS_PORT, "monitor_heart_rate_bpm"),
     )
 }
 
@@ -83,9 +90,12 @@ def usable_column(port: str) -> str:
 
 def trend_row(measures: Sequence[Measure], ports: Sequence[str]) -> Any:
     """The row class of the minutes, which the hours share."""
-    values = [column for measure in measures for column in (measure.name, measure.spread, measure.change)]
+    columns = {column: m.port for m in measures for column in (m.name, m.spread, m.change)}
+    values = [column for column, port in columns.items() if port != NUMBERS_PORT]
+    of_monitor = {column: float for column, port in columns.items() if port == NUMBERS_PORT}
     numbers = ["time_s", *values, *map(usable_column, ports), "inclusion_s"]
-    return row_type("Trend", {**dict.fromkeys(numbers, float), "ok": bool, "reason": str, IRREGULAR: float, CLOCK: str})
+    fields = {**dict.fromkeys(numbers, float), "ok": bool, "reason": str, IRREGULAR: float, CLOCK: str}
+    return row_type("Trend", fields | of_monitor)
 
 
 def rounded(value: float) -> float:

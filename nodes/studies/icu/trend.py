@@ -10,6 +10,7 @@ from pulsegraph.engine import (
     JoinNode,
     Marker,
     SettingError,
+    SignalIn,
     normalize_name,
     resolve_marker_time,
     setting,
@@ -22,8 +23,20 @@ from ...measures.units import pressure_factor
 from ...views.labels import RESEARCH_ONLY, decimals_for, shown, signed
 from ...views.wall_clock import clock_cell
 from .beats import BeatStream
-from .columns import CLOCK, IRREGULAR, MEASURES, OUTAGE, Measure, TrendSpec, rounded, trend_row, usable_column
+from .columns import (
+    CLOCK,
+    IRREGULAR,
+    MEASURES,
+    NUMBERS_PORT,
+    OUTAGE,
+    Measure,
+    TrendSpec,
+    rounded,
+    trend_row,
+    usable_column,
+)
 from .course import HOUR_S, MOST_EARLIER_ROWS, Course
+from .numbers import NumberStream
 
 _BEAT_REACH_S = 2.0  # one beat at 30 a minute
 _MOST_OUTAGE_ROWS = 10_000  # what a reader's ring holds with room to spare
@@ -57,6 +70,7 @@ class Trend(JoinNode, type="trend"):
     pressure = EventIn(Levels, "Arterial pressure beat by beat, in mmHg or kPa.", optional=True)
     breathing = EventIn(Breathing, "For breathing rate.", optional=True)
     markers = EventIn(Marker, "The source's markers. They also keep time while every channel is silent.", optional=True)
+    numbers = SignalIn("A bedside monitor's own numbers, as `source.numbers`.", optional=True, raw=True)
     out: EventOut[Any] = EventOut(help="A row for each period, timed at its start.")
     hours: EventOut[Any] = EventOut(help="The same columns for each whole hour, over its rows.")
 
@@ -66,7 +80,7 @@ class Trend(JoinNode, type="trend"):
         if self.baseline_marker and not self.markers.connected:
             raise SettingError("in", "a baseline at a marker needs the input `markers: source.markers`.")
         measures = self._measures()
-        if all(measure.port == "breathing" for measure in measures):
+        if all(measure.port in ("breathing", NUMBERS_PORT) for measure in measures):
             raise SettingError("in", "it has no beats to follow. Add `in: {pulse: NODE}`.")
         self._inputs = self.run.about(self).inputs
         self._beats = {
@@ -74,6 +88,8 @@ class Trend(JoinNode, type="trend"):
             for name in _BEAT_PORTS
             if (own := [measure for measure in measures if measure.port == name])
         }
+        of_monitor = [measure for measure in measures if measure.port == NUMBERS_PORT]
+        self._numbers = NumberStream(self.numbers, of_monitor) if of_monitor else None
         row = trend_row(measures, list(self._beats))
         units = {column: m.unit for m in measures for column in (m.name, m.spread, m.change) if m.unit}
         headline = tuple(name for name in _HEADLINE if name in row._fields)
@@ -125,6 +141,8 @@ class Trend(JoinNode, type="trend"):
                 self._show_status()
                 if marker.time_s - meant_s > MOST_EARLIER_ROWS * self.period_s:
                     self.warn(f"the inclusion lies over {MOST_EARLIER_ROWS} rows back, so its baseline is taken later.")
+        if self._numbers:
+            self._numbers.read()
         complete_s = min(self.run.time_s, *(reader.watermark for reader in self._inputs))
         while self._next_s + self.period_s <= complete_s:
             self._close_period()
@@ -160,6 +178,8 @@ class Trend(JoinNode, type="trend"):
         measured = self.transit.spec.headline if self.transit.connected else ()
         if "ptt_ms" in measured and "pwv_m_s" not in measured:  # as it is without a distance
             del measures["pwv_m_s"]
+        channels = self.numbers.spec.channels if self.numbers.connected else ()
+        measures = {name: m for name, m in measures.items() if m.port != NUMBERS_PORT or m.field in channels}
         return [measure for measure in measures.values() if getattr(self, measure.port).connected]
 
     def _close_period(self) -> None:
@@ -176,7 +196,9 @@ class Trend(JoinNode, type="trend"):
             row |= values | {usable_column(name): beats.usable_pct}
         shares = [self._beats[name].irregular_pct for name in _RHYTHM_PORTS if name in self._beats]
         row[IRREGULAR] = next(filter(math.isfinite, shares), math.nan)
-        row["ok"] = any(math.isfinite(row[each.name]) for each in self._course.measures if each.port != "breathing")
+        row |= self._numbers.take(start_s, end_s) if self._numbers else {}
+        of_beats = [each for each in self._course.measures if each.port not in ("breathing", NUMBERS_PORT)]
+        row["ok"] = any(math.isfinite(row[each.name]) for each in of_beats)
         if not row["ok"] and "breathing" in self._beats:  # with no beat anywhere, nothing shows that it is no artefact
             row["breathing_per_min"] = row["breathing_iqr_per_min"] = math.nan
         if row["ok"]:

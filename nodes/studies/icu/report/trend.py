@@ -29,7 +29,7 @@ from ....views.report import (
 )
 from ....views.report.tables import Columns
 from ....views.report.timeline import mark_timeline
-from ..columns import IRREGULAR, PHYSIOLOGICAL, Measure
+from ..columns import IRREGULAR, NUMBERS_PORT, PHYSIOLOGICAL, Measure
 from ..course import Course
 from .alarms import Episode, alarm_blocks, episodes
 
@@ -120,14 +120,17 @@ def _plot(
     """Transit time is left out beside PWV, and the three pressures share a plot."""
     groups: dict[str, list[Measure]] = {}
     for measure in course.measures:
-        if measure.name != "ptt_ms" or "pwv_m_s" not in table:
+        if measure.port == NUMBERS_PORT:
+            if np.isfinite(table[measure.name]).any():
+                groups.setdefault("Cuff (mmHg)" if measure.unit == "mmHg" else measure.label, []).append(measure)
+        elif measure.name != "ptt_ms" or "pwv_m_s" not in table:
             groups.setdefault("Pressure (mmHg)" if measure.port == "pressure" else measure.label, []).append(measure)
     shares = {"Irregular": IRREGULAR} if (table.get(IRREGULAR, np.zeros(1)) > 0).any() else {}
     shares["Usable"] = course.share
     figure, plots = subplots(len(groups) + len(shares), height=1.0, sharex=True)
     # A step for each row, so that one row between empty ones shows, and nothing joins it to them.
     edges = np.column_stack([table["time_s"], table["time_s"] + settings["period_s"]]).ravel()
-    for axes, (title, measures), colour in zip(plots, groups.items(), COLOURS * 2, strict=False):
+    for axes, (title, measures), colour in zip(plots, groups.items(), COLOURS * 4, strict=False):
         for measure in measures:
             middle = table[measure.name].repeat(2)
             half = table[measure.spread].repeat(2) / 2
@@ -153,6 +156,7 @@ def _plot(
 
 def _hours(run: RunFolder, hours: Sequence[Mapping[str, Any]], measures: Sequence[Measure], share: str) -> Table:
     chosen = [measure for measure in measures if measure.name not in ("ptt_ms", "mean_mmhg")]
+    chosen = [measure for measure in chosen if measure.port != NUMBERS_PORT]  # hourly.csv has them
     step = math.ceil(len(hours) / _MOST_HOURS)
     rows = [[clock(hour["time_s"])[:-3], hour[share], *(hour[each.name] for each in chosen)] for hour in hours[::step]]
     caption = "Medians of each whole hour's rows."
