@@ -39,6 +39,7 @@ nodes:
       pressure: pressure
       breathing: breathing
       markers: source.markers
+      numbers: source.numbers
     baseline_s: "${baseline_s}"
     baseline_marker: "${baseline_marker}"
     start_s: "${start_s}"
