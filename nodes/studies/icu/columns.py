@@ -65,7 +65,7 @@ MEASURES = {
         Measure("cuff_mean", "_mmhg", "Cuff mean", "mmHg", NUMBERS_PORT, "cuff_mean_mmhg"),
         Measure("cuff_diastolic", "_mmhg", "Cuff diastolic", "mmHg", NUMBERS_PORT, "cuff_diastolic_mmhg"),
         Measure("temperature", "_c", "Temperature", "°C", NUMBERS_PORT, "temperature_c"),
-        Measure("monitor_heart_rate", "_bpm", "Monitor's heart rate", "bpm", NUMBERS_PORT, "monitor_heart_rate_bpm"),
+        Measure("monitor_heart_rate", "_bpm", "Monitor HR", "bpm", NUMBERS_PORT, "monitor_heart_rate_bpm"),
     )
 }
 
