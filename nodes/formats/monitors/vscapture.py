@@ -141,7 +141,7 @@ class _WaveFile(_CsvFile):
             if key != self._key or len(self._values) >= _MOST_BLOCK_ROWS:
                 yield from self._end_block()
                 self._key = key
-            self._values.append(_value_of(",".join(row[stamps:]).removesuffix(",")))
+            self._values.append(_value_of(",".join(row[stamps:]).rstrip(",")))
 
     def flush(self) -> Iterator[Record]:
         yield from self._end_block()
@@ -225,8 +225,11 @@ class VsCaptureFolder(RecordSource):
             self._files[path] = _NumberFile(path, self._ticks)
             return
         name = path.name.removesuffix(_WAVE_END)
-        rows = [row for row in islice(_CsvFile(path, self._ticks).rows(), _FIRST_ROWS) if len(row) > 1]
+        lines = [row for row in islice(_CsvFile(path, self._ticks).rows(), _FIRST_ROWS) if row != [""]]
+        rows = [row for row in lines if len(row) > 1]
         if len(rows) < 2:
+            if len(lines) > _LEAST_BLOCKS:
+                self._refuse(path, "its cells are not separated by commas, as VSCapture writes them")
             return
         row = rows[1]
         has_ticks = len(row) > 2 and row[1].isdigit() and row[2] != "" and name.startswith("NOM_")

@@ -48,6 +48,12 @@ def test_rows_without_ticks_are_not_joined(tmp_path):
         read(tmp_path)
 
 
+def test_a_file_that_a_spreadsheet_has_saved_is_explained(tmp_path):
+    (tmp_path / PLETH).write_bytes(vscapture_rows(125, range(10)).replace(b",", b";"))
+    with pytest.raises(SettingError, match="not separated by commas"):
+        read(tmp_path)
+
+
 def test_cut_rows_give_true_samples_and_corrupt_ones_never_crash(tmp_path):
     whole = vscapture_rows(125, range(10))
     random = np.random.default_rng(7)
