@@ -24,6 +24,7 @@ _LEAST_OUTAGE_S = 0.001
 _SET_BACK_S = 60.0
 _MOST_UNANALYSED_S = 600.0
 _ALIGN_EVERY_S = 600.0
+_MOST_DRIFT = 0.001  # more lag than this explains is a sender that is late
 _MOST_WARNINGS = 50
 _NO_DATA = "no data from the monitor"
 
@@ -184,6 +185,6 @@ class MonitorFeed(Feed):
         if self.is_catching_up:
             self._align_at = monotonic() + _ALIGN_EVERY_S
         elif self._least_lag_s < 0 or monotonic() > self._align_at:
-            timeline.set_now(now_s - self._least_lag_s)
+            timeline.set_now(now_s - min(self._least_lag_s, _MOST_DRIFT * _ALIGN_EVERY_S))
             self._least_lag_s = math.inf
             self._align_at = monotonic() + _ALIGN_EVERY_S
