@@ -21,10 +21,12 @@ WAVES = {  # the code, the rate and the resolution
 
 
 def counts(rate_hz, start, stop, seed=0):
-    """Whole numbers that look like a pulse of 75 a minute, and differ from beat to beat."""
+    """Whole numbers that look like a pulse of 75 a minute, or at 500 Hz like its ECG, and differ from beat to beat."""
     index = np.arange(start, stop)
     phase = index / rate_hz / 0.8 % 1
     beat = np.exp(-(((phase - 0.2) / 0.09) ** 2)) + 0.4 * np.exp(-(((phase - 0.5) / 0.15) ** 2))
+    if rate_hz == 500:
+        beat = np.exp(-(((phase - 0.8) / 0.012) ** 2)) + 0.2 * np.exp(-(((phase - 0.15) / 0.06) ** 2))
     return (7000 + 5000 * beat).astype(int) + (index * 7919 + seed * 31) % 13
 
 

@@ -30,20 +30,17 @@ def _connect(port: int) -> MLLPClient:
 
 
 def _send(ward: Ward, port: int, beds: int, seconds: int, kill: bool) -> float:
-    """Send in real time. After its restart, the sender repeats its last second, and then sends what it had missed."""
+    """Send in real time, and return how long it took. A restart repeats one second, and then sends what it missed."""
     client = _connect(port)
     start = datetime.now(UTC).replace(microsecond=0)
     began = time.monotonic()
-    slowest_s = 0.0
     restart = seconds // 2
     for second in [*range(restart + 1), *range(restart, seconds)]:
         time.sleep(max(began + second + 1 - time.monotonic(), 0))
         for bed in range(beds):
             message = mindray(second, str(bed), seed=bed, patient=f"47110{bed}", start=start)
-            sent = time.monotonic()
             if f"MSA|AA|{bed}-{second}\r".encode() not in client.send_message(message):
                 sys.exit("A message was not acknowledged.")
-            slowest_s = max(slowest_s, time.monotonic() - sent)
         if second == restart:
             restart = -1
             client.close()
@@ -52,7 +49,7 @@ def _send(ward: Ward, port: int, beds: int, seconds: int, kill: bool) -> float:
         if kill and second == seconds * 3 // 4:
             psutil.Process(ward.runs("bed-0")).kill()
     client.close()
-    return slowest_s
+    return time.monotonic() - began
 
 
 def main() -> None:
@@ -66,9 +63,9 @@ def main() -> None:
     beds = {f"bed-{bed}": {"set": {"input": f"hl7://127.0.0.1:{port}/{bed}"}} for bed in range(given.beds)}
     shared = {"ecg": "ecg", "pressure": "abp", "report": False}
     with tempfile.TemporaryDirectory() as folder, Ward(Path(folder), beds, set=shared) as ward:
-        slowest_s = _send(ward, port, given.beds, given.seconds, not given.no_kill)
+        took_s = _send(ward, port, given.beds, given.seconds, not given.no_kill)
         processes = family(ward.process.pid)
-        cores = cpu_s(processes) / given.seconds
+        cores = cpu_s(processes) / took_s
         memory_mb = sum(getattr(use := each.memory_full_info(), "pss", use.uss) for each in processes) / 1e6
         time.sleep(_SETTLE_S)
         status = ward.stop()
@@ -77,7 +74,7 @@ def main() -> None:
         with_gaps = sum(bool(each and each["gaps"]) for each in manifests)
         print(
             f"{sum(whole)} of {given.beds} beds recorded every sample of {given.seconds} s; {with_gaps} list a gap; "
-            f"status {status}; {cores:.2f} cores and {memory_mb:.0f} MB; slowest acknowledgement {slowest_s:.2f} s"
+            f"status {status}; {cores:.2f} cores and {memory_mb:.0f} MB; sending took {took_s:.0f} s"
         )
         if not all(whole):
             print(ward.log[-4000:])
