@@ -225,6 +225,8 @@ class Input(Source, type="input"):
                     if checker:
                         checker.check(batch)
                     await self._hand_over(batch, going)
+                    if not batch and self.live:
+                        await self.deliver(-math.inf)  # so that an alarm reaches its table while no sample comes
                     is_over = (self.run.timeline.now() or 0.0) > stop_s + _LAST_WAIT_S
                     if not going or (is_over and not self.feed.is_catching_up):
                         break
