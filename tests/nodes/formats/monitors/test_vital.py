@@ -12,6 +12,7 @@ from pulsegraph import Graph
 from pulsegraph.engine import SettingError, resolve_marker_time
 from pulsegraph.nodes.formats import Hints
 from pulsegraph.nodes.formats.detect import open_reader
+from pulsegraph.nodes.formats.monitors.vital_files import VitalFiles
 from pulsegraph.nodes.sources.inspection.survey import survey
 from support import recording
 from support.files import read
@@ -92,6 +93,19 @@ def test_a_folder_joins_its_files_and_leaves_out_what_they_repeat(tmp_path):
     assert np.array_equal(content["Intellivue/PLETH"].values, counts(125, 0, 80 * 32) * 0.01)
     assert (content["Intellivue/PLETH"].gaps, content.reader.start) == ([], START)
     assert "a.vital was not closed" in content.notes
+
+
+def test_a_followed_export_is_read_once_it_is_whole(tmp_path):
+    VitalWriter(tmp_path / "a.vital").write(range(300)).close()
+    path = tmp_path / "b.vital"
+    vitaldb.VitalFile(str(tmp_path / "a.vital")).to_vital(str(path), packed=False)
+    whole = path.read_bytes()
+    files = VitalFiles(path, pytest.fail, growing=True)
+    path.write_bytes(whole[:-100])
+    assert list(files.read()) == []
+    path.write_bytes(whole)
+    stamps = [record.stamp_s for record in files.read()]
+    assert (len(stamps), stamps) == (975, sorted(stamps))
 
 
 def test_a_folder_of_two_beds_is_refused(tmp_path):

@@ -169,6 +169,19 @@ async def test_hl7_through_a_senders_restart_and_never_the_next_patient(tmp_path
     assert not any(secret in stored for secret in (b"Quillfeather", b"Zebedee", b"4711042", b"5550199"))
 
 
+async def test_another_patient_reaches_the_table_of_alarms_although_no_sample_follows(tmp_path):
+    port = free_port()
+    table = tmp_path / "alarms.csv"
+    async with running(f"hl7://127.0.0.1:{port}/1", tmp_path, "icu", report=False) as run:
+        await until(lambda: "listening" in source_of(run).status)
+        await send(port, map(mindray, range(6)))
+        await until(lambda: run.time_s > 5 and not any("preparing" in node.status for node in run.nodes))
+        await asyncio.sleep(1.2)  # until the sinks are idle
+        await send(port, [mindray(6, patient="5550199")])
+        await until(lambda: table.exists() and "another patient" in table.read_text("utf-8"))
+    assert [row["state"] for row in read_table(table) if row["name"] == "another patient"] == ["raised"]
+
+
 def test_an_id_may_come_late_but_not_change_or_go():
     guard = PatientGuard(None)
     ids = ["", None, "A", None, "", None, "B", "A"]
