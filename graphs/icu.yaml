@@ -47,6 +47,7 @@ nodes:
       markers: source.markers
       ppv: ppv
       pleth_variation: pleth_variation
+      numbers: source.numbers
     baseline_s: "${baseline_s}"
     baseline_marker: "${baseline_marker}"
     start_s: "${start_s}"

@@ -59,7 +59,7 @@ MAIN_TESTS = (
     "tests/nodes/sinks/test_window.py", "tests/tools/cli/test_cli.py", "tests/tools/ward/web/test_server.py",
     "tests/tools/ward/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
 )  # fmt: skip
-_ONLY_FOR_CHECKS = ("furo", "mypy", "myst-parser", "playwright", "ruff", "sphinx")
+_NOT_FOR_MAIN_TESTS = ("furo", "mne", "mypy", "myst-parser", "neurokit2", "playwright", "ruff", "sphinx", "vitaldb")
 
 
 def start(
@@ -187,7 +187,7 @@ def test_other_versions(newest: bool, options: list[str]) -> None:
     if not newest:
         wanted = [re.sub(r">=([\d.]+)", r"==\1", each) for each in wanted]
     groups = project["dependency-groups"]
-    tools = [each for each in groups["install"] + groups["dev"] if each not in _ONLY_FOR_CHECKS]
+    tools = [each for each in groups["install"] + groups["dev"] if not each.startswith(_NOT_FOR_MAIN_TESTS)]
     with tempfile.TemporaryDirectory() as scratch:
         # A copy has kernels and build files of its own, so other tasks can run meanwhile.
         copy = Path(scratch, "project")

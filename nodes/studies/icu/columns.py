@@ -11,6 +11,7 @@ OUTAGE = "outage"
 IRREGULAR = "irregular_pct"
 """The column with the share of the heartbeats that came in an irregular rhythm."""
 CLOCK = "clock_time"
+NUMBERS_PORT = "numbers"
 PHYSIOLOGICAL = "physiological"
 TECHNICAL = "technical"
 RAISED = "raised"
@@ -62,6 +63,12 @@ MEASURES = {
         Measure("breathing", "_per_min", "Breathing rate", "1/min", "breathing", "breathing_per_min"),
         Measure("ppv", "_pct", "Pulse pressure variation", "%", "ppv", "variation_pct"),
         Measure("pleth_variation", "_pct", "Pleth variation", "%", "pleth_variation", "variation_pct"),
+        Measure("spo2", "_pct", "SpO2", "%", NUMBERS_PORT, "spo2_pct"),
+        Measure("cuff_systolic", "_mmhg", "Cuff systolic", "mmHg", NUMBERS_PORT, "cuff_systolic_mmhg"),
+        Measure("cuff_mean", "_mmhg", "Cuff mean", "mmHg", NUMBERS_PORT, "cuff_mean_mmhg"),
+        Measure("cuff_diastolic", "_mmhg", "Cuff diastolic", "mmHg", NUMBERS_PORT, "cuff_diastolic_mmhg"),
+        Measure("temperature", "_c", "Temperature", "°C", NUMBERS_PORT, "temperature_c"),
+        Measure("monitor_heart_rate", "_bpm", "Monitor HR", "bpm", NUMBERS_PORT, "monitor_heart_rate_bpm"),
     )
 }
 
@@ -85,15 +92,15 @@ def usable_column(port: str) -> str:
 
 
 def trend_row(measures: Sequence[Measure], ports: Sequence[str]) -> Any:
-    """The row class of the minutes, which the hours share. The variations stand last, as no column may move."""
+    """The row class of the minutes, which the hours share. Later measures stand last, as no column may move."""
 
     def numbers(own: Sequence[str]) -> dict[str, type]:
         values = [column for each in measures if each.port in own for column in (each.name, each.spread, each.change)]
-        return dict.fromkeys([*values, *map(usable_column, own)], float)
+        return dict.fromkeys([*values, *(usable_column(port) for port in own if port in ports)], float)
 
     first = numbers([port for port in ports if port not in VARIATION_PORTS])
-    last = numbers([port for port in ports if port in VARIATION_PORTS])
     middle = {"inclusion_s": float, "ok": bool, "reason": str, IRREGULAR: float, CLOCK: str}
+    last = numbers(VARIATION_PORTS) | numbers([NUMBERS_PORT])
     return row_type("Trend", {"time_s": float, **first, **middle, **last})
 
 

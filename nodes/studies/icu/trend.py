@@ -10,6 +10,7 @@ from pulsegraph.engine import (
     JoinNode,
     Marker,
     SettingError,
+    SignalIn,
     normalize_name,
     resolve_marker_time,
     setting,
@@ -27,6 +28,7 @@ from .columns import (
     CLOCK,
     IRREGULAR,
     MEASURES,
+    NUMBERS_PORT,
     OUTAGE,
     VARIATION_PORTS,
     Measure,
@@ -36,6 +38,7 @@ from .columns import (
     usable_column,
 )
 from .course import HOUR_S, MOST_EARLIER_ROWS, Course
+from .numbers import NumberStream
 
 _BEAT_REACH_S = 2.0  # one beat at 30 a minute
 _MOST_OUTAGE_ROWS = 10_000  # what a reader's ring holds with room to spare
@@ -72,6 +75,7 @@ class Trend(JoinNode, type="trend"):
     markers = EventIn(Marker, "The source's markers. They also keep time while every channel is silent.", optional=True)
     ppv = EventIn(VariationRow, "For pulse pressure variation.", optional=True)
     pleth_variation = EventIn(VariationRow, "For pleth variation.", optional=True)
+    numbers = SignalIn("A bedside monitor's own numbers, as `source.numbers`.", optional=True, raw=True)
     out: EventOut[Any] = EventOut(help="A row for each period, timed at its start.")
     hours: EventOut[Any] = EventOut(help="The same columns for each whole hour, over its rows.")
 
@@ -81,7 +85,7 @@ class Trend(JoinNode, type="trend"):
         if self.baseline_marker and not self.markers.connected:
             raise SettingError("in", "a baseline at a marker needs the input `markers: source.markers`.")
         measures = self._measures()
-        if all(measure.port in _SLOW_PORTS for measure in measures):
+        if all(measure.port in (*_SLOW_PORTS, NUMBERS_PORT) for measure in measures):
             raise SettingError("in", "it has no beats to follow. Add `in: {pulse: NODE}`.")
         self._inputs = self.run.about(self).inputs
         self._beats = {
@@ -89,6 +93,8 @@ class Trend(JoinNode, type="trend"):
             for name in _BEAT_PORTS
             if (own := [measure for measure in measures if measure.port == name])
         }
+        of_monitor = [measure for measure in measures if measure.port == NUMBERS_PORT]
+        self._numbers = NumberStream(self.numbers, of_monitor) if of_monitor else None
         row = trend_row(measures, list(self._beats))
         units = {column: m.unit for m in measures for column in (m.name, m.spread, m.change) if m.unit}
         headline = tuple(name for name in _HEADLINE if name in row._fields)
@@ -140,6 +146,8 @@ class Trend(JoinNode, type="trend"):
                 self._show_status()
                 if marker.time_s - meant_s > MOST_EARLIER_ROWS * self.period_s:
                     self.warn(f"the inclusion lies over {MOST_EARLIER_ROWS} rows back, so its baseline is taken later.")
+        if self._numbers:
+            self._numbers.read()
         complete_s = min(self.run.time_s, *(reader.watermark for reader in self._inputs))
         while self._next_s + self.period_s <= complete_s:
             self._close_period()
@@ -175,6 +183,8 @@ class Trend(JoinNode, type="trend"):
         measured = self.transit.spec.headline if self.transit.connected else ()
         if "ptt_ms" in measured and "pwv_m_s" not in measured:  # as it is without a distance
             del measures["pwv_m_s"]
+        channels = self.numbers.spec.channels if self.numbers.connected else ()
+        measures = {name: m for name, m in measures.items() if m.port != NUMBERS_PORT or m.field in channels}
         return [measure for measure in measures.values() if getattr(self, measure.port).connected]
 
     def _close_period(self) -> None:
@@ -191,8 +201,10 @@ class Trend(JoinNode, type="trend"):
             row |= values | {usable_column(name): beats.usable_pct}
         shares = [self._beats[name].irregular_pct for name in _RHYTHM_PORTS if name in self._beats]
         row[IRREGULAR] = next(filter(math.isfinite, shares), math.nan)
+        row |= self._numbers.take(start_s, end_s) if self._numbers else {}
         slow = [each for each in self._course.measures if each.port in _SLOW_PORTS]
-        row["ok"] = any(math.isfinite(row[each.name]) for each in self._course.measures if each not in slow)
+        of_beats = [each for each in self._course.measures if each.port not in (*_SLOW_PORTS, NUMBERS_PORT)]
+        row["ok"] = any(math.isfinite(row[each.name]) for each in of_beats)
         if not row["ok"]:  # with too few beats anywhere, nothing shows that these are no artefacts
             row |= {column: math.nan for each in slow for column in (each.name, each.spread)}
         if row["ok"]:
