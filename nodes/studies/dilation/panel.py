@@ -9,6 +9,7 @@ import pyqtgraph as pg
 
 from ...views.window import theme
 from ...views.window.layout import StreamInfo
+from ...views.window.marker_lines import MarkerLines
 from ...views.window.panel import Panel
 from .findings import smoothed
 from .protocol import RELEASE
@@ -31,6 +32,8 @@ class DiameterPanel(Panel):
     def build(self) -> None:
         self._words = theme.shrinkable(theme.label("", 13))
         plot = theme.plot("mm", "Time (s)")
+        self._plot = plot
+        self.marker_lines = MarkerLines(plot)
         self._dots = pg.ScatterPlotItem(size=4, pen=None)
         plot.getAxis("left").setWidth(theme.AXIS_WIDTH)
         plot.addItem(self._dots)
@@ -52,6 +55,8 @@ class DiameterPanel(Panel):
         self._changed = False
         brushes = [self._brushes[row.state] for row in rows]
         self._dots.setData(x=[row.time_s for row in rows], y=[row.diameter_mm for row in rows], brush=brushes)
+        self._plot.autoRange()
+        self.marker_lines.draw(self.markers)
         sought = [
             row for row in rows if row.since_release_s < settings["peak_within_s"] and math.isfinite(row.change_pct)
         ]

@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt
 from ...views.labels import shown
 from ...views.window import theme
 from ...views.window.layout import StreamInfo
+from ...views.window.marker_lines import MarkerLines
 from ...views.window.panel import Panel
 from .contact_pressure import Advice
 from .sweep import EASE, HOLD, PRESS
@@ -34,6 +35,7 @@ class Guidance(Panel):
             each.setAlignment(Qt.AlignmentFlag.AlignCenter)
             self.box.addWidget(each)
         self._plot = theme.plot("OPP", "Time (s)")
+        self.marker_lines = MarkerLines(self._plot)
         self._dots = pg.ScatterPlotItem(size=7, pen=None)
         self._plot.addItem(self._dots)
         self.box.addWidget(self._plot, 1)
@@ -57,4 +59,5 @@ class Guidance(Panel):
             times = [row.time_s for row in self._rows]
             opp = [row.opp for row in self._rows]
             self._dots.setData(x=times, y=opp, brush=[_COLOURS[row.advice] for row in self._rows])
-            self._plot.setYRange(0, 1.1 * max(opp) or 1.0, padding=0)
+            self._plot.setRange(xRange=(times[0] - 1, times[-1] + 1), yRange=(0, 1.1 * max(opp) or 1.0), padding=0)
+            self.marker_lines.draw(self.markers)

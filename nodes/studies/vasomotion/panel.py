@@ -1,7 +1,6 @@
 """The series whose spectra are shown, and their scalograms, over the window that they come from."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,43 +8,17 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtWidgets import QComboBox, QGridLayout
 
-from pulsegraph.engine import Marker
-
 from ...views.labels import quantity, shown
 from ...views.window import theme
 from ...views.window.lanes import value_ticks
 from ...views.window.layout import StreamInfo
+from ...views.window.marker_lines import MarkerLines
 from ...views.window.panel import Panel
 from .rows import SeriesSpectrum, with_sign
 from .scalogram import Scalogram, scalogram
 
 _ROWS = 4
-_MOST_MARKERS = 30
 _COLUMNS = 300
-
-
-class MarkerLines:
-    """The markers on a plot whose x is in minutes. Only a `named` plot has their texts."""
-
-    def __init__(self, plot: pg.PlotWidget, named: bool) -> None:
-        self._plot = plot
-        self._named = named
-        self.items: list[Any] = []
-
-    def draw(self, markers: Sequence[Marker], row: SeriesSpectrum, bottom: float) -> None:
-        """Draw those that lie in the row's window. `bottom` is the lower end of the y axis."""
-        while self.items:
-            self._plot.removeItem(self.items.pop())
-        inside = [marker for marker in markers if row.time_s - row.length_s <= marker.time_s <= row.time_s]
-        for time_s, text in inside[-_MOST_MARKERS:]:
-            self.items.append(pg.InfiniteLine(time_s / 60, pen=theme.pen(theme.TEXT, dashed=True)))
-            if self._named:
-                name = pg.TextItem(text[:20], theme.TEXT, anchor=(0, 1), fill=theme.tint(theme.SURFACE, 170))
-                name.setFont(theme.font(8.5))
-                name.setPos(time_s / 60, bottom)
-                self.items.append(name)
-        for item in self.items:
-            self._plot.addItem(item, ignoreBounds=True)
 
 
 class SeriesPanel(Panel):
@@ -94,7 +67,7 @@ class SeriesPanel(Panel):
                 high = low + (1.7 * (high - low) or 1.0)  # room for the name
                 plot.setRange(xRange=(minutes[0], row.time_s / 60), yRange=(low, high), padding=0)
                 plot.getAxis("left").setTicks([value_ticks(low, high, plot.height() * 0.7)])
-                self.marker_lines[series].draw(self.markers, row, low)
+                self.marker_lines[series].draw(self.markers)
 
     def _add_plot(self, series: str, index: int) -> tuple[pg.PlotWidget, pg.PlotCurveItem, Any]:
         plot = theme.plot()
@@ -107,7 +80,7 @@ class SeriesPanel(Panel):
         name.move(54, 0)
         self._grid.addWidget(plot, index % _ROWS, index // _ROWS)
         self._plots[series] = plot, curve, name
-        self.marker_lines[series] = MarkerLines(plot, named=index % _ROWS == 0)
+        self.marker_lines[series] = MarkerLines(plot, unit_s=60, named=index % _ROWS == 0)
         return plot, curve, name
 
 
@@ -137,7 +110,7 @@ class ScalogramPanel(Panel):
         limits = [pg.InfiniteLine(math.log(hz), 0, theme.pen(theme.MUTED)) for hz in self._limits_hz[1:-1]]
         for item in (self.image, self.cone, *limits):
             self._plot.addItem(item)
-        self.marker_lines = MarkerLines(self._plot, named=True)
+        self.marker_lines = MarkerLines(self._plot, unit_s=60)
         self.note = theme.shrinkable(theme.label("None yet", 9, theme.MUTED))
         self.box.addWidget(self.choice)
         self.box.addWidget(self._plot, 1)
@@ -175,4 +148,4 @@ class ScalogramPanel(Panel):
         minutes = np.concatenate([[start], (start + found.cone_s / 60)[::-1], end - found.cone_s / 60, [end]])
         self.cone.setData(minutes, np.concatenate([[high], heights[::-1], heights, [high]]), fillLevel=low)
         self._plot.setRange(xRange=(start, end), yRange=(low, high), padding=0)
-        self.marker_lines.draw(self.markers, row, low)
+        self.marker_lines.draw(self.markers)

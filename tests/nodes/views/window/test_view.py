@@ -252,3 +252,12 @@ def test_a_panel_that_raises_is_taken_out_and_the_rest_goes_on():
     assert panel.isHidden()
     assert "ZeroDivisionError" in view.text()
     assert "9.50" in view.text()
+
+
+def test_a_studys_own_trend_has_every_marker_and_close_ones_are_named_once():
+    from pulsegraph.nodes.studies.dilation.panel import DiameterPanel
+
+    params = {"input": "sim://dilation", "diameter": "diameter", "add_markers": "20:one,20.2:two", "report": False}
+    items = screenshot(Graph.load("dilation", **params), None, 40, SIZE).panel(DiameterPanel).marker_lines.items
+    assert [each.value() for each in items if hasattr(each, "value")][-2:] == [20, 20.2]
+    assert [each.toPlainText() for each in items if hasattr(each, "toPlainText")][-1] == "one"
