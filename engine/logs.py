@@ -6,6 +6,7 @@ from .context import RunContext
 from .notices import Notice
 
 LOGGER = logging.getLogger("pulsegraph")
+COMPILING = "compiling the analysis. This can take half a minute, and only the first time."
 _LEVELS = {"cleared": logging.INFO, "error": logging.ERROR}
 
 
@@ -18,7 +19,7 @@ def log_notice(notice: Notice) -> None:
 def log_compiling(run: RunContext) -> None:
     """Once the nodes have started. It is a warning because Python shows nothing less by default."""
     if any(node.__engine__.warmups for node in run.nodes):
-        LOGGER.warning("compiling the analysis. This can take half a minute, and only the first time.")
+        LOGGER.warning(COMPILING)
 
 
 def log_losses(run: RunContext) -> None:

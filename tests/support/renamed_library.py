@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+from pulsegraph.engine.logs import COMPILING
+
 _PREAMBLE = """
 import re
 from importlib.machinery import SourceFileLoader
@@ -29,5 +31,5 @@ def run_with_renamed(package, pattern, program, *arguments, **variables):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | variables
     command = [sys.executable, "-c", code, *map(str, arguments)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    assert (done.returncode, done.stderr) == (0, ""), done.stderr
+    assert (done.returncode, done.stderr.replace(f"{COMPILING}\n", "")) == (0, ""), done.stderr
     return done.stdout.splitlines()

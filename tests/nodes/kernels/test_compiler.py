@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+from pulsegraph.engine.logs import COMPILING
+
 FIRST_RUN = """
 import sys
 from pathlib import Path
@@ -33,7 +35,7 @@ def first_run(tmp_path, preamble=""):
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": os.pathsep.join(sys.path)}
     command = [sys.executable, "-c", preamble + FIRST_RUN, tmp_path / "run"]
     done = subprocess.run(command, env=variables, capture_output=True, text=True, check=False)
-    assert done.stderr == ""
+    assert done.stderr.splitlines() == [COMPILING]
     return done.stdout.splitlines()
 
 

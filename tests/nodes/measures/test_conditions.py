@@ -134,7 +134,9 @@ def test_one_sensor_that_visits_both_sites_twice_has_two_results(tmp_path):
     arrays = {name: np.concatenate([part["in"][name] for part in parts]) for name in ("sensor", "ecg")}
     sites = parts[0]["in.markers"]
     markers = [
-        f"{time_s + shift_s}:{text}" for shift_s in (0, 75) for time_s, text in zip(*sites.values(), strict=True)
+        f"{time_s + shift_s}:{text}"
+        for shift_s in (0, 75)
+        for time_s, text in zip(sites["time_s"], sites["text"], strict=True)
     ]
     params = {"rate_hz": 250, "add_markers": ",".join(markers) or None, "distance_m": 0.6, "report": False}
     Graph.load("cfpwv-gated", input=arrays, conditions="a:0-75,b:75-150", **params).run(tmp_path)

@@ -55,7 +55,7 @@ def test_each_row_is_one_message_with_units_and_null(broker, listener, tmp_path)
     assert rows[0]["units"] == {"time_s": "s", "rr_ms": "ms", "rate_bpm": "bpm", "amplitude": "mV"}
     assert [status["state"] for status in listener.messages[STATUS]] == ["online", "offline"]
     assert farewell["reason"] == "finished"
-    assert set(listener.messages) == {BEATS, STATUS}
+    assert set(listener.messages) == {BEATS, STATUS, "pulsegraph/run/hrv"}
     with Listener(broker) as late:
         wait_until(lambda: late.messages[STATUS] == [farewell])
 

@@ -83,7 +83,7 @@ async def test_following_a_file_that_grows_by_any_pieces_equals_reading_it(is_re
             await asyncio.sleep(0.02)
         await until(lambda: run.time_s > 35)
     assert_as_read_afterwards(tmp_path / "run", whole)
-    assert source_of(run).details()["markers"] == read(whole).markers
+    assert source_of(run).details()["markers"] == [each._asdict() for each in read(whole).markers]
 
 
 async def test_hourly_files_a_writer_that_restarts_and_a_resume_double_no_sample(tmp_path):

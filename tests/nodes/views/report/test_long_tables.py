@@ -33,6 +33,7 @@ DAMAGED = {
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
+    monkeypatch.setattr(long_tables, "_SHORT_BYTES", 1000)
     monkeypatch.setattr(long_tables, "_LONG_BYTES", 1000)
     return tmp_path / "beats.csv"
 
