@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import math
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -69,6 +70,7 @@ class RunContext:
 
     Attributes:
         live: Whether any source is a device, which cannot be made to wait.
+        low_latency: Whether any source hands over its samples as they arrive, so that the sinks should send at once.
         nodes: The run's nodes, each after those that feed it.
         timeline: The run's `Timeline`.
         clock_errors: How far each signal's times may be off. `at(spec, time_s)` gives the error in seconds.
@@ -113,6 +115,7 @@ class RunContext:
         self.realtime = realtime
         self.chunk = chunk
         self.live = False
+        self.low_latency = False
         self.nodes: list[Node] = []
         self.timeline = Timeline()
         self.clock_errors = ClockErrors()
@@ -236,6 +239,20 @@ class RunContext:
             work: A function without arguments.
         """
         node.__engine__.finalizers.append(work)
+
+    def call_at(self, node: Node, time_s: float, work: Callable[[], object]) -> None:
+        """In `process`: have work done when the present reaches a time, even if no sample has come by then.
+
+        Only a run with a device has such a clock. In any other nothing happens, so the node must also do the work
+        when its signal reaches that time.
+
+        Args:
+            node: The node whose work it is. The work may write to its outputs.
+            time_s: The time on the run's timeline.
+            work: A function without arguments.
+        """
+        if self.live and (now_s := self.timeline.now()) is not None:
+            asyncio.get_running_loop().call_later(time_s - now_s, node.__engine__.call, work)
 
     def mark(self, text: str, time_s: float | None = None) -> bool:
         """Put a marker of the operator on the timeline, and return whether a source took it. Call it on the event loop.

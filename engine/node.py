@@ -38,6 +38,8 @@ class Node:
     type_name: ClassVar[str] = ""
     needs_folder: ClassVar[bool] = False
     """Whether the node is left out of a run that has no folder."""
+    needs_low_latency: ClassVar[bool] = False
+    """Whether another program waits for the node's work, so that the inputs turn `low_latency` on by themselves."""
 
     def __init_subclass__(cls, type: str | None = None) -> None:
         cls.type_name = type or cls.__name__

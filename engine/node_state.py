@@ -38,7 +38,8 @@ class NodeState:
     """A node holds this as `__engine__`. So every other name with an underscore is the node's own."""
 
     step: Callable[[], None]
-    """Deal with whatever the inputs hold. The scheduler sets this, and the next three for a source."""
+    """Deal with whatever the inputs hold. The scheduler sets this and `call`, and the other three for a source."""
+    call: Callable[[Callable[[], object]], None]
     pump: Callable[[], bool]
     pace: Callable[[float], Awaitable[None]]
     give_way: Callable[[], Awaitable[None]]

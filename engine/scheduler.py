@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import math
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from time import monotonic, perf_counter
@@ -116,13 +116,14 @@ class Scheduler:
     async def run(self) -> None:
         """Run to the end, and let every node finish."""
         for node in self._run.nodes:
+            node.__engine__.call = partial(self._call, node)
             if isinstance(node, AsyncNode):
                 self._workers[node.__engine__] = worker = _Worker(node, self)
                 node.__engine__.step = worker.wake
             else:
                 node.__engine__.step = step_of(node)
         self._waiting = {node.__engine__ for node in self._run.nodes if node.__engine__.warmups}
-        self._batched = self._run.live and self._run.pacing.analysis_every_s > 0
+        self._batched = self._run.live and self._run.pacing.analysis_every_s > 0 and not self._run.low_latency
         self._choose_called()
         self._warming_up = asyncio.create_task(self._warm_up())
         for node in self._run.nodes:
@@ -197,6 +198,13 @@ class Scheduler:
             yield
         except Exception as error:
             self._fail(node.__engine__, error)
+
+    def _call(self, node: Node, work: Callable[[], object]) -> None:
+        """Do a node's work between two chunks, and pass on what it has written."""
+        if node.__engine__.state == "running":
+            with self.guard(node):
+                work()
+            self.pump()
 
     def _choose_called(self) -> None:
         ready = (entry for entry in self._active if entry not in self._waiting)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 from pulsegraph._aliases import with_released_names
 
@@ -39,8 +39,8 @@ class AsyncNode(_TaskNode):
     While it waits, its inputs gather in their rings. Copy a signal's chunks before awaiting: the ring moves on.
     """
 
-    pause_s: ClassVar[float] = 0.0
-    """The least time between two calls of `process`, to save wake-ups."""
+    pause_s = 0.0
+    """The least time between two calls of `process`, to save wake-ups. Set it on the class, or in `start`."""
 
     async def process(self) -> None:
         """Take what the inputs hold. The last call comes after they have ended."""

@@ -17,6 +17,8 @@ _SHARED = Plugin(
         "flow_beats": ".beats.flow:FlowBeats",
         "pulse_beats": ".beats.pulse:PulseBeats",
         "qrs_beats": ".beats.qrs:QrsBeats",
+        "r_trigger": ".beats.triggers:RTrigger",
+        "pulse_trigger": ".beats.triggers:PulseTrigger",
         "select": ".filters.channels:Select",
         "scale": ".filters.channels:Scale",
         "invert": ".filters.channels:Invert",

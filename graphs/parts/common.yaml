@@ -30,6 +30,7 @@ params:
   video_offset_s: {help: "When that video begins in the input; by default its beats are matched", default: null, personal: true}
   video_match: {help: "The ECG or pulse channel to match its beats with; by default the ECG", default: null}
   video_error_ms: {help: "How well its beginning is known; by default worked out", default: null}
+  low_latency: {help: "Take samples as they arrive; by default on with a trigger or an LSL or OSC output", default: null, flag: true}
 nodes:
   source:
     type: input
@@ -52,6 +53,7 @@ nodes:
     video_offset_s: "${video_offset_s}"
     video_match: "${video_match}"
     video_error_ms: "${video_error_ms}"
+    low_latency: "${low_latency}"
   recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", when: "${record}"}
   conditions:
     type: conditions

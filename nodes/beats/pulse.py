@@ -71,8 +71,8 @@ class PulseBeats(SignalNode, type="pulse_beats"):
         self._repair = SampleRepair(self, self.signal.spec.rate_hz, longest_dropout(self.signal.spec.rate_hz))
         self._check = EcgCheck(self.ecg) if self.ecg.connected else None
         self._finder = PulseFinder(self._trace, self._timing_hz, self.timing == "input", self._quantity)
+        self._finder.makes_upstrokes = self.upstrokes.wanted or self.ecg.connected
         need_kernels(self, self._trace.filter, *KERNELS)
-        self._open_s: list[float] = []
         self._complete_s = -math.inf
         self._in_segment = False
 
@@ -154,17 +154,17 @@ class PulseBeats(SignalNode, type="pulse_beats"):
 
     def _emit(self, upstrokes: Iterable[Upstroke], pulses: Iterable[Pulse]) -> None:
         for upstroke in upstrokes:
-            self._open_s.append(upstroke.time_s)
             self.upstrokes.emit(self._early_excluder.beat(upstroke))
         for pulse in map(self._excluder.beat, pulses):
-            del self._open_s[0]
+            self._finder.feet_s.popleft()
             self._tally.add(pulse)
             self.out.emit(pulse)
 
     def _advance(self, complete_s: float) -> None:
         if complete_s > self.upstrokes.watermark + _ADVANCE_S or not self._in_segment:
             self.upstrokes.advance(complete_s)
-            self.out.advance(min(complete_s, self._open_s[0]) if self._open_s else complete_s)
+            open_s = self._finder.feet_s
+            self.out.advance(min(complete_s, open_s[0]) if open_s else complete_s)
 
     def _tell_faults(self) -> None:
         if self._finder.looks_upside_down:

@@ -1,6 +1,7 @@
 """Takes one pulse signal through the kernels, and makes rows of what they find."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -48,6 +49,7 @@ KERNELS = (
 class PulseFinder:
     """Adds each pulse to `upstrokes` once it has risen, and to `pulses` once it is over. The caller empties these.
 
+    `feet_s` gets the time of each upstroke, even if `makes_upstrokes` is off to save the making of its row.
     Feet are timed in the band up to `timing_hz`, or without one on the smoothed wave, or else `on_input` itself.
     A `quantity` of `pressure` gives the augmentation index, and one of `light` the perfusion index.
     """
@@ -55,6 +57,8 @@ class PulseFinder:
     def __init__(self, trace: PulseTrace, timing_hz: float | None, on_input: bool, quantity: str = "other") -> None:
         self.upstrokes: list[Upstroke] = []
         self.pulses: list[Pulse] = []
+        self.feet_s: deque[float] = deque()
+        self.makes_upstrokes = True
         self.looks_upside_down = False
         self._trace = trace
         self._on_input = on_input
@@ -144,7 +148,9 @@ class PulseFinder:
         pulses[:, column.INTERVAL_S] = np.where(pulses[:, column.FOLLOWS], since_s, math.nan)
         self._last_foot_s = feet_s.item(-1)
         self._open += len(pulses)
-        self.upstrokes += _as_rows(Upstroke, **self._of_upstrokes(pulses, time_of))
+        self.feet_s += feet_s.tolist()
+        if self.makes_upstrokes:
+            self.upstrokes += _as_rows(Upstroke, **self._of_upstrokes(pulses, time_of))
 
     def _close_pulses(self, count: int, end: float) -> None:
         """Describe and give the oldest open pulses."""

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,10 @@ class Tally:
 
     def __init__(self, *columns: str) -> None:
         self._columns = columns
-        self._batch = _BATCH_ROWS * len(columns)
+        self._values_of = attrgetter(*columns)
         self._reasons: Counter[str] = Counter()
-        self._new: list[float] = []
-        """The values of the good rows that are in no sum yet, row after row."""
+        self._new: list[Any] = []
+        """The values of each good row that is in no sum yet."""
         self._good = 0
         self._every = 1
         self._kept: list[Floats] = []
@@ -46,8 +47,8 @@ class Tally:
         if not row.ok:
             self._reasons[row.reason] += 1
             return
-        self._new += [getattr(row, name) for name in self._columns]
-        if len(self._new) == self._batch:
+        self._new.append(self._values_of(row))
+        if len(self._new) == _BATCH_ROWS:
             self._absorb()
 
     def extend(self, rows: Iterable[Any]) -> None:
@@ -57,7 +58,7 @@ class Tally:
 
     def mostly(self, reason: str) -> bool:
         """Whether most of the rows have this reason."""
-        good = self._good + len(self._new) // len(self._columns)
+        good = self._good + len(self._new)
         return 2 * self._reasons[reason] > good + self._reasons.total()
 
     def summary(self) -> dict[str, Any]:

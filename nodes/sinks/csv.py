@@ -12,7 +12,7 @@ import numpy as np
 from pulsegraph.engine import ManyIn, SettingError, UserError, setting, suggest
 
 from ..formats.growing_file import GrowingFile
-from ..formats.tables.rows import cells_of, fields_left_out, header_line, line_writer, row_reader, whole_lines
+from ..formats.tables.rows import cells_of, fields_left_out, header_line, lines_writer, row_reader, whole_lines
 from .disk import DiskSink, PendingWrite
 
 _ROUNDING_S = 5e-7
@@ -58,7 +58,7 @@ class Csv(DiskSink, type="csv"):
         self._columns = {name: known[name] for name in self.columns or known}
         self._lacking = self._columns_added_since()
         self._columns = {name: kind for name, kind in self._columns.items() if name not in self._lacking}
-        self._line = line_writer(fields, self._columns, exact=not self.stream.events, optional=optional)
+        self._lines = lines_writer(fields, self._columns, exact=not self.stream.events, optional=optional)
         self._header = header_line(list(self._columns)).encode("utf-8", "replace")
         try:
             self._path = self.run.claim(self._file_name)
@@ -163,7 +163,7 @@ class Csv(DiskSink, type="csv"):
         if rows and rows[0][0] <= self._held_s + _ROUNDING_S:
             rows = [row for row in rows if row[0] > self._held_s + _ROUNDING_S]
         if rows and room:
-            lines = "".join(map(self._line, rows)).encode("utf-8", "replace")
+            lines = self._lines(rows).encode("utf-8", "replace")
             self._queue(PendingWrite(lines, len(rows), rows[-1][0]))
         elif rows:
             self.lost += len(rows)

@@ -29,6 +29,8 @@ class Lsl(AsyncNode, type="lsl"):
     A file or a simulation is played at its true speed.
     """
 
+    needs_low_latency = True
+
     stream_name: str = setting("The name that other programs see.", "pulsegraph", min_length=1)
     stream_type: str = setting("The content type of the signals, such as PPG or ECG.", "Physio")
 

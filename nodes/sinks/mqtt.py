@@ -78,6 +78,8 @@ class Mqtt(Sink, type="mqtt"):
         self._place = partial(self.run.path_of, file) if self.run.folder else None
 
     def start(self) -> None:
+        if self.run.low_latency:
+            self.pause_s = 0.0
         described = {
             each.name: writer.description for some in (self._rows, self._waves) for each, writer in some.items()
         }

@@ -19,6 +19,8 @@ class Osc(AsyncNode, type="osc"):
     UDP does not confirm that a message has arrived. A file or a simulation is played at its true speed.
     """
 
+    needs_low_latency = True
+
     port: int = setting("The UDP port on which the other program listens.", ge=1, le=65535)
     host: str = setting("The computer on which it runs.", "127.0.0.1", min_length=1)
     prefix: str = setting("The start of every address.", "/pulsegraph", pattern=r"^(/[A-Za-z0-9_-]+)*$")

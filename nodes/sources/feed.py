@@ -30,6 +30,7 @@ class FeedSettings(NamedTuple):
         start_s: The time from which samples are wanted.
         end_s: The time until which samples are wanted.
         slow_polling: Whether a steady device may be asked for its samples less often.
+        low_latency: Whether samples are wanted as they arrive. The context's `low_latency` fills in the default.
     """
 
     address: str
@@ -43,6 +44,7 @@ class FeedSettings(NamedTuple):
     start_s: float | None = None
     end_s: float | None = None
     slow_polling: bool = False
+    low_latency: bool | None = None
 
 
 @with_released_names
@@ -72,6 +74,13 @@ class FeedContext:
     def from_s(self) -> float:
         """Nothing earlier than this time is used, so a feed may skip it. Minus infinity if everything is."""
         return max(self.settings.start_s or -math.inf, self.run.resumed_s or -math.inf)
+
+    @property
+    def low_latency(self) -> bool:
+        """Whether the feed should hand over each sample as soon as it arrives. It is known from `open` on."""
+        if self.settings.low_latency is not None:
+            return self.settings.low_latency
+        return not self.run.concurrent_runs and any(node.needs_low_latency for node in self.run.nodes)
 
     @property
     def status(self) -> str:

@@ -44,6 +44,7 @@ from .memory_feed import Origin, memory_feed
 from .push import Push, PushFeed
 
 _REALTIME_CHUNK_S = 0.04  # as often as a device is asked
+_LOW_LATENCY_CHUNK_S = 0.01
 _HOW_TO_READ = ("rate_hz", "time_column", "time_unit", "block", "delay_ms", "encoding")
 _LAST_WAIT_S = 5.0  # how long past the end of the run a silent device is waited for
 
@@ -84,6 +85,10 @@ class Input(Source, type="input"):
     video_error_ms: float | None = setting("How well its beginning is known. If that is given, to a frame.", None, ge=0)
     slow_polling: bool = setting("Ask a steady device for its samples only every 0.4 s, unless a window waits.", False)
     accept: Spans = setting("Rejected pulses and R peaks that are to count as good, written as `exclude` is.", [])
+    low_latency: bool | None = setting(
+        "Take samples as they arrive. By default on where a trigger or an LSL or OSC output waits, except in a ward.",
+        None,
+    )
 
     out = ManyOut("The chosen channels, or all if none is chosen. Those sampled together form one signal.")
     raw = ManyOut("Every channel under its own name, as a recorder needs them.", listed=False)
@@ -171,6 +176,7 @@ class Input(Source, type="input"):
         return ["from"] if serial and addresses[0][2] == addresses[1][2] else []
 
     async def open(self) -> None:
+        self.run.low_latency = self.run.low_latency or self._feed_context.low_latency
         await self.feed.open()
         self.run.timeline.zone = self.time_zone or self.run.timeline.zone or own_zone()
         if self.start_s and self.feed.length_s is not None and self.start_s >= self.feed.length_s:
@@ -391,7 +397,8 @@ class Input(Source, type="input"):
             values = values[rows]
         size = self.run.chunk or len(times) or 1
         if self.run.realtime and not self.run.chunk and not self.live:
-            size = math.ceil(_REALTIME_CHUNK_S * self._specs[stream].rate_hz)
+            chunk_s = _LOW_LATENCY_CHUNK_S if self._feed_context.low_latency else _REALTIME_CHUNK_S
+            size = math.ceil(chunk_s * self._specs[stream].rate_hz)
         pieces: list[_Piece] = []
         if whole := len(times) // size * size if len(times) > size else 0:
             chunks = times[:whole].reshape(-1, size), values[:whole].reshape(whole // size, size, -1)

@@ -52,6 +52,9 @@ class LabChartDevice(Device):
             self.poll()
             self.context.status = "LabChart is busy" if self._labchart.busy else "waiting for LabChart: press Start"
 
+    def wait(self, timeout_s: float) -> bool:
+        return self._labchart.wait(timeout_s)
+
     def poll(self) -> None:
         for take_messages in self._labchart.take_messages():
             if isinstance(take_messages, LabChartBlock):

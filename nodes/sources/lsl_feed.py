@@ -64,6 +64,10 @@ class LslDevice(Device):
         elif self._streams:
             self.why_no_signal = "Its samples are text, whatever rate it states. Have its sender send numbers."
 
+    def wait(self, timeout_s: float) -> bool:
+        signals = [stream for stream in self._streams if stream.track]
+        return any(stream.wait(timeout_s / len(signals)) for stream in signals)
+
     def poll(self) -> None:
         for stream in self._streams:
             stream.poll()

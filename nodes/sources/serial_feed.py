@@ -58,6 +58,7 @@ class SerialDevice(Device):
         if not self._any_adapter:
             found = await self.context.in_thread(adapter_at, self._port.path)
             self._port.adapter = self.first_identity(f"serial://{self._port.path}", str, found or None) or ""
+        self._port.low_latency = self.context.low_latency
         self._port.start()
         reads: list[PortRead] = []
         began_s = now()
@@ -79,6 +80,9 @@ class SerialDevice(Device):
         self.tracks = [track]
         self._take(reads)
         self._skipped_at_start = self._dialect.skipped
+
+    def wait(self, timeout_s: float) -> bool:
+        return self._port.wait(timeout_s)
 
     def poll(self) -> None:
         self._take(self._port.take_messages())

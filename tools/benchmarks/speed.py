@@ -1,12 +1,14 @@
-"""pulsegraph beside ezmsg, timeflux and NeuroKit2. Arguments: the parts to run, by default all.
+"""pulsegraph beside ezmsg, mne-lsl, timeflux and NeuroKit2. Arguments: the parts to run, by default all.
 
-The parts are `chain`, `realtime`, `record`, `start`, `report`, `beats` and `growth`. Engines take turns, and each
-figure is the median of its turns. A ratio is taken in each round. The peers run where they can reach only loopback.
+The parts are `wire`, `chain`, `realtime`, `record`, `start`, `report`, `beats` and `growth`. Engines take turns, and
+each figure is the median of its turns. A ratio is taken in each round. The peers run where they reach only loopback.
 """
 
+import json
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from statistics import median
@@ -16,8 +18,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from pulsegraph.engine import EventIn, Graph, JoinNode
-from pulsegraph.nodes.measures.rows import Transit
+from pulsegraph.engine import Floats, Graph, JoinNode, ManyIn
 from support.data import require
 from support.lsl_network import LslNetwork
 
@@ -91,6 +92,28 @@ def realtime() -> None:
     _print_ratios("the slowest 1%", slowest)
 
 
+def _round_trip_ms(engine: str) -> Floats:
+    environment = {"PYTHONPATH": str(Path(__file__).parent)}
+    python = interpreter(engine)
+    with LslNetwork() as network:
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        network.popen([python, "-m", f"_peers.relay_{engine}", network.folder / "run"], env=environment, **quiet)
+        done = network.run([sys.executable, "-m", "_peers.relay_meter", 1000], env=environment)
+    if done.returncode:
+        sys.exit(f"{engine} failed:\n{done.stderr}")
+    return np.array(json.loads(done.stdout))
+
+
+def wire() -> None:
+    """4 channels at 1 kHz in chunks of 10: in over LSL, through one node, and out over LSL to the sender."""
+    engines = ("pulsegraph", "pylsl", "ezmsg_lsl", "mne_lsl")
+    rounds = np.array([[np.percentile(_round_trip_ms(engine), [50, 99]) for engine in engines] for _ in range(3)])
+    for engine, (half_ms, most_ms) in zip(engines, np.median(rounds, axis=0), strict=True):
+        print(f"  {engine:12}median {half_ms:.2f} ms, 99th percentile {most_ms:.2f} ms")
+    _print_ratios("the median", dict(zip(engines, rounds[:, :, 0].T.tolist(), strict=True)))
+    _print_ratios("the slowest 1%", dict(zip(engines, rounds[:, :, 1].T.tolist(), strict=True)))
+
+
 def record() -> None:
     """The graph `pulse` on a 13.9 h record as a whole process, and ppg_process alone on its first hour."""
     path = require("icu/86130599_0001.hea").resolve()
@@ -139,24 +162,20 @@ def report() -> None:
 
 
 def beats() -> None:
-    """From a pulse's foot at the proximal site to its PWV row: 120 s in real time, in chunks of 40 ms, with an ECG."""
-    delays_s: list[float] = []
+    """From a good row's own time to the sample that completes it, in 120 simulated seconds that come one by one."""
+    delays_s: dict[str, list[float]] = defaultdict(list)
 
     class Clock(JoinNode):
-        rows = EventIn(Transit)
-
-        origin = np.inf
+        rows = ManyIn()
 
         def process(self) -> None:
-            # The least lead of the clock over the data marks when time 0 was.
-            self.origin = min(self.origin, time.monotonic() - self.run.time_s)
+            for reader in self.rows.events:
+                delays_s[reader.name] += [self.run.time_s - row.time_s for row in reader.read() if row.ok]
 
-            delays_s.extend(time.monotonic() - self.origin - row.time_s for row in self.rows.read() if row.ok)
-
-    graph = Graph.load("pwv", input="sim://rest", distance_m=0.5, ecg="ecg")
-    graph.add("clock", Clock, "pwv").run(collect=(), realtime=True)
-    half_s, most_s = np.percentile(delays_s, [50, 99])
-    print(f"  {len(delays_s)} beats: median {half_s:.3f} s, 99th percentile {most_s:.3f} s")
+    graph = Graph.load("pwv", input="sim://rest?rate_hz=500", distance_m=0.5, ecg="ecg")
+    graph.add("clock", Clock, ["qrs", "proximal.upstrokes", "proximal", "pwv", "arrival"]).run(collect=(), chunk=1)
+    for name, own in delays_s.items():
+        print(f"  {name:20}median {np.median(own):.2f} s, 99th percentile {np.percentile(own, 99):.2f} s")
 
 
 def growth() -> None:
@@ -168,7 +187,7 @@ def growth() -> None:
         )
 
 
-_PARTS = (chain, realtime, record, start, report, beats, growth)
+_PARTS = (wire, chain, realtime, record, start, report, beats, growth)
 
 
 def main() -> None:

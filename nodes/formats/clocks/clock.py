@@ -94,7 +94,8 @@ class SampleClock:
 
     def add(self, stamps: Floats, values: Floats, arrival_s: float = math.nan) -> list[TimedSamples | Break]:
         """Take one or more samples, and return those whose times are settled. A file has no `arrival_s`."""
-        arrivals = np.full(len(stamps), arrival_s)
+        arrivals = np.empty(len(stamps))
+        arrivals.fill(arrival_s)
         self._delivery = 0 if math.isnan(arrival_s) else min(len(stamps), round(_HOLD_S / self.style.period_s))
         if len(self._stamps):
             stamps = np.concatenate([self._stamps, stamps])
@@ -198,13 +199,13 @@ class SampleClock:
         if self.kind is not Stamps.SENDER:
             low_s = -math.inf
             high_s = high_s + _LEAST_GAP_S[self.kind] / 2
-        hold = max(math.ceil(_HOLD_S / max(line.period_s, style.period_s)), _HOLD_PACKETS * style.packet)
-        hold = max(hold, _HOLD_PACKETS * self._delivery)
         size = len(self._stamps)
-        newest_s = self._stamps.item(-1) + self.shift_s - float(line.at(segment.count + size - 1))
+        newest_s = self._stamps.item(-1) + self.shift_s - line.time_of(segment.count + size - 1)
         if (size <= 2 * self._delivery and low_s <= newest_s <= high_s) or high_s == math.inf:
             self._pass(size)
             return True
+        hold = max(math.ceil(_HOLD_S / max(line.period_s, style.period_s)), _HOLD_PACKETS * style.packet)
+        hold = max(hold, _HOLD_PACKETS * self._delivery)
         stamps = self._stamps[: max(self._most_held(), 3 * hold)]
         ends = _with_last(style.ends(stamps), len(stamps))
         late = stamps[ends] + self.shift_s - line.at(segment.count + ends.astype(np.float64))

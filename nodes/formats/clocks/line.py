@@ -55,9 +55,13 @@ class LineFit(NamedTuple):
     jitter_s: float
     """The SD of the stamps about the line, were their scatter normal."""
 
-    def at(self, counts: Floats | float) -> Floats:
+    def at(self, counts: Floats) -> Floats:
         """The times of other samples."""
-        return np.asarray(self.time_s + self.period_s * (counts - self.sample))
+        return self.time_s + self.period_s * (counts - self.sample)
+
+    def time_of(self, count: float) -> float:
+        """The time of one other sample."""
+        return float(self.time_s + self.period_s * (count - self.sample))
 
 
 class _Scatter(NamedTuple):

@@ -94,7 +94,7 @@ class ClockSegment:
     def time_of(self, count: float) -> float:
         """The time that a sample would get."""
         if self._anchor is None:
-            return float(self.line.at(count))
+            return self.line.time_of(count)
         return self._anchor[1] + self._anchor[2] * (count - self._anchor[0])
 
     def last_late_s(self) -> float:
@@ -190,8 +190,8 @@ class ClockSegment:
             line = self._fit_at(count + size / 2)
         self._steer_due = count + size if self._ahead_s else math.inf
         period_s = self._nominal_s if self.hurried else line.period_s
-        time_s = self.time_of(count) if self._anchor else max(float(line.at(count)), self.last_s + period_s / 2)
-        behind_s = float(line.at(count)) - time_s
+        time_s = self.time_of(count) if self._anchor else max(line.time_of(count), self.last_s + period_s / 2)
+        behind_s = line.time_of(count) - time_s
         most = _GENTLY if abs(behind_s) < line.spread_s + 0.002 else _FIRMLY
         share = min(max(behind_s / max(_STEER_S, size * period_s), -most), most)
         step_s = period_s if self.hurried else period_s * (1 + share)

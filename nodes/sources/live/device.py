@@ -52,6 +52,10 @@ class Device:
         """Wait for the device, and fill in `tracks`."""
         raise NotImplementedError
 
+    def wait(self, timeout_s: float) -> bool:
+        """Block until samples come or the time is over, and return whether `poll` has any to take."""
+        raise NotImplementedError
+
     def poll(self) -> None:
         """Give the tracks whatever has come, without waiting. It is called on the event loop."""
         raise NotImplementedError
@@ -89,6 +93,7 @@ class DeviceThread(Generic[Message]):
     def __init__(self, name: str, work: Callable[[], None], most: int | None = None) -> None:
         self.queue: deque[Message] = deque(maxlen=most)
         self.stopping = threading.Event()
+        self._arrived = threading.Event()
         self._work = work
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, name=f"pulsegraph {name}", daemon=True)
@@ -96,6 +101,16 @@ class DeviceThread(Generic[Message]):
     def start(self) -> None:
         """Start the thread."""
         self._thread.start()
+
+    def put(self, message: Message) -> None:
+        """On the thread: queue a message that ends a `wait`."""
+        self.queue.append(message)
+        self._arrived.set()
+
+    def wait(self, timeout_s: float) -> bool:
+        """Block until a message is `put` or the time is over, and return whether any is queued."""
+        self._arrived.clear()
+        return bool(self.queue) or self._arrived.wait(timeout_s)
 
     def take_messages(self) -> Iterator[Message]:
         """Take what is queued. Once that is all handed over, raises what ended the thread."""

@@ -27,6 +27,7 @@ _WARM_UP_IF_SILENT_S = 2.0
 _WARM_UP_IF_FEW_PACKETS_S = 8.0
 _LATEST_S = 0.46  # a turn that comes later than this was this process's own hiccup, and no silence of a device
 _HEAD_START_S = 5.0
+_BLOCK_S = 0.002  # with low latency, the longest that the other tasks and the timers are kept waiting
 
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
 _SHORTEST_PAUSE_S = 0.04
@@ -75,6 +76,7 @@ class LiveFeed(Feed):
 
     async def batches(self, wanted: Wanted) -> AsyncGenerator[Batch]:
         self._running.add(self)
+        low_latency = self.context.low_latency
         self._slow_polling = self._may_poll_slowly()
         pause_s = self._choose_pause_s()
         self._from_s = self._since_s()
@@ -90,8 +92,11 @@ class LiveFeed(Feed):
                 pause_s = self._choose_pause_s()
                 self.context.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
                 yield self._gather()
-                turn_s = pause_s * _OUT_OF_STEP
-                await asyncio.sleep(turn_s - (now() / turn_s + _phase()) % 1 * turn_s)
+                if low_latency:
+                    await self._wait_for_samples(until_s=now_s + _SHORTEST_PAUSE_S)
+                else:
+                    turn_s = pause_s * _OUT_OF_STEP
+                    await asyncio.sleep(turn_s - (now() / turn_s + _phase()) % 1 * turn_s)
         finally:
             self._running.discard(self)
 
@@ -125,6 +130,18 @@ class LiveFeed(Feed):
             raise SettingError("from", f"{address} cannot be joined with +: only lsl, labchart and serial inputs can.")
         return kind.device(self.context, address)
 
+    async def _wait_for_samples(self, until_s: float) -> None:
+        """The loop's own thread waits in the device, for a moment at a time, and the other tasks run in between.
+
+        liblsl has nothing that an event loop could watch, and a thread that woke the loop would add 0.5 ms.
+        """
+        while True:
+            await asyncio.sleep(0)
+            devices = [device for device in self._devices if device.tracks]
+            each_s = _BLOCK_S / (len(devices) * len(self._running))
+            if any(device.wait(each_s) for device in devices) or now() > until_s:
+                return
+
     def _poll_devices(self) -> list[float]:
         """Take what has come, and return how far each track has come with it."""
         if slept_s() != self._asleep_s:
@@ -139,7 +156,7 @@ class LiveFeed(Feed):
         nodes = self.context.run.nodes
         awaited = any(isinstance(node, AsyncNode) and node.pause_s < _PROMPT_S for node in nodes)
         alone = len(self._tracks) == sum(isinstance(node, Source) for node in nodes) == 1
-        return self.context.settings.slow_polling and alone and not awaited
+        return self.context.settings.slow_polling and alone and not (awaited or self.context.low_latency)
 
     def _choose_pause_s(self) -> float:
         """The time between two turns. The clocks are told how much that blurs the arrivals."""

@@ -216,7 +216,7 @@ class LabChart(DeviceThread[LabChartBlock | Ticks | Comment | BlockEnd]):
             self._tick += size
             time_s = now() - (max(lengths) - size) * block.tick_s
             self._reached_s = min(time_s, self._reached_s + size * block.tick_s + _POLL_S) if last else time_s
-            self.queue.append(Ticks(self._reached_s, values))
+            self.put(Ticks(self._reached_s, values))
 
     def _data(self, number: int, record: int, tick: int) -> Floats:
         """A channel from a tick on. Data that does not exist yet may come as None, as nothing, or as NaN."""

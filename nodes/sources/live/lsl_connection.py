@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import socket
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -55,6 +56,7 @@ class LslConnection:
         self.text: bool = self.info.channel_format() == pylsl.cf_string
         self.declared_s = seconds_in(self.info.desc().child("synchronization").child_value("offset_mean"))
         self.lost = False
+        self._chunks: list[tuple[Floats, Any]] = []
         self._inlet.open_stream(_TIMEOUT_S)
         self.opened_s = self._correct_at_s = now()
         correction_s = self._inlet.time_correction(_TIMEOUT_S)
@@ -72,19 +74,20 @@ class LslConnection:
         """What must stay the same for another outlet to take this one's place."""
         return self.labels, self.units, self.info.nominal_srate(), self.text
 
+    def wait(self, timeout_s: float) -> bool:
+        """Block until a sample comes or the time is over, and return whether there is any to `pull`."""
+        if self.lost:
+            time.sleep(timeout_s)
+        elif not self._chunks:
+            self._fetch(timeout_s)
+        return bool(self._chunks)
+
     def pull(self) -> tuple[Floats, Any] | None:
         """The stamps and values that have come, if any. Text comes as bytes."""
-        chunks = []
-        most = _PULL_TEXTS if self.text else _PULL
-        try:
-            while not self.lost:
-                values, stamps = self._inlet.pull_chunk(0.0, most)
-                if len(stamps):
-                    chunks.append((stamps.copy(), values.astype(object if self.text else np.float64)))
-                if len(stamps) < most:
-                    break
-        except library().util.LostError:
-            self.lost = True
+        if not self._chunks:
+            self._fetch(0.0)
+        chunks = self._chunks
+        self._chunks = []
         moved = not self.lost and self._inlet.was_clock_reset()
         self.lost = self.lost or moved
         if not chunks:
@@ -98,6 +101,19 @@ class LslConnection:
                 return None
         self._last_s = stamps.item(-1)
         return stamps + self._to_host_s(), values
+
+    def _fetch(self, timeout_s: float) -> None:
+        most = _PULL_TEXTS if self.text else _PULL
+        try:
+            while not self.lost:
+                values, stamps = self._inlet.pull_chunk(timeout_s, most, min_samples=1 if timeout_s else None)
+                if len(stamps):
+                    self._chunks.append((stamps, values.astype(object if self.text else np.float64)))
+                if len(stamps) < most:
+                    break
+                timeout_s = 0.0
+        except library().util.LostError:
+            self.lost = True
 
     def _to_host_s(self) -> float:
         """liblsl's measure of the sender's clock, without its scatter."""

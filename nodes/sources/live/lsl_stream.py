@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -69,6 +70,10 @@ class LslStream:
         if self._connection is None or self._connection.lost or self.track is None:
             return True
         return self._polled_s - self._heard_s > _QUIET_S
+
+    def wait(self, timeout_s: float) -> bool:
+        """Block until a sample comes or the time is over, and return whether one has."""
+        return self._connection is not None and self._connection.wait(timeout_s)
 
     def poll(self) -> None:
         """Take what has come."""
@@ -163,7 +168,7 @@ class LslStream:
                 marker = Marker(self._marker_time(stamp, now_s), _text(row))
                 self._device.markers.append(marker.from_stream(self.name))
             return
-        if not np.isfinite(stamps.sum()):
+        if not math.isfinite(sum(stamps.tolist())):
             self._context.warn(f"{self.name} sent samples without a time. They are taken to follow on.")
             for index in np.flatnonzero(~np.isfinite(stamps)):
                 stamps[index] = (stamps[index - 1] if index else self._last_s) + self.track.clock.style.period_s

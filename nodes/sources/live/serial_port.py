@@ -19,6 +19,7 @@ from .host_clock import now
 GE_S5 = "ge-s5"
 _READ_S = 0.1
 _PAUSE_S = 0.015  # between reads, so that a fast device does not wake the thread for every line
+_LOW_LATENCY_PAUSE_S = 0.001
 _REOPEN_S = 0.25
 _WAKE_EVERY_S = 2.5
 _KEEP_ALIVE_S = 4.0
@@ -101,6 +102,7 @@ class SerialPort(DeviceThread[PortRead]):
         self.path = path
         self.understood = False
         """Set by the reader of the queue, once this connection has brought a sample."""
+        self.low_latency = False
         self.reopened = 0
         self.adapter = self.stranger = ""
         """The USB device that is to be read, if it is one, and another that now has its port."""
@@ -160,8 +162,8 @@ class SerialPort(DeviceThread[PortRead]):
                 if slept_s() != asleep_s:  # the device may have lost its power, and its clock with it
                     asleep_s = slept_s()
                     self.queue.append(PortRead(heard_s, b""))
-                self.queue.append(PortRead(heard_s, data))
-                self.stopping.wait(_PAUSE_S)
+                self.put(PortRead(heard_s, data))
+                self.stopping.wait(_LOW_LATENCY_PAUSE_S if self.low_latency else _PAUSE_S)
         if protocol.stop:
             port.write(protocol.stop)
 

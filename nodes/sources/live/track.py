@@ -218,7 +218,8 @@ class Track:
             if isinstance(piece, Break):
                 self._gap(piece.reason)
                 continue
-            times = piece.times - (self.declared_s + self.spec.delay_s)
+            delay_s = self.declared_s + self.spec.delay_s
+            times = piece.times - delay_s if delay_s else piece.times
             samples = Samples(0, times, piece.values, self._error.of(piece.error_s + self.doubt_s))
             if not self._faults:
                 self._samples(samples)

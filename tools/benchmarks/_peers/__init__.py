@@ -1,1 +1,1 @@
-"""The same work on each engine. Each `on_NAME` module runs in an environment of its own, as `-m _peers.on_NAME`."""
+"""The same work on each engine. An `on_NAME` or `relay_NAME` module runs with `-m`, in its own environment."""

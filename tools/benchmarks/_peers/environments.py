@@ -8,13 +8,15 @@ from pathlib import Path
 
 PACKAGES = {
     "ezmsg": ("ezmsg==3.10.0b5", "ezmsg-sigproc==3.11.1"),
+    "ezmsg_lsl": ("ezmsg==3.10.0b5", "ezmsg-lsl==1.17.1"),
+    "mne_lsl": ("mne-lsl==1.14.0",),
     "timeflux": ("timeflux==0.17.2", "timeflux-dsp==0.3.4"),
     "neurokit2": ("neurokit2==0.3.0",),
 }
 
 
 def interpreter(engine: str) -> Path:
-    """The Python that runs `on_ENGINE`."""
+    """The Python that runs an engine's modules."""
     if engine not in PACKAGES:
         return Path(sys.executable)
     folder = Path("build", "peers", engine).resolve()

@@ -234,3 +234,11 @@ def test_none_is_null_in_any_kind_of_column(broker, listener):
     listener.farewell("run")
     cells = [[row[name] for name in Row._fields] for row in listener.messages["pulsegraph/run/rows"]]
     assert cells == [[1.0, None, None, None], [2.0, 0.5, 3, "x"]]
+
+
+@pytest.mark.parametrize(("low_latency", "pause_s"), [(False, 0.1), (True, 0.0)])
+def test_mqtt_sends_at_once(tmp_path, broker, low_latency, pause_s):
+    address = "sim://rest?duration_s=5"
+    runner = Graph.load("ecg", input=address, mqtt=broker.url, low_latency=low_latency).prepare(tmp_path)
+    asyncio.run(runner.execute())
+    assert [node.pause_s for node in runner.context.nodes if node.name == "publish"] == [pause_s]
