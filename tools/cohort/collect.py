@@ -65,6 +65,7 @@ def run_cohort(table: Path, options: CohortOptions) -> int:
         analysis = CohortAnalysis(Cohort(records, warnings, options.outcomes), labs)
         given: dict[str, Any] = {"graph": options.graph, "params": options.params, "outcomes": options.outcomes}
         given["labs"] = options.labs and str(options.labs.absolute())
+        given["recordings"] = [_index_entry(each, out) for each in records]
         report = write_results(out, analysis, options.groups, options=given)
     failed = [each for each in records if each.problem and not each.has_results]
     lines = [f"warning: {warning}" for warning in analysis.cohort.warnings]
@@ -73,6 +74,15 @@ def run_cohort(table: Path, options: CohortOptions) -> int:
     lines.append(f"{len(records) - len(failed)} recordings of {people} participants, {len(analysis.tests)} tests.")
     print(printable("\n".join([*lines, f"The report is {report}"])))
     return int(bool(failed))
+
+
+def _index_entry(record: Record, out: Path) -> dict[str, str | None]:
+    """Where a recording's run is, and whose it is. `share` goes by this."""
+    folder = record.folder and record.folder.resolve()
+    if folder and folder.is_relative_to(out.resolve()):
+        folder = folder.relative_to(out.resolve())
+    entry = {key: getattr(record, key) for key in ("name", "participant", "visit", "group", "condition")}
+    return entry | {"folder": folder and folder.as_posix()}
 
 
 def _listed(folder: Path, options: CohortOptions) -> tuple[list[Record], list[str]]:
