@@ -143,6 +143,18 @@ def install_system_packages() -> None:
         print(f"Some tests will be skipped. To run them all: sudo apt-get install {' '.join(DEBIAN_PACKAGES)}")
 
 
+def unpack_prometheus() -> None:
+    """Its package is only unpacked, into build/, since installing it would start a service."""
+    folder = ROOT / "build" / "prometheus"
+    if shutil.which("prometheus") or (folder / "usr").exists() or not shutil.which("apt-get"):
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    subprocess.call(["apt-get", "--quiet=2", "download", "prometheus"], cwd=folder)
+    for package in folder.glob("*.deb"):
+        subprocess.call(["dpkg-deb", "--extract", package, folder])
+        package.unlink()
+
+
 def lint() -> None:
     """Run ruff and mypy. mypy does not follow the package's folder mapping, so it gets a copy in that shape."""
     python("ruff", "check", ".")
@@ -241,6 +253,7 @@ def main() -> None:
         python("pulsegraph.tools", "demo", *rest, folder=None)
     elif task == "test":
         install_system_packages()
+        unpack_prometheus()
         python("pytest", "--numprocesses", WORKERS, "--dist", "worksteal", *rest)
     elif task == "bench":
         python("pulsegraph.tools.benchmarks", *rest, folder=None)
