@@ -82,7 +82,7 @@ def _index_entry(record: Record, out: Path) -> dict[str, str | None]:
     if folder and folder.is_relative_to(out.resolve()):
         folder = folder.relative_to(out.resolve())
     entry = {key: getattr(record, key) for key in ("name", "participant", "visit", "group", "condition")}
-    return entry | {"folder": folder and folder.as_posix()}
+    return entry | {"folder": folder.as_posix() if folder else None}
 
 
 def _listed(folder: Path, options: CohortOptions) -> tuple[list[Record], list[str]]:

@@ -96,7 +96,8 @@ def read_run(record: Record, run: RunFolder | None = None) -> None:
     """Fill in what the record's folder holds. What is wrong with it becomes the record's problem."""
     try:
         if not record.folder or not is_run_folder(record.folder):
-            raise UserError("There is no record.")
+            is_new = record.status == "starting"
+            raise UserError("Its record had not yet begun." if is_new else "There is no record.")
         _read(record, run or RunFolder(record.folder))
     except UserError as error:
         record.problem = record.problem or str(error)
