@@ -16,6 +16,7 @@ params:
   view: {help: "Show the live window", default: false}
   record: {help: "Record the raw signals; by default only a live input is", default: live, flag: true}
   keep_recording_h: {help: "Remove raw recording older than this many hours; by default all is kept", default: null}
+  pack: {help: "Pack each hour of the recording when it is over, which makes it far smaller", default: false}
   mqtt: {help: "Broker to publish to, as mqtt://host:port; add ?waveforms=true for the signals too", default: null}
   lsl: {help: "Publish the signals and results as LSL streams under this name", default: null}
   report: {help: "Write report.html when the run ends", default: false}
@@ -52,7 +53,7 @@ nodes:
     video_offset_s: "${video_offset_s}"
     video_match: "${video_match}"
     video_error_ms: "${video_error_ms}"
-  recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", when: "${record}"}
+  recorder: {type: recorder, in: [source.raw, source.markers], keep_h: "${keep_recording_h}", pack: "${pack}", when: "${record}"}
   conditions:
     type: conditions
     in: {rows: "*", markers: source.markers}

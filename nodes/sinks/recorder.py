@@ -5,6 +5,7 @@ import math
 import os
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from itertools import accumulate, chain
 from pathlib import Path
@@ -28,6 +29,8 @@ from pulsegraph.engine.store import DISK_FULL, REMOVED, GapEntry, check_writable
 from ..formats.batch import Gap, Samples
 from ..formats.recording.layout import FOLDER, RecordingLayout, numbered_files
 from ..formats.recording.missing import Missing, missing_stretches
+from ..formats.recording.packed import PACKED, PLAIN
+from ..formats.recording.packing import lock_packing, pack_file, unpack_file
 from ..formats.recording.replay import Replay, Tail
 from ..formats.recording.writer import FILE_S, RecordingWriter
 from ..formats.xdf.chunks import encode_numbers, encode_texts
@@ -52,6 +55,7 @@ class Recorder(DiskSink, type="recorder"):
     most_waiting_bytes = 32_000_000
 
     keep_h: float | None = setting("Remove a file once all of it is this many hours old. By default never.", None, gt=0)
+    pack: bool = setting("Pack each file when its hour is over, and the last one when the run ends.", False)
 
     streams = ManyIn("Signals and markers, as a rule `[source.raw, source.markers]`.", raw=True)
 
@@ -81,6 +85,9 @@ class Recorder(DiskSink, type="recorder"):
         self._missing: list[Missing] = []
         self._files: object = None
         self._count_at = 0.0
+        self._packer = ThreadPoolExecutor(1, "pulsegraph packing")
+        self._packings: list[Future[None]] = []
+        self._packed_before = 1
 
     def start(self) -> None:
         super().start()
@@ -92,12 +99,16 @@ class Recorder(DiskSink, type="recorder"):
             check_writable(folder / FOLDER)
             if self._tail.torn and (path := folder / FOLDER / self._tail.torn[0].name).exists():
                 size = self._tail.torn[1]
+                if path.suffix == PACKED:
+                    path = unpack_file(path)
                 self.warn(f"{path.name} ended in a torn chunk: {path.stat().st_size - size} bytes were cut off.")
                 os.truncate(path, size)
             keep_s = self.keep_h and self.keep_h * 3600
             self._writer = RecordingWriter(folder, self._layout, self._tail.until_s, keep_s)
         except OSError as error:
             raise UserError(f"cannot record to {self.run.folder}: {error.strerror}.") from None
+        if self.pack:
+            self.run.add_finalizer(self, self._pack_last)
 
     def resume(self) -> None:
         assert self._writer
@@ -163,6 +174,9 @@ class Recorder(DiskSink, type="recorder"):
         return self._tail.until_s
 
     def _take(self, room: bool) -> None:
+        while self._packings and self._packings[0].done():
+            if error := self._packings.pop(0).exception():
+                self.warn(f"the recording is not packed for now, and nothing is lost: {error}")
         # Markers go first, so that a replay has each before the samples that followed it.
         markers = [row for events in self.streams.events for row in events.read() if not self._is_held(row)]
         chunks = [self._encode_markers(markers)] if markers else []
@@ -293,10 +307,33 @@ class Recorder(DiskSink, type="recorder"):
         self._writer.remove_old(self._until_s)
         self._writer.write(piece.stretches(), piece.until_s)
         self._stored_s = piece.last_s or self._stored_s
+        if self.pack and self._writer.number > self._packed_before:
+            self._packed_before = self._writer.number
+            self._packings.append(self._packer.submit(self._pack_files, folder, self._packed_before))
         if piece.rows and any(each.end_s is None for each in self._missing):
             self._count_at = min(self._count_at, monotonic() + 1)
 
+    def _pack_files(self, folder: Path, before: float) -> None:
+        """One that cannot be packed holds up no other, and is tried again an hour later."""
+        failure = None
+        with lock_packing(folder):
+            for number, path in numbered_files(folder).items():
+                try:
+                    if number < before and path.suffix == PLAIN:
+                        pack_file(path)
+                except (OSError, UserError) as error:
+                    failure = error
+        if failure:
+            raise failure
+
+    def _pack_last(self) -> None:
+        try:
+            self._pack_files(self.run.path_of(""), math.inf)
+        except (OSError, UserError) as error:
+            self.warn(f"the recording is not packed, and nothing is lost: {error}")
+
     def _close_files(self) -> None:
+        self._packer.shutdown(cancel_futures=True)
         if self._writer:
             with suppress(OSError):
                 self._count_files(self.run.path_of(""))

@@ -24,8 +24,9 @@ class ReplayFeed(BlockingFeed):
 
     async def open(self) -> None:
         folder = Path(self.context.settings.address)
-        numbers = range(1, max(numbered_files(folder), default=0) + 2)
-        self._stamps = stamps_of(file_path(folder, number) for number in numbers)
+        files = numbered_files(folder)
+        numbers = range(1, max(files, default=0) + 2)
+        self._stamps = stamps_of(files.get(number) or file_path(folder, number) for number in numbers)
         try:
             self._recording = await self.context.in_thread(Replay, folder)
         except UserError as error:

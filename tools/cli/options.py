@@ -68,3 +68,6 @@ def load_graph(graph: str, words: list[str] | None, sets: list[str] | None) -> "
             if params.setdefault(name, value) != value:
                 raise UserError(f"the parameter {name!r} is given twice, with different values. Keep one.")
     return Graph.load(graph, **params)
+
+
+Recorded = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a ward, a batch or a cohort.")]

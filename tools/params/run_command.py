@@ -23,7 +23,7 @@ _JOINING = ("video", "video_offset_s", "video_match", "video_error_ms")
 READING = ("rate_hz", "time_column", "time_unit", "block", "encoding", "regions", *_JOINING)
 """The settings of an input that say how to read it."""
 _IN_A_RECORDING = (*READING, "delay_ms", "add_markers", "remove_markers")
-_OUTPUTS = ("view", "record", "keep_recording_h", "mqtt", "lsl")
+_OUTPUTS = ("view", "record", "keep_recording_h", "pack", "mqtt", "lsl")
 
 
 @dataclass(frozen=True)

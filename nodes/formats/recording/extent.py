@@ -15,6 +15,8 @@ class RecordedExtent(NamedTuple):
     duration_s: float = 0.0
     has_ended: bool = False
     """Whether the run closed its files, so that it left no write unfinished."""
+    first_file: int = 1
+    """The run itself has removed those before it."""
 
 
 def read_extent(folder: Path) -> RecordedExtent:
@@ -25,9 +27,11 @@ def read_extent(folder: Path) -> RecordedExtent:
     details = next((each for each in manifest["details"].values() if "files_removed" in each), {})
     files = details.get("files")
     last_size = details.get("last_file_bytes")
+    first_file = details.get("first_file")
     return RecordedExtent(
         files if isinstance(files, int) else 0,
         last_size if isinstance(last_size, int) else 0,
         manifest["duration_s"],
         manifest["status"] != "running",
+        first_file if isinstance(first_file, int) else 1,
     )

@@ -26,6 +26,7 @@ from ..xdf.chunks import (
     read_chunks,
     split_chunks,
 )
+from .packed import PACKED, PLAIN, open_recording
 from .stretches import CHECKSUM_BYTES, CheckedStretch, read_stretches
 
 FOLDER = "recording"
@@ -95,18 +96,20 @@ def encode_header_copy(headers: bytes) -> bytes:
 
 
 def numbered_files(folder: Path) -> dict[int, Path]:
-    """The files of the recording in a run's folder, in order, by their numbers."""
-    return dict(sorted((int(path.stem), path) for path in (folder / FOLDER).glob("*.xdf") if path.stem.isdecimal()))
+    """The files of the recording in a run's folder, in order, by their numbers. Of both forms, the plain one."""
+    paths = sorted((folder / FOLDER).glob("*.xdf*"), key=lambda path: path.suffix == PLAIN)
+    files = {int(path.stem): path for path in paths if path.stem.isdecimal() and path.suffix in (PLAIN, PACKED)}
+    return dict(sorted(files.items()))
 
 
 def file_path(folder: Path, number: int) -> Path:
     """Where the file of that number belongs."""
-    return folder / FOLDER / f"{number:05}.xdf"
+    return folder / FOLDER / f"{number:05}{PLAIN}"
 
 
 def read_headers(path: Path) -> FileHeaders | None:
     """A file's headers, or None if they are not whole. Raises UserError for a newer format."""
-    with path.open("rb") as file:
+    with open_recording(path) as file:
         unchecked = _parse_headers(file)
         if isinstance(unchecked, FileHeaders) and not unchecked.has_checksums:
             return unchecked

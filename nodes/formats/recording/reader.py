@@ -11,6 +11,7 @@ from pulsegraph.engine import Marker
 from ..batch import Batch, Idle, Item, Samples, Wanted
 from ..reader import Format, Hints, Reader
 from .layout import read_headers
+from .packed import SIGNATURE
 from .replay import Replay
 
 
@@ -44,4 +45,5 @@ class OwnXdf(Reader):
         return item
 
 
-FORMAT = Format("XDF", lambda head: head.data.startswith(b"XDF:") and bool(read_headers(head.path)), OwnXdf)
+_BEGINNINGS = (b"XDF:", SIGNATURE)
+FORMAT = Format("XDF", lambda head: head.data.startswith(_BEGINNINGS) and bool(read_headers(head.path)), OwnXdf)

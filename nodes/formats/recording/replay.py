@@ -15,6 +15,7 @@ from ..xdf.chunks import Damage, Tag, split_chunks
 from .decoder import ALL_STREAMS, ChunkDecoder
 from .extent import read_extent
 from .layout import FileHeaders, numbered_files, read_headers
+from .packed import PackedFile, open_recording, plain_size
 from .plausibility import PlausibleItems
 from .stretches import read_stretches
 
@@ -81,6 +82,19 @@ class Replay:
                 size = 0
         yield batch
 
+    def check(self, warn: Callable[[str], None]) -> None:
+        """Read everything, and tell of all damage. Files that the run removed, and a write under way, are none."""
+        since_s = next(iter(self.layouts.values())).earlier_until_s
+        was_removed = 1 < min(self._files) <= self._extent.first_file
+        unfinished = () if self._extent.has_ended else f"{self._files[max(self._files)].name} ends in a torn chunk"
+
+        def tell(text: str) -> None:
+            if not text.startswith(unfinished) or plain_size(self._files[max(self._files)]) < self._extent.last_size:
+                warn(text)
+
+        for _ in self._items(tell, math.nextafter(since_s, math.inf) if was_removed else -math.inf, math.inf):
+            pass
+
     def samples(self, stream: int, start_s: float, end_s: float) -> Iterator[Samples]:
         """The chunks of one stream that reach into a range of time. They are found without reading all before them."""
         before_next = {a: self.layouts[b].earlier_until_s for a, b in pairwise(self._heads)}
@@ -95,9 +109,12 @@ class Replay:
                     yield chunk
 
     def _bytes_before(self, number: int, stream: int, time_s: float) -> int:
-        """How much of a file can be skipped, by bisection."""
+        """How much of a file can be skipped, by bisection unless it is packed."""
+        with open_recording(self._files[number]) as file:
+            if isinstance(file, PackedFile) and self._heads[number].has_checksums:
+                return file.bytes_before(time_s)
         low = 0
-        high = self._files[number].stat().st_size
+        high = plain_size(self._files[number])
         while high - low > _NEAR_BYTES:
             middle = (low + high) // 2
             first = next(self._of_stream(number, stream, middle, time_s), None)
@@ -191,7 +208,7 @@ class Replay:
         """One file, with a warning for all its damage."""
         path = self._files[number]
         written = self._bytes_written(number)
-        is_short = path.stat().st_size < written
+        is_short = plain_size(path) < written
         may_be_unfinished = number == max(self._files) and not self._extent.has_ended
         for item in self._read(number):
             if not isinstance(item, Damage):
@@ -218,7 +235,7 @@ class Replay:
 
     def _read(self, number: int, skip: int = 0) -> Iterator[Item | Damage]:
         headers = self._heads[number]
-        with self._files[number].open("rb") as file:
+        with open_recording(self._files[number]) as file:
             if headers.has_checksums:
                 yield from _checked_items(file, headers, skip)
             else:

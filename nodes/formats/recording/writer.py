@@ -10,6 +10,7 @@ from pulsegraph.engine import atomic_replace
 
 from ..growing_file import GrowingFile
 from .layout import FOLDER, RecordingLayout, encode_header_copy, file_path, numbered_files, read_headers
+from .packed import PACKED, plain_size
 from .stretches import with_checksum
 
 FILE_S = 3600.0
@@ -94,15 +95,18 @@ class RecordingWriter:
         """Apply `keep_s`. Windows removes no file that a reader has open, so that one is tried again next time."""
         with suppress(OSError):
             while self._closed and self._closed[0][1] < now_s - self._keep_s:
-                file_path(self.folder, self._closed[0][0]).unlink(missing_ok=True)
+                path = file_path(self.folder, self._closed[0][0])
+                path.unlink(missing_ok=True)
+                path.with_suffix(PACKED).unlink(missing_ok=True)
                 self.first = self._closed.popleft()[0] + 1
                 self.removed += 1
 
     def _begin(self) -> GrowingFile:
         """A file gets its name only once its headers are whole."""
         path = file_path(self.folder, self.number + 1)
-        previous = file_path(self.folder, self.number)
-        earlier_size = previous.stat().st_size if previous.is_file() else 0
+        earlier_size = 0
+        with suppress(FileNotFoundError):
+            earlier_size = plain_size(file_path(self.folder, self.number))
         headers = self.layout._replace(earlier_until_s=self.until_s, earlier_size=earlier_size).encode()
         self._header_copy = encode_header_copy(headers)
         beginning = _with_checksums([headers, self._header_copy], 0)

@@ -98,15 +98,15 @@ def split_chunks(data: bytes) -> Iterator[XdfChunk]:
         yield XdfChunk(tag, stream, data[start + lead : end], end)
 
 
-def boundary_ends(file: BinaryIO, offset: int, size: int) -> Iterator[int]:
+def boundary_ends(file: BinaryIO, offset: int, size: int, signature: bytes = SIGNATURE) -> Iterator[int]:
     """Where each boundary's signature ends, between `offset` and `size`. The caller may use the file meanwhile."""
     for start in range(offset, size, _SEARCH_BYTES):
         file.seek(start)
-        block = file.read(min(_SEARCH_BYTES + len(SIGNATURE) - 1, size - start))
-        found = block.find(SIGNATURE)
+        block = file.read(min(_SEARCH_BYTES + len(signature) - 1, size - start))
+        found = block.find(signature)
         while found >= 0:
-            yield start + found + len(SIGNATURE)
-            found = block.find(SIGNATURE, found + len(SIGNATURE))
+            yield start + found + len(signature)
+            found = block.find(signature, found + len(signature))
 
 
 def parse_xml(content: bytes) -> ElementTree.Element:
@@ -135,7 +135,7 @@ def parse_header(content: bytes) -> StreamHeader:
 def decode_numbers(content: bytes, header: StreamHeader, previous_s: float = 0.0) -> tuple[Floats, Floats]:
     """The times and values (samples by channels) of a samples chunk. `previous_s` is the stream's last time."""
     count, start = _varint(content, 0)
-    layout = _stamped_layout(_FORMATS[header.format], header.channel_count)
+    layout = stamped_layout(_FORMATS[header.format], header.channel_count)
     if len(content) - start == count * layout.itemsize:
         rows = np.frombuffer(content, layout, count, start)
         if (rows["flag"] == _STAMPED).all():
@@ -199,7 +199,7 @@ def encode_xml(tag: Tag, fields: Mapping[str, Any], stream: int = 0) -> bytes:
 
 def encode_numbers(stream: int, times: Floats, values: Floats) -> bytes:
     """A samples chunk of a `double64` stream, with a time on every sample."""
-    rows = np.empty(len(times), _stamped_layout("<f8", values.shape[1]))
+    rows = np.empty(len(times), stamped_layout("<f8", values.shape[1]))
     rows["flag"] = _STAMPED
     rows["time"] = times
     rows["values"] = values
@@ -230,7 +230,8 @@ def read_chunk(file: BinaryIO, offset: int, size: int) -> XdfChunk | None:
     return XdfChunk(tag, stream, file.read(length - lead), offset + start + length)
 
 
-def _stamped_layout(kind: str, channels: int) -> np.dtype[np.void]:
+def stamped_layout(kind: str, channels: int) -> np.dtype[np.void]:
+    """One sample with its time, as a samples chunk holds it."""
     return np.dtype([("flag", "u1"), ("time", "<f8"), ("values", kind, (channels,))])
 
 

@@ -68,7 +68,7 @@ def read_input(settings: Mapping[str, Any], start_s: float, end_s: float) -> dic
 def is_recorded(run: RunFolder, node: str) -> bool:
     """Whether the run's own folder has the samples of an input."""
     recorded = any(node in run.inputs(recorder) for recorder in run.nodes("recorder"))
-    return (recorded or len(run.nodes("input")) == 1) and any(run.path.glob("recording/*.xdf"))
+    return (recorded or len(run.nodes("input")) == 1) and any(run.path.glob("recording/*.xdf*"))
 
 
 def input_settings(run: RunFolder, node: str) -> dict[str, Any]:

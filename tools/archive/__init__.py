@@ -1,0 +1,1 @@
+"""Finished recordings: packing them, checking them, and copying them for others."""
