@@ -24,6 +24,7 @@ from .reading import (
     run_folder_of,
     run_folders_in,
     summary_saved_at,
+    write_manifest,
 )
 
 __all__ = [
@@ -61,4 +62,5 @@ __all__ = [
     "summary_saved_at",
     "tables_of",
     "write_durably",
+    "write_manifest",
 ]

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ..errors import UserError
 from ..jsonable import to_jsonable
+from .files import encode_json, write_durably
 from .manifest import FORMAT_VERSION, InputDetails, Manifest
 
 MANIFEST = "run.json"
@@ -81,6 +82,11 @@ def read_manifest(folder: Path) -> Manifest:
             raise DamagedFile(path, problem)
     manifest: Manifest = to_jsonable(content)  # version 0.1 could leave a password in it
     return manifest
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Replace the run.json of a run that has ended. Raises OSError."""
+    write_durably(folder / MANIFEST, encode_json(manifest))
 
 
 def read_manifest_if_written(folder: Path) -> Manifest | None:

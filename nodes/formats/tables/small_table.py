@@ -72,6 +72,8 @@ def read_small_table(
     separator = (
         "\t" if workbook else find_separator([line.replace('"', "") if line.count('"') % 2 else line for line in lines])
     )
+    if separator == SPACES and is_header and any("," in line and is_header(line.split(",")) for line in lines[:1]):
+        separator = ","  # the spaces are inside its cells
     _check_cells(path, sum(_width(line, separator) for line in lines))
     rows = [row for row in _rows(path, lines, separator) if any(row.cells) and not row.cells[0].startswith("```")]
     if not rows:
