@@ -73,6 +73,7 @@ class RunContext:
         timeline: The run's `Timeline`.
         clock_errors: How far each signal's times may be off. `at(spec, time_s)` gives the error in seconds.
         concurrent_runs: How many other live runs share the computer, as the beds of a ward do.
+        participant: The code of the person, by default the parameter of that name. Empty if it is not known.
         pacing: The run's `Pacing`. Set it before the run begins.
         on_mark: Functions that are offered each marker of the operator in turn. Each returns whether it took it.
         stop_reason: Why the run was asked to stop, or None.
@@ -117,6 +118,7 @@ class RunContext:
         self.timeline = Timeline()
         self.clock_errors = ClockErrors()
         self.concurrent_runs = 0
+        self.participant = ""
         self.pacing = Pacing()
         self.on_mark: list[Callable[[str], bool]] = []
         self.stop_reason: str | None = None

@@ -75,6 +75,7 @@ def describe_run(
             "run_id": run.run_id,
             "moves": run.moves,
             "time_zone": run.timeline.zone,
+            **({"participant": run.participant} if run.participant else {}),
             **({"changes": run._change_log.changes} if run._change_log.changes else {}),
         }
     )

@@ -384,6 +384,8 @@ class Graph:
         folder = None if out is None else Path(out)
         plan = partial(make_plan, specs, self._aliases, folder is not None)
         context = RunContext(self.name, folder, duration_s, realtime, chunk)
+        if (participant := self.params.get("participant")) is not None:
+            context.participant = str(participant)
         return Runner(plan, self.params, context, resume, _graph_facts=self._facts)
 
 

@@ -188,6 +188,7 @@ class Manifest(TypedDict):
     resumed_s: NotRequired[float]
     parts: NotRequired[list[PartEntry]]
     changes: NotRequired[list[ChangeEntry]]
+    participant: NotRequired[str]
 
 
 class InputDetails(TypedDict):

@@ -1,12 +1,15 @@
 """Foresees a full disk."""
 
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 _WARN_S = 6 * 3600.0
-# The least and the most time over which the free space is seen to fall, twice in a row.
-_SHORTEST_STRETCH_S = 60.0
-_LONGEST_STRETCH_S = 600.0
+# The least and the most time over which the free space is seen to fall, in each of so many stretches.
+_SHORTEST_S = 120.0
+_LONGEST_S = 1200.0
+_STRETCHES = 4
+_MOST_FORESIGHT = 20  # times as long as a fall has been seen
 
 
 class _FreeSpace(NamedTuple):
@@ -24,7 +27,7 @@ class DiskSpaceForecast:
     def warning(self, now_s: float, free_bytes: int, bytes_per_s: float, needed_s: float) -> str | None:
         """What to say, if the disk will be full within hours, and within the time for which it is needed."""
         self._readings.append(_FreeSpace(now_s, free_bytes))
-        while now_s - self._readings[0].time_s > 2 * _LONGEST_STRETCH_S:
+        while now_s - self._readings[0].time_s > _LONGEST_S:
             self._readings.popleft()
         rate = max(bytes_per_s, self._steady_fall())
         horizon_s = min(_WARN_S, needed_s) * (1.5 if self._warned else 1.0)
@@ -36,13 +39,14 @@ class DiskSpaceForecast:
         return f"the disk will be full in about {left}: {free_bytes / 1e6:,.0f} MB are free. Make room."
 
     def _steady_fall(self) -> float:
-        """The smaller fall of two stretches, so that one large copy is no trend."""
-        first = self._readings[0]
-        middle = self._readings[len(self._readings) // 2]
-        last = self._readings[-1]
-        if min(middle.time_s - first.time_s, last.time_s - middle.time_s) < _SHORTEST_STRETCH_S:
+        """The least fall of several stretches, so that one large copy is no trend."""
+        readings = self._readings
+        seen_s = readings[-1].time_s - readings[0].time_s
+        if seen_s < _SHORTEST_S or len(readings) <= _STRETCHES:
             return 0.0
-        return min(_fall_per_s(first, middle), _fall_per_s(middle, last))
+        edges = [readings[(len(readings) - 1) * index // _STRETCHES] for index in range(_STRETCHES + 1)]
+        fall = min(_fall_per_s(earlier, later) for earlier, later in pairwise(edges))
+        return fall if readings[-1].free_bytes < fall * seen_s * _MOST_FORESIGHT else 0.0
 
 
 def _fall_per_s(earlier: _FreeSpace, later: _FreeSpace) -> float:

@@ -160,7 +160,7 @@ class Mqtt(Sink, type="mqtt"):
             self._paced_utc = datetime.now(UTC) - timedelta(seconds=self.run.time_s)
         start_utc = self.run.timeline.start_utc or self._paced_utc
         for writer, new in rows:
-            yield from ((writer.topic, writer.payload(row, start_utc)) for row in new)
+            yield from ((writer.topic, writer.payload(row, start_utc, self.run.participant)) for row in new)
             if active_alarms := self._active_alarms.get(writer):
                 active_alarms.add(new)
                 if active_alarms.changed:

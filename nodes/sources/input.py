@@ -13,6 +13,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from pulsegraph._aliases import with_released_names
 from pulsegraph.engine import (
     EventOut,
@@ -44,6 +46,7 @@ from .memory_feed import Origin, memory_feed
 from .push import Push, PushFeed
 
 _REALTIME_CHUNK_S = 0.04  # as often as a device is asked
+_IDLE_STEP_S = 0.5
 _HOW_TO_READ = ("rate_hz", "time_column", "time_unit", "block", "delay_ms", "encoding")
 _LAST_WAIT_S = 5.0  # how long past the end of the run a silent device is waited for
 
@@ -134,7 +137,7 @@ class Input(Source, type="input"):
             return memory_feed(context, self.from_)
         if "://" in self.from_:
             return scheme_feed(self.from_)(context)
-        if is_run_folder(Path(self.from_)):
+        if is_run_folder(Path(self.from_)) or _has_recording(Path(self.from_)):
             from .replay_feed import ReplayFeed
 
             return ReplayFeed(context)
@@ -297,6 +300,8 @@ class Input(Source, type="input"):
             batch = self._delayed.moved(batch)
         for time_s, stream, times, content in self._in_order(batch, going, self.stop_s):
             if times is None:
+                if paced and isinstance(content, Idle):
+                    await self.pace(time_s)
                 self._interrupt(content)
             else:
                 if paced:
@@ -373,11 +378,19 @@ class Input(Source, type="input"):
                     going.remove(item.stream)
                 else:
                     if isinstance(item, Idle):
+                        pieces += self._idle_steps(item, reached[item.stream])
                         reached[item.stream] = max(reached[item.stream], item.time_s)
                     pieces.append((reached[item.stream], item.stream, None, item))
         if len(reached) > 1:
             pieces.sort(key=itemgetter(0))
         return pieces
+
+    def _idle_steps(self, idle: Idle, reached_s: float) -> list[_Piece]:
+        """In a paced run, time passes through a stretch without samples as it does with a silent device."""
+        if not self.run.realtime or self.live:
+            return []
+        steps_s = np.arange(max(reached_s, self.from_s, 0.0) + _IDLE_STEP_S, idle.time_s, _IDLE_STEP_S).tolist()
+        return [(time_s, idle.stream, None, Idle(idle.stream, time_s)) for time_s in steps_s]
 
     def _chunks(self, samples: Samples, stop_s: float) -> list[_Piece]:
         stream, times, values, error_s = samples
@@ -423,3 +436,8 @@ class Input(Source, type="input"):
             self._losses[item.stream] = PendingLoss(chosen, item.reason)
             return True
         return False
+
+
+def _has_recording(folder: Path) -> bool:
+    """A recording is whole without its run.json."""
+    return folder.is_dir() and any(folder.glob("recording/[0-9]*.xdf*"))

@@ -76,3 +76,12 @@ def clock(seconds: float) -> str:
     """A duration as h:mm:ss."""
     minutes, rest = divmod(round(max(seconds, 0)), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def elapsed(seconds: float) -> str:
+    """A length of time that cannot be taken for a time of day, as in `2 h 5 min`."""
+    minutes, seconds = divmod(max(int(seconds), 0), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min {seconds} s" if minutes else f"{seconds} s"

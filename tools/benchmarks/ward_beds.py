@@ -147,7 +147,10 @@ def trial(count: int, seconds: float) -> Trial:
 def _whole(folder: Path, sent: NDArray[np.float32], least_s: float) -> bool:
     """Whether the recording is the sent loop, sample for sample, from wherever the bed joined it."""
     info = peek_manifest(folder)
-    if not info or info["status"] != "stopped" or info["gaps"] or info["losses"]:
+    if not info or info["status"] != "stopped" or info["losses"]:
+        return False
+    # The comparison shows whether a short gap lacks a sample. It cannot see one at the end, or one of whole loops.
+    if any(gap["end_s"] is None or gap["end_s"] - gap["start_s"] > _MOST_LAG_S for gap in info["gaps"]):
         return False
     items = (item for batch in Replay(folder).batches(print) for item in batch)
     got = np.concatenate([item.values for item in items if isinstance(item, Samples)])

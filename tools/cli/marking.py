@@ -6,13 +6,13 @@ import re
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from pathlib import Path
 
-from pulsegraph.engine import UserError, send_marker
+from pulsegraph.engine import UserError, normalize_name, send_marker, suggest
 from pulsegraph.engine.store import peek_manifest, read_manifest_if_written, run_folders_in
 from pulsegraph.nodes.formats.clocks.zones import own_zone, zone_named
 from pulsegraph.nodes.views.labels import clock
 from pulsegraph.nodes.views.wall_clock import WallClock
 
-from ..ward.register import Register
+from ..ward.register import Register, same_bed
 
 _LONGEST = 500
 _ROUNDING_S = 0.001  # of the run's answer, which must not turn 14:05:00 into 14:04:59
@@ -29,7 +29,11 @@ def mark(folder: Path, text: str, at: str | None) -> str:
     manifest = read_manifest_if_written(folder)
     if manifest is None:
         inside = ", ".join(each.name for each in run_folders_in(folder)[:10])
-        hint = f"Name one of the folders in it: {inside}." if inside else "A bed has one once its device has answered."
+        hint = (
+            f"Name a bed with --bed, or one of the folders in it: {inside}."
+            if inside
+            else "A bed has one once its device has answered."
+        )
         raise UserError(f"{folder} holds no run, so the marker was NOT taken. {hint}")
     if manifest["status"] != "running":
         raise UserError(f"the run in {folder} is not going ({manifest['status']}), so the marker was NOT taken.")
@@ -39,6 +43,27 @@ def mark(folder: Path, text: str, at: str | None) -> str:
     if wall := WallClock.of_info(peek_manifest(folder) or manifest):  # by now it may know when the run began
         when += f", {wall.text(time_s + _ROUNDING_S)}"
     return f"{manifest['name']} took the marker {text!r} at {when}."
+
+
+def folder_of(ward: Path, name: str) -> Path:
+    """The folder of whoever is now in the bed of that name, or of the present patient of that name."""
+    present = [stay for stay in Register(ward).stays if not stay.discharged_utc]
+    if not present:
+        raise UserError(f"{ward} is not the folder of a ward with a patient in it, so the marker was NOT taken.")
+    found = [
+        stay
+        for stay in present
+        if same_bed(stay.bed, name) or (stay.patient and normalize_name(stay.patient) == normalize_name(name))
+    ]
+    if len(found) == 1:
+        return ward / found[0].folder
+    if found:
+        folders = " or ".join(str(ward / stay.folder) for stay in found)
+        raise UserError(f"{name!r} could mean several beds, so the marker was NOT taken. Name the folder: {folders}.")
+    names = [each for stay in present for each in (stay.bed, stay.patient) if each]
+    raise UserError(
+        f"no present bed or patient is called {name!r}, so the marker was NOT taken. {suggest(name, names)}"
+    )
 
 
 def clock_time(text: str, zone: tzinfo, now: datetime) -> datetime:

@@ -30,12 +30,14 @@ from pulsegraph.nodes.views.nonblocking_output import unblocked
 from .job import BY_SUPERVISOR, Job, JobStatus, Outcome, is_finished
 from .pacing import LARGE_WARD, pacing_for
 from .status import StatusCollector
+from .stay import read_stay
 
 ASK = "ask"
 STOP = "stop"
 LEAVE = "leave"
 """What a supervisor can say. LEAVE is a stop after which another process is to go on."""
 _FOR_RESTART = "to restart a failed node"
+_ASK_PATIENT_EVERY_S = 10.0
 _NICENESS = 10  # the supervisor has as much to do as many beds, and must not get the share of just one
 _sending = threading.Lock()
 
@@ -105,6 +107,14 @@ async def _execute(job: Job, runner: Runner, pipe: Any) -> Outcome:
         if notice.level == "error" and job.grace_s is not None:
             loop.call_later(job.grace_s, leave, _FOR_RESTART)
 
+    def name_patient() -> None:
+        """A patient may get a name after the admission, which restarts nothing."""
+        if run.folder and (stay := read_stay(run.folder)) and stay.patient:
+            run.participant = stay.patient
+        else:
+            loop.call_later(_ASK_PATIENT_EVERY_S, name_patient)
+
+    name_patient()
     run.on_notice.append(on_notice)
     threading.Thread(target=_listen, args=(pipe, loop, collector, on_order), daemon=True).start()
     try:

@@ -18,7 +18,7 @@ from pulsegraph.engine import UserError
 
 from .attempt import attempt
 from .child import LEAVE, STOP
-from .job import Job, JobStatus, Outcome
+from .job import Job, JobStatus, Outcome, StandingAlarm
 
 _CONNECT_S = 10
 
@@ -80,7 +80,9 @@ class Cluster:
             raise ConnectionError(f"the Dask scheduler at {self._address} is gone")
 
     def _on_notice(self, event: tuple[float, dict[str, Any]]) -> None:
-        self._listeners[event[1]["job"]](JobStatus(**event[1]["status"]))
+        status = JobStatus(**event[1]["status"])
+        standing = [StandingAlarm(*each) for each in status.standing]
+        self._listeners[event[1]["job"]](status._replace(standing=standing))
 
 
 def _version() -> str:
@@ -104,7 +106,10 @@ def pulsegraph_job(parcel: _PickledJob, topic: str, long_running: bool) -> Outco
         secede()
 
     def on_status(status: JobStatus) -> None:
-        worker.log_event(topic, {"job": parcel.job.run_name, "status": status._asdict()})
+        content = status._asdict() | {
+            "standing": [tuple(each) for each in status.standing]
+        }  # msgpack takes no subclass
+        worker.log_event(topic, {"job": parcel.job.run_name, "status": content})
 
     def stopping() -> str | None:
         task = worker.state.tasks.get(key)

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from pulsegraph.engine import Graph, RunContext
 from pulsegraph.engine.store import Manifest
 from pulsegraph.nodes.formats.monitors.relay import RelayTicket
+from pulsegraph.nodes.views.labels import elapsed
 
 BY_SUPERVISOR = "stopped by its supervisor"
 _MOST_NAME_BYTES = 100
@@ -47,6 +49,19 @@ class Job(NamedTuple):
         return self.live or self.realtime
 
 
+class StandingAlarm(NamedTuple):
+    """An alarm as it is shown. A technical one is about the equipment, and any other about the patient."""
+
+    text: str
+    is_technical: bool
+    for_s: float | None = None
+
+    @property
+    def lasted(self) -> str:
+        """In words, or empty if that is not known."""
+        return "" if self.for_s is None else elapsed(self.for_s)
+
+
 class JobStatus(NamedTuple):
     """A running job at one moment. It holds plain data alone, so that it can cross a cluster."""
 
@@ -67,6 +82,10 @@ class JobStatus(NamedTuple):
     folder: str = ""
     run_id: str | None = None
     snapshot: dict[str, Any] | None = None
+    standing: Sequence[StandingAlarm] = ()
+    """The `alarms` as they are shown, which may join several."""
+    measures: Sequence[tuple[str, str, float]] = ()
+    """The stream, the column and the value of each headline number that is current."""
 
 
 class Outcome(NamedTuple):

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from prometheus_client import CollectorRegistry, Metric, start_http_server
+from aiohttp import web
+from prometheus_client import CollectorRegistry, Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
-
-from pulsegraph.engine import UserError
 
 from .job import JobStatus
 from .supervisor import SupervisedJob
 from .web.addresses import listening_at, url_of
+from .web.connections import serve_application
 
 
 def _of_status(read: Callable[[JobStatus], float | None]) -> Callable[[SupervisedJob], float | None]:
@@ -51,6 +52,13 @@ class BedMetrics(Collector):
                     if (value := read(bed)) is not None:
                         family.add_metric([bed.job.name], float(value))
                 yield family
+        meaning = "A current result, in the unit that its name ends with."
+        measures = GaugeMetricFamily("pulsegraph_bed_measure", meaning, labels=["bed", "stream", "measure"])
+        for bed in list(self._beds):
+            if not bed.dismissed and (status := bed.status):
+                for stream, column, value in status.measures:
+                    measures.add_metric([bed.job.name, stream, column], value)
+        yield measures
 
 
 @contextmanager
@@ -59,12 +67,12 @@ def serve_metrics(address: str, beds: Sequence[SupervisedJob]) -> Iterator[str]:
     host, port = listening_at(address, "--metrics")
     registry = CollectorRegistry()
     registry.register(BedMetrics(beds))
-    try:
-        server, _ = start_http_server(port, host, registry)
-    except (OSError, UnicodeError) as error:
-        raise UserError(f"cannot serve metrics at {host}:{port}: {error}.") from None
-    try:
-        yield f"{url_of(host, server.server_port)}metrics"
-    finally:
-        server.shutdown()
-        server.server_close()
+
+    async def answer(request: web.Request) -> web.Response:
+        encode, kind = choose_encoder(request.headers.get("Accept", ""))
+        return web.Response(body=encode(registry), headers={"Content-Type": kind})
+
+    application = web.Application()
+    application.add_routes([web.get("/", answer), web.get("/metrics", answer)])
+    with serve_application(application, host, port, "metrics") as own_port:
+        yield f"{url_of(host, own_port)}metrics"

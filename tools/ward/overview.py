@@ -103,7 +103,10 @@ def show_ward(supervisor: Supervisor) -> Iterator[Callable[[], None]]:
 
 def _trouble(bed: SupervisedJob) -> str:
     status = bed.status
-    return bed.trouble or "; ".join(status.alarms if status else ())
+    alarms = (
+        [f"{each.text} ({each.lasted})" if each.lasted else each.text for each in status.standing] if status else []
+    )
+    return bed.trouble or "; ".join(alarms)
 
 
 def _title(column: str) -> str:

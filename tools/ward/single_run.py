@@ -27,7 +27,7 @@ async def serve_run(address: str, run: RunContext) -> AsyncIterator[None]:
 
     def tiles() -> list[Tile]:
         state = "starting" if status.time_s is None else "running"
-        return [Tile(name, name, "", state, "", Path(status.folder), status, monotonic() - heard)]
+        return [Tile(name, name, run.participant, state, "", Path(status.folder), status, monotonic() - heard)]
 
     async def follow() -> None:
         nonlocal status, heard

@@ -3,6 +3,7 @@
 import math
 import os
 import socket
+import traceback
 from collections import deque
 from typing import Any
 
@@ -11,10 +12,12 @@ from pulsegraph.nodes.formats.tables.rows import float_or_nan
 from pulsegraph.nodes.views.lag import Lag
 from pulsegraph.nodes.views.terminal import notice_line
 
-from .job import JobStatus
-from .tile_snapshot import TileSnapshot, main_beats
+from .job import JobStatus, StandingAlarm
+from .standing_alarms import StandingAlarms
+from .tile_snapshot import BY_THE_BEAT_S, TileSnapshot, main_beats
 
 _MOST_VALUES = 4
+_SILENT_S = 15.0  # without any beat, good or bad, after which no measure is current
 
 
 class StatusCollector:
@@ -27,9 +30,36 @@ class StatusCollector:
         self._beats: Any = None
         self._good: deque[bool] = deque(maxlen=60)
         self._notices: deque[str] = deque(maxlen=50)
+        self._standing = StandingAlarms(run)
+        self._has_failed = False
         run.on_notice.append(self._on_notice)
 
     def read(self) -> JobStatus:
+        """A failure here becomes an alarm. Whoever waits for the answer also carries the order to stop."""
+        try:
+            return self._read()
+        except Exception as error:
+            text = f"its status cannot be read: {type(error).__name__}: {error}"
+            notices = [] if self._has_failed else [f"error: {traceback.format_exc()}"]
+            self._has_failed = True
+            run = self._run
+            return JobStatus(
+                host=socket.gethostname(),
+                pid=os.getpid(),
+                time_s=float(run.time_s) if run.reached_s > -math.inf else None,
+                length_s=None,
+                lag_s=None,
+                lost=sum(int(node.lost) for node in run.nodes),
+                usable_share=None,
+                values={},
+                alarms=[text],
+                note="",
+                notices=notices,
+                folder=str(run.folder),
+                standing=[StandingAlarm(text, True)],
+            )
+
+    def _read(self) -> JobStatus:
         run = self._run
         sources = [node for node in run.nodes if isinstance(node, Source)]
         begun = run.reached_s > -math.inf
@@ -63,15 +93,32 @@ class StatusCollector:
             folder=str(run.folder),
             run_id=run.run_id if any(each.state != "new" for each in about.values()) else None,
             snapshot=self._snapshot.read() if self._snapshot and begun else None,
+            standing=self._standing.read(),
+            measures=self._measures([stream for stream in streams if stream.shown]),
         )
+
+    def _measures(self, streams: list[Any]) -> list[tuple[str, str, float]]:
+        """A row for each minute stays fresh for longer than that, so it counts only while beats keep coming."""
+        ages_s = [self._age_s(each.latest) for each in streams if each.spec.fresh_s < BY_THE_BEAT_S]
+        if min(ages_s, default=0.0) > _SILENT_S:
+            return []
+        found = []
+        for stream in streams:
+            row = self._current(stream.latest, stream.spec)
+            for name in stream.shown:
+                if stream.spec.columns.get(name) in (float, int):
+                    found.append((stream.name, name, float_or_nan(getattr(row, name, None))))
+        return [each for each in found if math.isfinite(each[2])]
 
     def _current(self, row: Any, spec: EventSpec) -> Any:
         """The row if it is good and fresh, or else None."""
-        if row is None or not getattr(row, "ok", True):
-            return None
+        return row if getattr(row, "ok", True) and self._age_s(row) < spec.fresh_s else None
+
+    def _age_s(self, row: Any) -> float:
+        if row is None:
+            return math.inf
         now_s = self._run.timeline.now() if self._run.live else None
-        analysed_s = (now_s or self._run.time_s) - self._run.unanalysed_s
-        return row if analysed_s - row.time_s < spec.fresh_s else None
+        return float((now_s or self._run.time_s) - self._run.unanalysed_s - row.time_s)
 
     def _on_notice(self, notice: Notice) -> None:
         self._notices.append(notice_line(notice))

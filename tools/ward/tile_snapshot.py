@@ -19,8 +19,9 @@ from pulsegraph.nodes.views.lag import Lag
 WAVE_S = 4.0
 _POINTS_HZ = 40
 _MOST_VALUES = 4
-_BY_THE_BEAT_S = 30.0  # rows that stay fresh for longer come by the minute
+BY_THE_BEAT_S = 30.0  # rows that stay fresh for longer come by the minute
 _DRAIN_EVERY_S = 5.0
+_NO_BEAT_S = 10.0
 _RATE = "rate_bpm"
 _SECOND_CHOICE = ("ptt_ms", "arrival_ms", "diastolic", "mean")
 
@@ -43,6 +44,8 @@ class TileSnapshot:
         self._lag = Lag(run)
         self._begun = False
         self._signal: SignalReader | None = None
+        self._beats: EventReader[Any] | None = None
+        self._good_beat_s = -math.inf
         self._points: dict[int, tuple[float, float]] = {}
         self._streams: dict[str, tuple[EventReader[Any], deque[Any]]] = {}
         self._columns: dict[str, list[str]] = {}
@@ -65,6 +68,7 @@ class TileSnapshot:
             "wave": self._wave(max(newest_s, now_s - 1.5)),
             "signal_age_s": round(min(now_s - newest_s, 1e6), 2),
             "simulated": self._simulated,
+            "no_beat": self._beats is not None and run.time_s - run.unanalysed_s - self._good_beat_s > _NO_BEAT_S,
         }
 
     def _attach(self) -> None:
@@ -73,7 +77,7 @@ class TileSnapshot:
         sources = [node for node in run.nodes if isinstance(node, Source)]
         self._simulated = any(source.details().get("simulated") for source in sources)
         streams = {each.name: each for node in run.nodes for each in run.about(node).events if each.shown}
-        streams = {name: each for name, each in streams.items() if each.spec.fresh_s < _BY_THE_BEAT_S} or streams
+        streams = {name: each for name, each in streams.items() if each.spec.fresh_s < BY_THE_BEAT_S} or streams
         headlines = {
             name: [column for column in each.shown if each.spec.columns.get(column) in (float, int)]
             for name, each in streams.items()
@@ -90,6 +94,8 @@ class TileSnapshot:
         self._streams = {name: (EventReader(streams[name]), deque(maxlen=50)) for name in used}
         signals = [signal for source in sources for signal in run.about(source).signals]
         beats = main_beats(run)
+        self._beats = EventReader(beats) if beats and beats.spec.fresh_s < BY_THE_BEAT_S else None
+        self._good_beat_s = run.time_s
         wanted = beats.spec.signal.channels[0] if beats and beats.spec.signal else None
         if signal := next((each for each in signals if wanted in each.spec.channels), signals[0] if signals else None):
             index = signal.spec.channels.index(wanted) if wanted in signal.spec.channels else 0
@@ -104,6 +110,8 @@ class TileSnapshot:
     def _drain(self) -> None:
         for reader, good in self._streams.values():
             good.extend(row for row in reader.read() if getattr(row, "ok", True))
+        if self._beats is not None:
+            self._good_beat_s = max([self._good_beat_s, *(row.time_s for row in self._beats.read() if row.ok)])
         if not self._signal:
             return
         for times, values, _, _ in self._signal.read():

@@ -17,7 +17,6 @@ from .executors import open_executor
 from .file_watcher import WardFileWatcher
 from .job import folder_name
 from .listeners import Listeners
-from .metrics import serve_metrics
 from .overview import print_messages, show_ward
 from .register import Register
 from .summaries import Entry, lock_results, write_summaries
@@ -82,6 +81,8 @@ def run_ward(
         listeners = stack.enter_context(closing(Listeners(on_cluster=scheduler is not None)))
         admissions = stack.enter_context(closing(Admissions(register, supervisor, web is not None, listeners)))
         if metrics is not None:
+            from .metrics import serve_metrics
+
             supervisor.messages.append(
                 f"metrics are at {stack.enter_context(serve_metrics(metrics, supervisor.watched))}"
             )

@@ -87,7 +87,7 @@ class RowWriter:
         self._places = [(name, spec.row._fields.index(name), kind) for name, kind in spec.columns.items()]
         self.topic = topic
         self._units = {name: spec.unit(name) for name in spec.columns if spec.unit(name)}
-        self._ending = b',"units":%b}' % encode(self._units)
+        self._ending = b',"units":%b' % encode(self._units)
         self.description = {
             "topic": topic,
             "kind": "events",
@@ -98,9 +98,11 @@ class RowWriter:
             "signal": spec.signal and asdict(spec.signal),
         }
 
-    def payload(self, row: Any, start_utc: datetime | None) -> bytes:
-        """One row, as a JSON object."""
-        return encode(self.cells(row, start_utc))[:-1] + self._ending
+    def payload(self, row: Any, start_utc: datetime | None, patient: str = "") -> bytes:
+        """One row, as a JSON object. A column that is called `patient` keeps that name for itself."""
+        cells = self.cells(row, start_utc)
+        whose = b',"patient":%b' % json.dumps(patient).encode() if patient and "patient" not in cells else b""
+        return encode(cells)[:-1] + self._ending + whose + b"}"
 
     def cells(self, row: Any, start_utc: datetime | None) -> dict[str, Any]:
         """One row's time and columns."""

@@ -107,6 +107,8 @@ class Alarms(JoinNode, type="alarms"):
         for alarm in self.run.previous_rows(self.out):
             self._note(alarm)
             last_s = alarm.time_s
+            if alarm.name == LOST and alarm.of in self._losses:
+                self._losses[alarm.of].note(alarm.time_s, alarm.state == RAISED)
         for row in self.run.previous_rows(self.trend):
             for watch in self._watches.values():
                 watch.add(row._asdict())
@@ -114,9 +116,8 @@ class Alarms(JoinNode, type="alarms"):
         self._publish(_technical(began_s, OUTAGE, self.name, RAISED, "The run was interrupted"))
         due = [_of_rule(self._now_s, name, watch) for name, watch in self._watches.items() if watch.standing]
         for key, alarm in list(self.standing.items()):
-            if alarm.name == LOST and alarm.of in self._losses:
-                self._losses[alarm.of].standing = True
-            elif key not in [each.key for each in due]:
+            is_loss = alarm.name == LOST and alarm.of in self._losses
+            if not is_loss and key not in [each.key for each in due]:
                 self._publish(alarm._replace(time_s=self._now_s, state=CLEARED, value=math.nan))
                 continue
             self._show(alarm)
@@ -158,6 +159,10 @@ class Alarms(JoinNode, type="alarms"):
 
     def details(self) -> dict[str, Any]:
         return {"rules": {name: str(watch.rule) for name, watch in self._watches.items()}}
+
+    def shown_alarms(self) -> list[Alarm]:
+        """The standing alarms that are its own, and not those of another node."""
+        return [alarm for alarm in self.standing.values() if _kind_of(alarm) in self.alarms]
 
     def _judge(self, rows: list[Any], complete_s: float) -> None:
         found = [*self._by_rules(rows, complete_s), *self._by_losses(complete_s)]
@@ -221,7 +226,7 @@ class Alarms(JoinNode, type="alarms"):
 
     def _show(self, alarm: Alarm) -> None:
         """Put an alarm in the terminal and the window's banner, where other nodes put theirs themselves."""
-        self.alarm(f"{alarm.name} ({alarm.of})", alarm.text if alarm.state == RAISED else None, time_s=alarm.time_s)
+        self.alarm(_kind_of(alarm), alarm.text if alarm.state == RAISED else None, time_s=alarm.time_s)
 
     def _note(self, alarm: Alarm) -> None:
         if alarm.state == RAISED:
@@ -229,6 +234,10 @@ class Alarms(JoinNode, type="alarms"):
             self._raised[alarm.key] += 1
         else:
             self.standing.pop(alarm.key, None)
+
+
+def _kind_of(alarm: Alarm) -> str:
+    return f"{alarm.name} ({alarm.of})"
 
 
 def _of_rule(time_s: float, name: str, watch: RuleWatch) -> Alarm:

@@ -15,6 +15,7 @@ HOUR_S = 3600
 MOST_EARLIER_ROWS = 4320
 """How far back an inclusion can be set: three days of minutes."""
 _LEAST_OF_HOUR = 0.25
+_WHOLE_WITHIN_S = 1.0  # the last sample of a whole minute lies before its end
 
 Values = Mapping[str, Any]
 
@@ -35,7 +36,18 @@ class Course:
         self._needed = ["time_s", *(measure.name for measure in self.measures), *self._shares, IRREGULAR]
         self._earlier: deque[array[float]] = deque(maxlen=MOST_EARLIER_ROWS)
         self._usable_sum = 0.0
+        self._recorded_rows = 0.0
+        self.rows_with = {measure.name: 0 for measure in self.measures}
+        """How many rows have a value of each measure."""
+        self.start_s = -math.inf
+        self.end_s = math.inf
+        """Where the run begins and ends. A row that reaches beyond them counts for its part within."""
         self._include(math.nan)
+
+    def recorded_share(self, time_s: float) -> float:
+        """How much of the row that begins at this time lies within the run."""
+        within_s = max(min(time_s + self._period_s, self.end_s) - max(time_s, self.start_s), 0.0)
+        return 1.0 if within_s > self._period_s - _WHOLE_WITHIN_S else within_s / self._period_s
 
     def add(self, row: Values) -> dict[str, float]:
         """Take the next row. Returns its changes, which are NaN until the measure's baseline is complete."""
@@ -49,7 +61,11 @@ class Course:
         self.rows += 1
         if row["ok"]:
             self.usable_rows += 1
-        self._usable_sum += row[self.share]
+        for name in self.rows_with:
+            self.rows_with[name] += math.isfinite(row[name])
+        recorded = self.recorded_share(row["time_s"])
+        self._recorded_rows += recorded
+        self._usable_sum += recorded * row[self.share]
         self._earlier.append(array("d", [row.get(name, math.nan) for name in self._needed]))
         self._follow(row)
         return changes
@@ -87,7 +103,9 @@ class Course:
         for measure in self.measures:
             found = median_and_spread((row[measure.name] for row in self._recent), _LEAST_OF_HOUR * len(self._recent))
             values[measure.name], values[measure.spread] = found
-        shares = {name: sum(row[name] for row in self._recent) / max(len(self._recent), 1) for name in self._shares}
+        weighted = [(self.recorded_share(row["time_s"]), row) for row in self._recent]
+        total = sum(weight for weight, _ in weighted) or 1.0
+        shares = {name: sum(weight * row[name] for weight, row in weighted) / total for name in self._shares}
         irregular = [row[IRREGULAR] for row in self._recent if math.isfinite(row.get(IRREGULAR, math.nan))]
         known = irregular and len(irregular) >= _LEAST_OF_HOUR * len(self._recent)
         shares[IRREGULAR] = sum(irregular) / len(irregular) if known else math.nan
@@ -98,12 +116,13 @@ class Course:
         return {
             "rows": self.rows,
             "usable_rows": self.usable_rows,
-            "usable_pct": round(self._usable_sum / max(self.rows, 1), 1),
+            "usable_pct": round(self._usable_sum / (self._recorded_rows or 1.0), 1),
             "inclusion_s": self.inclusion_s,
             "baseline": {name: self.baseline.get(name) for name in self._first},
             "baseline_end_s": {name: self.baseline_end_s.get(name) for name in self._first},
             **{f"at_{hours}_h": self.compared.get(hours) for hours in self._compare_h},
             "last_hour": self.last_hour(),
+            "rows_with": dict(self.rows_with),
         }
 
     def _include(self, time_s: float) -> None:

@@ -111,6 +111,7 @@ class Trend(JoinNode, type="trend"):
                 )
             )
         self._course = Course(row._fields, self.period_s, self.baseline_s, self.compare_h)
+        self._course.start_s = self.start_s
         self._next_s = self.start_s // self.period_s * self.period_s
         self._inclusion_s = math.nan if self.baseline_marker else self.start_s
         self._marked_s: list[tuple[float, float]] = []
@@ -153,6 +154,7 @@ class Trend(JoinNode, type="trend"):
             self._close_period()
 
     def finish(self) -> None:
+        self._course.end_s = self.run.time_s
         while self._next_s < self.run.time_s:
             self._close_period()
         if math.isnan(self._inclusion_s):
@@ -174,6 +176,9 @@ class Trend(JoinNode, type="trend"):
         if last.get(IRREGULAR):
             found.append(f"irregular rhythm in {last[IRREGULAR]:.0f}%")
         usable = f"{summary['usable_rows']} of {summary['rows']} rows of the trend have values."
+        counts = {name: count for name, count in summary.get("rows_with", {}).items() if name in _HEADLINE}
+        if fewer := [f"{MEASURES[name].title} in {n}" for name, n in counts.items() if n < summary["usable_rows"]]:
+            usable = f"{usable[:-1]}, but not all: {', '.join(fewer)}."
         return [f"Last hour: {', '.join(found) or 'too little good signal'}.", f"{usable} {RESEARCH_ONLY}"]
 
     def _measures(self) -> list[Measure]:
@@ -193,12 +198,13 @@ class Trend(JoinNode, type="trend"):
         while self._marked_s and self._marked_s[0][0] < end_s:
             _, self._inclusion_s = self._marked_s.pop(0)
         row: dict[str, Any] = {"time_s": start_s, "inclusion_s": self._inclusion_s}
+        recorded = self._course.recorded_share(start_s) or 1.0
         for name, beats in self._beats.items():
             least_pct = _LEAST_BREATHING_PCT if name == "breathing" else self.least_usable_pct
             values = beats.take(start_s, end_s, least_pct)
             if name == "pressure" and self._mmhg_per_unit != 1:
                 values = {column: rounded(value * self._mmhg_per_unit) for column, value in values.items()}
-            row |= values | {usable_column(name): beats.usable_pct}
+            row |= values | {usable_column(name): min(round(beats.usable_pct / recorded, 1), 100.0)}
         shares = [self._beats[name].irregular_pct for name in _RHYTHM_PORTS if name in self._beats]
         row[IRREGULAR] = next(filter(math.isfinite, shares), math.nan)
         row |= self._numbers.take(start_s, end_s) if self._numbers else {}

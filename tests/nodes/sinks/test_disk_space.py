@@ -29,3 +29,10 @@ def test_a_recording_warns_from_its_start(tmp_path, monkeypatch, free_mb, said):
     graph = Graph().add("source", "input", from_={"a": [0.0] * 300, "b": [1.0] * 300}, rate_hz=1000)
     result = graph.add("recorder", "recorder", "source.raw").run(tmp_path, realtime=True)
     assert [notice["text"].partition(":")[0] for notice in result.info["notices"]] == said
+
+
+@pytest.mark.parametrize("begins_s", [0, 240, 470])
+def test_two_minutes_of_another_programs_writing_are_no_trend(begins_s):
+    room = DiskSpaceForecast()
+    for now_s in range(0, 1500, 10):
+        assert room.warning(now_s, 73e9 - 10e6 * min(max(now_s - begins_s, 0), 120), 1e4, math.inf) is None

@@ -13,10 +13,14 @@ def command(
         str | None,
         typer.Option(metavar="TIME", help="When: 14:05, 2026-03-29T14:05, or 3600s into the run. By default now."),
     ] = None,
+    bed: Annotated[
+        str | None,
+        typer.Option("--bed", "--patient", metavar="NAME", help="With a ward's folder as DIR: a bed or its patient."),
+    ] = None,
 ) -> None:
     """Put a marker on the timeline of a running run, and wait until it is taken."""
     from pulsegraph.nodes.views.terminal import printable
 
-    from ..marking import mark
+    from ..marking import folder_of, mark
 
-    print(printable(mark(folder, text, at)))
+    print(printable(mark(folder if bed is None else folder_of(folder, bed), text, at)))

@@ -6,11 +6,16 @@ import hmac
 import os
 import secrets
 import socket
+import ssl
 from contextlib import suppress
 from ipaddress import ip_address
 
+from pulsegraph.engine import UserError
+
 TOKEN = "PULSEGRAPH_WEB_TOKEN"
 HOSTS = "PULSEGRAPH_WEB_HOSTS"
+CERT = "PULSEGRAPH_WEB_CERT"
+KEY = "PULSEGRAPH_WEB_KEY"
 
 
 class Access:
@@ -34,6 +39,23 @@ class Access:
         """Whether any of these is the token, or none is needed."""
         wanted = self.token.encode(errors="replace")
         return not self.token or any(hmac.compare_digest(each.encode(errors="replace"), wanted) for each in offered)
+
+
+def tls_context() -> ssl.SSLContext | None:
+    """None unless a certificate is named."""
+    cert = os.environ.get(CERT)
+    key = os.environ.get(KEY)
+    if not (cert or key):
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(cert or "", key or None, password="")
+    except OSError as error:
+        raise UserError(
+            f"cannot serve the page over TLS ({error.strerror}). {CERT} and {KEY} must name the PEM files of a "
+            "certificate and of its key, which must have no password."
+        ) from None
+    return context
 
 
 def _is_address(name: str) -> bool:

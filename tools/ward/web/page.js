@@ -8,6 +8,7 @@ const STAY_EVERY_MS = 15000;
 const TILE_SHAPE = 2; // width over height
 const LEAST_TILE_PX = 170;
 const NARROW_PX = 600;
+const NAME_END = 8; // characters that are never cut
 const DASH = "–";
 
 const byId = (id) => document.getElementById(id);
@@ -16,6 +17,9 @@ let ward = null;
 let answeredAt = null;
 let refusal = "";
 let stayAskedAt = -Infinity;
+let stayQuestions = 0;
+let openStay = null;
+let token = "";
 const openedAt = performance.now();
 
 function setText(element, text) {
@@ -35,6 +39,12 @@ function chosenKey() {
   return new URLSearchParams(location.hash.slice(1)).get("bed");
 }
 
+/** The id of the stay that is open. It is empty if the ward has no such bed, and null on the page of all beds. */
+function chosenStay() {
+  const key = chosenKey();
+  return key === null ? null : (ward?.beds.find((bed) => bed.key === key)?.stay ?? "");
+}
+
 /** An SVG path through the points. It breaks at a missing one, and a lone one shows as a dot. */
 function line(points, xOf, yOf) {
   const steps = points.map((value, index) => {
@@ -52,6 +62,7 @@ function secondsSinceAnswer() {
 }
 
 function stateOf(bed, sinceS) {
+  if (ward.ended) return "stopped";
   if (sinceS > LOST_S) return "unknown";
   if (bed.state !== "running") return bed.state;
   if (bed.heard_s + sinceS > STALE_S) return "stale: no word";
@@ -74,12 +85,17 @@ function drawTile(tile, bed, state) {
   const current = state === "running";
   tile.classList.toggle("stale", !current);
   tile.classList.toggle("alarmed", bed.alarms.length > 0);
-  tile.title = [bed.name, bed.note, ...bed.alarms].filter(Boolean).join("\n");
-  setText(part(".name"), bed.name);
+  tile.classList.toggle("patient-alarm", bed.alarms.some((alarm) => !alarm.technical));
+  tile.classList.toggle("no-beat", bed.no_beat);
+  tile.title = [bed.name, bed.patient, bed.note, ...bed.alarms.map(withTime)].filter(Boolean).join("\n");
+  const letters = [...bed.name];
+  setText(part(".name :first-child"), letters.slice(0, -NAME_END).join(""));
+  setText(part(".name :last-child"), letters.slice(-NAME_END).join(""));
   setText(part(".patient"), bed.patient);
   setText(part(".state"), state);
   setText(part(".usable"), `Usable ${current && bed.usable_pct !== null ? `${bed.usable_pct} %` : DASH}`);
-  const about = [bed.simulated && "simulated", bed.channel, current && bed.time, bed.note];
+  const channel = current && bed.no_beat ? `no good beat in ${bed.channel}` : bed.channel;
+  const about = [bed.simulated && "simulated", channel, current && `for ${bed.time}`, bed.note];
   setText(part(".about"), about.filter(Boolean).join(" · "));
   part("path").setAttribute("d", current ? line(bed.wave, (index) => index, (level) => 99 - level) : "");
   part(".values").replaceChildren(...bed.values.map(({ title, text, unit }) => {
@@ -88,9 +104,51 @@ function drawTile(tile, bed, state) {
     box.append(made("dt", title), number);
     return box;
   }));
-  const whole = document.body.matches(".one, .narrow") || ward.beds.length <= 12;
-  const alarms = whole || bed.alarms.length < 2 ? bed.alarms : [`${bed.alarms.length} alarms: ${bed.alarms.join("; ")}`];
-  part(".alarms").replaceChildren(...alarms.map((text) => made("div", text)));
+  const whole = document.body.matches(".one, .narrow");
+  const lines = whole ? bed.alarms.map((alarm) => [alarm]) : byKind(bed.alarms, (alarm) => alarm.technical);
+  part(".alarms").replaceChildren(...lines.map((alarms) => {
+    const count = alarms.length > 1 ? `${alarms.length} alarms: ` : "";
+    return alarmLine(count + alarms.map(withTime).join("; "), alarms[0].technical);
+  }));
+}
+
+function withTime(alarm) {
+  return alarm.lasted ? `${alarm.text} (${alarm.lasted})` : alarm.text;
+}
+
+function alarmLine(text, technical) {
+  return made("div", text, technical ? "alarm technical" : "alarm");
+}
+
+/** Those about the patient, and then the technical ones. */
+function byKind(items, isTechnical) {
+  return [items.filter((item) => !isTechnical(item)), items.filter(isTechnical)].filter((kind) => kind.length);
+}
+
+/** Every alarm of the ward stays at the top, wherever its tile is. If they are many, only the beds are named. */
+function drawAllAlarms(beds) {
+  const box = byId("all-alarms");
+  const all = beds.flatMap((bed) => bed.alarms.map((alarm) => ({ ...alarm, bed: bed.name })));
+  const state = JSON.stringify([all.map(({ bed, text }) => [bed, text]), window.innerWidth, window.innerHeight]);
+  if (box.drawn === state) return;
+  box.drawn = state;
+  box.hidden = !all.length;
+  box.classList.remove("crowded");
+  const kinds = byKind(all, (alarm) => alarm.technical);
+  const tooHigh = () => box.offsetHeight > window.innerHeight / 5;
+  box.replaceChildren(...kinds.flat().map((alarm) => alarmLine(`${alarm.bed}: ${alarm.text}`, alarm.technical)));
+  if (!tooHigh()) return;
+  box.replaceChildren(...kinds.map((alarms) => {
+    const names = [...new Set(alarms.map((alarm) => alarm.bed))].join(", ");
+    return alarmLine(`${alarms[0].technical ? "Technical" : "Patient"} alarms: ${names}`, alarms[0].technical);
+  }));
+  box.classList.toggle("crowded", tooHigh());
+}
+
+function bannerText(sinceS) {
+  if (refusal) return refusal;
+  if (ward?.ended) return `pulsegraph was stopped at ${new Date(answeredAt.wall).toLocaleString()}. Nothing here is current.`;
+  return sinceS > LOST_S ? `Connection lost for ${Math.floor(sinceS)} s. Nothing here is current.` : "";
 }
 
 /** As many columns as give the largest tiles that all fit the screen. */
@@ -106,19 +164,27 @@ function columnsFor(count) {
 
 function draw() {
   const sinceS = secondsSinceAnswer();
-  const [lost, key] = [sinceS > LOST_S, chosenKey()];
+  const banner = bannerText(sinceS);
+  const lost = banner !== "";
+  const key = chosenKey();
+  document.body.classList.toggle("ended", Boolean(ward?.ended));
   document.body.classList.toggle("lost", lost);
   document.body.classList.toggle("one", key !== null);
   document.body.classList.toggle("narrow", window.innerWidth < NARROW_PX);
-  say(byId("lost"), lost ? `Connection lost for ${Math.floor(sinceS)} s. Nothing here is current. ${refusal}` : "");
+  say(byId("lost"), banner);
   byId("stay").hidden = key === null;
-  if (!ward) return;
+  drawAllAlarms(ward && !ward.ended ? ward.beds : []);
+  if (!ward) {
+    byId("beds").replaceChildren();
+    for (const id of ["counts", "notice"]) say(byId(id), "");
+    return;
+  }
   const states = ward.beds.map((bed) => stateOf(bed, sinceS));
   const running = states.filter((state) => state === "running").length;
   const alarmed = ward.beds.filter((bed) => bed.alarms.length).length;
   document.title = `${ward.title} – pulsegraph`;
   setText(byId("title"), ward.title);
-  setText(byId("counts"), lost ? "" : `${running} of ${ward.beds.length} running, ${alarmed} with alarms`);
+  say(byId("counts"), lost ? "" : `${running} of ${ward.beds.length} running, ${alarmed} with alarms`);
   say(byId("notice"), ward.notice);
   const shown = [];
   ward.beds.forEach((bed, index) => {
@@ -134,41 +200,6 @@ function draw() {
   box.style.setProperty("--columns", columnsFor(shown.length));
 }
 
-function placed(element, share) {
-  element.style.left = `${100 * share}%`;
-  return element;
-}
-
-function figureOf(plot, stay) {
-  const figure = byId("plot").content.firstElementChild.cloneNode(true);
-  const part = (name) => figure.querySelector(name);
-  const rules = (times) => times.map((timeS) => `M${(1000 * timeS) / stay.end_s} -6V106`).join("");
-  const xOf = (index) => Math.min((1000 * (index + 0.5) * plot.step_s) / stay.end_s, 1000);
-  setText(part("figcaption"), plot.title);
-  setText(part(".low"), plot.range[0]);
-  setText(part(".high"), plot.range[1]);
-  part(".grid").setAttribute("d", rules(stay.ticks.map(([timeS]) => timeS)));
-  part(".marks").setAttribute("d", rules(stay.markers.map((marker) => marker.time_s)));
-  part(".line").setAttribute("d", line(plot.points, xOf, (value) => (100 * (plot.high - value)) / (plot.high - plot.low)));
-  part(".ticks").append(...stay.ticks.map(([timeS, text]) => placed(made("span", text), timeS / stay.end_s)));
-  if (stay.markers.length <= 30) {
-    const flags = stay.markers.map((marker, index) => placed(made("span", index + 1, "flag"), marker.time_s / stay.end_s));
-    part(".frame").append(...flags);
-  }
-  return figure;
-}
-
-function drawStay(stay, problem = "") {
-  say(byId("stay-problem"), problem || (stay && !stay.plots.length ? "This bed has no table to plot as yet." : ""));
-  byId("plots").replaceChildren(...(stay?.plots ?? []).map((plot) => figureOf(plot, stay)));
-  setText(byId("axis"), stay?.axis ?? "");
-  byId("markers").replaceChildren(...(stay?.markers ?? []).map((marker) => {
-    const item = made("li", "");
-    item.append(made("time", marker.when), marker.text);
-    return item;
-  }));
-}
-
 async function ask(address, patienceMs) {
   const answer = await fetch(address, { signal: AbortSignal.timeout(patienceMs) });
   if (!answer.ok) throw Object.assign(new Error(await answer.text()), { told: true });
@@ -179,33 +210,53 @@ async function askForStay() {
   const key = chosenKey();
   if (key === null) return;
   stayAskedAt = performance.now();
+  const question = ++stayQuestions;
   const ticks = Math.max(Math.floor(Math.min(window.innerWidth - 90, 800) / 85), 2);
   try {
-    const stay = await ask(`stay?${new URLSearchParams({ bed: key, ticks })}`, STAY_EVERY_MS);
-    if (key === chosenKey()) drawStay(stay);
+    const stay = await ask(`stay?${new URLSearchParams({ bed: key, ticks, ...zoomed })}`, STAY_EVERY_MS);
+    if (question === stayQuestions && stay.stay === chosenStay()) drawStay(stay);
   } catch (error) {
-    if (key === chosenKey()) drawStay(null, error.told ? error.message : "The trends could not be fetched.");
+    if (question === stayQuestions) drawStay(null, error.told ? error.message : "The trends could not be fetched.");
   }
+}
+
+/** Trends are shown only under the patient whose they are. */
+function followChosenStay() {
+  if (openStay === chosenStay()) return;
+  openStay = chosenStay();
+  zoomed = {};
+  drawStay(null);
+  askForStay();
+}
+
+/** A token that was added to the end of a stay's address never reaches the server by itself. */
+function takeToken() {
+  const [hash, found] = location.hash.split(/[?&]token=/);
+  if (found !== undefined) token = found;
+  if (location.search || found !== undefined) history.replaceState(null, "", location.pathname + hash);
 }
 
 async function follow() {
   const askedAt = { steady: performance.now(), wall: Date.now() };
   try {
-    ward = await ask("beds", 1000 * LOST_S);
+    ward = await ask(token ? `beds?token=${token}` : "beds", 1000 * LOST_S);
+    token = ""; // it is in a cookie now
     if (secondsSinceAnswer() > LOST_S || performance.now() - stayAskedAt > STAY_EVERY_MS) askForStay();
     [answeredAt, refusal] = [askedAt, ""];
   } catch (error) {
     refusal = error.told ? error.message : "";
+    if (error.told) ward = null;
   }
   setTimeout(follow, ASK_EVERY_MS);
+  followChosenStay();
   draw();
 }
 
-if (location.search) history.replaceState(null, "", location.pathname + location.hash); // the token is in a cookie now
+takeToken();
 window.addEventListener("hashchange", () => {
-  drawStay(null);
+  takeToken();
+  followChosenStay();
   draw();
-  askForStay();
 });
 document.addEventListener("visibilitychange", draw);
 setInterval(draw, 250);

@@ -8,31 +8,32 @@ from __future__ import annotations
 import asyncio
 import csv
 import json
-import logging
+import math
+import secrets
 import socket
 import sys
-import threading
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
+from hashlib import sha256
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 from urllib.parse import quote, unquote
 
 from aiohttp import web
 
-from pulsegraph.engine import UserError, hide_passwords
-
-from .access import HOSTS, TOKEN, Access
+from .access import HOSTS, TOKEN, Access, tls_context
 from .addresses import listening_at, url_of
+from .connections import Handler, serve_application
 from .stay_trends import StayTrends
-from .tiles import Tile
+from .tiles import Tile, for_the_page
 
 _FILES = {
     "/": ("page.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
+    "/plots.js": ("plots.js", "text/javascript"),
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
@@ -44,9 +45,7 @@ _HEADERS = {
 _SHARED_S = 0.2  # for so long, all browsers get the same answer
 _MOST_STAYS = 8
 _COOKIE_S = 365 * 86400
-_SILENT = logging.Logger("pulsegraph.web", logging.CRITICAL)  # a bad request must not break into the terminal
-
-_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_LAST_ANSWERS_S = 1.5  # twice the time between a browser's questions
 
 
 class _Handlers:
@@ -59,13 +58,15 @@ class _Handlers:
             path: ((Path(__file__).parent / name).read_bytes(), kind) for path, (name, kind) in _FILES.items()
         }
         self._answer = b""
-        self._answer_due = 0.0
+        self._answer_due = -math.inf
+        self._has_ended = False
+        self._salt = secrets.token_hex()
         self._stay_of = lru_cache(_MOST_STAYS)(lambda _key: StayTrends())
         self.reader = ThreadPoolExecutor(1, "pulsegraph trends")
 
     def application(self) -> web.Application:
         @web.middleware
-        async def guard(request: web.Request, handler: _Handler) -> web.StreamResponse:
+        async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
             response = await self._guarded(request, handler)
             response.headers.update(_HEADERS)
             return response
@@ -75,19 +76,35 @@ class _Handlers:
         application.add_routes([web.get("/beds", self._beds), web.get("/stay", self._stay)])
         return application
 
-    async def _guarded(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
+    async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         own_address, port, *_ = request.get_extra_info("sockname") or ("::", 0)
         if not self._access.knows(request.headers.get("Host", ""), own_address):
             return web.Response(status=403, text=f"This page is not served under that name. {HOSTS} can allow it.")
         cookie = f"pulsegraph-{port}"
-        given = request.query.get("token", "")
+        typed = request.query.get("token", "")
+        given = [typed, typed.replace(" ", "+")]  # in an address, a plus stands for a space
         bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        if not self._access.admits(given, bearer, unquote(request.cookies.get(cookie, ""))):
+        if self._access.admits(*given, bearer, unquote(request.cookies.get(cookie, ""))):
+            response = await handler(request)
+        elif request.path in _FILES:  # they hold no data, and the script can find a token that follows a `#`
+            response = await handler(request)
+            response.set_status(401 if request.path == "/" else 200)
+        else:
             return web.Response(status=401, text="This page needs its token: add ?token=… to the address.")
-        response = await handler(request)
-        if self._access.token and self._access.admits(given):
-            response.set_cookie(cookie, quote(given, ""), max_age=_COOKIE_S, httponly=True, samesite="Strict")
+        if self._access.token and self._access.admits(*given):
+            value = quote(self._access.token, "")
+            response.set_cookie(cookie, value, max_age=_COOKIE_S, httponly=True, samesite="Lax", secure=request.secure)
         return response
+
+    def announce_end(self) -> None:
+        """Let the browsers that are watching learn that this end is no failure."""
+        self._has_ended = True
+        if monotonic() < self._answer_due + _LAST_ANSWERS_S:
+            sleep(_LAST_ANSWERS_S)
+
+    def _stay_id(self, tile: Tile) -> str:
+        """Differs between patients, and between starts of the ward, which may give a bed's name to another."""
+        return sha256(ascii((self._salt, tile.key, tile.patient)).encode()).hexdigest()[:16]
 
     async def _file(self, request: web.Request) -> web.Response:
         body, kind = self._files[request.path]
@@ -95,8 +112,13 @@ class _Handlers:
 
     async def _beds(self, _: web.Request) -> web.Response:
         if monotonic() > self._answer_due:
-            beds = [tile.as_data() for tile in self._tiles()]
-            content = {"title": self._title, "notice": hide_passwords(self._notice()), "beds": beds}
+            beds = [tile.as_data() | {"stay": self._stay_id(tile)} for tile in self._tiles()]
+            content = {
+                "title": self._title,
+                "notice": for_the_page(self._notice()),
+                "beds": beds,
+                "ended": self._has_ended,
+            }
             self._answer = _encoded(content)
             self._answer_due = monotonic() + _SHARED_S
         return web.Response(body=self._answer, content_type="application/json")
@@ -107,12 +129,20 @@ class _Handlers:
             return web.Response(status=404, text="No such bed is in the ward. Its patient may have been discharged.")
         ticks = request.query.get("ticks", "")
         most = min(max(int(ticks), 2), 30) if ticks.isascii() and ticks.isdigit() and len(ticks) < 5 else 8
-        stay = self._stay_of(tile.key)
         try:
-            loop = asyncio.get_running_loop()
-            body = await loop.run_in_executor(self.reader, lambda: _encoded(stay.as_data(tile.folder, most)))
+            span_s = (float(request.query.get("from_s", 0)), float(request.query.get("to_s", "inf")))
+        except ValueError:
+            return web.Response(status=400, text="from_s and to_s are times in seconds.")
+        stay = self._stay_of(tile.key)
+
+        def read() -> bytes:
+            return _encoded(stay.as_data(tile.folder, most, span_s) | {"stay": self._stay_id(tile)})
+
+        try:
+            body = await asyncio.get_running_loop().run_in_executor(self.reader, read)
         except (OSError, ValueError, KeyError, csv.Error) as error:
-            return web.Response(status=500, text=f"Its tables cannot be read: {error}")
+            cause = error.strerror if isinstance(error, OSError) else error
+            return web.Response(status=500, text=f"Its tables cannot be read: {cause}")
         return web.Response(body=body, content_type="application/json")
 
 
@@ -122,39 +152,18 @@ def serve_web_page(
 ) -> Iterator[str]:
     """Serve at `[HOST:]PORT`, and say where. `tiles` and `notice` are called on another thread. Gives the address."""
     host, port = listening_at(address, "--web")
-    try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except (OSError, UnicodeError, TypeError) as error:
-        raise UserError(f"cannot serve the page at {host}:{port}: {error}.") from None
+    tls = tls_context()
     access = Access(host)
-    loop = asyncio.SelectorEventLoop()
     handlers = _Handlers(access, title, tiles, notice)
-    runner = web.AppRunner(handlers.application(), access_log=None, logger=_SILENT, shutdown_timeout=0.2)
-
-    async def start() -> None:
-        await runner.setup()
-        await web.SockSite(runner, listener).start()
-
-    async def stop() -> None:
-        if runner.server:
-            for connection in runner.server.connections:
-                if connection.transport:
-                    connection.transport.abort()  # closing would wait for a frozen browser to read the rest
-        await runner.cleanup()
-
-    thread = threading.Thread(target=loop.run_forever, name="pulsegraph web page", daemon=True)
-    thread.start()
     try:
-        asyncio.run_coroutine_threadsafe(start(), loop).result()
-        url = url_of(socket.gethostname() if host in ("0.0.0.0", "::") else host, listener.getsockname()[1])
-        _announce(url, access)
-        yield url
+        with serve_application(handlers.application(), host, port, "the page", tls) as own_port:
+            url = url_of(
+                socket.gethostname() if host in ("0.0.0.0", "::") else host, own_port, "https" if tls else "http"
+            )
+            _announce(url, access)
+            yield url
+            handlers.announce_end()
     finally:
-        asyncio.run_coroutine_threadsafe(stop(), loop).result()
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
-        listener.close()
         handlers.reader.shutdown(cancel_futures=True)
 
 

@@ -25,11 +25,12 @@ def patient_trend(run: RunFolder, node: str) -> PatientTrend:
     settings = run.settings(node)
     if not table or "inclusion_s" not in table or not len(table["time_s"]):
         raise UserError("It has no trend as yet.")
-    course, _ = course_of(table, settings)
+    course, _ = course_of(run, table, settings)
     if math.isnan(course.inclusion_s):
         raise UserError(f"Not included: the marker “{settings['baseline_marker']}” never came.")
     since = table["time_s"] + settings["period_s"] > course.inclusion_s
     hours = np.maximum((table["time_s"][since] + settings["period_s"] / 2 - course.inclusion_s) / HOUR_S, 0.0)
+    weights = [course.recorded_share(time_s) for time_s in table["time_s"][since]]
     values = {}
     for measure in course.measures:
         found = {("baseline", "Baseline"): course.baseline.get(measure.name, math.nan)}
@@ -41,7 +42,7 @@ def patient_trend(run: RunFolder, node: str) -> PatientTrend:
             values[Quantity(f"{measure.stem}_{part}{measure.suffix}", measure.label, when)] = value
     return PatientTrend(
         course.inclusion_s,
-        usable_pct=float(table[course.share][since].mean()) if since.any() else math.nan,
+        usable_pct=float(np.average(table[course.share][since], weights=weights)) if sum(weights) else math.nan,
         values=values,
         trends={measure.label: (hours, table[measure.name][since]) for measure in course.measures},
         problem="" if course.baseline else "Too little was usable for a baseline.",

@@ -29,7 +29,7 @@ from ....views.report import (
 )
 from ....views.report.tables import Columns
 from ....views.report.timeline import mark_timeline
-from ..columns import IRREGULAR, NUMBERS_PORT, PHYSIOLOGICAL, Measure
+from ..columns import IRREGULAR, NUMBERS_PORT, PHYSIOLOGICAL, Measure, usable_column
 from ..course import Course
 from .alarms import Episode, alarm_blocks, episodes
 
@@ -53,29 +53,38 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         if not table or "inclusion_s" not in table or not len(table["time_s"]):
             yield Text("The run has no whole table of its trend.", "warning")
             continue
-        course, hours = course_of(table, settings)
+        course, hours = course_of(run, table, settings)
         yield _key_figures(course)
         if not course.baseline:
             marker = settings["baseline_marker"]
             why = f"the marker “{marker}” never came" if math.isnan(course.inclusion_s) else "too little was usable"
             yield Text(f"There is no baseline: {why}.", "warning")
-        yield _comparison(run, course, settings)
+        if empty := [each.title for each in course.measures if not course.rows_with[each.name]]:
+            yield Text(f"No row has a value of these, so they are not shown: {', '.join(empty)}.", "note")
+        if _with_values(course):
+            yield _comparison(run, course, settings)
         yield _plot(run, table, course, settings, [each for each in alarms if each.kind == PHYSIOLOGICAL])
         if hours:
             yield Heading("Hours", 2)
-            yield _hours(run, hours, course.measures, course.share)
+            yield _hours(run, hours, _with_values(course), course.share)
     for node in run.nodes("alarms"):
         yield from alarm_blocks(run, node)
 
 
-def course_of(table: Columns, settings: Mapping[str, Any]) -> tuple[Course, list[dict[str, Any]]]:
+def course_of(run: RunFolder, table: Columns, settings: Mapping[str, Any]) -> tuple[Course, list[dict[str, Any]]]:
     """The course that a trend's table has taken, and its hours."""
     course = Course(list(table), settings["period_s"], settings["baseline_s"], settings["compare_h"])
+    course.start_s = run.start_s
+    course.end_s = math.inf if run.info["status"] == "running" else run.duration_s
     hours: list[dict[str, Any]] = []
     for values in zip(*(column.tolist() for column in table.values()), strict=True):
         course.add(dict(zip(table, values, strict=True)))
         hours += filter(None, [course.hour()])
     return course, hours
+
+
+def _with_values(course: Course) -> list[Measure]:
+    return [measure for measure in course.measures if course.rows_with[measure.name]]
 
 
 def _key_figures(course: Course) -> KeyFigures:
@@ -86,7 +95,11 @@ def _key_figures(course: Course) -> KeyFigures:
         change = last[measure.change]
         note = f"last hour; {signed(change, decimals_for(value))} from baseline" if math.isfinite(change) else ""
         figures.append(KeyFigure(measure.title, value, measure.unit, note or "last hour"))
-    note = f"{course.usable_rows} of {course.rows} rows have values"
+    first = next(each for each in course.measures if usable_column(each.port) == course.share)
+    of_share = max(course.rows_with[each.name] for each in course.measures if each.port == first.port)
+    note = f"{of_share} of {course.rows} rows have values"
+    if of_share < course.usable_rows:
+        note += f" of this channel, and {course.usable_rows} of any"
     return KeyFigures([*figures, KeyFigure("Usable", course.summary()["usable_pct"], "%", note, decimals=0)])
 
 
@@ -94,7 +107,7 @@ def _comparison(run: RunFolder, course: Course, settings: Mapping[str, Any]) -> 
     times = {f"At {hours} h": course.compared.get(hours) for hours in settings["compare_h"]}
     times["Last hour"] = course.last_hour()
     rows = []
-    for measure in course.measures:
+    for measure in _with_values(course):
         baseline = course.baseline.get(measure.name)
         end_s = course.baseline_end_s.get(measure.name)
         cells = [_with_change(found, measure) if found else "not reached" for found in times.values()]
@@ -119,11 +132,10 @@ def _plot(
 ) -> Plot:
     """Transit time is left out beside PWV, and the three pressures share a plot."""
     groups: dict[str, list[Measure]] = {}
-    for measure in course.measures:
+    for measure in _with_values(course):
         if measure.port == NUMBERS_PORT:
-            if np.isfinite(table[measure.name]).any():
-                groups.setdefault("Cuff (mmHg)" if measure.unit == "mmHg" else measure.label, []).append(measure)
-        elif measure.name != "ptt_ms" or "pwv_m_s" not in table:
+            groups.setdefault("Cuff (mmHg)" if measure.unit == "mmHg" else measure.label, []).append(measure)
+        elif measure.name != "ptt_ms" or not course.rows_with.get("pwv_m_s"):
             groups.setdefault("Pressure (mmHg)" if measure.port == "pressure" else measure.label, []).append(measure)
     shares = {"Irregular": IRREGULAR} if (table.get(IRREGULAR, np.zeros(1)) > 0).any() else {}
     shares["Usable"] = course.share

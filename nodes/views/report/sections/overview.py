@@ -42,6 +42,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
         endings["done"] = "as planned"
     yield Facts(
         {
+            **({"Patient or participant": info["participant"]} if "participant" in info else {}),
             "Input": ", ".join(str(source.get("from", name)) for name, source in info["sources"].items()),
             "Time 0": start or "not given by the input",
             "Length (h:mm:ss)": length,
