@@ -86,7 +86,7 @@ def test_the_engine_is_imported_by_its_present_public_names_and_those_of_its_sto
     ("folder", "entries"),
     [
         ("nodes", "beats filters formats general kernels measures sinks sources studies views plugins.py"),
-        ("tools", "app benchmarks cli cohort params ward dev.py __main__.py"),
+        ("tools", "app archive benchmarks cli cohort params ward dev.py __main__.py"),
     ],
 )
 def test_the_top_folders_hold_nothing_loose(folder, entries):

@@ -37,8 +37,11 @@ def _is_made_of(text: str, words: str) -> bool:
 
 
 def allowed_channel(name: str, book: Codebook) -> str:
-    """A usual name, or else one that is made up."""
-    return name if _is_made_of(name, _CHANNEL_WORDS) or book.listed(name) else book.text("channel", name)
+    """A usual name, or else one that is made up. Of a monitor's `DEVICE/TRACK`, a usual track stays."""
+    if _is_made_of(name, _CHANNEL_WORDS) or book.listed(name):
+        return name
+    track = name.rpartition("/")[2]
+    return book.text("channel", name) + (f"/{track}" if _is_made_of(track, _CHANNEL_WORDS) else "")
 
 
 def allowed_spec(spec: SignalSpec, book: Codebook) -> SignalSpec:

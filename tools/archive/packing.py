@@ -66,6 +66,9 @@ def _convert(run: Path, suffix: str, convert: Callable[[Path], Path], verb: str)
         before = _megabytes(run)
         files = numbered_files(run)
         for number, listed in files.items():
+            if number < max(files):  # a kill may have left half a file of either form
+                for partial in listed.parent.glob(f".{listed.stem}.*.partial"):
+                    partial.unlink()
             if not (path := listed.with_suffix(suffix)).exists():
                 continue
             try:

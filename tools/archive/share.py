@@ -41,7 +41,7 @@ def share(folder: Path, out: Path, key: Path | None, keep: Sequence[str]) -> int
     book = Codebook(key, keep)
     for _, run in runs:
         with _naming(run):
-            check_shareable(run)
+            check_shareable(run, book)
     try:
         patients = [book.patient(each.participant or run.info.get("run_id") or str(run.path)) for each, run in runs]
         book.save()

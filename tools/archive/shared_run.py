@@ -16,7 +16,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.engine import Graph, Marker, RunError, UserError
+from pulsegraph.engine import Graph, Marker, RunError, UserError, YamlMap
 from pulsegraph.engine.store import read_manifest, read_summary, tables_of, write_manifest
 from pulsegraph.nodes.formats.batch import Gap, Item, Samples
 from pulsegraph.nodes.formats.recording.layout import RecordingLayout
@@ -24,7 +24,6 @@ from pulsegraph.nodes.formats.recording.replay import Replay
 from pulsegraph.nodes.formats.recording.writer import RecordingWriter
 from pulsegraph.nodes.formats.tables.rows import cells_of, whole_lines
 from pulsegraph.nodes.formats.xdf.chunks import encode_numbers, encode_texts
-from pulsegraph.nodes.studies.icu.rules import read_rules
 from pulsegraph.nodes.views.report import RunFolder, write_report
 from pulsegraph.nodes.views.report.waveforms import input_settings, is_recorded
 
@@ -38,10 +37,13 @@ _RESULT = re.compile(r"|true|false|-?[\d.]+(e[+-]?\d+)?")
 _NOT_COMPARED = ("input", "case_form", "alarms")  # they tell of the device, the person and the computer
 
 
-def check_shareable(run: RunFolder) -> None:
+def check_shareable(run: RunFolder, book: Codebook) -> None:
     """Raise UserError for a run whose texts cannot all be accounted for."""
-    if run.info["graph"].get("file"):
-        raise UserError("it was made by a graph of your own, and only the bundled graphs can be shared.")
+    if run.info["graph"].get("file") and not book.listed(run.graph):
+        raise UserError(
+            "it was made by a graph of your own, whose names and settings would stay in the copy. "
+            f"If they tell of nobody, add --keep {run.graph}."
+        )
     if len(run.nodes("input")) != 1:
         raise UserError("it has several inputs, and a copy holds the recording of one.")
     command_to_repeat(run, fields_of(run))
@@ -119,10 +121,9 @@ def _write_samples(replay: Replay, out: Path, start: datetime | None, book: Code
 
 
 def _write_rules(original: Path, path: Path, book: Codebook) -> Path:
-    """JSON is YAML too."""
-    rules = {
-        book.text("rule", name): rule.model_dump(exclude_unset=True) for name, rule in read_rules(original).items()
-    }
+    """The graph then refuses any rule that holds more than a measure and numbers. JSON is YAML too."""
+    entries = YamlMap.read(original).section("alarms")
+    rules = {book.text("rule", name): dict(entries.section(name)) for name in entries}
     path.write_text(json.dumps({"alarms": rules}, indent=2), encoding="utf-8")
     return path
 
@@ -138,9 +139,11 @@ async def _analyse(graph: Graph, out: Path, run: RunFolder) -> None:
 
 
 def _remove_paths(out: Path, samples: Path) -> None:
-    """The only paths that the copy knows are those of this computer's scratch folder and working directory."""
+    """The only paths that the copy knows are those of this computer's scratch folder, working directory and graph."""
     manifest = read_manifest(out)
     manifest["graph"].pop("directory", None)
+    if file := manifest["graph"].get("file"):
+        manifest["graph"]["file"] = Path(file).name
     for source in manifest["sources"].values():
         source.pop("files", None)
     write_manifest(out, json.loads(json.dumps(manifest).replace(json.dumps(str(samples))[1:-1], ".")))

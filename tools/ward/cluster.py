@@ -15,10 +15,11 @@ from uuid import uuid4
 from distributed import Client, Event, get_worker, secede
 
 from pulsegraph.engine import UserError
+from pulsegraph.nodes.views.standing_alarm import StandingAlarm
 
 from .attempt import attempt
 from .child import LEAVE, STOP
-from .job import Job, JobStatus, Outcome, StandingAlarm
+from .job import Job, JobStatus, Outcome
 
 _CONNECT_S = 10
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 from pulsegraph.engine import Graph, RunContext
 from pulsegraph.engine.store import Manifest
 from pulsegraph.nodes.formats.monitors.relay import RelayTicket
-from pulsegraph.nodes.views.labels import elapsed
+from pulsegraph.nodes.views.standing_alarm import StandingAlarm
 
 BY_SUPERVISOR = "stopped by its supervisor"
 _MOST_NAME_BYTES = 100
@@ -47,19 +47,6 @@ class Job(NamedTuple):
     @property
     def paced(self) -> bool:
         return self.live or self.realtime
-
-
-class StandingAlarm(NamedTuple):
-    """An alarm as it is shown. A technical one is about the equipment, and any other about the patient."""
-
-    text: str
-    is_technical: bool
-    for_s: float | None = None
-
-    @property
-    def lasted(self) -> str:
-        """In words, or empty if that is not known."""
-        return "" if self.for_s is None else elapsed(self.for_s)
 
 
 class JobStatus(NamedTuple):

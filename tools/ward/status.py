@@ -10,14 +10,15 @@ from typing import Any
 from pulsegraph.engine import EventSpec, Notice, RunContext, Source
 from pulsegraph.nodes.formats.tables.rows import float_or_nan
 from pulsegraph.nodes.views.lag import Lag
+from pulsegraph.nodes.views.standing_alarm import StandingAlarm
 from pulsegraph.nodes.views.terminal import notice_line
 
-from .job import JobStatus, StandingAlarm
+from .job import JobStatus
 from .standing_alarms import StandingAlarms
 from .tile_snapshot import BY_THE_BEAT_S, TileSnapshot, main_beats
 
 _MOST_VALUES = 4
-_SILENT_S = 15.0  # without any beat, good or bad, after which no measure is current
+_SILENT_S = 15.0  # without a good beat, after which no measure is current
 
 
 class StatusCollector:
@@ -32,6 +33,7 @@ class StatusCollector:
         self._notices: deque[str] = deque(maxlen=50)
         self._standing = StandingAlarms(run)
         self._has_failed = False
+        self._good_beat: Any = None
         run.on_notice.append(self._on_notice)
 
     def read(self) -> JobStatus:
@@ -98,9 +100,11 @@ class StatusCollector:
         )
 
     def _measures(self, streams: list[Any]) -> list[tuple[str, str, float]]:
-        """A row for each minute stays fresh for longer than that, so it counts only while beats keep coming."""
-        ages_s = [self._age_s(each.latest) for each in streams if each.spec.fresh_s < BY_THE_BEAT_S]
-        if min(ages_s, default=0.0) > _SILENT_S:
+        """A row for each minute stays fresh for longer than that, so it counts only while good beats keep coming."""
+        latest = [each.latest for each in streams if each.spec.fresh_s < BY_THE_BEAT_S]
+        good = [row for row in (self._good_beat, *latest) if row is not None and getattr(row, "ok", True)]
+        self._good_beat = min(good, key=self._age_s, default=None)
+        if latest and self._age_s(self._good_beat) > _SILENT_S:
             return []
         found = []
         for stream in streams:

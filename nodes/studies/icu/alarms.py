@@ -22,6 +22,7 @@ from pulsegraph.engine import (
 )
 
 from ...views.lag import Lag
+from ...views.standing_alarm import StandingAlarm
 from ...views.wall_clock import clock_cell
 from .columns import CLEARED, OUTAGE, PHYSIOLOGICAL, RAISED, TECHNICAL, TrendSpec
 from .loss import LossWatch
@@ -160,9 +161,17 @@ class Alarms(JoinNode, type="alarms"):
     def details(self) -> dict[str, Any]:
         return {"rules": {name: str(watch.rule) for name, watch in self._watches.items()}}
 
-    def shown_alarms(self) -> list[Alarm]:
-        """The standing alarms that are its own, and not those of another node."""
-        return [alarm for alarm in self.standing.values() if _kind_of(alarm) in self.alarms]
+    def standing_alarms(self) -> list[StandingAlarm]:
+        """Its own, for the ward. All the lost channels make one, which counts from the last good beat of any."""
+        now_s = self.run.time_s
+        shown = [alarm for alarm in self.standing.values() if _kind_of(alarm) in self.alarms] if self.alarms else []
+        found = [
+            StandingAlarm(each.text, each.kind == TECHNICAL, now_s - each.time_s) for each in shown if each.name != LOST
+        ]
+        if lost := [each for each in shown if each.name == LOST]:
+            since_s = max(each.time_s for each in lost) - self.lost_s
+            found.append(StandingAlarm(f"Signal lost: {', '.join(each.of for each in lost)}", True, now_s - since_s))
+        return found
 
     def _judge(self, rows: list[Any], complete_s: float) -> None:
         found = [*self._by_rules(rows, complete_s), *self._by_losses(complete_s)]

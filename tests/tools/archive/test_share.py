@@ -1,5 +1,6 @@
 """A name is planted in every field that takes text, and every byte of the copy is searched for it."""
 
+import asyncio
 import json
 import zipfile
 from datetime import UTC, datetime
@@ -145,3 +146,16 @@ def test_a_copy_with_other_results_says_so_and_mistakes_make_no_copy(home, capsy
     beats.write_text(beats.read_text().replace("true", "false", 1))
     assert share(home / "run", home / "copy", None, []) == 1
     assert "differs in beats.csv" in capsys.readouterr().out
+
+
+def test_an_own_graph_must_be_listed_and_its_changes_are_repeated(home):
+    nodes = "nodes:\n  louder: {type: scale, in: source}\n  table: {type: csv, in: louder}\n"
+    (home / "mine.yaml").write_text(f"version: 1\ninclude: parts/common\n{nodes}")
+    runner = Graph.load("mine.yaml", input="sim://rest?duration_s=2", record=True).prepare(home / "run")
+    runner.context.change("louder", {"gain": 3}, 1.0)
+    asyncio.run(runner.execute())
+    with pytest.raises(UserError, match="--keep mine"):
+        share(home / "run", home.parent / "copy", None, [])
+    assert share(home / "run", home.parent / "copy", None, ["mine"]) == 0
+    assert_clean(home.parent / "copy")
+    assert json.loads((home.parent / "copy" / "run.json").read_bytes())["changes"][0]["settings"] == {"gain": 3}

@@ -39,7 +39,7 @@ async def status_at_the_end(faults):
 async def test_a_bed_has_measures_only_while_it_has_signal_and_lost_channels_are_one_alarm():
     measures = {(stream, name): value for stream, name, value in (await status_at_the_end("")).measures}
     assert measures["ppg", "rate_bpm"] == pytest.approx(90, abs=15)
-    lost = await status_at_the_end("&dropouts=85:45")
+    lost = await status_at_the_end("&dropouts=85:129.8")
     assert lost.measures == []
     (alarm,) = lost.standing
     assert (alarm.is_technical, set(alarm.text.removeprefix("Signal lost: ").split(", "))) == (True, {"ppg", "ecg"})

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 from pulsegraph import graphs
 from pulsegraph.engine import hide_passwords
 from pulsegraph.nodes.views.labels import elapsed
+from pulsegraph.nodes.views.standing_alarm import StandingAlarm
 
-from ..job import JobStatus, StandingAlarm
+from ..job import JobStatus
 
 _PLACE = re.compile(r"^.*?\.ya?ml:\d+: (node '.*?': )?")  # it would take all of a small tile's room
 _INSTALLATION = re.compile(

@@ -13,6 +13,7 @@ def test_median_and_spread_are_those_of_the_good_beats():
     random = np.random.default_rng(1)
     values, bad = random.normal(-0.7, 0.1, 180), random.random(180) < 0.2
     beats = [pulse(i, "motion" * int(bad[i]), b_a=9.0 if bad[i] else values[i]) for i in range(180)]
+    beats.append(pulse(179.999, "motion"))  # so that the last minute is whole
     trend = trend_graph(beats).run()["trend"]
     assert_array_equal(trend["time_s"], [0, 60, 120])
     for minute, (own, left_out) in enumerate(zip(values.reshape(3, 60), bad.reshape(3, 60), strict=True)):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from pulsegraph.engine import Graph
-from pulsegraph.tools.ward.job import JobStatus, StandingAlarm
+from pulsegraph.nodes.views.standing_alarm import StandingAlarm
+from pulsegraph.tools.ward.job import JobStatus
 from pulsegraph.tools.ward.web.access import TOKEN
 from pulsegraph.tools.ward.web.server import serve_web_page
 from pulsegraph.tools.ward.web.stay_trends import StayTrends, _levels
