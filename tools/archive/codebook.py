@@ -32,7 +32,7 @@ class _Key(BaseModel):
 
 
 class Codebook:
-    """Goes on from the key in `path`, if there is one. The texts in `keep` stay as they are."""
+    """Goes on from the key in `path`, if there is one. The texts that the user has listed stay."""
 
     def __init__(self, path: Path, keep: Iterable[str]) -> None:
         self.path = path

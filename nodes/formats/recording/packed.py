@@ -112,7 +112,8 @@ def write_packed(path: Path, out: BinaryIO, channels: Sequence[int], has_checksu
         until_s = max(until_s, latest_s)
         crcs = (zlib.crc32(block.data), zlib.crc32(packed))
         fields = _FIELDS.pack(_VERSION, file_size, block.offset, len(block.data), len(packed), until_s, *crcs)
-        out.write(SIGNATURE + fields + zlib.crc32(fields).to_bytes(4, "little") + packed)
+        stored = SIGNATURE + fields + zlib.crc32(fields).to_bytes(4, "little") + packed
+        out.write(stored if block.offset else 2 * stored)  # nothing can be read without the headers
 
 
 def _blocks(path: Path, channels: Sequence[int], has_checksums: bool) -> Iterator[_Block]:
@@ -172,6 +173,7 @@ class PackedFile(io.RawIOBase):
         self._content = lru_cache(3)(self._read_block)
         try:
             self.size = self._headers[0].file_size if next(self._unread, False) else 0
+            next(self._unread, False)  # the first block's copy
         except BaseException:
             self.close()
             raise
@@ -215,7 +217,8 @@ class PackedFile(io.RawIOBase):
         """Whether every byte of the packed file is as it was written."""
         list(self._unread)
         stored = sum(_HEADER_BYTES + each.packed_size for each in self._headers)
-        if stored != self._path.stat().st_size or not 0 < self.size == sum(each.size for each in self._headers):
+        sizes = {each.offset: each.size for each in self._headers}
+        if stored != self._path.stat().st_size or not 0 < self.size == sum(sizes.values()):
             return False
         return all(self._content(index) for index in range(len(self._headers)))
 
@@ -225,7 +228,8 @@ class PackedFile(io.RawIOBase):
         index = bisect_right(self._headers, self._position, key=lambda each: each.offset) - 1
         if index >= 0:
             offset = self._headers[index].offset
-            if data := self._content(index)[self._position - offset : end - offset]:
+            content = self._content(index) or (b"" if offset else self._content(0))
+            if data := content[self._position - offset : end - offset]:
                 return data
         if index + 1 < len(self._headers):
             end = min(end, self._headers[index + 1].offset)

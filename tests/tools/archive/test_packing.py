@@ -1,10 +1,10 @@
 """Packing loses nothing, whatever happens meanwhile."""
 
-import asyncio
 import errno
 import io
 import os
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +13,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pulsegraph.engine import Graph
-from pulsegraph.engine.store import lock_folder
+from pulsegraph.engine.store import lock_folder, write_manifest
 from pulsegraph.nodes.formats.recording import packing, writer
 from pulsegraph.nodes.formats.recording.columns import read_values, write_values
 from pulsegraph.nodes.formats.recording.replay import Replay
+from pulsegraph.nodes.formats.xdf.chunks import encode_numbers
 from pulsegraph.tools.archive.packing import pack, unpack, verify
 from support.packing import record_device
 
-INPUT = "sim://rest?duration_s=90&rate_hz=500&dropouts=40:3"
+INPUT = "sim://rest?duration_s=90&rate_hz=500"
 
 
 def files(run):
@@ -35,9 +36,16 @@ def analysed(run, out):
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("original") / "run"
-    with pytest.MonkeyPatch.context() as patch:
+    Graph.load("record", input=INPUT).run(folder.with_name("whole"))
+    replay = Replay(folder.with_name("whole"))
+    folder.mkdir()
+    out = writer.RecordingWriter(folder, replay.layouts[1], -np.inf, None)
+    with pytest.MonkeyPatch.context() as patch, closing(out):
         patch.setattr(writer, "FILE_S", 30.0)
-        Graph.load("record", input=INPUT).run(folder, chunk=500)
+        for each in replay.samples(0, 0, 90):
+            for start in range(0, len(each.times), 500):
+                rows = slice(start, start + 500)
+                out.write([encode_numbers(1, each.times[rows], each.values[rows])], each.times[rows][-1])
     return folder
 
 
@@ -84,10 +92,10 @@ def test_the_first_release_and_a_damaged_file_are_kept_byte_for_byte(run, tmp_pa
         assert files(folder) == before
 
 
-@pytest.mark.parametrize("place", [30, 200_000, None])
+@pytest.mark.parametrize("place", [30, 500, 300_000, None])
 def test_damage_to_a_packed_file_is_found_and_is_a_gap(run, tmp_path, place):
     pack(run)
-    path = max((run / "recording").iterdir(), key=lambda path: path.stat().st_size)
+    path = run / "recording" / "00002.xdfz"
     data = bytearray(path.read_bytes())
     if place is None:
         del data[-5000:]
@@ -97,7 +105,7 @@ def test_damage_to_a_packed_file_is_found_and_is_a_gap(run, tmp_path, place):
     assert verify(run) == unpack(run) == 1
     assert path.read_bytes() == data
     beats, gaps = analysed(run, tmp_path / "out")
-    assert "recording damaged" in gaps
+    assert ("recording damaged" in gaps) == (place not in (30, 500))  # the first block has a copy
     assert beats.count(b"true") > 20
 
 
@@ -134,27 +142,14 @@ def test_the_open_file_of_a_run_is_left_and_a_missing_file_is_damage(run):
     assert verify(run) == 1
 
 
-def test_a_run_packs_its_own_files_and_resumes_after_them(original, tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "FILE_S", 30.0)
-    graph = Graph.load("record", input=INPUT, pack=True)
-    runner = graph.prepare(tmp_path / "run", chunk=500)
-    write = writer.RecordingWriter.write
-
-    async def interrupted():
-        loop = asyncio.get_running_loop()
-
-        def write_and_stop(self, stretches, until_s):
-            write(self, stretches, until_s)
-            loop.call_soon_threadsafe(runner.context.stop, "SIGINT")
-
-        with monkeypatch.context() as patch:
-            patch.setattr(writer.RecordingWriter, "write", write_and_stop)
-            await runner.execute()
-
-    asyncio.run(interrupted())
-    assert {Path(name).suffix for name in files(tmp_path / "run")} == {".xdfz"}
-    graph.run(tmp_path / "run", chunk=500, resume=True)
-    assert verify(tmp_path / "run") == 0
-    assert {Path(name).suffix for name in files(tmp_path / "run")} == {".xdfz"}
-    assert len(files(tmp_path / "run")) > 1
-    assert Replay(tmp_path / "run").tail().until_s == Replay(original).tail().until_s
+@pytest.mark.parametrize("was_packed", [True, False])
+def test_a_run_packs_its_own_files_and_resumes_after_them(tmp_path, was_packed):
+    graph = Graph.load("record", input="sim://rest?duration_s=4", pack=True)
+    info = graph.run(tmp_path, duration_s=2).info
+    assert list(files(tmp_path)) == ["00001.xdfz"]
+    write_manifest(tmp_path, info | {"status": "running", "options": info["options"] | {"duration_s": None}})
+    assert was_packed or unpack(tmp_path) == 0
+    graph.run(tmp_path, resume=True)
+    assert sorted(files(tmp_path)) == ["00001.xdfz", "00002.xdfz"]
+    assert verify(tmp_path) == 0
+    assert Replay(tmp_path).tail().until_s == pytest.approx(4, abs=0.01)

@@ -8,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from rich.console import Console
 
 from pulsegraph.engine import Graph, UserError
+from pulsegraph.nodes.views.standing_alarm import StandingAlarm
 from pulsegraph.tools.ward import supervisor as module
 from pulsegraph.tools.ward.job import Job, JobStatus, Outcome
 from pulsegraph.tools.ward.metrics import serve_metrics
@@ -94,7 +95,8 @@ def ward(clock):
     for bed, at, alarms in zip(supervisor.watched, (20, 20, 0), ([], ["[b]Disk full"], []), strict=True):
         clock[0], bed.future = at, Future()
         bed.on_status(status(60.0, alarms=alarms, lost=2))
-        bed.on_status(status(61.0, alarms=alarms, lost=3))
+        standing = [StandingAlarm(text, True) for text in alarms]
+        bed.on_status(status(61.0, alarms=alarms, lost=3)._replace(standing=standing))
     clock[0] = 21
     return supervisor
 
