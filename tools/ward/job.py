@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from pulsegraph.engine import Graph, RunContext
 from pulsegraph.engine.store import Manifest
 from pulsegraph.nodes.formats.monitors.relay import RelayTicket
+from pulsegraph.nodes.views.standing_alarm import StandingAlarm
 
 BY_SUPERVISOR = "stopped by its supervisor"
 _MOST_NAME_BYTES = 100
@@ -67,6 +69,10 @@ class JobStatus(NamedTuple):
     folder: str = ""
     run_id: str | None = None
     snapshot: dict[str, Any] | None = None
+    standing: Sequence[StandingAlarm] = ()
+    """The `alarms` as they are shown, which may join several."""
+    measures: Sequence[tuple[str, str, float]] = ()
+    """The stream, the column and the value of each headline number that is current."""
 
 
 class Outcome(NamedTuple):
