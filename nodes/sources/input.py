@@ -244,7 +244,7 @@ class Input(Source, type="input"):
                     await self._hand_over(batch, going)
                     if not batch and self.live:
                         await self.deliver(-math.inf)  # so that an alarm reaches its table while no sample comes
-                    is_over = (self.run.timeline.now() or 0.0) > stop_s + _LAST_WAIT_S
+                    is_over = stop_s < math.inf and (self.run.timeline.now() or 0.0) > stop_s + _LAST_WAIT_S
                     if not going or (is_over and not self.feed.is_catching_up):
                         break
             if going:

@@ -93,7 +93,9 @@ class LiveFeed(Feed):
                 self.context.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
                 yield self._gather()
                 if low_latency:
-                    await self._wait_for_samples(until_s=now_s + _SHORTEST_PAUSE_S)
+                    while await self._wait_for_samples(until_s=now_s + _SHORTEST_PAUSE_S):
+                        self._poll_devices()
+                        yield self._gather()
                 else:
                     turn_s = pause_s * _OUT_OF_STEP
                     await asyncio.sleep(turn_s - (now() / turn_s + _phase()) % 1 * turn_s)
@@ -103,7 +105,7 @@ class LiveFeed(Feed):
     async def catch_up(self) -> None:
         stop_s = now()
         patient = any(track.is_behind(stop_s) for track in self._tracks)
-        all_fetched = await fetch_backlog(self._poll_devices, stop_s, patient)
+        all_fetched = await fetch_backlog(self._fetch_more, stop_s, patient)
         for track in self._tracks:
             track.end(stop_s, more_waiting=not all_fetched)
 
@@ -130,26 +132,31 @@ class LiveFeed(Feed):
             raise SettingError("from", f"{address} cannot be joined with +: only lsl, labchart and serial inputs can.")
         return kind.device(self.context, address)
 
-    async def _wait_for_samples(self, until_s: float) -> None:
-        """The loop's own thread waits in the device, for a moment at a time, and the other tasks run in between.
+    async def _wait_for_samples(self, until_s: float) -> bool:
+        """Whether any came before a time. The loop's own thread waits, a moment at a time, with other tasks between.
 
         liblsl has nothing that an event loop could watch, and a thread that woke the loop would add 0.5 ms.
         """
         while True:
             await asyncio.sleep(0)
+            if now() > until_s:
+                return False
             devices = [device for device in self._devices if device.tracks]
-            each_s = _BLOCK_S / (len(devices) * len(self._running))
-            if any(device.wait(each_s) for device in devices) or now() > until_s:
-                return
+            for device in devices:
+                if device.wait(_BLOCK_S / (len(devices) * len(self._running))):
+                    return True
 
-    def _poll_devices(self) -> list[float]:
+    def _fetch_more(self) -> list[float]:
         """Take what has come, and return how far each track has come with it."""
+        self._poll_devices()
+        return [track.received_s for track in self._tracks]
+
+    def _poll_devices(self) -> None:
         if slept_s() != self._asleep_s:
             self._wake_up(slept_s() - self._asleep_s)
             self._asleep_s = slept_s()
         for device in self._devices:
             device.poll()
-        return [track.received_s for track in self._tracks]
 
     def _may_poll_slowly(self) -> bool:
         """Not if a node wants its samples promptly, or if two streams' clocks have to be watched against each other."""

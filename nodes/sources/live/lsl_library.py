@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote, unquote
 
@@ -17,6 +18,7 @@ _OPTIONS = ("delay_ms", "rate_hz", "optional")
 _FLAGS = {"true": True, "false": False}
 
 
+@cache
 def library() -> Any:
     """pylsl, or a message on how to get its library."""
     try:
