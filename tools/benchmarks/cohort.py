@@ -64,4 +64,4 @@ def main() -> None:
     for title, params in {"whole": {}, "three conditions": {"conditions": "a:0-300,b:300-600,c:600-900"}}.items():
         with tempfile.TemporaryDirectory() as folder:
             collect(Path(folder), f"200 vasomotion runs of 15 minutes, {title}", params)
-    false_positives(range(int(sys.argv[1]) if len(sys.argv) > 1 else 1000))
+    false_positives(range(int(sys.argv[1]) if len(sys.argv) > 1 else 500))

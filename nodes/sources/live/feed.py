@@ -27,6 +27,7 @@ _WARM_UP_IF_SILENT_S = 2.0
 _WARM_UP_IF_FEW_PACKETS_S = 8.0
 _LATEST_S = 0.46  # a turn that comes later than this was this process's own hiccup, and no silence of a device
 _HEAD_START_S = 5.0
+_STEPS_BETWEEN = 3  # of the loop, between two waits: enough for a timer to fire and for the sink that it wakes
 _BLOCK_S = 0.002  # with low latency, the longest that the other tasks and the timers are kept waiting
 
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
@@ -138,7 +139,8 @@ class LiveFeed(Feed):
         liblsl has nothing that an event loop could watch, and a thread that woke the loop would add 0.5 ms.
         """
         while True:
-            await asyncio.sleep(0)
+            for _ in range(_STEPS_BETWEEN):
+                await asyncio.sleep(0)
             if now() > until_s:
                 return False
             devices = [device for device in self._devices if device.tracks]
