@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from pulsegraph._aliases import call_released_manifest_hook
@@ -148,7 +149,8 @@ class Runner:
 
     async def _open_unless_stopped(self) -> None:
         opening = asyncio.create_task(self._open())
-        self.context._on_stop = opening.cancel
+        # An input that need not wait, such as pushed samples, still opens if the stop comes first.
+        self.context._on_stop = partial(asyncio.get_running_loop().call_soon, opening.cancel)
         try:
             await opening
         except asyncio.CancelledError:

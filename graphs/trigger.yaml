@@ -7,11 +7,11 @@ params:
   ppg: {help: "A pulse channel to trigger from, in place of an ECG", default: null}
   invert: {help: "Turn the pulse signal over first", default: false}
   after_ms: {help: "How long after each heartbeat its marker leaves", default: 0}
-  name: {help: "The name of the LSL marker stream", default: heartbeat}
+  name: {help: "The name of the LSL marker stream; with an empty name nothing is sent", default: heartbeat}
 nodes:
   source: {optional_channels: {ecg: "${ecg}", ppg: "${ppg}"}}
   r_trigger: {type: r_trigger, in: source.ecg, delay_ms: "${after_ms}", unless: "${ppg}"}
   pulse_trigger: {type: pulse_trigger, in: source.ppg, delay_ms: "${after_ms}", invert: "${invert}", when: "${ppg}"}
-  stimuli: {type: lsl, in: [r_trigger, pulse_trigger], stream_name: "${name}"}
+  stimuli: {type: lsl, in: [r_trigger, pulse_trigger], stream_name: "${name}", when: "${name}"}
   r_table: {type: csv, in: r_trigger, file: r_triggers.csv}
   pulse_table: {type: csv, in: pulse_trigger, file: pulse_triggers.csv}

@@ -45,6 +45,8 @@ DEBIAN_PACKAGES = (
 NEWEST_PYTHON = "3.14"
 # A selection, to keep CI short: the engine, every bundled graph, and one test or file for most libraries.
 MAIN_TESTS = (
+    # The first one mostly waits, so the others run meanwhile.
+    "tests/tools/ward/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
     "tests/engine", "--ignore=tests/engine/store/test_releases.py", "--ignore=tests/engine/store/test_damage.py",
     "tests/graphs/test_same_bytes.py", "tests/test_aliases.py", "tests/nodes/filters",
     "tests/nodes/views/test_labels.py", "tests/nodes/views/test_wall_clock.py",
@@ -57,7 +59,6 @@ MAIN_TESTS = (
     "tests/nodes/sinks/test_csv_columns.py",
     "tests/nodes/kernels/test_numba_internals.py::test_the_installed_numba_still_has_the_quick_ways",
     "tests/nodes/sinks/test_window.py", "tests/tools/cli/test_cli.py", "tests/tools/ward/web/test_server.py",
-    "tests/tools/ward/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
 )  # fmt: skip
 _NOT_FOR_MAIN_TESTS = ("furo", "mne", "mypy", "myst-parser", "neurokit2", "playwright", "ruff", "sphinx", "vitaldb")
 
@@ -215,7 +216,16 @@ def test_other_versions(newest: bool, options: list[str]) -> None:
         install(environment, "--no-deps", "--no-build-isolation", "--editable", ".", folder=copy, bytecode=False)
         there("pulsegraph.tools", "demo", "--headless", "--out", str(Path(scratch, "demo")))
         # Libraries warn of what their own dependencies will drop.
-        there("pytest", "--numprocesses", "2", "-W", "ignore::DeprecationWarning", *(options or MAIN_TESTS))
+        there(
+            "pytest",
+            "--numprocesses",
+            "2",
+            "--dist",
+            "worksteal",
+            "-W",
+            "ignore::DeprecationWarning",
+            *(options or MAIN_TESTS),
+        )
 
 
 def lock() -> None:

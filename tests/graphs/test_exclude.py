@@ -1,4 +1,4 @@
-"""`exclude` in every bundled graph that has tables, on the inputs in cases/."""
+"""`exclude` in every bundled graph that has tables of beats, on the inputs in cases/."""
 
 import json
 from pathlib import Path
@@ -28,7 +28,9 @@ def judged_between(found, start_s, end_s):
     }
 
 
-@pytest.mark.parametrize("name", sorted(name for name, case in CASES.items() if "no_tables" not in case))
+@pytest.mark.parametrize(
+    "name", sorted(name for name, case in CASES.items() if not {"no_tables", "no_beats"} & set(case))
+)
 def test_a_span_keeps_its_rows_as_excluded_for_any_chunk_size(tmp_path, name):
     params = {"exclude": "16-20", **MORE.get(name, {})}
     plain = tables(tmp_path / "plain", name, **{key: value for key, value in params.items() if key == "beats"})

@@ -16,7 +16,7 @@ from .widgets import Note, column
 
 WIDTH = 250
 _GRAPH = Qt.ItemDataRole.UserRole
-_TOOLS = ("delay", "labchart-lsl", "play", "record")
+_TOOLS = ("delay", "labchart-lsl", "play", "record", "trigger")
 
 
 class ListedGraph(NamedTuple):
