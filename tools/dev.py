@@ -44,11 +44,13 @@ DEBIAN_PACKAGES = (
 )  # fmt: skip
 NEWEST_PYTHON = "3.14"
 # A selection, to keep CI short: the engine, every bundled graph, and one test or file for most libraries.
+_SAME_BYTES = "tests/graphs/test_same_bytes.py::test_chunk_size_changes_nothing"
 MAIN_TESTS = (
     # The first one mostly waits, so the others run meanwhile.
     "tests/tools/ward/test_ward.py::test_on_a_cluster_a_killed_workers_beds_resume_and_a_batch_runs",
     "tests/engine", "--ignore=tests/engine/store/test_releases.py", "--ignore=tests/engine/store/test_damage.py",
-    "tests/graphs/test_same_bytes.py", "tests/test_aliases.py", "tests/nodes/filters",
+    *(f"{_SAME_BYTES}[{graph}]" for graph in ("vasomotion", "icu", "cfpwv", "wave-speed", "dilation", "trigger")),
+    "tests/test_aliases.py", "tests/nodes/filters",
     "tests/nodes/views/test_labels.py", "tests/nodes/views/test_wall_clock.py",
     "tests/nodes/formats/test_edf_and_arrays.py", "tests/nodes/formats/wfdb",
     "tests/nodes/formats/labview", "tests/nodes/formats/parquet",

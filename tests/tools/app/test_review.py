@@ -29,7 +29,9 @@ def tables(folder):
     return {path.name: path.read_bytes() for path in folder.glob("*.csv")}
 
 
-@pytest.mark.parametrize("name", sorted(name for name, case in CASES.items() if "no_tables" not in case))
+@pytest.mark.parametrize(
+    "name", sorted(name for name, case in CASES.items() if not {"no_tables", "no_beats"} & set(case))
+)
 def test_every_study_shows_a_beat_and_a_span_and_its_command_repeats_it(tmp_path, review, name):
     Graph.load(name, **CASES[name]["params"]).run(tmp_path / "run", collect=())
     driver = review(tmp_path / "run")

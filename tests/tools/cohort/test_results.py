@@ -12,6 +12,7 @@ from pulsegraph.tools.cohort.batch import run_batch
 from pulsegraph.tools.cohort.collect import CohortOptions, run_cohort
 from pulsegraph.tools.cohort.groups import read_groups, read_listing
 from pulsegraph.tools.cohort.labs import read_labs
+from pulsegraph.tools.cohort.records import Record, read_run
 from pulsegraph.tools.cohort.results import write_cohort_report
 from support import cli, read_table
 
@@ -174,3 +175,12 @@ def test_the_users_table_is_never_overwritten(ward, tmp_path):
     with pytest.raises(UserError, match="would overwrite"):
         write_cohort_report(out, read_groups(out / "study.csv", None))
     assert (out / "study.csv").read_text() == "id,group\nP1,a\n"
+
+
+@pytest.mark.parametrize(
+    ("status", "problem"), [("starting", "Its record had not yet begun."), ("failed", "There is no record.")]
+)
+def test_a_patient_who_is_just_being_admitted_is_not_said_to_have_no_record(tmp_path, status, problem):
+    record = Record("bed 1", tmp_path, status=status)
+    read_run(record)
+    assert record.problem == problem

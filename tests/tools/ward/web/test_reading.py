@@ -78,5 +78,11 @@ def test_alarms_stay_in_sight_and_a_stay_can_be_read(stay, monkeypatch):
             page.locator("#title").click()
             expect(page.locator(".tile .technical")).to_have_text("Signal lost: ppg, ecg (1 h 6 min)")
             assert all(each.evaluate(IN_SIGHT) for each in page.locator(".tile").all())
+
+            noise = {"wave": [0, 99] * 80, "channel": "ppg", "no_beat": True}
+            tiles[1] = tiles[1]._replace(status=STATUS._replace(snapshot=noise))
+            tile = page.locator(".tile").nth(1)
+            expect(tile).to_contain_text("no good beat in ppg")
+            assert tile.locator("path").bounding_box()["height"] < tile.locator("svg").bounding_box()["height"] / 3
         expect(page.locator("#lost")).to_contain_text("was stopped at")
         assert errors == []
