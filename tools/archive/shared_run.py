@@ -33,6 +33,7 @@ from .allowed import allowed_gap_reason, allowed_marker, allowed_params, allowed
 from .codebook import Codebook, PatientCode
 
 _ALARMS = "alarms.yaml"
+_SENDERS = ("lsl", "mqtt", "osc", "window")  # making a copy must show or send the signals to nobody
 _RESULT = re.compile(r"|true|false|-?[\d.]+(e[+-]?\d+)?")
 _NOT_COMPARED = ("input", "case_form", "alarms")  # they tell of the device, the person and the computer
 
@@ -129,6 +130,9 @@ def _write_rules(original: Path, path: Path, book: Codebook) -> Path:
 
 
 async def _analyse(graph: Graph, out: Path, run: RunFolder) -> None:
+    for entry in graph.entries():
+        if entry.type in _SENDERS:
+            graph.remove(entry.name)
     runner = graph.prepare(out)
     for change in run.info.get("changes", ()):
         if any(isinstance(value, str | list | dict) for value in change["settings"].values()):

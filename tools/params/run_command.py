@@ -119,6 +119,8 @@ def command_to_repeat(run: RunFolder, fields: Fields) -> RunCommand:
             params[end] = seconds_text(end_s)
         if (add := fields.param_for("add_markers")) and (typed := source.get("typed_markers")):
             params[add] = _with_markers(params.get(add), typed)
+    if "lsl" in fields.params and fields.params["lsl"].default:
+        params["lsl"] = ""
     if "report" in fields.params and not fields.params["report"].default:
         params["report"] = "true"
     return RunCommand(fields.graph, params)

@@ -14,8 +14,11 @@ from pulsegraph.nodes.formats.recording.packed import open_recording
 from pulsegraph.nodes.formats.recording.replay import Replay
 from pulsegraph.nodes.formats.recording.writer import RecordingWriter
 from pulsegraph.nodes.formats.xdf.chunks import encode_numbers, encode_texts
+from pulsegraph.nodes.sinks.lsl import Lsl
+from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.tools.archive.share import share
 from pulsegraph.tools.cohort.collect import CohortOptions, run_cohort
+from pulsegraph.tools.params.run_command import command_to_repeat, fields_of
 from pulsegraph.tools.ward.stay import Stay, write_stay
 from pulsegraph.tools.ward.summaries import Entry, write_summaries
 from support import read_table
@@ -159,3 +162,13 @@ def test_an_own_graph_must_be_listed_and_its_changes_are_repeated(home):
     assert share(home / "run", home.parent / "copy", None, ["mine"]) == 0
     assert_clean(home.parent / "copy")
     assert json.loads((home.parent / "copy" / "run.json").read_bytes())["changes"][0]["settings"] == {"gain": 3}
+
+
+def test_making_a_copy_sends_nothing(home, monkeypatch):
+    """This graph sends markers by default."""
+    monkeypatch.setattr(Lsl, "start", lambda node: 1 / 0)
+    Graph.load("trigger", input="sim://rest?duration_s=10", channel="ecg", lsl="", record=True).run(home / "run")
+    assert share(home / "run", home.parent / "copy", None, []) == 0
+    assert read_table(home.parent / "copy/r_triggers.csv") == read_table(home / "run/r_triggers.csv") != []
+    run = RunFolder(home / "run")
+    assert command_to_repeat(run, fields_of(run)).params["lsl"] == ""
