@@ -65,7 +65,7 @@ class SerialDevice(Device):
         while True:
             await asyncio.sleep(0.25 if reads else 0.05)
             now_s = now()
-            if self._check_adapter():
+            if self._port.check_adapter(self.context.alarm):
                 began_s = now_s
             reads += self._port.take_messages()
             if track := self._dialect.learn(reads, now_s):
@@ -86,7 +86,7 @@ class SerialDevice(Device):
 
     def poll(self) -> None:
         self._take(self._port.take_messages())
-        self._check_adapter()
+        self._port.check_adapter(self.context.alarm)
         if self._dialect.skipped - self._skipped_at_start > _MANY_SKIPPED[self._dialect.unit]:
             self.context.warn(
                 f"{self._port.path} sends {self._dialect.unit} that do not fit protocol={self._protocol}. They are "
@@ -105,13 +105,6 @@ class SerialDevice(Device):
             "reopened": self._port.reopened,
             "adapter": self._port.adapter or None,
         }
-
-    def _check_adapter(self) -> bool:
-        """Whether another device has taken the port."""
-        port = self._port
-        text = f"{port.path} now belongs to the USB device {port.stranger} and not {port.adapter}, so it is not read"
-        self.context.alarm(f"{port.path} has changed", text if port.stranger else None)
-        return bool(port.stranger)
 
     def _take(self, reads: Iterable[PortRead]) -> None:
         for time_s, data in reads:

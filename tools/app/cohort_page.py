@@ -23,7 +23,7 @@ from .form import FieldKinds, Form, SettingsDialog, in_window_words, kinds_of
 from .process import Process
 from .report_view import ReportView
 from .study_list import ListedGraph, listed_graphs
-from .widgets import CommandBox, Note, Page, ask_path, button, column, heading, row
+from .widgets import CommandBox, Note, Page, ask_path, attempt, button, column, heading, row
 from .worker import Worker
 
 _LOOK_MS = 150
@@ -245,10 +245,7 @@ class CohortPage(Page):
             raise UserError(f"cannot read {folder / REPORT}: {error.strerror}.") from None
 
     def _attempt(self, action: Callable[[], object]) -> None:
-        try:
-            action()
-        except UserError as error:
-            self._complain(str(error))
+        attempt(action, self._complain)
 
     def _complain(self, text: str) -> None:
         self.note.say(text, theme.ALARM)

@@ -27,7 +27,7 @@ from .review.page import ReviewPage
 from .review.run import ReviewedRun
 from .running import RunningPage
 from .setups import KEY, read_setup
-from .widgets import Note, Page, column, confirm
+from .widgets import Note, Page, attempt, column, confirm
 
 _COLLECT_MS = 1000
 _MOST_OBJECTS = 50_000
@@ -148,10 +148,7 @@ class MainWindow(QWidget):
             then()
 
     def _attempt(self, action: Callable[[], object]) -> None:
-        try:
-            action()
-        except UserError as error:
-            self.note.say(str(error))
+        attempt(action, self.note.say)
 
     def _collect(self) -> None:
         """What lasts, such as a library's modules, is frozen until the next page, or each look would take 0.1 s."""

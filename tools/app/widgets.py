@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from pulsegraph.engine import hide_passwords
+from pulsegraph.engine import UserError, hide_passwords
 from pulsegraph.nodes.formats.tables.cells import number
 from pulsegraph.nodes.views.labels import DASH
 from pulsegraph.nodes.views.window import theme
@@ -47,6 +47,14 @@ class Page(QWidget):
 
     def leave(self) -> None:
         """Let go of devices and threads."""
+
+
+def attempt(action: Callable[[], object], complain: Callable[[str], object]) -> None:
+    """Do something, and pass on the reason if it is refused."""
+    try:
+        action()
+    except UserError as error:
+        complain(str(error))
 
 
 def button(text: str, action: Callable[[], object], keys: Sequence[str] = (), main: bool = False) -> QPushButton:

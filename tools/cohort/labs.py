@@ -137,8 +137,7 @@ def place_samples(labs: Labs, cohort: Cohort) -> list[PlacedSample]:
     if far := sum(not _is_paired(each) for each in placed):
         cohort.warnings.append(
             f"{far} of {len(placed)} laboratory values have no trend within {NEAR_H:g} h. They are in hours.csv, but "
-            "in "
-            "no correlation."
+            "in no correlation."
         )
     return placed
 

@@ -75,11 +75,11 @@ def write_results(
         report = CohortReport(analysis, groups.title if groups else "Group")
         for name, plot in report.figures.items():
             writers[f"figures/{name}.svg"] = partial(_write_bytes, content=image_of(plot.figure, "svg"))
+    subtitle = "Report of the whole study"
     if to is None:
-        subtitle = "Report of the whole study"
         writers[REPORT] = partial(write_page, title=out.resolve().name, blocks=report.blocks, subtitle=subtitle)
     else:
-        write_page(to, out.resolve().name, report.blocks, "Report of the whole study")
+        write_page(to, out.resolve().name, report.blocks, subtitle)
     _replace_files(out, [name for name in before if to is None or name != REPORT], writers, options or {})
     return to or out / REPORT
 

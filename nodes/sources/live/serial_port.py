@@ -6,6 +6,7 @@ import errno
 import math
 import re
 import sys
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -108,6 +109,12 @@ class SerialPort(DeviceThread[PortRead]):
         """The USB device that is to be read, if it is one, and another that now has its port."""
         self._protocol = protocol
         self._baud = baud
+
+    def check_adapter(self, alarm: Callable[[str, str | None], object]) -> bool:
+        """Whether another device has taken the port. The alarm is raised while one has, and cleared afterwards."""
+        text = f"{self.path} now belongs to the USB device {self.stranger} and not {self.adapter}, so it is not read"
+        alarm(f"{self.path} has changed", text if self.stranger else None)
+        return bool(self.stranger)
 
     def _keep_open(self) -> None:
         import serialx

@@ -74,8 +74,7 @@ class GeFeed(MonitorFeed):
     def check(self) -> None:
         port = self._port
         decoder = self._stream.decoder
-        text = f"{port.path} now belongs to the USB device {port.stranger} and not {port.adapter}, so it is not read"
-        self.context.alarm(f"{port.path} has changed", text if port.stranger else None)
+        port.check_adapter(self.context.alarm)
         if decoder.bad_frames > _MANY_BAD_FRAMES:
             self.context.warn(
                 f"{port.path} sends damaged frames, which are left out. Check the cable and the baud rate."

@@ -10,13 +10,13 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QPushButton, QSplitter, QTabWidget
 
-from pulsegraph.engine import Floats, UserError
+from pulsegraph.engine import Floats
 from pulsegraph.nodes.formats.corrections import span_text
 from pulsegraph.nodes.views.labels import clock, label
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.window import theme
 
-from ..widgets import Page, TableWidget, button, column, row
+from ..widgets import Page, TableWidget, attempt, button, column, row
 from ..worker import Worker
 from .beat_panel import BeatPanel
 from .beats import BeatReference, nearest, only_beats
@@ -428,10 +428,7 @@ class ReviewPage(Page):
         self.tabs.setCurrentWidget(self.result)
 
     def _attempt(self, action: Callable[[], object]) -> None:
-        try:
-            action()
-        except UserError as error:
-            self._complain(str(error))
+        attempt(action, self._complain)
 
     def _complain(self, text: str) -> None:
         self._say(text, theme.ALARM)
