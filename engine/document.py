@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
+from ruamel.yaml.composer import Composer
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
-from ruamel.yaml.events import AliasEvent, CollectionEndEvent, CollectionStartEvent
+from ruamel.yaml.events import AliasEvent, CollectionStartEvent
 from ruamel.yaml.nodes import MappingNode, SequenceNode
 
 from .errors import UserError
@@ -82,8 +83,11 @@ class YamlMap(dict[str, Any]):
 @lru_cache(16)  # a ward loads the same files for every bed, and a window for every key that is typed
 def _compose(text: str, path: Path) -> Any:
     try:
-        _check_size(text, path)
-        return YAML(typ="safe", pure=True).compose(text)
+        yaml = YAML(typ="safe", pure=True)
+        yaml.Composer = _LimitedComposer
+        return yaml.compose(text)
+    except _LimitError as error:
+        raise UserError(f"{path}:{error.line}: a YAML file may {error.limit}.") from None
     except MarkedYAMLError as error:
         mark = error.problem_mark
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
@@ -115,18 +119,29 @@ def _as_typed(text: str) -> str:
     return text
 
 
-def _check_size(text: str, path: Path) -> None:
-    depth = aliases = 0
-    for event in YAML(typ="safe", pure=True).parse(text):
-        if isinstance(event, CollectionStartEvent):
-            depth += 1
-        elif isinstance(event, CollectionEndEvent):
-            depth -= 1
-        elif isinstance(event, AliasEvent):
-            aliases += 1
-        if depth > MOST_DEPTH or aliases > MOST_ALIASES:
-            limit = f"nest at most {MOST_DEPTH} deep" if depth > MOST_DEPTH else f"use at most {MOST_ALIASES} aliases"
-            raise UserError(f"{path}:{event.start_mark.line + 1}: a YAML file may {limit}.")
+class _LimitError(Exception):
+    def __init__(self, line: int, limit: str) -> None:
+        self.line = line
+        self.limit = limit
+
+
+class _LimitedComposer(Composer):
+    """Stops at a file that is nested too deeply, or that has too many aliases."""
+
+    _depth = 0
+    _aliases = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.parser.peek_event()
+        self._aliases += isinstance(event, AliasEvent)
+        if self._aliases > MOST_ALIASES:
+            raise _LimitError(event.start_mark.line + 1, f"use at most {MOST_ALIASES} aliases")
+        if self._depth >= MOST_DEPTH and isinstance(event, CollectionStartEvent):
+            raise _LimitError(event.start_mark.line + 1, f"nest at most {MOST_DEPTH} deep")
+        self._depth += 1
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        return node
 
 
 class _Builder:

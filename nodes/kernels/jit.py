@@ -22,6 +22,7 @@ IN_2D = types.Array(types.float64, 2, "A", readonly=True)
 OUT_1D = types.float64[::1]
 OUT_2D = types.float64[:, ::1]
 OUT_3D = types.float64[:, :, ::1]
+BYTES = types.uint8[::1]
 FLOAT = types.float64
 INT = types.int64
 BOOL = types.boolean

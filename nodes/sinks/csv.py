@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from pulsegraph.engine import ManyIn, SettingError, UserError, setting, suggest
+from pulsegraph.engine import ManyIn, SettingError, Source, UserError, setting, suggest
 
 from ..formats.growing_file import GrowingFile
-from ..formats.tables.rows import cells_of, fields_left_out, header_line, lines_writer, row_reader, whole_lines
+from ..formats.tables.row_writer import RowWriter
+from ..formats.tables.rows import cells_of, fields_left_out, header_line, row_reader, whole_lines
 from .disk import DiskSink, PendingWrite
 
 _ROUNDING_S = 5e-7
+_LONG_S = 1800.0  # a shorter input has too few rows to be worth loading a kernel for
 
 
 class Csv(DiskSink, type="csv"):
@@ -58,7 +60,7 @@ class Csv(DiskSink, type="csv"):
         self._columns = {name: known[name] for name in self.columns or known}
         self._lacking = self._columns_added_since()
         self._columns = {name: kind for name, kind in self._columns.items() if name not in self._lacking}
-        self._lines = lines_writer(fields, self._columns, exact=not self.stream.events, optional=optional)
+        self._writer = RowWriter(fields, self._columns, exact=not self.stream.events, optional=optional)
         self._header = header_line(list(self._columns)).encode("utf-8", "replace")
         try:
             self._path = self.run.claim(self._file_name)
@@ -75,6 +77,8 @@ class Csv(DiskSink, type="csv"):
 
     def start(self) -> None:
         super().start()
+        if self.stream.events and not self._paced and self._has_long_input():
+            self._use_bulk_writer()
         try:
             self._path = self.run.path_of(self._file_name)
             if not self._path.exists():  # it may have gone while the run waited for its device
@@ -137,6 +141,18 @@ class Csv(DiskSink, type="csv"):
                 raise UserError(f"cannot resume: the last row of {path} is not as pulsegraph wrote it.") from None
         return self._held_s
 
+    def _has_long_input(self) -> bool:
+        return any((node.length_s or 0.0) > _LONG_S for node in self.run.nodes if isinstance(node, Source))
+
+    def _use_bulk_writer(self) -> None:
+        from ..formats.tables.bulk_row_writer import BulkRowWriter
+        from ..kernels.decimals import write_lines
+        from ..kernels.warmup import need_kernels
+
+        spec = self.stream.events[0].spec
+        self._writer = BulkRowWriter(spec.row._fields, self._columns, spec.optional_columns)
+        need_kernels(self, write_lines)
+
     def _columns_added_since(self) -> list[str]:
         """The columns of the stream's rows that a resumed table lacks, if that is all that differs."""
         if self.run.resumed_s is None or not self._held_bytes or self.columns or not self.stream.events:
@@ -163,8 +179,7 @@ class Csv(DiskSink, type="csv"):
         if rows and rows[0][0] <= self._held_s + _ROUNDING_S:
             rows = [row for row in rows if row[0] > self._held_s + _ROUNDING_S]
         if rows and room:
-            lines = self._lines(rows).encode("utf-8", "replace")
-            self._queue(PendingWrite(lines, len(rows), rows[-1][0]))
+            self._queue(PendingWrite(self._writer.lines(rows), len(rows), rows[-1][0]))
         elif rows:
             self.lost += len(rows)
             self.warn(f"there is no more room in memory either: {self._path.name} lacks rows until the disk has room.")

@@ -3,15 +3,13 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from itertools import chain
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, get_origin, get_type_hints
 
 from pulsegraph.engine import EventSpec
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_FLAGS = {True: "true", False: "false"}
 _ZEROS = 16
 _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 _PARSERS: dict[type | None, Callable[[str], Any]] = {
@@ -51,42 +49,6 @@ def fields_left_out(spec: EventSpec) -> list[str]:
         if not (isinstance(kind, type) and issubclass(kind, Collection)):
             left_out.append(name)
     return left_out
-
-
-def lines_writer(
-    fields: Sequence[str], columns: Mapping[str, type], exact: bool = False, optional: Collection[str] = ()
-) -> Callable[[Sequence[Sequence[Any]]], str]:
-    """A function from one or more rows with `fields` to the lines of their `columns`.
-
-    Seconds keep 6 decimals and other numbers 8 digits, or all if `exact`. A number that is not finite is an empty
-    cell, and so is None in an `optional` column.
-    """
-    formats = {name: _number_format(name) if kind is float and not exact else "%s" for name, kind in columns.items()}
-    # The texts go in last, so that a "nan" or an "inf" in one is left alone.
-    template = ",".join("%%s" if kind is str else formats[name] for name, kind in columns.items()) + "\n"
-    plan = [(fields.index(name), kind, name in optional) for name, kind in columns.items()]
-
-    def lines(rows: Sequence[Sequence[Any]]) -> str:
-        by_field = list(zip(*rows, strict=False))
-        numbers: list[Sequence[Any]] = []
-        texts = []
-        for index, kind, is_optional in plan:
-            cells: Sequence[Any] = by_field[index]
-            if kind is str:
-                escaped = {text: text_cell(text) if text else "" for text in set(cells)}
-                texts.append([escaped[text] for text in cells])
-            elif kind is bool:
-                numbers.append(["" if is_optional and cell is None else _FLAGS[bool(cell)] for cell in cells])
-            else:
-                numbers.append([math.nan if cell is None else cell for cell in cells] if is_optional else cells)
-        filled = (template * len(rows)) % _row_by_row(numbers)
-        return filled.replace("nan", "").replace("-inf", "").replace("inf", "") % _row_by_row(texts)
-
-    return lines
-
-
-def _row_by_row(columns: Sequence[Sequence[Any]]) -> tuple[Any, ...]:
-    return tuple(chain.from_iterable(zip(*columns, strict=True)))
 
 
 def whole_lines(path: Path) -> Iterator[bytes]:
@@ -132,7 +94,3 @@ def _parser(spec: EventSpec, field: str) -> Callable[[str], Any]:
 def is_seconds(column: str) -> bool:
     """Whether a column's name ends in that unit."""
     return column.endswith("_s") and not column.endswith("m_s")
-
-
-def _number_format(column: str) -> str:
-    return "%.6f" if is_seconds(column) else "%.8g"
