@@ -78,11 +78,11 @@ class Ward:
 
 
 @contextmanager
-def browser() -> Iterator[Any]:
-    """The system's Chromium, which can resolve no name and so reaches nothing but loopback."""
+def browser(host: str = "127.0.0.1") -> Iterator[Any]:
+    """The system's Chromium, which can resolve no name and reaches nothing but one host."""
     from playwright.sync_api import sync_playwright
 
-    quiet = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    quiet = ["--no-proxy-server", f"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE {host}"]
     with sync_playwright() as driver:
         chromium = driver.chromium.launch(executable_path=CHROMIUM, args=quiet)
         try:

@@ -74,6 +74,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=72)
     parser.add_argument("--keep", type=Path, help="a folder for the recordings, which are made only if it lacks them")
+    parser.add_argument("--packed", action="store_true", help="pack the recordings first")
     parser.add_argument("--review", nargs=2, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.review:
@@ -83,6 +84,8 @@ def main() -> None:
             folder = (given.keep or Path(scratch)) / graph
             if not folder.exists():
                 record(folder, graph, given.hours)
+            if given.packed:
+                subprocess.run([sys.executable, "-m", "pulsegraph.tools", "pack", folder], check=True)
             print(f"{given.hours:g} h of {graph}", flush=True)
             command = [sys.executable, "-m", __package__, "review", "--review", str(folder), str(time.time())]
             subprocess.run(command, env={"QT_QPA_PLATFORM": "offscreen", **os.environ}, check=True)

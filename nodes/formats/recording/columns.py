@@ -85,7 +85,9 @@ def read_values(source: BinaryIO) -> Floats:
     arrays = [read_integers(source) for _ in range(source.read(1)[0])]
     if len(arrays) == 1:
         return arrays[0].view(np.float64)
-    grid, counts, levels, corrections, places, exceptions = arrays
+    grid, counts, corrections, places, exceptions = arrays
+    ordered = np.sort(counts)
+    levels = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     expected = _on_grid(grid.view(np.float64), levels)
     distinct = (_bits(expected) + corrections).astype(f"i{expected.itemsize}").view(expected.dtype)
     table = np.empty(levels[-1] - levels[0] + 1, np.float64)
@@ -116,7 +118,6 @@ def _as_counts(values: Floats) -> Iterator[Integers]:
     expected = _on_grid(grid, levels)
     yield grid.view(np.int64)
     yield np.rint((np.where(is_exception, origin, values) - origin) / step).astype(np.int64)
-    yield levels
     yield _bits(distinct.astype(expected.dtype)) - _bits(expected)
     yield places
     yield values.view(np.int64)[places]

@@ -160,11 +160,16 @@ def _decode(packed: bytes, offset: int) -> bytes:
     return b"".join([*stretches, *parts])
 
 
+_decode_with_cache = lru_cache(4)(_decode)
+"""A review opens the file again for each stream, and for each small move."""
+
+
 class PackedFile(io.RawIOBase):
     """Reads a packed file as the XDF file that it was. What is damaged reads as zeros, which no checksum matches."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, use_cache: bool = False) -> None:
         self._file = path.open("rb")
+        self._decode = _decode_with_cache if use_cache else _decode
         self._path = path
         self._headers: list[_BlockHeader] = []
         self._places: list[int] = []
@@ -242,7 +247,7 @@ class PackedFile(io.RawIOBase):
         packed = self._file.read(header.packed_size)
         if zlib.crc32(packed) != header.packed_crc:
             return b""
-        data = _decode(packed, header.offset)
+        data = self._decode(packed, header.offset)
         return data if zlib.crc32(data) == header.crc else b""
 
     def _find_blocks(self) -> Iterator[bool]:
@@ -279,7 +284,7 @@ def open_recording(path: Path) -> BinaryIO:
 
 
 def _open(path: Path) -> BinaryIO:
-    return cast(BinaryIO, PackedFile(path)) if path.suffix == PACKED else path.open("rb")
+    return cast(BinaryIO, PackedFile(path, use_cache=True)) if path.suffix == PACKED else path.open("rb")
 
 
 def plain_size(path: Path) -> int:

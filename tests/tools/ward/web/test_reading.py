@@ -2,6 +2,7 @@
 
 import re
 import sys
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.views.standing_alarm import StandingAlarm
 from pulsegraph.tools.ward.job import JobStatus
+from pulsegraph.tools.ward.web import server
 from pulsegraph.tools.ward.web.access import TOKEN
 from pulsegraph.tools.ward.web.server import serve_web_page
 from pulsegraph.tools.ward.web.stay_trends import StayTrends, _levels
@@ -18,6 +20,11 @@ from support.ward import CHROMIUM, browser
 
 STATUS = JobStatus("host", 1, 7500.0, None, 0.0, 0, 1.0, {}, [], "", [])
 IN_SIGHT = "(e) => e.getBoundingClientRect().top >= 0 && e.getBoundingClientRect().bottom <= innerHeight"
+COUNT_PLOTS_OF_P2 = """new MutationObserver(() => {
+  if (document.querySelector(".patient")?.textContent === "P-2") {
+    window.mostPlots = Math.max(window.mostPlots ?? 0, document.querySelectorAll("figure").length);
+  }
+}).observe(document.body, { subtree: true, childList: true, characterData: true })"""
 
 
 @pytest.fixture(scope="module")
@@ -86,3 +93,34 @@ def test_alarms_stay_in_sight_and_a_stay_can_be_read(stay, monkeypatch):
             assert tile.locator("path").bounding_box()["height"] < tile.locator("svg").bounding_box()["height"] / 3
         expect(page.locator("#lost")).to_contain_text("was stopped at")
         assert errors == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses the Chromium of a Linux system")
+@pytest.mark.parametrize("change", ["another folder", "discharged", "another token"])
+def test_an_open_stay_does_not_outlast_its_patient(stay, tmp_path, monkeypatch, change):
+    """The ward is started again on the same port, and a bed of the same name may then hold someone else."""
+    need(CHROMIUM, "Chromium")
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    monkeypatch.setattr(server, "_LAST_ANSWERS_S", 0.0)
+    monkeypatch.setenv(TOKEN, "first")
+    first = Tile("bed", "bed", "P-1", "running", "", stay, STATUS, 0)
+    tiles = [first]
+    with browser() as chromium:
+        page = chromium.new_page()
+        with serve_web_page("0", "ward", lambda: tiles) as url:
+            page.goto(f"{url}?token=first#bed=bed")
+            expect(page.locator("figure").first).to_be_visible()
+        page.evaluate(COUNT_PLOTS_OF_P2)
+        if change == "another token":
+            monkeypatch.setenv(TOKEN, "second")
+        else:
+            tiles = [] if change == "discharged" else [first._replace(patient="P-2", folder=tmp_path)]
+        with serve_web_page(str(urlsplit(url).port), "ward", lambda: tiles):
+            if change == "another folder":
+                expect(page.locator(".patient")).to_have_text("P-2")
+            expect(page.locator("figure")).to_have_count(0)
+            assert page.evaluate("window.mostPlots ?? 0") == 0
+            if change != "another folder":
+                expect(page.get_by_text("P-1")).to_have_count(0)
