@@ -21,6 +21,11 @@ class Timeline:
         self.zone: str | None = None
         self._origin: float | None = None
 
+    @property
+    def is_running(self) -> bool:
+        """Whether `now` has a value."""
+        return self._origin is not None
+
     def at(self, monotonic_s: float) -> float:
         """Convert a clock reading to a time of the run. The first reading to be converted becomes time 0.
 

@@ -35,6 +35,7 @@ class _Trigger(SignalNode):
     _least_hz: ClassVar[float]
     _tuning: ClassVar[Mapping[str, float]]
     _advice: ClassVar[str]
+    _late = 0
 
     delay_ms: float = setting("Give each row this long after its heartbeat was found.", 0.0, ge=0, le=5000)
     text: str = setting("The text of every row, which an `lsl` node sends as a marker.", "heartbeat", min_length=1)
@@ -61,7 +62,6 @@ class _Trigger(SignalNode):
         self._beats = np.zeros((trigger.KEPT_BEATS, trigger.SHAPE + trigger.SHAPE_POINTS))
         self._waiting_s: deque[float] = deque()
         self._last_s: float | None = None
-        self._late = 0
 
     def restart(self, first: Floats) -> None:
         self._memory = iir.settled_state(self._sections, first)
@@ -100,7 +100,7 @@ class _Trigger(SignalNode):
         return [f"{summary['triggers']} triggers"]
 
     def details(self) -> dict[str, Any]:
-        return {"late_triggers": self._late} if self.run.live and hasattr(self, "_late") else {}
+        return {"late_triggers": self._late} if self.run.live else {}
 
     def _design(self, rate_hz: float) -> list[Floats]:
         """The sections of the filter."""

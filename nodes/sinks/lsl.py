@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import asyncio
 import socket
+import time
 from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from pulsegraph.engine import AsyncNode, EventReader, ManyIn, SettingError, SignalReader, UserError, setting
+from pulsegraph.engine import EventReader, JoinNode, ManyIn, SettingError, SignalReader, UserError, setting
 
 from ..formats.tables.rows import float_or_nan
 from ..sources.live.host_clock import now, on_timeline
@@ -20,7 +20,7 @@ _UNTOLD_ERROR_S = 0.005
 _LINGER_S = 0.5  # an outlet that closes drops what it has not sent
 
 
-class Lsl(AsyncNode, type="lsl"):
+class Lsl(JoinNode, type="lsl"):
     """Publishes signals and event streams over Lab Streaming Layer, stamped with when they happened.
 
     The first stream is called `stream_name`, and each other one `stream_name-STREAM`. An LSL stream holds either
@@ -41,10 +41,10 @@ class Lsl(AsyncNode, type="lsl"):
             raise SettingError("stream_name", "the name and the type of a stream must be printable text.")
         self.run.realtime = self.run.realtime or not self.run.live
         self._names: list[str] = []
-
-    def start(self) -> None:
         self._signals: list[tuple[SignalReader, Any]] = []
         self._events: list[tuple[EventReader[Any], list[int], bool, Any]] = []
+
+    def start(self) -> None:
         self._origin_s: float | None = None
         readers: list[SignalReader | EventReader[Any]] = [*self.streams.signals, *self.streams.events]
         for reader in readers:
@@ -56,7 +56,8 @@ class Lsl(AsyncNode, type="lsl"):
                 self._add_events(reader, name)
         self.status = "sending lsl://" + ",".join(str(Query({"name": name})) for name in self._names)
 
-    async def process(self) -> None:
+    def process(self) -> None:
+        """An outlet never blocks, so this needs no task of its own, which would delay each chunk."""
         for signal, outlet in self._signals:
             for times, values, _, _ in signal.read():
                 if len(times):
@@ -69,21 +70,18 @@ class Lsl(AsyncNode, type="lsl"):
                 if not text or any(cells):
                     outlet.push_sample(cells, row[0] + self._to_lsl_s())
 
-    async def shutdown(self) -> None:
-        outlets = [each[-1] for each in self._signals] + [each[-1] for each in self._events]
-        if any(outlet.have_consumers() for outlet in outlets):
-            await asyncio.sleep(_LINGER_S)
-
     def details(self) -> dict[str, Any]:
         return {"streams": getattr(self, "_names", [])}
 
     def close(self) -> None:
+        if any(each[-1].have_consumers() for each in [*self._signals, *self._events]):
+            time.sleep(_LINGER_S)
         self._signals = []
         self._events = []
 
     def _to_lsl_s(self) -> float:
         """What turns a time of the run into one of LSL's clock."""
-        if self.run.timeline.now() is not None:
+        if self.run.timeline.is_running:
             return lsl_lead_s() - on_timeline(self.run, 0.0)
         if self._origin_s is None:
             self._origin_s = now() - self.run.time_s + lsl_lead_s()

@@ -106,6 +106,11 @@ class SampleClock:
         self._arrivals = arrivals
         return self._settle(final=False)
 
+    def fit_early(self, within_s: float) -> None:
+        """Make the line's next fit now, if it would be due so soon. A fit takes about a millisecond."""
+        if self._segment:
+            self._segment.fit_early(within_s)
+
     def flush(self) -> list[TimedSamples | Break]:
         """Return what was held back. Samples that come later may still follow on."""
         return self._settle(final=True)

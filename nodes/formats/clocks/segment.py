@@ -112,17 +112,12 @@ class ClockSegment:
             self._fresh.append(stamps)
         self.count += len(values)
         if stamps is not None and (refit or self.count >= self._fit_due):
-            self._add_points()
-            self._fit = self._fit_at(self.count - 1)
-            young = self.count * self.style.period_s < _YOUNG_S
-            self._fit_due = self.count + _FIT_EVERY_S[0 if young else 1] / self.style.period_s
-            if not self._ahead_s and self._fit.span_s > REACH_S / 2:
-                longest = _LONGEST_UNFITTED_S / self.style.period_s
-                self._fit_due = max(self._fit_due, self.count + min(_FIT_EVERY_DELIVERIES * len(values), longest))
-            if not self._ahead_s:
-                self._steer_due = 0.0
-            if self._fit.span_s > REACH_S / 2 and not self.hurried:
-                self.style = self.style._replace(period_s=self._fit.period_s, expected=True)
+            self._refit(len(values))
+
+    def fit_early(self, within_s: float) -> None:
+        """Make the next fit now, if it would be due so soon. Then no sample has to wait for it."""
+        if len(self._fresh) > 1 and self.count + within_s / self.style.period_s >= self._fit_due:
+            self._refit(len(self._fresh[-1]))
 
     def skip(self, lost: int, gap: Break) -> None:
         """Pass over a known number of samples that never came."""
@@ -156,6 +151,20 @@ class ClockSegment:
                 yield TimedSamples(times, values[:size], self._error_s + error_s)
                 count += size
                 values = values[size:]
+
+    def _refit(self, delivery: int) -> None:
+        """`delivery` is the number of samples that came last."""
+        self._add_points()
+        self._fit = self._fit_at(self.count - 1)
+        young = self.count * self.style.period_s < _YOUNG_S
+        self._fit_due = self.count + _FIT_EVERY_S[0 if young else 1] / self.style.period_s
+        if not self._ahead_s and self._fit.span_s > REACH_S / 2:
+            longest = _LONGEST_UNFITTED_S / self.style.period_s
+            self._fit_due = max(self._fit_due, self.count + min(_FIT_EVERY_DELIVERIES * delivery, longest))
+        if not self._ahead_s:
+            self._steer_due = 0.0
+        if self._fit.span_s > REACH_S / 2 and not self.hurried:
+            self.style = self.style._replace(period_s=self._fit.period_s, expected=True)
 
     def _add_points(self) -> None:
         """Keep the ends of the new packets. The last stamp waits for the next, which tells whether it is one."""

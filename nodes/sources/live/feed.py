@@ -29,6 +29,7 @@ _LATEST_S = 0.46  # a turn that comes later than this was this process's own hic
 _HEAD_START_S = 5.0
 _STEPS_BETWEEN = 3  # of the loop, between two waits: enough for a timer to fire and for the sink that it wakes
 _BLOCK_S = 0.002  # with low latency, the longest that the other tasks and the timers are kept waiting
+_FIT_EARLY_S = 0.1  # with low latency, a clock is fitted between two packets, in the last turns before that is due
 
 # Waking up costs more than the work, so the feeds of a process wake together, and less often when they are many.
 _SHORTEST_PAUSE_S = 0.04
@@ -94,6 +95,8 @@ class LiveFeed(Feed):
                 self.context.status = ", ".join({t.trouble: 0 for t in self._tracks if t.trouble and not t.alarmed})
                 yield self._gather()
                 if low_latency:
+                    for track in self._tracks:
+                        track.clock.fit_early(_FIT_EARLY_S)
                     while await self._wait_for_samples(until_s=now_s + _SHORTEST_PAUSE_S):
                         self._poll_devices()
                         yield self._gather()
@@ -120,7 +123,7 @@ class LiveFeed(Feed):
             await device.close()
 
     def details(self) -> dict[str, Any]:
-        zero_s = None if self.context.run.timeline.now() is None else -on_timeline(self.context.run, 0.0)
+        zero_s = -on_timeline(self.context.run, 0.0) if self.context.run.timeline.is_running else None
         clocks = {key: at for device in self._devices for key, at in device.clocks_at(zero_s).items()} if zero_s else {}
         return clocks | {
             "devices": [{"address": device.address, **device.details()} for device in self._devices],
@@ -163,7 +166,8 @@ class LiveFeed(Feed):
     def _may_poll_slowly(self) -> bool:
         """Not if a node wants its samples promptly, or if two streams' clocks have to be watched against each other."""
         nodes = self.context.run.nodes
-        awaited = any(isinstance(node, AsyncNode) and node.pause_s < _PROMPT_S for node in nodes)
+        pauses_s = [node.pause_s for node in nodes if isinstance(node, AsyncNode)]
+        awaited = min(pauses_s, default=_PROMPT_S) < _PROMPT_S or any(node.needs_low_latency for node in nodes)
         alone = len(self._tracks) == sum(isinstance(node, Source) for node in nodes) == 1
         return self.context.settings.slow_polling and alone and not (awaited or self.context.low_latency)
 
@@ -204,7 +208,7 @@ class LiveFeed(Feed):
         if self._from_s is not None:
             items = [kept for item in items if (kept := _after(item, self._from_s))]
         run = self.context.run
-        if run.timeline.now() is None:
+        if not run.timeline.is_running:
             firsts = [item.times.item(0) for item in items if isinstance(item, Samples)]
             if not firsts and not any(track.clock.running for track in self._tracks):
                 return []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import socket
 import time
 from contextlib import suppress
@@ -16,16 +15,13 @@ from ...formats.clocks.stated import seconds_in
 from ...formats.clocks.trend import CRYSTAL_DRIFT, Offset
 from .host_clock import now
 from .lsl_library import library, lsl_lead_s, read_channels
+from .lsl_pulling import NumberPuller, TextPuller
 
 _TIMEOUT_S = 5.0
 # What liblsl keeps for a run that has stalled. It takes that room at once, 1 MB a minute at 1 kHz, so a ward shares it.
 _BUFFER_S = 360
 _WHOLE_WARD_S = 9000
 _LEAST_BUFFER_S = 60
-
-# For text pylsl walks through all the room, however little has come.
-_PULL = 2048
-_PULL_TEXTS = 32
 
 _SAME_CLOCK_S = 0.005
 _CORRECT_EVERY_S = 2.0
@@ -47,13 +43,10 @@ class LslConnection:
         buffer_s = min(max(_WHOLE_WARD_S // (concurrent_runs + 1), _LEAST_BUFFER_S), _BUFFER_S)
         self._inlet = pylsl.StreamInlet(found, max_buflen=buffer_s, recover=True, as_numpy=True)
         self.info = self._inlet.info(_TIMEOUT_S)
-        if self.info.channel_format() == pylsl.cf_int64:  # pylsl refuses these on Windows, so liblsl converts them
-            self._inlet.do_pull_chunk = pylsl.lib.fmt2pull_chunk[pylsl.cf_double64]
-            self._inlet.value_type = ctypes.c_double
-            self._inlet.np_dtype = np.float64
         self.uid: str = self.info.uid()
         self.labels, self.units = read_channels(self.info)
         self.text: bool = self.info.channel_format() == pylsl.cf_string
+        self._puller = TextPuller(self._inlet) if self.text else NumberPuller(self._inlet, self.info.channel_count())
         self.declared_s = seconds_in(self.info.desc().child("synchronization").child_value("offset_mean"))
         self.lost = False
         self._chunks: list[tuple[Floats, Any]] = []
@@ -103,13 +96,10 @@ class LslConnection:
         return stamps + self._to_host_s(), values
 
     def _fetch(self, timeout_s: float) -> None:
-        most = _PULL_TEXTS if self.text else _PULL
         try:
-            while not self.lost:
-                values, stamps = self._inlet.pull_chunk(timeout_s, most, min_samples=1 if timeout_s else None)
-                if len(stamps):
-                    self._chunks.append((stamps, values.astype(object if self.text else np.float64)))
-                if len(stamps) < most:
+            while not self.lost and (chunk := self._puller.pull(timeout_s)):
+                self._chunks.append(chunk)
+                if len(chunk[0]) < self._puller.most_samples:
                     break
                 timeout_s = 0.0
         except library().util.LostError:
