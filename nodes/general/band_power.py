@@ -10,6 +10,7 @@ import numpy as np
 from pulsegraph.engine import EventIn, EventNode, EventOut, EventSpec, Floats, Node, SettingError, setting
 
 from ..filters.limits import below_nyquist, ordered_band
+from ..views.labels import squared
 from .columns import COLUMN_HELP, GAP, ROWS_OR_SIGNAL, find_channel, find_column, good_value
 from .windows import STEP_HELP, WindowNode
 
@@ -46,8 +47,7 @@ class _BandPowerBase(Node):
             raise SettingError(
                 "window_s", f"a band from {self.low_hz:g} Hz needs a window of at least {least_s:.4g} s."
             )
-        squared = unit and (f"{unit}²" if unit.isalpha() else f"({unit})²")
-        self.out.declare(EventSpec(BandPowerRow, headline=("power",), units={"power": squared}, fresh_s=fresh_s))
+        self.out.declare(EventSpec(BandPowerRow, headline=("power",), units={"power": squared(unit)}, fresh_s=fresh_s))
 
     def _measure(self, end_s: float, samples: Floats, rate_hz: float) -> BandPowerRow:
         from scipy.signal import periodogram

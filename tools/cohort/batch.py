@@ -48,6 +48,9 @@ def run_batch(
     with lock_results(out):
         found = analyse(plans, out, slots, scheduler)
         entries = list({entry.folder: entry for entry in found.values()}.values())
+        for entry in entries:
+            if entry.status == "failed" or entry.error:
+                print(printable(f"  {entry.name}: {entry.error}"))
         print(printable(f"The summaries are in {write_summaries(out, 'file', entries)}"), flush=True)
         print(printable(f"The cohort's report is {write_cohort_report(out, groups)}"))
     return int(any(entry.status != "done" or entry.error for entry in entries))
@@ -71,9 +74,7 @@ def analyse(plans: Mapping[str, Plan], out: Path, slots: int | None, scheduler: 
     bad = [entry for entry in entries.values() if entry.status == "failed" or entry.error]
     left = sum(entry.status == "stopped" for entry in entries.values())
     counts = f"{len(to_do) - len(bad) - left} analysed, {len(jobs) - len(to_do)} skipped as finished, {len(bad)} failed"
-    lines = [counts + (f", {left} left for another run." if left else ".")]
-    lines += [f"  {entry.name}: {entry.error}" for entry in bad]
-    print(printable("\n".join(lines)), flush=True)
+    print(counts + (f", {left} left for another run." if left else "."), flush=True)
     return {name: entries[jobs[folder].name] for name, folder in folders.items()}
 
 

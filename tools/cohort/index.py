@@ -35,8 +35,14 @@ def read_index(out: Path) -> CohortIndex:
 def write_index(out: Path, files: Iterable[str], options: Mapping[str, Any]) -> None:
     """Replace it."""
     content = encode_json({"format_version": FORMAT_VERSION, "files": sorted(set(files)), "options": options})
+    write_bytes(out / _FILE, content)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Replace one of a cohort's files in one step."""
     try:
-        with atomic_replace(out / _FILE) as partial:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic_replace(path) as partial:
             partial.write_bytes(content)
     except OSError as error:
-        raise UserError(f"cannot write {out / _FILE}: {error.strerror}.") from None
+        raise UserError(f"cannot write {path}: {error.strerror}.") from None

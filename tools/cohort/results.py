@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pulsegraph.engine import UserError, atomic_replace
+from pulsegraph.engine import UserError
 from pulsegraph.nodes.formats.tables.writing import write_table
 from pulsegraph.nodes.views.report import write_page
 from pulsegraph.nodes.views.report.plots import image_of, style
@@ -15,7 +15,7 @@ from pulsegraph.nodes.views.report.plots import image_of, style
 from .analysis import CohortAnalysis
 from .cohort import Cohort
 from .groups import Groups, read_listing
-from .index import read_index, write_index
+from .index import read_index, write_bytes, write_index
 from .report import CohortReport
 from .tables import DICTIONARY, MOST_SHEET_COLUMNS, WORKBOOK, study_table, tables_of, write_workbook
 
@@ -64,7 +64,7 @@ def write_results(
             writers[name] = partial(write_workbook, table=table)
         else:
             warnings.append(f"There is no {WORKBOOK}, since a sheet cannot hold its {len(table.columns):,} columns.")
-    writers[METHODS] = partial(_write_bytes, content=f"{analysis.methods()}\n".encode(errors="replace"))
+    writers[METHODS] = partial(write_bytes, content=f"{analysis.methods()}\n".encode(errors="replace"))
     before = read_index(out).files
     if groups and groups.table.path.resolve().parent == out.resolve():
         before = [name for name in before if name != groups.table.path.name]
@@ -74,7 +74,7 @@ def write_results(
     with style():
         report = CohortReport(analysis, groups.title if groups else "Group")
         for name, plot in report.figures.items():
-            writers[f"figures/{name}.svg"] = partial(_write_bytes, content=image_of(plot.figure, "svg"))
+            writers[f"figures/{name}.svg"] = partial(write_bytes, content=image_of(plot.figure, "svg"))
     subtitle = "Report of the whole study"
     if to is None:
         writers[REPORT] = partial(write_page, title=out.resolve().name, blocks=report.blocks, subtitle=subtitle)
@@ -94,12 +94,3 @@ def _replace_files(
     for name in set(before) - set(writers):
         (out / name).unlink(missing_ok=True)
     write_index(out, writers, options)
-
-
-def _write_bytes(path: Path, content: bytes) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_replace(path) as partial_path:
-            partial_path.write_bytes(content)
-    except OSError as error:
-        raise UserError(f"cannot write {path}: {error.strerror}.") from None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...views.labels import label
+from ...views.labels import label, squared
 from ...views.outcomes import StudyOutcome, StudySpectrum
 from .spectrum import LF_HF_HZ
 
@@ -24,12 +24,12 @@ def outcomes(summary: Mapping[str, Any]) -> Iterator[StudyOutcome]:
         if name in _REPEATING:
             continue
         usable_pct = 100 - series["bridged_pct"] - series["missing_pct"]
-        squared = f"({series['unit']})²" if series["unit"] else ""
+        power_unit = squared(series["unit"])
         found: dict[str, tuple[Any, str]] = {
             "lf_nu": (series["lf_nu"], "n.u."),
             "hf_nu": (series["hf_nu"], "n.u."),
-            "lf_power": (series["lf_power"], squared),
-            "hf_power": (series["hf_power"], squared),
+            "lf_power": (series["lf_power"], power_unit),
+            "hf_power": (series["hf_power"], power_unit),
         }
         if "components" in summary and name in _STIFFNESS:
             peaks = [peak for peak in summary["components"] if peak["series"] == name]
@@ -39,7 +39,7 @@ def outcomes(summary: Mapping[str, Any]) -> Iterator[StudyOutcome]:
             primary = name in _STIFFNESS and key in ("lf_nu", "unique_components")
             yield StudyOutcome(f"{name}_{key}", value, reason, unit, usable_pct=usable_pct, primary=primary)
         for band, each in summary.get("wavelet", {}).get(name, {}).items():
-            yield StudyOutcome(f"{name}_{band}_power", each["power"], each["reason"], squared, usable_pct=usable_pct)
+            yield StudyOutcome(f"{name}_{band}_power", each["power"], each["reason"], power_unit, usable_pct=usable_pct)
             reason = each["reason"] or ("not every band has a value" if each["relative_pct"] is None else "")
             yield StudyOutcome(f"{name}_{band}_pct", each["relative_pct"], reason, usable_pct=usable_pct)
     for each in summary.get("phase_coherence", ()):

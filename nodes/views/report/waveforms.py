@@ -12,6 +12,8 @@ import numpy as np
 from pulsegraph.engine import Floats, Graph, RunError, UserError
 from pulsegraph.engine.store import manifest_saved_at
 
+from ...formats.recording.layout import numbered_files
+
 if TYPE_CHECKING:
     from .folder import RunFolder
 
@@ -68,7 +70,7 @@ def read_input(settings: Mapping[str, Any], start_s: float, end_s: float) -> dic
 def is_recorded(run: RunFolder, node: str) -> bool:
     """Whether the run's own folder has the samples of an input."""
     recorded = any(node in run.inputs(recorder) for recorder in run.nodes("recorder"))
-    return (recorded or len(run.nodes("input")) == 1) and any(run.path.glob("recording/*.xdf*"))
+    return (recorded or len(run.nodes("input")) == 1) and bool(numbered_files(run.path))
 
 
 def input_settings(run: RunFolder, node: str) -> dict[str, Any]:

@@ -30,11 +30,12 @@ def blocks(run: RunFolder) -> Iterator[Block]:
     by_measure: dict[str, dict[str, ConditionRow]] = {}
     for row in sorted(rows, key=lambda row: not row.primary):
         by_measure.setdefault(row.measure, {})[row.condition] = row
-    names = list(spans)
+    measured = [own for own in by_measure.values() if any(math.isfinite(row.value) for row in own.values())]
+    names = list(spans) if measured else []
     for part in (names[at : at + _ACROSS] for at in range(0, len(names), _ACROSS)):
         yield Table(
             ["Measure", *part],
-            [_line(own, part, names[0]) for own in by_measure.values()],
+            [_line(own, part, names[0]) for own in measured],
             f"The median of the good beats, or the study's own result. In brackets is the change from “{names[0]}”. "
             "conditions.csv also has the number of beats and the usable time.",
             right=part,
