@@ -249,8 +249,10 @@ class ManyOut(OutPort):
         Args:
             spec: What the signal holds.
         """
-        self.signals.append(Signal(spec))
-        return self.signals[-1]
+        signal = SignalOut()  # Python is quicker where all the signals of a graph are of one class
+        signal.declare(spec)
+        self.signals.append(signal)
+        return signal
 
     def _streams(self) -> list[Stream]:
         return list(self.signals)

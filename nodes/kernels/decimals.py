@@ -21,6 +21,7 @@ PLACEHOLDER = 2
 MOST_CELL_BYTES = 18
 
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all that a float holds exactly
+_WHOLE_POWERS_OF_TEN = 10 ** np.arange(18, dtype=np.int64)
 _LARGEST_FIXED = 9e8
 _LARGEST_GENERAL = 9e7
 _SMALLEST_GENERAL = 1e-14
@@ -120,15 +121,17 @@ def _write_exponent(exponent: int, out: Bytes, at: int) -> int:
 def _write_digits(digits: int, decimals: int, out: Bytes, at: int) -> int:
     """Write a whole number with a point before its last `decimals` digits."""
     count = decimals + 1
-    while digits >= _POWERS_OF_TEN[count]:
+    while digits >= _WHOLE_POWERS_OF_TEN[count]:
         count += 1
     end = at + count + (decimals > 0)
-    ten = np.uint64(10)  # without a sign, a division takes half the time
+    ten = np.uint64(10)  # without a sign, a division takes half the time, and an index needs no check
     left = np.uint64(digits)
-    for place in range(end - 1, at - 1, -1):
-        if decimals and place == end - decimals - 1:
+    place = np.uint64(end)
+    for written in range(count):
+        place -= np.uint64(1)
+        if written and written == decimals:
             out[place] = _POINT
-        else:
-            out[place] = _ZERO + np.uint8(left % ten)
-            left //= ten
+            place -= np.uint64(1)
+        out[place] = _ZERO + np.uint8(left % ten)
+        left //= ten
     return end

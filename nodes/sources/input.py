@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import aclosing
 from dataclasses import asdict, replace
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -365,9 +365,9 @@ class Input(Source, type="input"):
         found = match_channel(name, list(aliases))
         return None if found is None else names.index(list(aliases.values())[found])
 
-    def _in_order(self, batch: Batch, going: set[int], stop_s: float) -> list[_Piece]:
+    def _in_order(self, batch: Batch, going: set[int], stop_s: float) -> Iterable[_Piece]:
         """The batch within the time range, in chunks, in time order. Takes ended streams from `going`."""
-        pieces: list[_Piece] = []
+        parts: list[Iterable[_Piece]] = []
         reached = {index: routes[0][0].watermark for index, routes in self._routes.items()}
         for item in batch:
             if isinstance(item, Marker):
@@ -375,21 +375,21 @@ class Input(Source, type="input"):
                     self._queue.add(item)
             elif item.stream in going:
                 if isinstance(item, Samples):
-                    if chunks := self._chunks(item, stop_s):
-                        reached[item.stream] = chunks[-1][0]
-                        pieces += chunks
+                    times, values = self._admit(item, stop_s)
+                    if len(times):
+                        reached[item.stream] = times.item(-1)
+                        parts += self._chunks(item.stream, times, values)
                     if len(item.times) and item.times.item(-1) >= stop_s:
                         going.remove(item.stream)
                 elif isinstance(item, Idle) and item.time_s >= stop_s:
                     going.remove(item.stream)
                 else:
                     if isinstance(item, Idle):
-                        pieces += self._idle_steps(item, reached[item.stream])
+                        parts.append(self._idle_steps(item, reached[item.stream]))
                         reached[item.stream] = max(reached[item.stream], item.time_s)
-                    pieces.append((reached[item.stream], item.stream, None, item))
-        if len(reached) > 1:
-            pieces.sort(key=itemgetter(0))
-        return pieces
+                    parts.append([(reached[item.stream], item.stream, None, item)])
+        pieces = chain.from_iterable(parts)
+        return sorted(pieces, key=itemgetter(0)) if len(reached) > 1 else pieces
 
     def _idle_steps(self, idle: Idle, reached_s: float) -> list[_Piece]:
         """In a paced run, time passes through a stretch without samples as it does with a silent device."""
@@ -398,27 +398,31 @@ class Input(Source, type="input"):
         steps_s = np.arange(max(reached_s, self.from_s, 0.0) + _IDLE_STEP_S, idle.time_s, _IDLE_STEP_S).tolist()
         return [(time_s, idle.stream, None, Idle(idle.stream, time_s)) for time_s in steps_s]
 
-    def _chunks(self, samples: Samples, stop_s: float) -> list[_Piece]:
+    def _admit(self, samples: Samples, stop_s: float) -> tuple[Floats, Floats]:
+        """State the samples' clock error, and return the times and the values that lie in the time range."""
         stream, times, values, error_s = samples
         error_s = self._specs[stream].clock_error_s if error_s is None else error_s
         if error_s != self._errors_s[stream] and len(times):
             self._errors_s[stream] = error_s
             self.run.clock_errors.state(self._specs[stream], times.item(0), error_s)
-        if self.from_s > -math.inf or stop_s < math.inf:
-            rows = slice(times.searchsorted(self.from_s), times.searchsorted(stop_s))
-            times = times[rows]
-            values = values[rows]
-        size = self.run.chunk or len(times) or 1
+        if self.from_s == -math.inf and stop_s == math.inf:
+            return times, values
+        rows = slice(times.searchsorted(self.from_s), times.searchsorted(stop_s))
+        return times[rows], values[rows]
+
+    def _chunks(self, stream: int, times: Floats, values: Floats) -> list[Iterable[_Piece]]:
+        """The whole chunks, each made only when it is taken, and then the rest."""
+        size = self.run.chunk or len(times)
         if self.run.realtime and not self.run.chunk and not self.live:
             chunk_s = _LOW_LATENCY_CHUNK_S if self._feed_context.low_latency else _REALTIME_CHUNK_S
             size = math.ceil(chunk_s * self._specs[stream].rate_hz)
-        pieces: list[_Piece] = []
-        if whole := len(times) // size * size if len(times) > size else 0:
-            chunks = times[:whole].reshape(-1, size), values[:whole].reshape(whole // size, size, -1)
-            pieces += zip(times[size - 1 : whole : size].tolist(), repeat(stream), *chunks, strict=False)
-        if whole < len(times):
-            pieces.append((times.item(-1), stream, times[whole:], values[whole:]))
-        return pieces
+        if len(times) <= size:
+            return [[(times.item(-1), stream, times, values)]]
+        whole = len(times) // size * size
+        chunks = times[:whole].reshape(-1, size), values[:whole].reshape(whole // size, size, -1)
+        pieces = zip(times[size - 1 : whole : size].tolist(), repeat(stream), *chunks, strict=False)
+        rest = [(times.item(-1), stream, times[whole:], values[whole:])] if whole < len(times) else []
+        return [pieces, rest]
 
     def _interrupt(self, item: Gap | Idle) -> None:
         signals = [signal for signal, _ in self._routes[item.stream]]
