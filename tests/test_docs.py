@@ -140,7 +140,8 @@ def test_naming_conditions(tmp_path):
 
 
 def test_the_icu_tutorial(tmp_path):
-    assert len(follow("tutorial-icu.md", tmp_path)) == 5
+    assert len(follow("tutorial-icu.md", tmp_path)) == 7
+    assert {path.suffix for path in (tmp_path / "study").glob("*/recording/*")} == {".xdfz"}
     assert [row["name"] for row in read_table(tmp_path / "patient" / "alarms.csv")][-2:] == [
         "pwv_rise",
         "systolic_rise",
@@ -154,9 +155,10 @@ def test_the_lsl_tutorial(tmp_path):
     with lsl_network() as network:
         network.popen(play, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         wait_until(lambda: "lsl://play" in network.run(devices).stdout)
-        live, program = (network.run(command, cwd=tmp_path) for command in others)
+        live, program, loop = (network.run(command, cwd=tmp_path) for command in others)
     assert live.returncode == 0, live.stderr
     assert re.fullmatch(r"8\.0 m/s in 1\d good beats\n", program.stdout)
+    assert 3 <= len(re.findall(r"(?m)^stimulus at \d", loop.stdout)) <= 11, loop.stderr
 
 
 def test_the_python_reference_has_every_public_name():
