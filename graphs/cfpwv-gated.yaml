@@ -1,5 +1,5 @@
 version: 1
-title: Carotid-femoral PWV, ECG-gated
+title: Carotid-femoral, ECG-gated
 description: The carotid-femoral examination with one sensor and an ECG, the sites in turn.
 include: [parts/baroreflex, parts/carotid-femoral]
 params:

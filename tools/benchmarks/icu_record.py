@@ -38,6 +38,25 @@ def _breathing() -> None:
     print(f"breathing, CapnoBase: {len(errors)} of {windows} half minutes; error {middle:.2f}, 95 % under {high:.2f}")
 
 
+def _breaths() -> None:
+    """`breaths` on the same signals, against the labelled starts of inspiration."""
+    import h5py
+
+    found = []
+    true = []
+    for path in sorted(require("capnobase").glob("*.mat")):
+        with h5py.File(path) as case:
+            co2, starts = (case[key][()].ravel() for key in ("signal/co2/y", "labels/co2/startinsp/x"))
+        graph = Graph().add("co2", "input", from_={"co2": co2}, rate_hz=300)
+        rows = graph.add("breaths", "breaths", "co2", invert=True).run()["breaths"]
+        is_near = np.abs(rows["time_s"][rows["ok"], None] - starts / 300) <= 0.5
+        found += is_near.any(axis=0).tolist()
+        true += is_near.any(axis=1).tolist()
+    print(
+        f"breaths: {np.mean(found):.1%} of {len(found)} marks found; {np.mean(true):.1%} of {len(true)} rows at a mark"
+    )
+
+
 def main() -> None:
     """Print the figures. With --out, the tables and the report stay."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -59,3 +78,4 @@ def main() -> None:
             f" (all single beats: {np.nanmin(beats[field]):.3g} to {np.nanmax(beats[field]):.3g})"
         )
     _breathing()
+    _breaths()
