@@ -221,3 +221,11 @@ def test_a_run_that_is_stopped_and_resumed_keeps_every_condition(tmp_path):
     for name in ("rest", "cold", "recovery"):
         assert float(parts[name, "pwv_m_s"]["value"]) == pytest.approx(float(whole[name, "pwv_m_s"]["value"]), abs=0.01)
         assert int(parts[name, "pwv_m_s"]["n"]) == pytest.approx(int(whole[name, "pwv_m_s"]["n"]), abs=5)
+
+
+def test_the_report_tabulates_only_the_measures_that_have_a_value(tmp_path):
+    run(tmp_path, input=f"{COLD}&faults=dead:0:90:distal", report=True)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    values, _, reasons = page.partition(">Conditions</h2>")[2].partition("<h2")[0].partition("Why there is no value")
+    assert "Heart rate" in values
+    assert ("PWV" in values, "PWV" in reasons) == (False, True)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pulsegraph.nodes.formats.clocks import segment
 from pulsegraph.nodes.formats.clocks.clock import SampleClock
 from pulsegraph.nodes.formats.clocks.packets import Stamps
 from pulsegraph.nodes.formats.clocks.segment import Break, TimedSamples
@@ -199,3 +200,25 @@ def test_an_offset_follows_drift_under_late_readings():
     offset = Offset(0.0, 700.02, 0.005)
     values = np.array([offset.update(*pair) for pair in zip(device, device + truth + late, strict=True)])
     assert np.abs(values - truth)[400:].max() < 0.001
+
+
+def test_a_line_that_is_fitted_early_is_as_exact_and_no_packet_waits_for_a_fit(monkeypatch):
+    true = true_times(1000.1, 30)
+    stamps = true + np.random.default_rng(0).exponential(0.001, len(true) // 10 + 1).repeat(10)[: len(true)]
+    numbers = np.arange(len(true), dtype=float)[:, None]
+    fits = []
+    fit = segment.fit
+    monkeypatch.setattr(segment, "fit", lambda *arguments: fits.append(caller) or fit(*arguments))
+    clock = SampleClock([1000.0], Stamps.SENDER)
+    pieces = []
+    for start in range(0, len(true), 10):
+        caller = "a packet"
+        rows = slice(start, start + 10)
+        pieces += clock.add(stamps[rows], numbers[rows], stamps[rows][-1] + 0.0005)
+        if start % 40 == 0:
+            caller = "a turn"
+            clock.fit_early(0.1)
+    times, _, gaps = gathered(pieces + clock.flush(), len(true))
+    assert (gaps, fits[0], set(fits[1:])) == ([], "a packet", {"a turn"})
+    assert 25 < len(fits) < 60
+    assert abs(times - true)[10_000:].max() < 0.0005
