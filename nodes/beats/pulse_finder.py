@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -243,7 +244,7 @@ def _as_rows(row: Any, /, **columns: Iterable[Any]) -> list[Any]:
     """Rows with Python's own numbers in them, from a column for each of their fields."""
     in_order = [columns[field] for field in row._fields]
     lists = [column.tolist() if isinstance(column, np.ndarray) else column for column in in_order]
-    return list(map(row._make, zip(*lists, strict=True)))
+    return list(map(tuple.__new__, repeat(row), zip(*lists, strict=True)))  # as `row._make`, less a call of Python
 
 
 def _cut(stretch: Floats, places: NDArray[np.intp]) -> Iterator[Floats]:

@@ -181,7 +181,9 @@ class BlockReader(Reader):
                         if track := tracks.get(spec.channels[column]):
                             found = self._values(track, spec.rate_hz, spec.units[column], start, stop)
                             values[: len(found), column] = found
-                    times = extent.start_s + offset_s + np.arange(start, stop) / spec.rate_hz
+                    times = np.arange(start, stop, dtype=np.float64)
+                    times /= spec.rate_hz
+                    times += extent.start_s + offset_s
                     batch.append(Samples(stream, times, values))
                 elif size and not stop:
                     batch.append(Idle(stream, extent.start_s + (step + 1) * step_s))

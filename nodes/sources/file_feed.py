@@ -17,6 +17,7 @@ from .feed import BlockingFeed
 from .file_stamps import OpenedFile, stamps_of
 
 _CHECKING_SHARE = 0.02  # of the time, for looking whether the files have changed. A record may have thousands.
+_KEPT_BYTES = 16_000_000
 
 
 class FileFeed(BlockingFeed):
@@ -69,6 +70,7 @@ class FileFeed(BlockingFeed):
 
     def read(self, wanted: Wanted) -> Iterator[Batch]:
         assert self.reader
+        _keep_freed_memory()
         reached_s = 0.0
         check_at = 0.0
         checker = BatchChecker(self.reader, self.reader.streams)
@@ -125,3 +127,11 @@ class FileFeed(BlockingFeed):
         for note in notes[self._told :]:
             self.context.warn(f"{self.reader.path.name}: {note}")
         self._told = len(notes)
+
+
+def _keep_freed_memory() -> None:
+    """Save 5% of a long file's time, which went to getting each batch's memory from the system again.
+
+    Once glibc's allocator has seen a block of some size freed, it keeps so much for reuse. This block is never touched.
+    """
+    bytes(_KEPT_BYTES)
