@@ -93,9 +93,9 @@ def _scaled(size: float, decimals: int) -> int:
     product = size * factor
     below = int(product)
     if product - below != 0.5:
-        return below + (product - below > 0.5)
+        return below + 1 if product - below > 0.5 else below
     error = _product_error(size, factor)
-    return below + (error > 0 or (error == 0 and below % 2 == 1))
+    return below + 1 if error > 0 or (error == 0 and below % 2 == 1) else below
 
 
 @inner

@@ -74,7 +74,8 @@ class Lsl(JoinNode, type="lsl"):
         return {"streams": getattr(self, "_names", [])}
 
     def close(self) -> None:
-        if any(each[-1].have_consumers() for each in [*self._signals, *self._events]):
+        outlets = [each[-1] for each in self._signals] + [each[-1] for each in self._events]
+        if any(outlet.have_consumers() for outlet in outlets):
             time.sleep(_LINGER_S)
         self._signals = []
         self._events = []
