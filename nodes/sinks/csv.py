@@ -12,7 +12,7 @@ import numpy as np
 from pulsegraph.engine import ManyIn, SettingError, Source, UserError, setting, suggest
 
 from ..formats.growing_file import GrowingFile
-from ..formats.tables.row_writer import RowWriter
+from ..formats.tables.line_writer import LineWriter
 from ..formats.tables.rows import cells_of, fields_left_out, header_line, row_reader, whole_lines
 from .disk import DiskSink, PendingWrite
 
@@ -60,7 +60,7 @@ class Csv(DiskSink, type="csv"):
         self._columns = {name: known[name] for name in self.columns or known}
         self._lacking = self._columns_added_since()
         self._columns = {name: kind for name, kind in self._columns.items() if name not in self._lacking}
-        self._writer = RowWriter(fields, self._columns, exact=not self.stream.events, optional=optional)
+        self._writer = LineWriter(fields, self._columns, exact=not self.stream.events, optional=optional)
         self._header = header_line(list(self._columns)).encode("utf-8", "replace")
         try:
             self._path = self.run.claim(self._file_name)
@@ -145,12 +145,12 @@ class Csv(DiskSink, type="csv"):
         return any((node.length_s or 0.0) > _LONG_S for node in self.run.nodes if isinstance(node, Source))
 
     def _use_bulk_writer(self) -> None:
-        from ..formats.tables.bulk_row_writer import BulkRowWriter
+        from ..formats.tables.bulk_line_writer import BulkLineWriter
         from ..kernels.decimals import write_lines
         from ..kernels.warmup import need_kernels
 
         spec = self.stream.events[0].spec
-        self._writer = BulkRowWriter(spec.row._fields, self._columns, spec.optional_columns)
+        self._writer = BulkLineWriter(spec.row._fields, self._columns, spec.optional_columns)
         need_kernels(self, write_lines)
 
     def _columns_added_since(self) -> list[str]:

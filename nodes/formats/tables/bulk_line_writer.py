@@ -1,4 +1,4 @@
-"""The lines of `RowWriter` for the many rows that a file gives at once, with a kernel for the numbers."""
+"""The lines of `LineWriter` for the many rows that a file gives at once, with a kernel for the numbers."""
 
 import struct
 from collections.abc import Collection, Mapping, Sequence
@@ -8,11 +8,11 @@ from operator import itemgetter
 import numpy as np
 
 from ...kernels import decimals
-from .row_writer import Rows, RowWriter
+from .line_writer import LineWriter, Rows
 from .rows import is_seconds
 
 
-class BulkRowWriter(RowWriter):
+class BulkLineWriter(LineWriter):
     """Rows that the kernel cannot write, such as those with a very large number, are left to Python."""
 
     def __init__(self, fields: Sequence[str], columns: Mapping[str, type], optional: Collection[str] = ()) -> None:

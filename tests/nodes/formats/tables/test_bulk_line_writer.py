@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pulsegraph import Graph
-from pulsegraph.nodes.formats.tables.bulk_row_writer import BulkRowWriter
+from pulsegraph.nodes.formats.tables.bulk_line_writer import BulkLineWriter
 from pulsegraph.nodes.kernels import decimals
 from pulsegraph.nodes.kernels.jit import prepare
 
@@ -52,7 +52,7 @@ def test_the_longest_cell_fits_its_room():
 )
 def test_a_row_has_its_texts_and_any_number(value, cell):
     columns = {"time_s": float, "reason": str, "level": float, "ok": bool}
-    writer = BulkRowWriter(["time_s", "ok", "unused", "level", "reason"], columns, ["level"])
+    writer = BulkLineWriter(["time_s", "ok", "unused", "level", "reason"], columns, ["level"])
     rows = [(1.0, True, [], value, "=nan, 5%s"), (2.5, False, [], 1 / 3, "")]
     assert writer.lines(rows).decode() == f'1.000000,"\'=nan, 5%s",{cell},true\n2.500000,,0.33333333,false\n'
 

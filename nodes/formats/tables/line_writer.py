@@ -11,7 +11,7 @@ from .rows import is_seconds, text_cell
 Rows = Sequence[Sequence[Any]]
 
 
-class RowWriter:
+class LineWriter:
     """Writes some `columns` of rows that have `fields`.
 
     Seconds keep 6 decimals and other numbers 8 digits, or all if `exact`. A number that is not finite is an empty
