@@ -35,7 +35,7 @@ def _signal_step(node: SignalNode) -> Callable[[], None]:
             return
         place = signal._place
         columns = reader._columns
-        if place:  # nothing else was unread when it was written
+        if place is not None:  # nothing else was unread when it was written
             node.process(place.read_times, place.read_values if columns is None else place.read_values[:, columns])
         else:
             node.process(*reader._view(start, stop))

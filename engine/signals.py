@@ -162,7 +162,10 @@ class Signal(Stream):
         if placed:
             start = 0 if start > _HALF_WAY else _HALF_WAY
             self._base = count - start
-            self._place = place = self._places.get(start + size) or self._make_place(start, size)
+            place = self._places.get(start + size)
+            if place is None:
+                place = self._make_place(start, size)
+            self._place = place
             place.times[...] = times
             room = place.values
         else:

@@ -132,5 +132,6 @@ class Source(_TaskNode):
         state = self.__engine__
         if time_s > state.reached_s:
             state.reached_s = time_s
-        if state.pump():
+        pump = state.pump  # as `state.pump()`, Python would first look for a method of that name
+        if pump():
             await state.give_way()

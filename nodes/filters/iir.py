@@ -25,7 +25,8 @@ class _Recursive(SignalNode):
         self._memory = settled_state(self._sections, first)
 
     def process(self, times: Floats, values: Floats) -> None:
-        self._filter(self._sections, self._memory, values, self.out.reserve(times))
+        apply_filter = self._filter  # quicker than calling it as if it were a method
+        apply_filter(self._sections, self._memory, values, self.out.reserve(times))
 
 
 class _Butterworth(_Recursive):

@@ -34,6 +34,7 @@ _ARRIVAL_ERROR_S = 0.002  # the quickest delivery is not instant
 _BRIDGED_S = 0.05  # a jump is bridged if the arrivals leave no more than this unexplained
 _BACKLOG_S = 0.25
 _PROVEN_S = 0.1  # a smaller change of the lead is within the noise of a loaded computer
+_NOTHING = np.empty(0)
 
 
 class StampJump(NamedTuple):
@@ -358,7 +359,8 @@ class SampleClock:
     def _pass(self, size: int, refit: bool = False, stamped: bool = True, error_s: float = 0.0) -> None:
         """Hand the first of the waiting samples to the segment."""
         segment = self._segment
-        stamps = self._stamps[:size]
+        stamps, later_stamps = _split(self._stamps, size)
+        values, later_values = _split(self._values, size)
         assert segment
         shifted = stamps + self.shift_s if self.shift_s else stamps
         if self._live and stamped:
@@ -370,10 +372,10 @@ class SampleClock:
             error_s += abs(self.shift_s)
         if self.style.never_early and self.kind is Stamps.SENDER:
             error_s += _ARRIVAL_ERROR_S
-        segment.take(shifted if stamped else None, self._values[:size], error_s, refit)
-        self._stamps = self._stamps[size:]
-        self._values = self._values[size:]
-        self._arrivals = self._arrivals[size:]
+        segment.take(shifted if stamped else None, values, error_s, refit)
+        self._stamps = later_stamps
+        self._values = later_values
+        self._arrivals = _split(self._arrivals, size)[1]
         self._passed += size
         line = segment.line
         if line.span_s >= min(self.measured_s, _WARM_UP_S[1]):
@@ -388,6 +390,11 @@ class SampleClock:
             self._segment = None
         if gap:
             self._out.append(gap)
+
+
+def _split(waiting: Floats, size: int) -> tuple[Floats, Floats]:
+    """As a rule all samples pass, and then no view has to be made."""
+    return (waiting, _NOTHING) if size == len(waiting) else (waiting[:size], waiting[size:])
 
 
 def _with_last(ends: Indices, size: int) -> Indices:

@@ -146,7 +146,7 @@ class ClockSegment:
                     self._steer(count, size)
                 assert self._anchor
                 first, time_s, step_s = self._anchor
-                times = time_s + step_s * np.arange(count - first, count - first + size)
+                times = time_s + step_s * np.arange(count - first, count - first + size, dtype=np.float64)
                 self.last_s = times.item(-1)
                 yield TimedSamples(times, values[:size], self._error_s + error_s)
                 count += size
