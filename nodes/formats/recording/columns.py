@@ -22,6 +22,7 @@ _SIZE = struct.Struct("<I")
 _HIGHEST_ORDER = 3
 _TRIAL_VALUES = 512
 _MOST_COUNTS = 1 << 25  # a converter of 24 bits, with room to spare
+_MOST_TABLED = 1 << 17
 # Short matches in noise cost more than they save.
 _COMPRESSION = zstandard.ZstdCompressionParameters.from_level(1, min_match=7)
 
@@ -90,10 +91,19 @@ def read_values(source: BinaryIO) -> Floats:
     levels = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     expected = _on_grid(grid.view(np.float64), levels)
     distinct = (_bits(expected) + corrections).astype(f"i{expected.itemsize}").view(expected.dtype)
-    table = np.empty(levels[-1] - levels[0] + 1, np.float64)
+    values = _look_up(counts, levels, distinct.astype(np.float64))
+    values.view(np.int64)[places] = exceptions
+    return values
+
+
+def _look_up(counts: Integers, levels: Integers, distinct: Floats) -> Floats:
+    """The value of each count. A table of all counts is quicker than a search, if the converter has few enough."""
+    span = int(levels[-1] - levels[0]) + 1
+    if span > _MOST_TABLED:
+        return distinct[levels.searchsorted(counts)]
+    table = np.empty(span)
     table[levels - levels[0]] = distinct
     values: Floats = table[counts - levels[0]]
-    values.view(np.int64)[places] = exceptions
     return values
 
 

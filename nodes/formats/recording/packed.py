@@ -195,7 +195,7 @@ class PackedFile(io.RawIOBase):
 
     def close(self) -> None:
         if hasattr(self, "_content"):
-            self._content.cache_clear()
+            del self._content, self._unread  # both refer to this file, which would wait for the garbage collector
             self._file.close()
         super().close()
 

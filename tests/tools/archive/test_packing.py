@@ -4,6 +4,7 @@ import errno
 import io
 import os
 import shutil
+import tracemalloc
 from contextlib import closing
 from pathlib import Path
 
@@ -61,6 +62,20 @@ def test_any_doubles_come_back_bit_for_bit(numbers):
     out = io.BytesIO()
     write_values(out, values)
     assert read_values(io.BytesIO(out.getvalue())).tobytes() == values.tobytes()
+
+
+def test_a_converter_of_24_bits_is_read_in_little_memory():
+    values = np.append(np.random.default_rng(0).integers(-(2**23), 2**23, 5000), [0, 1]) * 0.5
+    out = io.BytesIO()
+    write_values(out, values)
+    tracemalloc.start()
+    try:
+        found = read_values(io.BytesIO(out.getvalue()))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert found.tobytes() == values.tobytes()
+    assert peak < 2e6
 
 
 def test_a_packed_run_replays_and_unpacks_to_the_same_bytes(run, original, tmp_path):
