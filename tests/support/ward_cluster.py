@@ -47,7 +47,8 @@ class Bed(NamedTuple):
 def kill_a_worker(cluster: LoopbackCluster, folder: Path, count: int, with_beds: bool) -> dict[str, Bed]:
     """Kill the first bed's worker once every bed has a baseline, and stop the ward when all show a change again."""
     names, out, log = [f"bed{number}" for number in range(count)], folder / "out", folder / "ward.log"
-    beds = {name: {"set": {"input": address(STEADY, "rate_hz=250", f"seed={i}")}} for i, name in enumerate(names)}
+    clean = address(STEADY, "rate_hz=250", "artefacts_per_h=0")  # a movement would look like a gap in the beats
+    beds = {name: {"set": {"input": f"{clean}&seed={i}"}} for i, name in enumerate(names)}
     shared = CHANNELS | {"record": True, "beats": True, "report": False, "baseline_s": PERIOD_S}
     (folder / "quick.yaml").write_text(json.dumps(_GRAPH))
     (folder / "ward.yaml").write_text(json.dumps({"graph": "quick.yaml", "set": shared, "beds": beds}))
