@@ -1,4 +1,4 @@
-"""Numbers as decimal text: the bytes of Python's `%.6f` and `%.8g`, in a tenth of the time.
+"""Numbers as decimal text: the bytes of Python's `%.6f` and `%.8g`, several times as fast.
 
 Python's own formatting took a quarter of the time of a run on a long file.
 """

@@ -48,9 +48,8 @@ def run_batch(
     with lock_results(out):
         found = analyse(plans, out, slots, scheduler)
         entries = list({entry.folder: entry for entry in found.values()}.values())
-        for entry in entries:
-            if entry.status == "failed" or entry.error:
-                print(printable(f"  {entry.name}: {entry.error}"))
+        for entry in filter(_has_failed, entries):
+            print(printable(f"  {entry.name}: {entry.error}"))
         print(printable(f"The summaries are in {write_summaries(out, 'file', entries)}"), flush=True)
         print(printable(f"The cohort's report is {write_cohort_report(out, groups)}"))
     return int(any(entry.status != "done" or entry.error for entry in entries))
@@ -71,11 +70,15 @@ def analyse(plans: Mapping[str, Plan], out: Path, slots: int | None, scheduler: 
             with _progress(supervisor) as show:
                 supervisor.run(show)
         entries |= {each.job.name: Entry.of(each, partial=False) for each in supervisor.watched}
-    bad = [entry for entry in entries.values() if entry.status == "failed" or entry.error]
+    bad = list(filter(_has_failed, entries.values()))
     left = sum(entry.status == "stopped" for entry in entries.values())
     counts = f"{len(to_do) - len(bad) - left} analysed, {len(jobs) - len(to_do)} skipped as finished, {len(bad)} failed"
     print(counts + (f", {left} left for another run." if left else "."), flush=True)
     return {name: entries[jobs[folder].name] for name, folder in folders.items()}
+
+
+def _has_failed(entry: Entry) -> bool:
+    return entry.status == "failed" or bool(entry.error)
 
 
 def _plan(graph: str, name: str, params: Mapping[str, Any]) -> Plan:

@@ -22,7 +22,7 @@ _SIZE = struct.Struct("<I")
 _HIGHEST_ORDER = 3
 _TRIAL_VALUES = 512
 _MOST_COUNTS = 1 << 25  # a converter of 24 bits, with room to spare
-_MOST_TABLED = 1 << 17
+_LARGEST_TABLE = 1 << 17  # entries, which is enough for a converter of 16 bits
 # Short matches in noise cost more than they save.
 _COMPRESSION = zstandard.ZstdCompressionParameters.from_level(1, min_match=7)
 
@@ -86,7 +86,7 @@ def read_values(source: BinaryIO) -> Floats:
     arrays = [read_integers(source) for _ in range(source.read(1)[0])]
     if len(arrays) == 1:
         return arrays[0].view(np.float64)
-    grid, counts, corrections, places, exceptions = arrays
+    grid, counts, *_, corrections, places, exceptions = arrays  # some files also list the distinct counts
     ordered = np.sort(counts)
     levels = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     expected = _on_grid(grid.view(np.float64), levels)
@@ -99,7 +99,7 @@ def read_values(source: BinaryIO) -> Floats:
 def _look_up(counts: Integers, levels: Integers, distinct: Floats) -> Floats:
     """The value of each count. A table of all counts is quicker than a search, if the converter has few enough."""
     span = int(levels[-1] - levels[0]) + 1
-    if span > _MOST_TABLED:
+    if span > _LARGEST_TABLE:
         return distinct[levels.searchsorted(counts)]
     table = np.empty(span)
     table[levels - levels[0]] = distinct

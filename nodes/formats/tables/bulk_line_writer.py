@@ -26,7 +26,7 @@ class BulkLineWriter(LineWriter):
 
     def _write_with_kernel(self, rows: Rows) -> bytes | None:
         numbers_of = itemgetter(*(index for index, _ in self._numbers))
-        pack = struct.Struct(f"{len(self._numbers)}d").pack  # three times as quick as numpy's own conversion
+        pack = struct.Struct(f"{len(self._numbers)}d").pack
         try:
             packed = b"".join(starmap(pack, map(numbers_of, rows)))
         except struct.error:  # a None

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from pulsegraph.engine import Graph
 from pulsegraph.engine.store import lock_folder, write_manifest
 from pulsegraph.nodes.formats.recording import packing, writer
-from pulsegraph.nodes.formats.recording.columns import read_values, write_values
+from pulsegraph.nodes.formats.recording.columns import read_integers, read_values, write_integers, write_values
 from pulsegraph.nodes.formats.recording.replay import Replay
 from pulsegraph.nodes.formats.xdf.chunks import encode_numbers
 from pulsegraph.tools.archive.packing import pack, unpack, verify
@@ -62,6 +62,19 @@ def test_any_doubles_come_back_bit_for_bit(numbers):
     out = io.BytesIO()
     write_values(out, values)
     assert read_values(io.BytesIO(out.getvalue())).tobytes() == values.tobytes()
+
+
+def test_a_channel_that_also_lists_its_distinct_counts_is_read():
+    values = np.random.default_rng(0).integers(-900, 900, 5000) * 0.37
+    packed = io.BytesIO()
+    write_values(packed, values)
+    packed.seek(1)
+    grid, counts, *rest = (read_integers(packed) for _ in range(5))
+    with_list = io.BytesIO()
+    with_list.write(bytes([6]))
+    for array in (grid, counts, np.unique(counts), *rest):
+        write_integers(with_list, array)
+    assert read_values(io.BytesIO(with_list.getvalue())).tobytes() == values.tobytes()
 
 
 def test_a_converter_of_24_bits_is_read_in_little_memory():
