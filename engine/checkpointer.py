@@ -121,7 +121,7 @@ class _Checkpointer:
     def _mark(self, request: MarkerRequest) -> float:
         """Put a marker on the timeline, and return its time. Raises UserError with the reason for a refusal."""
         run = self._run
-        if not self._has_signal and run.resumed_s is None:
+        if run.reached_s == -math.inf and run.resumed_s is None:
             raise UserError("the run has no data yet")
         time_s = self._marker_time_s(request)
         if time_s < 0:

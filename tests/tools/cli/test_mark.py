@@ -3,6 +3,7 @@
 import asyncio
 import json
 import subprocess
+import threading
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -20,7 +21,7 @@ from pulsegraph.engine import (
     send_marker,
 )
 from pulsegraph.engine.store import markers as marks
-from pulsegraph.engine.store import read_manifest
+from pulsegraph.engine.store import read_manifest, run_store
 from pulsegraph.tools.cli.marking import clock_time, mark
 from support import PULSEGRAPH, cli, read_table
 from support.broker import wait_until
@@ -170,3 +171,26 @@ def test_a_marker_lands_where_it_was_meant_after_the_computers_clock_is_set(tmp_
     assert all("clock is 7,200 s behind the run's" in each for each in (unclear, old))
     assert "--at 357" in unclear
     assert "took the marker 'drug' at 9:55:00" in remedy
+
+
+def test_a_marker_is_taken_if_the_first_samples_come_while_the_folder_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpointer, "_SOON_S", 0.0)
+    reading = threading.Event()
+    answers = []
+
+    def slow_folder(folder):
+        if not reading.is_set():
+            reading.set()
+            wait_until(lambda: any(folder.glob(f".mark-*{marks._ASKED}")))
+        return marks.take_marker_requests(folder)
+
+    async def wait_for_reading(run):
+        run.on_mark.append(lambda _: True)
+        assert await asyncio.to_thread(reading.wait, 30)
+
+    async def operator(run):
+        answers.append(await asyncio.to_thread(send_marker, tmp_path, "drug", 0.5))
+
+    monkeypatch.setattr(run_store, "take_marker_requests", slow_folder)
+    scripted([wait_for_reading, samples(0, 1), operator], device=True).run(tmp_path)
+    assert answers == [0.5]
