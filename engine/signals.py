@@ -107,6 +107,8 @@ class Signal(Stream):
         spec: What the signal holds.
     """
 
+    __slots__ = ("_clean_from", "_place", "_places")
+
     MISSING = "missing values"
     """The reason of a gap that NaN makes."""
     ENDED = "end"
@@ -237,6 +239,8 @@ class SignalReader(Cursor):
         backlog_s: How far it may fall behind in a live run before it loses samples.
         raw: Whether NaN values stay in place, instead of making a gap.
     """
+
+    __slots__ = ("_columns", "_in_segment", "_signal")
 
     def __init__(
         self, signal: Signal, columns: Sequence[int] | None = None, backlog_s: float = 60.0, raw: bool = False

@@ -16,6 +16,8 @@ GRACE_S = 30.0
 class Cursor:
     """One reader's place in a stream, as an absolute index."""
 
+    __slots__ = ("__dict__", "__weakref__", "_position", "_stream", "lost")  # those that each chunk uses
+
     def __init__(self, stream: Stream, backlog: int) -> None:
         self._stream = stream
         self._backlog = backlog
@@ -70,6 +72,9 @@ class Stream:
     declared. What a reader then leaves unread for `GRACE_S` is lost, and counted. In any other run the sources wait,
     and nothing is lost.
     """
+
+    # What each chunk uses is quickest in a slot.
+    __slots__ = ("__dict__", "__weakref__", "_base", "_cursors", "_listeners", "count", "watermark")
 
     def __init__(self) -> None:
         self.name = ""

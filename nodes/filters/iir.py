@@ -1,5 +1,7 @@
 """Butterworth filters and the mains notch. They are causal, so they delay the signal; `fir` does not."""
 
+from functools import partial
+
 import numpy as np
 
 from pulsegraph.engine import Floats, SettingError, SignalNode, SignalOut, setting
@@ -21,12 +23,11 @@ class _Recursive(SignalNode):
         need_kernels(self, sos_filter)
 
     def restart(self, first: Floats) -> None:
-        self._filter = direct(sos_filter)
-        self._memory = settled_state(self._sections, first)
+        state = settled_state(self._sections, first)
+        self._filter = partial(direct(sos_filter), self._sections, state)
 
     def process(self, times: Floats, values: Floats) -> None:
-        apply_filter = self._filter  # quicker than calling it as if it were a method
-        apply_filter(self._sections, self._memory, values, self.out.reserve(times))
+        self._filter(values, self.out.reserve(times))
 
 
 class _Butterworth(_Recursive):
