@@ -242,15 +242,21 @@ def _perfusion_pct(pulses: Floats, baselines: Floats) -> Floats:
 
 def _as_rows(row: Any, /, **columns: Iterable[Any]) -> list[Any]:
     """Rows with Python's own numbers in them, from a column for each of their fields."""
-    in_order = [columns[field] for field in row._fields]
-    lists = [column.tolist() if isinstance(column, np.ndarray) else column for column in in_order]
-    return list(map(tuple.__new__, repeat(row), zip(*lists, strict=True)))  # as `row._make`, less a call of Python
+    cells = [_cells_of(columns[field]) for field in row._fields]
+    return list(map(tuple.__new__, repeat(row), zip(*cells, strict=True)))  # as `row._make`, less a call of Python
 
 
-def _cut(stretch: Floats, places: NDArray[np.intp]) -> Iterator[Floats]:
-    for first, last in places.tolist():
-        yield stretch[first : last + 1]
+def _cells_of(column: Iterable[Any]) -> Iterable[Any]:
+    """An array's buffer makes each number only when its row is made, so a row's numbers lie together in memory."""
+    if isinstance(column, np.ndarray) and column.dtype != object:
+        return column.data
+    return column
+
+
+def _cut(stretch: Floats, places: NDArray[np.intp]) -> list[Floats]:
+    firsts, lasts = places.T.tolist()
+    return [stretch[first : last + 1] for first, last in zip(firsts, lasts, strict=True)]
 
 
 def _pairs(times: Floats) -> Iterator[tuple[float, float]]:
-    yield from zip(*times.T.tolist(), strict=True)
+    return zip(*map(_cells_of, times.T), strict=True)

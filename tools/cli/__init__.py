@@ -52,7 +52,7 @@ def _overview(
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    gc.set_threshold(100_000)  # starting up makes many objects and little garbage
+    gc.set_threshold(200_000)  # starting up makes many objects and little garbage
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix here is large, and its idle threads spin
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")

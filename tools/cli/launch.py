@@ -1,6 +1,7 @@
 """Runs a graph for the command line."""
 
 import asyncio
+import gc
 import subprocess
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
@@ -10,6 +11,8 @@ from pulsegraph.engine.store import describe_losses, new_run_folder
 
 from .console import show_progress
 from .outcome import print_result
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # a long file makes thousands of rows at once, and none of them is garbage
 
 
 def launch(
@@ -25,6 +28,8 @@ def launch(
     """Run a graph with progress and a result in the terminal. Returns the exit status."""
     folder = out if out or resume else new_run_folder(graph.name)
     runner = graph.prepare(folder, duration_s=duration_s, realtime=realtime, chunk=chunk, resume=resume)
+    gc.freeze()  # what has been imported stays, so no collection need halt the run to look through it
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     result = asyncio.run(_execute(runner, web))
     print_result(result, runner.context.nodes, graph.output)
     run = runner.context
