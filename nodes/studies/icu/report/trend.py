@@ -169,9 +169,10 @@ def _plot(
 def _hours(run: RunFolder, hours: Sequence[Mapping[str, Any]], measures: Sequence[Measure], share: str) -> Table:
     chosen = [measure for measure in measures if measure.name not in ("ptt_ms", "mean_mmhg")]
     chosen = [measure for measure in chosen if measure.port != NUMBERS_PORT]  # hourly.csv has them
+    chosen = [measure for measure in chosen if any(math.isfinite(hour[measure.name]) for hour in hours)]
     step = math.ceil(len(hours) / _MOST_HOURS)
     rows = [[clock(hour["time_s"])[:-3], hour[share], *(hour[each.name] for each in chosen)] for hour in hours[::step]]
-    caption = "Medians of each whole hour's rows."
+    caption = "Medians of each whole hour's rows." if chosen else "No hour has enough usable signal for a median."
     if step > 1:
         caption += f" One hour in {step} is shown."
     header = ["From", "Usable (%)", *(measure.label for measure in chosen)]

@@ -15,13 +15,13 @@ _MOST_CHANNELS = 12
 
 
 def blocks(run: RunFolder) -> Iterator[Block]:
-    start_s, good = _start(run)
+    start_s, place = _start(run)
     end_s = min(start_s + _LENGTH_S, run.duration_s)
     waves = run.waveforms(start_s, end_s)
     if waves and not any(np.isfinite(wave.values).any() for wave in waves.values()):  # a gap, or no longer kept
         start_s = max(run.duration_s - _LENGTH_S, run.start_s)
         end_s = run.duration_s
-        good = False
+        place = ""
         waves = run.waveforms(start_s, end_s)
     if not waves:
         if run.waveform_problem:
@@ -46,7 +46,7 @@ def blocks(run: RunFolder) -> Iterator[Block]:
                     axes.plot(at, np.interp(at, times, values), sign, color=colour, markerfacecolor="none")
                 marked = True
     time_axis(plots[-1], end_s, start_s)
-    caption = "The input as it came, unfiltered" + (", in the first stretch of good beats." if good else ".")
+    caption = f"The input as it came, unfiltered, in {place}." if place else "The input as it came, unfiltered."
     if marked:
         caption += " Circles are at the times of feet and R peaks; crosses are rejected beats."
     if len(names) < len(waves):
@@ -54,8 +54,8 @@ def blocks(run: RunFolder) -> Iterator[Block]:
     yield Plot(figure, caption)
 
 
-def _start(run: RunFolder) -> tuple[float, bool]:
-    """The start of the first stretch in which the graph's last table is good throughout, and whether there is one."""
+def _start(run: RunFolder) -> tuple[float, str]:
+    """The start of the first stretch in which the graph's last table is good throughout, and the place in words."""
     earliest_s = run.start_s
     if run.duration_s - run.start_s > _SETTLE_S + _LENGTH_S:
         earliest_s += _SETTLE_S
@@ -67,5 +67,17 @@ def _start(run: RunFolder) -> tuple[float, bool]:
         fits = (times >= earliest_s) & (times + _LENGTH_S <= run.duration_s)
         clean = np.flatnonzero((bad[ends] == bad[:-1]) & full & fits)
         if len(clean):
-            return max(float(times[clean[0]]) - 0.3, run.start_s), True
-    return earliest_s, False
+            return max(float(times[clean[0]]) - 0.3, run.start_s), "the first stretch of good beats"
+    if (middle_s := _middle_of_best_period(run)) is not None:
+        start_s = min(middle_s - _LENGTH_S / 2, run.duration_s - _LENGTH_S)
+        return max(start_s, earliest_s), "the most usable period of the trend"
+    return earliest_s, ""
+
+
+def _middle_of_best_period(run: RunFolder) -> float | None:
+    """A long run may keep no beats, but only a row for each period."""
+    for node, settings in run.info["graph"]["nodes"].items():
+        table = run.table(node) if "period_s" in settings else None
+        if table and "usable_pct" in table and (table["usable_pct"] > 0).any():
+            return float(table["time_s"][np.nanargmax(table["usable_pct"])] + settings["period_s"] / 2)
+    return None

@@ -3,9 +3,15 @@
 import json
 from types import SimpleNamespace
 
+import numpy as np
+import pytest
+
 from pulsegraph.engine import Graph
 from pulsegraph.nodes.studies.icu.loss import LossWatch
+from pulsegraph.nodes.studies.icu.report import trend as trend_section
 from pulsegraph.nodes.studies.icu.trend import Trend
+from pulsegraph.nodes.views.report import RunFolder
+from pulsegraph.nodes.views.report.sections import excerpt
 from support import read_table
 from support.broker import Broker, Listener, wait_until
 
@@ -46,3 +52,19 @@ def test_a_row_of_mqtt_ends_with_the_patient(tmp_path):
         wait_until(lambda: listener.messages["pulsegraph/bed/beats"])
     assert list(listener.messages["pulsegraph/bed/beats"][0].items())[-1] == ("patient", 'P "1"')
     assert json.loads((tmp_path / "bed" / "run.json").read_bytes())["participant"] == 'P "1"'
+
+
+@pytest.mark.parametrize(("duration_s", "dead", "start_s"), [(180, "0:65", 145), (135, "0:110", 125)])
+def test_the_report_shows_the_signal_where_the_trend_is_most_usable(tmp_path, duration_s, dead, start_s):
+    Graph.load("icu", input=f"{CLEAN}&duration_s={duration_s}&faults=dead:{dead}:ppg", report=False).run(tmp_path)
+    _, plot = excerpt.blocks(RunFolder(tmp_path))
+    assert "most usable period" in plot.caption
+    assert plot.figure.axes[0].get_xlim() == pytest.approx((start_s, start_s + 10), abs=0.1)
+    assert np.ptp(plot.figure.axes[0].lines[0].get_ydata()) > 0.1
+
+
+def test_the_reports_hours_leave_out_a_measure_that_no_hour_has(tmp_path):
+    Graph.load("icu", input=f"{CLEAN}&duration_s=3700&faults=dead:180:3520:ppg", report=False).run(tmp_path)
+    *_, hours = (each for each in trend_section.blocks(RunFolder(tmp_path)) if "From" in getattr(each, "header", ()))
+    assert hours.header == ["From", "Usable (%)"]
+    assert "No hour has enough" in hours.caption
