@@ -155,9 +155,10 @@ class PulseBeats(SignalNode, type="pulse_beats"):
     def _emit(self, upstrokes: Iterable[Upstroke], pulses: Iterable[Pulse]) -> None:
         for upstroke in upstrokes:
             self.upstrokes.emit(self._early_excluder.beat(upstroke))
-        for pulse in map(self._excluder.beat, pulses):
+        judged = list(map(self._excluder.beat, pulses))
+        self._tally.extend(judged)
+        for pulse in judged:
             self._finder.feet_s.popleft()
-            self._tally.add(pulse)
             self.out.emit(pulse)
 
     def _advance(self, complete_s: float) -> None:

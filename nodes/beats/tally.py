@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -44,17 +45,18 @@ class Tally:
 
     def add(self, row: Any) -> None:
         """Take a row that has `ok` and `reason`."""
-        if not row.ok:
-            self._reasons[row.reason] += 1
-            return
-        self._new.append(self._values_of(row))
-        if len(self._new) == _BATCH_ROWS:
-            self._absorb()
+        self.extend([row])
 
     def extend(self, rows: Iterable[Any]) -> None:
         """Take several rows."""
+        values_of = self._values_of
         for row in rows:
-            self.add(row)
+            if not row.ok:
+                self._reasons[row.reason] += 1
+                continue
+            self._new.append(values_of(row))
+            if len(self._new) == _BATCH_ROWS:
+                self._absorb()
 
     def mostly(self, reason: str) -> bool:
         """Whether most of the rows have this reason."""
@@ -72,7 +74,8 @@ class Tally:
         }
 
     def _absorb(self) -> None:
-        values = np.array(self._new, float).reshape(-1, len(self._columns))
+        cells = chain.from_iterable(self._new) if len(self._columns) > 1 else self._new
+        values = np.fromiter(cells, float).reshape(-1, len(self._columns))
         self._new.clear()
         self._kept.append(values[-self._good % self._every :: self._every].copy())
         self._good += len(values)
