@@ -451,4 +451,6 @@ class Input(Source, type="input"):
 
 def _has_recording(folder: Path) -> bool:
     """A recording is whole without its run.json."""
-    return folder.is_dir() and any(folder.glob("recording/[0-9]*.xdf*"))
+    from ..formats.recording.layout import numbered_files
+
+    return folder.is_dir() and bool(numbered_files(folder))
