@@ -17,7 +17,7 @@ from .timing import POINTS, PointMethod, TimedSpec, too_uncertain
 
 
 class ArrivalTime(JoinNode, type="arrival"):
-    """The time from each R peak to its pulse. It is no PTT: it includes pre-ejection and device delays.
+    """The time from each R peak to its pulse. Unlike a PTT, it includes pre-ejection and device delays.
 
     A monitor may delay its pulse by more than a beat. The node starts with the last R peak before the pulse, and
     moves to an earlier or later one if the arrival times from that one are clearly steadier.

@@ -83,7 +83,7 @@ class Input(Source, type="input"):
     remove_markers: MarkerEdits = setting("Markers of the input to leave out, by their times or as above.", [])
     regions: str | None = setting("For ultrasound, where its walls and its spectrum lie. By default NAME.yaml.", None)
     video: str | None = setting("An ultrasound video, whose diameter and velocity join this input's channels.", None)
-    video_offset_s: float | None = setting("When that begins. By default it is found by matching beats.", None)
+    video_offset_s: float | None = setting("When the video begins. By default this is found by matching beats.", None)
     video_match: str | None = setting("The ECG or the pulse whose beats it is matched with; by default the ECG.", None)
     video_error_ms: float | None = setting("How well its beginning is known. If that is given, to a frame.", None, ge=0)
     slow_polling: bool = setting("Ask a steady device for its samples only every 0.4 s, unless a window waits.", False)

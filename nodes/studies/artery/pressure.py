@@ -29,7 +29,7 @@ class WithPressure(JoinNode):
     """A node with one row for each beat, whose summary is its `_tally`."""
 
     systolic_mmhg: float | None = setting("A cuff's systolic pressure, in place of a channel.", None, ge=40, le=300)
-    diastolic_mmhg: float | None = setting("Its diastolic pressure.", None, ge=20, le=200)
+    diastolic_mmhg: float | None = setting("A cuff's diastolic pressure, in place of a channel.", None, ge=20, le=200)
 
     pressure = EventIn(ArteryWave, "Pressure at the same beats, from `artery_waves`.", optional=True)
 

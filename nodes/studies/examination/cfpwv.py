@@ -38,7 +38,7 @@ class CfPwv(Examination, type="cfpwv"):
 
     transit = EventIn(Transit, "Transit times by the chosen method.")
     tangent = EventIn(Transit, "Transit times of the same pulses, by tangent.")
-    minimum = EventIn(Transit, "And by minimum.")
+    minimum = EventIn(Transit, "Transit times of the same pulses, by minimum.")
     carotid = EventIn(Pulse, "The carotid pulses.")
     femoral = EventIn(Pulse, "The femoral pulses.")
     out = EventOut(CfBeat, "Every heartbeat until the examination ends.")

@@ -66,9 +66,9 @@ class CfPwvGated(Examination, type="cfpwv_gated"):
 
     method: PointMethod = setting("The method of the input `arrival`, where that does not say.", "tangent")
     carotid_span: Span | None = setting("When the sensor was on the carotid, in s, as in `5-50`.", None)
-    femoral_span: Span | None = setting("When it was on the femoral.", None)
+    femoral_span: Span | None = setting("When the sensor was on the femoral, in s.", None)
     carotid_mmhg: Reading | None = setting("A cuff reading during the carotid recording, as in `120/80`.", None)
-    femoral_mmhg: Reading | None = setting("And during the femoral one.", None)
+    femoral_mmhg: Reading | None = setting("A cuff reading during the femoral recording.", None)
     invert: bool = setting("Whether the pulses were found in `sensor` turned over.", False)
 
     arrival = EventIn(Arrival, "The arrival times.")
