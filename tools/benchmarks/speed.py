@@ -107,7 +107,7 @@ def _round_trip_ms(engine: str) -> Floats:
 def wire() -> None:
     """4 channels at 1 kHz in chunks of 10: in over LSL, through one node, and out over LSL to the sender."""
     engines = ("pulsegraph", "pylsl", "ezmsg_lsl", "mne_lsl")
-    rounds = np.array([[np.percentile(_round_trip_ms(engine), [50, 99]) for engine in engines] for _ in range(3)])
+    rounds = np.array([[np.percentile(_round_trip_ms(engine), [50, 99]) for engine in engines] for _ in range(5)])
     for engine, (half_ms, most_ms) in zip(engines, np.median(rounds, axis=0), strict=True):
         print(f"  {engine:12}median {half_ms:.2f} ms, 99th percentile {most_ms:.2f} ms")
     _print_ratios("the median", dict(zip(engines, rounds[:, :, 0].T.tolist(), strict=True)))
