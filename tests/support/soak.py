@@ -340,7 +340,8 @@ def main():
         wrong.append("it ended on a full disk as if all were well")
     for path, files in soak.strangers.items():
         if (found := {each.name: each.is_file() and each.read_bytes() for each in path.iterdir()}) != files:
-            wrong.append(f"another run's folder, {path.name}, was written to: {sorted(found)}")
+            sizes = {name: len(content or b"") for name, content in sorted(found.items())}
+            wrong.append(f"another run's folder, {path.name}, was written to. The sizes of its files: {sizes}")
     shutil.copytree(folder, root / "copy")
     facts = {"samples": samples, "sent": soak.last_sent, "gaps": len(info["gaps"]), "status": status}
     print(json.dumps({"faults": faults, "wrong": wrong, **facts}))

@@ -146,9 +146,7 @@ class Admissions:
 
     def entries(self) -> list[Entry]:
         """A row for every stay, in the order of admission."""
-        watched = [(each.stay, each.watched) for each in self._occupied]
-        watched += self.left
-        watched += [(each.stay, each.watched) for each in self._leaving]
+        watched = self._watched_stays()
         entries = []
         for stay in self._register.stays:
             own = next((each for whose, each in watched if whose is stay), None)
@@ -160,6 +158,20 @@ class Admissions:
             more = {"patient": stay.patient, "admitted_utc": stay.admitted_utc, "discharged_utc": stay.discharged_utc}
             entries.append(entry._replace(more=more))
         return entries
+
+    def _watched_stays(self) -> list[tuple[Stay, SupervisedJob]]:
+        occupied = [(each.stay, each.watched) for each in self._occupied]
+        leaving = [(each.stay, each.watched) for each in self._leaving]
+        return [*occupied, *self.left, *leaving]
+
+    def _displaced(self) -> list[Stay]:
+        """The stays whose folder has gone, and whose place now holds another run."""
+        displaced = []
+        for stay, watched in self._watched_stays():
+            folder = self._register.out / stay.folder
+            if is_run_folder(folder) and find_run(folder, watched.job.run_id) != folder:
+                displaced.append(stay)
+        return displaced
 
     def _occupant(self, stay: Stay) -> _Occupied | None:
         return next((each for each in self._occupied if each.stay is stay), None)
@@ -186,7 +198,7 @@ class Admissions:
         self._save_at = None
         trouble = ""
         try:
-            self._register.save()
+            self._register.save(self._displaced())
             write_summaries(self._register.out, "bed", self.entries())
         except (OSError, UserError) as error:
             self._save_at = monotonic() + _RETRY_S

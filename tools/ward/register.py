@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -95,8 +96,11 @@ class Register:
         """End a stay."""
         stay.discharged_utc = _now()
 
-    def save(self) -> None:
-        """Write ward.json, and each folder's stay.json. Raises OSError."""
+    def save(self, displaced: Collection[Stay] = ()) -> None:
+        """Write ward.json, and each folder's stay.json. Raises OSError.
+
+        The folders of the `displaced` stays are left alone, since other runs have taken their names.
+        """
         for stay in self.stays:
             stay.stay_id = stay.stay_id or os.urandom(10).hex()
         content = {"format_version": VERSION, "stays": [asdict(each) for each in self.stays]}
@@ -105,6 +109,8 @@ class Register:
             (self.out / self._without_folder[0].folder).mkdir(exist_ok=True)
             del self._without_folder[0]
         for stay in self.stays:
+            if stay in displaced:
+                continue
             if stay.discharged_utc:
                 with suppress(PermissionError):  # a finished record may have been made read-only
                     write_stay(self.out / stay.folder, stay)

@@ -2,15 +2,21 @@
 
 import json
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from pulsegraph.engine import UserError
+from pulsegraph.engine import Graph, UserError
 from pulsegraph.tools.cohort.batch import run_batch
+from pulsegraph.tools.ward.admissions import Admissions
+from pulsegraph.tools.ward.listeners import Listeners
 from pulsegraph.tools.ward.register import Register
+from pulsegraph.tools.ward.stay import read_stay
 from pulsegraph.tools.ward.summaries import lock_results
+from pulsegraph.tools.ward.supervisor import Supervisor
 from pulsegraph.tools.ward.ward import check_ward, run_ward
+from pulsegraph.tools.ward.ward_file import read_ward
 
 STORED = Path(__file__).parents[2] / "engine" / "stored"
 
@@ -102,3 +108,25 @@ def test_a_second_ward_or_a_batch_is_kept_out_of_a_wards_folder(tmp_path):
         with pytest.raises(UserError, match="another ward, batch or run is writing to"):
             run_batch("pulse", ["sim://rest"], {}, out, 1, None)
     assert stays(out) == {"bed-1": ("P1", False)}
+
+
+def test_a_run_that_has_taken_the_name_of_a_beds_folder_is_not_given_its_patient(tmp_path):
+    path = tmp_path / "ward.yaml"
+    path.write_text(json.dumps({"graph": "record", "beds": {"bed": {"patient": "P1", "set": {"input": "sim://rest"}}}}))
+    out = tmp_path / "out"
+    out.mkdir()
+    beds = read_ward(path, out, True, None)
+    supervisor = Supervisor([], None, restart=True)
+    listeners = Listeners(on_cluster=False)
+    with closing(listeners), closing(Admissions(Register(out), supervisor, False, listeners)) as admissions:
+        admissions.apply(beds)
+        own = Graph.load("record", input="sim://rest?duration_s=1").run(out / "bed")
+        supervisor.watched[0].job = supervisor.watched[0].job._replace(run_id=own.info["run_id"])
+        (out / "bed/stay.json").unlink()
+        admissions.apply(beds)
+        assert read_stay(out / "bed").patient == "P1"
+        (out / "bed").rename(out / "archived")
+        Graph.load("record", input="sim://rest?duration_s=1").run(out / "bed")
+        admissions.apply(beds)
+    assert not (out / "bed/stay.json").exists()
+    assert stays(out) == {"archived": ("P1", False)}
