@@ -339,7 +339,11 @@ def main():
     if soak.full_at_end and not status:
         wrong.append("it ended on a full disk as if all were well")
     for path, files in soak.strangers.items():
-        if (found := {each.name: each.is_file() and each.read_bytes() for each in path.iterdir()}) != files:
+        found = {each.name: each.is_file() and each.read_bytes() for each in path.iterdir()}
+        # On a full disk its run.json stays empty, like that of a run killed at its start, which --resume may lock.
+        if not files.get("run.json") and found.get(".lock") == b"":
+            del found[".lock"]
+        if found != files:
             sizes = {name: len(content or b"") for name, content in sorted(found.items())}
             wrong.append(f"another run's folder, {path.name}, was written to. The sizes of its files: {sizes}")
     shutil.copytree(folder, root / "copy")
