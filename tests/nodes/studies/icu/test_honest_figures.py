@@ -12,8 +12,8 @@ from pulsegraph.nodes.studies.icu.report import trend as trend_section
 from pulsegraph.nodes.studies.icu.trend import Trend
 from pulsegraph.nodes.views.report import RunFolder
 from pulsegraph.nodes.views.report.sections import excerpt
-from support import read_table
-from support.broker import Broker, Listener, wait_until
+from support import need, read_table
+from support.broker import MOSQUITTO, Broker, Listener, wait_until
 
 CLEAN = "sim://sepsis?rate_hz=100&artefacts_per_h=0"
 
@@ -47,6 +47,7 @@ def test_a_probe_that_comes_and_goes_raises_few_alarms():
 
 
 def test_a_row_of_mqtt_ends_with_the_patient(tmp_path):
+    need(MOSQUITTO, "mosquitto")
     with Broker(tmp_path) as broker, Listener(broker) as listener:
         Graph.load("ecg", input="sim://rest?duration_s=6", mqtt=broker.url, participant='P "1"').run(tmp_path / "bed")
         wait_until(lambda: listener.messages["pulsegraph/bed/beats"])
