@@ -15,7 +15,7 @@ from pulsegraph.engine.store import CannotResume, find_run, is_run_folder, peek_
 
 from .listeners import Listeners
 from .register import Register
-from .stay import Stay
+from .stay import STAY_FILE, Stay
 from .summaries import Entry, write_summaries
 from .supervisor import SupervisedJob, Supervisor
 from .ward_file import Bed
@@ -146,10 +146,9 @@ class Admissions:
 
     def entries(self) -> list[Entry]:
         """A row for every stay, in the order of admission."""
-        watched = self._watched_stays()
         entries = []
         for stay in self._register.stays:
-            own = next((each for whose, each in watched if whose is stay), None)
+            own = self._job_of(stay)
             entry = Entry(stay.bed, DISCHARGED, "", self._register.out / stay.folder)
             if own:
                 entry = Entry.of(own, partial=True)
@@ -159,19 +158,20 @@ class Admissions:
             entries.append(entry._replace(more=more))
         return entries
 
-    def _watched_stays(self) -> list[tuple[Stay, SupervisedJob]]:
+    def _job_of(self, stay: Stay) -> SupervisedJob | None:
+        """None for a stay that had ended before this ward began."""
         occupied = [(each.stay, each.watched) for each in self._occupied]
         leaving = [(each.stay, each.watched) for each in self._leaving]
-        return [*occupied, *self.left, *leaving]
+        return next((job for whose, job in [*occupied, *self.left, *leaving] if whose is stay), None)
 
-    def _displaced(self) -> list[Stay]:
-        """The stays whose folder has gone, and whose place now holds another run."""
-        displaced = []
-        for stay, watched in self._watched_stays():
-            folder = self._register.out / stay.folder
-            if is_run_folder(folder) and find_run(folder, watched.job.run_id) != folder:
-                displaced.append(stay)
-        return displaced
+    def _is_displaced(self, stay: Stay) -> bool:
+        """Whether its folder has gone, and another run has taken the name."""
+        folder = self._register.out / stay.folder
+        if not is_run_folder(folder):
+            return False
+        if watched := self._job_of(stay):
+            return find_run(folder, watched.job.run_id) != folder
+        return bool(stay.stay_id) and not (folder / STAY_FILE).exists()  # its own folder got that file with the id
 
     def _occupant(self, stay: Stay) -> _Occupied | None:
         return next((each for each in self._occupied if each.stay is stay), None)
@@ -198,7 +198,7 @@ class Admissions:
         self._save_at = None
         trouble = ""
         try:
-            self._register.save(self._displaced())
+            self._register.save(list(filter(self._is_displaced, self._register.stays)))
             write_summaries(self._register.out, "bed", self.entries())
         except (OSError, UserError) as error:
             self._save_at = monotonic() + _RETRY_S

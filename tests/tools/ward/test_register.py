@@ -130,3 +130,18 @@ def test_a_run_that_has_taken_the_name_of_a_beds_folder_is_not_given_its_patient
         admissions.apply(beds)
     assert not (out / "bed/stay.json").exists()
     assert stays(out) == {"archived": ("P1", False)}
+
+
+def test_a_run_in_the_place_of_an_archived_record_is_not_given_its_patient(tmp_path):
+    out = tmp_path / "out"
+    out.mkdir()
+    admit(out, "P1")
+    admit(out, "P2")
+    (out / "bed-1").rename(tmp_path / "archived")
+    Graph.load("record", input="sim://rest?duration_s=1").run(out / "bed-1")
+    listeners = Listeners(on_cluster=False)
+    supervisor = Supervisor([], None, restart=True)
+    with closing(listeners), closing(Admissions(Register(out), supervisor, False, listeners)) as admissions:
+        admissions.apply([])
+    assert read_stay(out / "bed-1") is None
+    assert read_stay(out / "bed-1.2").discharged_utc
