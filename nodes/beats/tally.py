@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -74,8 +73,7 @@ class Tally:
         }
 
     def _absorb(self) -> None:
-        cells = chain.from_iterable(self._new) if len(self._columns) > 1 else self._new
-        values = np.fromiter(cells, float).reshape(-1, len(self._columns))
+        values = np.array(self._new, float).reshape(-1, len(self._columns))
         self._new.clear()
         self._kept.append(values[-self._good % self._every :: self._every].copy())
         self._good += len(values)

@@ -451,6 +451,8 @@ class Input(Source, type="input"):
 
 def _has_recording(folder: Path) -> bool:
     """A recording is whole without its run.json."""
+    if not folder.is_dir():
+        return False
     from ..formats.recording.layout import numbered_files
 
-    return folder.is_dir() and bool(numbered_files(folder))
+    return bool(numbered_files(folder))
