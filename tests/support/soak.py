@@ -32,6 +32,7 @@ UNSHARE = ["unshare", "--map-root-user", "--mount"]
 RATE_HZ = 100
 HARMLESS = ["pause", "unplug", "broker away", "broker frozen", "stall", "kill", "stop"]
 HARMFUL = ["fill", "fill", "fill", "delete", "rename", "remove a file", "replace a table"]
+_ANOTHER_RUN = {"run.json": b'{"run_id": "another"}', "beats.csv": b"time_s\n"}
 # A recorder whose memory is full after a few seconds, and not after hours.
 _SMALL_MEMORY = """
 from pulsegraph.nodes.sinks.recorder import Recorder
@@ -195,12 +196,8 @@ class Round:
             shutil.rmtree(folder, ignore_errors=True)
         elif kind == "rename":
             folder.rename(folder.with_name(f"archived-{self.chance.randrange(10**9)}"))
-            folder.mkdir()
-            self.strangers[folder] = {}
-            for name, content in {"run.json": b'{"run_id": "another"}', "beats.csv": b"time_s\n"}.items():
-                with suppress(OSError):
-                    (folder / name).write_bytes(content)
-                self.strangers[folder][name] = (folder / name).read_bytes()
+            self.spare_runs[self.disk if self.disk in folder.parents else self.home].pop().rename(folder)
+            self.strangers[folder] = _ANOTHER_RUN
         elif kind == "remove a file":
             self.chance.choice(sorted([*folder.glob("*.csv"), *folder.glob("recording/*.xdf")]) or [folder]).unlink()
         else:
@@ -208,6 +205,7 @@ class Round:
             (folder / "saved").replace(folder / "beats.csv")
 
     def play(self, kinds, count):
+        self.spare_runs = {place: _make_other_runs(place / ".spare", count) for place in (self.disk, self.home)}
         self.start(self.disk / "bed")
         self.learn_id(self.disk / "bed")
         standing, done, next_s = {}, Counter(), time.monotonic() + 2
@@ -248,6 +246,16 @@ class Round:
         (self.root / "log.txt").write_text(self.log)
         (self.disk / "filler").unlink(missing_ok=True)
         return status
+
+
+def _make_other_runs(parent, count):
+    """Folders to put in the place of a renamed one. They are made beforehand, since the disk may be full by then."""
+    folders = [parent / str(number) for number in range(count)]
+    for folder in folders:
+        folder.mkdir(parents=True)
+        for name, content in _ANOTHER_RUN.items():
+            (folder / name).write_bytes(content)
+    return folders
 
 
 def _signal(pid, number):
@@ -339,11 +347,7 @@ def main():
     if soak.full_at_end and not status:
         wrong.append("it ended on a full disk as if all were well")
     for path, files in soak.strangers.items():
-        found = {each.name: each.is_file() and each.read_bytes() for each in path.iterdir()}
-        # On a full disk its run.json stays empty, like that of a run killed at its start, which --resume may lock.
-        if not files.get("run.json") and found.get(".lock") == b"":
-            del found[".lock"]
-        if found != files:
+        if (found := {each.name: each.is_file() and each.read_bytes() for each in path.iterdir()}) != files:
             sizes = {name: len(content or b"") for name, content in sorted(found.items())}
             wrong.append(f"another run's folder, {path.name}, was written to. The sizes of its files: {sizes}")
     shutil.copytree(folder, root / "copy")
